@@ -1,0 +1,53 @@
+# The default: small networks on `world` tokens, for two CPU cores. Every value is ours, except the loss weights,
+# which are the paper's. `model` and `pretrain` apply with `--base none`; a base brings its own sizes.
+seed: 0
+tokenizer: {num_codebooks: 8, semantic_size: 256, fit_minutes: 20}
+prompts: {max_frames: 40}
+
+svt:
+  model: {hidden_size: 96, num_layers: 2, num_heads: 4, conv_kernel: 9}
+  pretrain: &pretrain
+    steps: 800
+    batch_size: 16
+    max_frames: 160
+    transpose: 5
+    balance_singers: 0.5
+    optimizer: muon
+    learning_rate: 2.0e-3
+    schedule: cosine
+    warmup_steps: 50
+    validate_every: 100
+    validation_batches: 6
+  finetune: &finetune
+    steps: 100
+    batch_size: 32 # 8 for the sequence contrast and 24 for the frame contrast
+    max_frames: 100
+    transpose: 3
+    balance_singers: 0.5
+    learning_rate: 5.0e-4
+    schedule: inverse_sqrt
+    warmup_steps: 15
+    validate_every: 50
+    validation_batches: 3
+
+t2s:
+  model: &generator {hidden_size: 128, num_layers: 3, num_heads: 4, aligned_phonemes: true}
+  pretrain: {<<: *pretrain, steps: 600, weight_decay: 0.1}
+  finetune: *finetune
+
+s2a_1layer:
+  model: *generator
+  pretrain: {<<: *pretrain, steps: 1000}
+  finetune: *finetune
+
+s2a_full:
+  model: *generator
+  pretrain: {<<: *pretrain, steps: 1200, weight_decay: 0.1}
+  finetune: *finetune
+
+decode:
+  prompt_frames: 40
+  max_frames: 200
+  t2s: {steps: [4], temperature: 0.3, guidance: 0}
+  s2a_1layer: {steps: [4], temperature: 0.3, guidance: 0}
+  s2a_full: {steps: [2, 1], temperature: 0.3, guidance: 0}

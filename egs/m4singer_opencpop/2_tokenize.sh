@@ -1,0 +1,4 @@
+#!/usr/bin/env bash
+# tokens
+set -euo pipefail
+svstk tokenize "$@"

@@ -1,0 +1,76 @@
+"""Audio files in, mono samples at the working rate out."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+
+from svstk.errors import SvstkError
+from svstk.storage import write_bytes
+
+SAMPLE_RATE = 24000
+AUDIO_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
+
+
+def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> tuple[np.ndarray, int]:
+    """Mono float32 samples at the file's own rate, and that rate."""
+    if not path.is_file():
+        raise SvstkError(f"{path}: no such audio file. Check the path.")
+    try:
+        # Opened here because libsndfile cannot take every file name in every locale.
+        with path.open("rb") as stream, soundfile.SoundFile(stream) as file:
+            rate = file.samplerate
+            if start_sec:
+                file.seek(min(round(start_sec * rate), file.frames))
+            channels = file.read(-1 if duration_sec is None else round(duration_sec * rate), "float32", always_2d=True)
+    except (soundfile.LibsndfileError, OSError):
+        raise SvstkError(f"{path}: not readable as audio. Use a WAV, FLAC, MP3 or OGG file.") from None
+    if not len(channels):
+        raise SvstkError(f"{path}: holds no samples. Export the audio again.")
+    if not np.isfinite(channels).all():
+        raise SvstkError(f"{path}: holds samples that are not numbers. Export the audio again.")
+    mixed = channels.mean(axis=1)
+    loudest = channels[:, np.square(channels).sum(axis=0).argmax()]
+    # Channels of opposite polarity would cancel.
+    return (mixed if np.square(mixed).sum() >= 0.01 * np.square(loudest).sum() else loudest.copy()), rate
+
+
+def read_audio(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> np.ndarray:
+    samples, rate = read_native(path, start_sec=start_sec, duration_sec=duration_sec)
+    return resample(samples, rate, SAMPLE_RATE)
+
+
+def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
+    return samples if rate == new_rate else soxr.resample(samples, rate, new_rate)
+
+
+def encode_audio(samples: np.ndarray, suffix: str, rate: int = SAMPLE_RATE) -> bytes:
+    buffer = io.BytesIO()
+    with soundfile.SoundFile(buffer, "w", rate, 1, format=suffix.lstrip(".").upper()) as file:
+        for start in range(0, len(samples), rate):  # libsndfile's Vorbis encoder overflows its stack on long writes
+            file.write(np.clip(samples[start : start + rate], -1.0, 1.0))
+    return buffer.getvalue()
+
+
+def check_audio_suffix(path: Path) -> None:
+    if path.suffix.lower() not in AUDIO_SUFFIXES:
+        raise SvstkError(f"{path}: cannot write this type of file. End the name in {', '.join(AUDIO_SUFFIXES)}.")
+
+
+def write_audio(path: Path, samples: np.ndarray, rate: int = SAMPLE_RATE) -> None:
+    """The suffix chooses the format; WAV and FLAC are 16-bit."""
+    check_audio_suffix(path)
+    write_bytes(path, encode_audio(samples, path.suffix, rate))
+
+
+def audio_files(folder: Path) -> dict[str, Path]:
+    """The folder's audio files by name without suffix, in any letter case. Of two formats, the first listed wins."""
+    found = [
+        path
+        for path in (folder.iterdir() if folder.is_dir() else ())
+        if path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith(".")
+    ]
+    found.sort(key=lambda path: (path.stem, -AUDIO_SUFFIXES.index(path.suffix.lower())))
+    return {path.stem: path for path in found}

@@ -1,0 +1,57 @@
+"""Pitch tracking with Praat's autocorrelation method."""
+
+import numpy as np
+import parselmouth
+
+from svstk.audio.io import SAMPLE_RATE
+
+STEP_SEC = 0.01
+FLOOR_HZ = 60.0
+CEILING_HZ = 1400.0  # above E6, so that a soprano's C6 keeps its vibrato
+_HOP = round(STEP_SEC * SAMPLE_RATE)
+_MARGIN_FRAMES = 5
+LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a label in Latin letters
+
+
+def hz_to_midi(f0_hz: np.ndarray) -> np.ndarray:
+    """Unvoiced frames (0 Hz) stay 0."""
+    return np.where(f0_hz > 0, 69 + 12 * np.log2(np.maximum(f0_hz, 1e-6) / 440), 0.0)
+
+
+def midi_to_hz(pitch_midi: np.ndarray) -> np.ndarray:
+    return np.where(pitch_midi > 0, 440 * 2 ** ((pitch_midi - 69) / 12), 0.0)
+
+
+def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: float = CEILING_HZ) -> np.ndarray:
+    """F0 in Hz at 0, 10, 20... ms, with 0 where unvoiced."""
+    num_frames = -(-len(samples) // _HOP)
+    # Praat centres its frames in the sound and skips the edges: this padding puts them on our grid.
+    margin = _MARGIN_FRAMES * _HOP
+    padded = np.pad(samples.astype(np.float64), (margin, margin + num_frames * _HOP - len(samples)))
+    pitch = parselmouth.Sound(padded, SAMPLE_RATE).to_pitch_ac(STEP_SEC, floor_hz, pitch_ceiling=ceiling_hz)
+    times = (np.arange(num_frames) + _MARGIN_FRAMES) * STEP_SEC
+    nearest = np.floor((times - pitch.x1) / STEP_SEC + 0.51).astype(int)
+    return pitch.selected_array["frequency"][np.clip(nearest, 0, pitch.n_frames - 1)]
+
+
+def fill_unvoiced(values: np.ndarray, is_voiced: np.ndarray) -> np.ndarray:
+    """Straight lines across the unvoiced gaps."""
+    frames = np.arange(len(values))
+    return np.interp(frames, frames[is_voiced], values[is_voiced]) if is_voiced.any() else np.zeros(len(values))
+
+
+def runs(is_inside: np.ndarray) -> list[tuple[int, int]]:
+    """Start and end (exclusive) of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(is_inside.astype(np.int8), prepend=0, append=0)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def note_errors(f0_hz: np.ndarray, notes: list[tuple[float, float, int]]) -> np.ndarray:
+    """Per (start s, end s, MIDI) note: median sung pitch less the written one, in semitones. NaN if unvoiced."""
+    sung = hz_to_midi(f0_hz)
+    errors = np.full(len(notes), np.nan)
+    for index, (start_sec, end_sec, pitch_midi) in enumerate(notes):
+        inside = sung[round(start_sec / STEP_SEC) : round(end_sec / STEP_SEC)]
+        if np.count_nonzero(inside) > 2:
+            errors[index] = np.median(inside[inside > 0]) - pitch_midi
+    return errors

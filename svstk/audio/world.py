@@ -1,0 +1,90 @@
+"""The WORLD vocoder, with its envelope on a compact mel grid."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pyworld
+
+from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.pitch import STEP_SEC, track_pitch
+
+FFT_SIZE = 1024
+NUM_BANDS = 80
+NUM_APERIODICITIES = 3
+HOP = round(STEP_SEC * SAMPLE_RATE)
+BIN_HZ = np.linspace(0, SAMPLE_RATE / 2, FFT_SIZE // 2 + 1)
+BAND_HZ = 700 * np.expm1(np.linspace(0, np.log1p(SAMPLE_RATE / 2 / 700), NUM_BANDS))
+_BAND_WIDTH = np.gradient(BAND_HZ) / (SAMPLE_RATE / 2)
+_LOWEST_ANALYSED_HZ = 72.0  # below this CheapTrick's window outgrows the FFT and it assumes 500 Hz
+
+
+@dataclass(frozen=True)
+class WorldFrames:
+    """One row every 10 ms."""
+
+    f0_hz: np.ndarray  # [T]; 0 where unvoiced
+    envelope_db: np.ndarray  # [T, NUM_BANDS] power at BAND_HZ
+    aperiodicity_db: np.ndarray  # [T, NUM_APERIODICITIES] at 3, 6 and 9 kHz; 0 is pure noise
+
+    def __len__(self) -> int:
+        return len(self.f0_hz)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "WorldFrames":
+        return WorldFrames(self.f0_hz[rows], self.envelope_db[rows], self.aperiodicity_db[rows])
+
+    @staticmethod
+    def join(parts: "list[WorldFrames]") -> "WorldFrames":
+        return WorldFrames(
+            np.concatenate([part.f0_hz for part in parts]),
+            np.concatenate([part.envelope_db for part in parts]),
+            np.concatenate([part.aperiodicity_db for part in parts]),
+        )
+
+
+def interpolation_matrix(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """[known, wanted]: multiplying by it interpolates linearly."""
+    return np.stack([np.interp(wanted, known, row) for row in np.eye(len(known))]).astype(np.float32)
+
+
+@cache
+def _bands_to_bins() -> np.ndarray:
+    return interpolation_matrix(BAND_HZ, BIN_HZ)
+
+
+@cache
+def _bins_to_bands() -> np.ndarray:
+    return np.linalg.pinv(_bands_to_bins())
+
+
+def level_db(envelope_db: np.ndarray) -> np.ndarray:
+    """[T] power of each frame."""
+    return 10 * np.log10(10 ** (envelope_db / 10) @ _BAND_WIDTH + 1e-20)
+
+
+def power_envelope(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
+    """[T, bins] CheapTrick power spectra for a 10 ms pitch track."""
+    window_hz = np.where(f0_hz > 0, np.maximum(f0_hz, _LOWEST_ANALYSED_HZ), 0.0)
+    times = np.arange(len(f0_hz)) * STEP_SEC
+    return pyworld.cheaptrick(samples.astype(np.float64), window_hz, times, SAMPLE_RATE, fft_size=FFT_SIZE)
+
+
+def analyze(samples: np.ndarray, f0_hz: np.ndarray | None = None) -> WorldFrames:
+    f0_hz = np.ascontiguousarray(track_pitch(samples) if f0_hz is None else f0_hz, dtype=np.float64)
+    envelope_db = (10 * np.log10(power_envelope(samples, f0_hz) + 1e-16)).astype(np.float32) @ _bins_to_bands()
+    times = np.arange(len(f0_hz)) * STEP_SEC
+    # A threshold of 0 leaves the voicing decision with the pitch tracker.
+    aperiodicity = pyworld.d4c(samples.astype(np.float64), f0_hz, times, SAMPLE_RATE, threshold=0.0, fft_size=FFT_SIZE)
+    aperiodicity_db = np.nan_to_num(pyworld.code_aperiodicity(aperiodicity, SAMPLE_RATE))
+    return WorldFrames(f0_hz, envelope_db, aperiodicity_db.astype(np.float32))
+
+
+def synthesize(frames: WorldFrames) -> np.ndarray:
+    """Exactly 10 ms of float32 samples per frame."""
+    padded = WorldFrames.join([frames, frames[-1:]])  # WORLD reads one frame past the end
+    power = 10 ** ((padded.envelope_db @ _bands_to_bins()).astype(np.float64) / 10)
+    # WORLD takes a frame whose bands average above -0.5 dB for unvoiced.
+    coded = np.where(padded.f0_hz[:, None] > 0, np.minimum(padded.aperiodicity_db, -0.6), 0.0).astype(np.float64)
+    aperiodicity = pyworld.decode_aperiodicity(np.ascontiguousarray(coded), SAMPLE_RATE, FFT_SIZE)
+    samples = pyworld.synthesize(padded.f0_hz.astype(np.float64), power, aperiodicity, SAMPLE_RATE, STEP_SEC * 1000)
+    return samples[: len(frames) * HOP].astype(np.float32)

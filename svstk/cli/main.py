@@ -1,0 +1,47 @@
+"""The `svstk` command. Heavy imports stay inside the commands, so that `--help` is instant."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from svstk import __version__
+from svstk.cli import scoring, stages
+from svstk.errors import SvstkError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (*stages.COMMANDS, scoring.evaluate):
+    app.command("eval" if command is scoring.evaluate else None)(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"svstk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Zero-shot singing voice synthesis: a score, its lyrics and a few seconds of a voice in, singing out."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # lyrics must print in any locale
+    try:
+        app(prog_name="svstk")
+    except SvstkError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"error: {place}{error.strerror or error}. Check the path, its permissions and the free space.")

@@ -1,0 +1,75 @@
+"""The options that every stage takes, so that a recipe can hand all its arguments to each."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from svstk.recipe.experiment import Experiment
+
+Text = str | None
+AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+@dataclass(frozen=True)
+class StageOptions:
+    workdir: Annotated[Path, Option(metavar="DIR", help="Holds data/, dump/ and exp/.")] = Path()
+    m4singer: Annotated[Text, Option(metavar="DIR", help="The M4Singer corpus.")] = None
+    opencpop: Annotated[Text, Option(metavar="DIR", help="The Opencpop corpus.")] = None
+    pjs: Annotated[Text, Option(metavar="DIR", help="The PJS corpus.")] = None
+    opensinger: Annotated[Text, Option(metavar="DIR", help="OpenSinger, as prompts for the unseen test set.")] = None
+    test_songs: Annotated[Text, Option(metavar="A,B", help="Songs to hold out, or 'official'.")] = None
+    base: Annotated[
+        Text, Option(metavar="small|none|DIR", help="The model to fine-tune; none trains from scratch.")
+    ] = None
+    config: Annotated[Text, Option(metavar="NAME|FILE", help="A shipped config or a YAML file.  [default: small]")] = (
+        None
+    )
+    set: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Override a config key; repeatable.")] = None
+    nj: Annotated[int | None, Option(min=1, help="Parallel jobs.  [default: the cores, up to 8]")] = None
+    ngpu: Annotated[int | None, Option(min=0, help="Training processes, one per GPU; 0 is the CPU.")] = None
+    metrics: Annotated[
+        Text, Option(metavar="A,B", help="Of mcd, f0rmse, secs, ffe, f0corr, vuv, notes, singmos, dnsmos, per.")
+    ] = None
+    protocol: Annotated[Text, Option(metavar="svstk|espnet", help="For mcd, f0rmse, f0corr and vuv.")] = None
+    speaker_encoder: Annotated[Text, Option(metavar="ge2e|wavlm|DIR", help="For secs.")] = None
+    whisper: Annotated[Text, Option(metavar="SIZE|DIR", help="The Whisper model for per.")] = None
+
+    def open(self) -> "Experiment":
+        from svstk.corpora.readers import READERS
+        from svstk.recipe.experiment import open_experiment
+
+        return open_experiment(
+            self.workdir,
+            corpora={name: root for name in READERS if (root := getattr(self, name)) is not None},
+            base=self.base,
+            config=self.config,
+            test_songs=self.test_songs,
+            assignments=self.set or (),
+            eval_flags={key: getattr(self, key) for key in ("metrics", "protocol", "speaker_encoder", "whisper")},
+            jobs=self.nj,
+        )
+
+
+def stage_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer the fields of StageOptions in place of the function's first parameter."""
+    shared = inspect.signature(StageOptions).parameters
+    own = list(inspect.signature(function).parameters.values())[1:]
+
+    @functools.wraps(function)
+    def command(**values: Any) -> None:
+        options = StageOptions(**{name: values.pop(name) for name in shared})
+        if options.ngpu == 0:
+            os.environ["CUDA_VISIBLE_DEVICES"] = ""
+        function(options, **values)
+
+    parameters = [*own, *shared.values()]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

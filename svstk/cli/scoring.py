@@ -1,0 +1,54 @@
+"""`svstk eval`."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from svstk.cli.options import AsJson, StageOptions, stage_command
+from svstk.errors import SvstkError
+
+_FOLDER_METRICS = "mcd,f0rmse,secs"
+
+
+@stage_command
+def evaluate(
+    options: StageOptions,
+    ref: Annotated[Path | None, Option(metavar="DIR", help="Reference audio, paired with --gen by name.")] = None,
+    gen: Annotated[Path | None, Option(metavar="DIR", help="The audio to score.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="With --ref: write JSON, CSV and the report here.")] = None,
+    model: Annotated[str | None, Option(metavar="DIR", help="With --out: whose codec gives the round trip.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Stage 7: score a recipe's test sets, or two folders of audio."""
+    from svstk.progress import say
+
+    if ref is not None and gen is not None:
+        from svstk.evaluation.folders import score_folders
+
+        experiment = replace(options, metrics=_FOLDER_METRICS if options.metrics is None else options.metrics).open()
+        results = score_folders(ref, gen, experiment.config.eval, out=out, model=model, jobs=experiment.jobs)
+    elif any(value is not None for value in (ref, gen, out, model)):
+        raise SvstkError("--ref and --gen go together, and --out and --model need them. For a recipe, give none.")
+    else:
+        from svstk.recipe.eval_stage import report_dir, run_eval
+
+        experiment = options.open()
+        results, out = run_eval(experiment), report_dir(experiment)
+    if as_json:
+        print(json.dumps(results, ensure_ascii=False, indent=1))
+    else:
+        _print_results(results)
+    for line in [*results["remarks"], *([f"Report: {(out / 'report.html').resolve()}"] if out else [])]:
+        (say if as_json else print)(line)
+
+
+def _print_results(results: dict[str, Any]) -> None:
+    from svstk.evaluation.results import as_table
+    from svstk.tables import print_table
+
+    print_table(f"Scores: {results['interval']}", *as_table(results))
+    for name, protocol in results["protocol"].items():
+        print(f"{name}: {protocol}")

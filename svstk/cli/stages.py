@@ -1,0 +1,107 @@
+"""Stages 0 to 6."""
+
+import sys
+from typing import Any
+
+import typer
+
+from svstk.cli.options import StageOptions, stage_command
+
+
+@stage_command
+def download(options: StageOptions) -> None:
+    """Stage 0: make sure that the base is here and whole."""
+    from svstk.recipe.experiment import check_base
+
+    print(f"base: {check_base(options.open())}")
+
+
+@stage_command
+def check(options: StageOptions) -> None:
+    """Stage 0: check corpora, config and devices before any long work."""
+    from svstk.recipe.check_stage import run_check
+    from svstk.tables import print_table
+
+    print_table("Ready to run", ("subject", "finding"), run_check(options.open(), options.ngpu or 0))
+
+
+@stage_command
+def prepare(options: StageOptions) -> None:
+    """Stage 1: corpora to 24 kHz mono audio, manifests and splits."""
+    from svstk.recipe.data_stages import run_prepare
+
+    experiment = options.open()
+    summary = run_prepare(experiment)
+    _print_records("Corpora", summary["corpora"])
+    _print_records(f"Rejected (each is listed in {experiment.data / 'rejected.csv'})", summary["rejected"])
+    if summary["moved_by_octaves"]:
+        print(f"Notes moved to the octave that is sung: {', '.join(summary['moved_by_octaves'])}")
+    print(f"Test songs: {', '.join(summary['test_songs'])}")
+    print(f"Test items: {summary['seen_pairs']} with seen singers, {summary['unseen_pairs']} with unseen ones")
+
+
+@stage_command
+def tokenize(options: StageOptions) -> None:
+    """Stage 2: semantic, acoustic and pitch tokens."""
+    from svstk.recipe.data_stages import run_tokenize
+
+    summary = run_tokenize(options.open())
+    _print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
+
+
+@stage_command
+def train_svt(options: StageOptions) -> None:
+    """Stage 3: the pitch transcriber."""
+    _train(options, "svt")
+
+
+@stage_command
+def train_t2s(options: StageOptions) -> None:
+    """Stage 4: lyrics to semantic tokens."""
+    _train(options, "t2s")
+
+
+@stage_command
+def train_s2a(options: StageOptions) -> None:
+    """Stage 5: both acoustic networks, by LoRA with the melody losses."""
+    _train(options, "s2a_1layer", "s2a_full")
+
+
+@stage_command
+def decode(options: StageOptions) -> None:
+    """Stage 6: pack a model folder and sing the test sets."""
+    from svstk.recipe.decode_stage import run_decode
+
+    summary = run_decode(options.open())
+    print(f"Model: {summary['model']}")
+    print(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
+
+
+def _train(options: StageOptions, *networks: str) -> None:
+    experiment = options.open()
+    from svstk.progress import is_main_process
+    from svstk.training.launch import check_process_count, is_launched, launch
+
+    if options.ngpu and not is_launched():
+        check_process_count(options.ngpu)
+        if options.ngpu > 1:
+            raise typer.Exit(launch(options.ngpu, sys.argv[1:]))
+    from svstk.recipe.train_stages import run_training
+
+    for summary in [summary for name in networks for summary in run_training(experiment, name)]:
+        if is_main_process():
+            title = f"{summary['network']} {summary['phase']} on {summary['hardware']}; losses on the dev set"
+            hidden = ("network", "phase", "hardware", "test")
+            _print_records(title, [{key: value for key, value in summary.items() if key not in hidden}])
+            _print_records("On all frames of the test songs", [summary["test"]] if "test" in summary else [])
+
+
+def _print_records(title: str, records: list[dict[str, Any]]) -> None:
+    from svstk.tables import print_table
+
+    if records:
+        rows = [[round(value, 3) if isinstance(value, float) else value for value in row.values()] for row in records]
+        print_table(title, [name.replace("_", " ") for name in records[0]], rows)
+
+
+COMMANDS = (download, check, prepare, tokenize, train_svt, train_t2s, train_s2a, decode)

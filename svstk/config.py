@@ -1,0 +1,149 @@
+"""Frozen dataclasses filled from YAML files and `key=value` overrides."""
+
+import dataclasses
+import math
+import types
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import yaml
+
+from svstk.decoding import read_text
+from svstk.errors import SvstkError, suggest
+from svstk.resources import shipped
+
+Config = TypeVar("Config")
+_EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def require(condition: bool, message: str) -> None:
+    """For `__post_init__`: `build` adds the file and the section to the message."""
+    if not condition:
+        raise ValueError(message)
+
+
+def require_positive(config: object, *names: str) -> None:
+    for name in names:
+        require(getattr(config, name) > 0, f"{name} must be above 0, not {getattr(config, name)}")
+
+
+def require_share(config: object, *names: str) -> None:
+    for name in names:
+        require(0 <= getattr(config, name) <= 1, f"{name} must be from 0 to 1, not {getattr(config, name)}")
+
+
+def find_config(name: str, beside: Path = Path()) -> Path:
+    """A path, or the name of a file in the shipped `conf` folder."""
+    for path in (beside / name, shipped("conf") / name, shipped("conf") / f"{name}.yaml"):
+        if path.is_file():
+            return path.resolve()
+    names = sorted(path.stem for path in shipped("conf").glob("*.yaml"))
+    raise SvstkError(f'config "{name}": no such file, and no shipped config of that name. {suggest(name, names)}')
+
+
+def parse_yaml(text: str, place: str | Path) -> Any:
+    try:
+        return yaml.safe_load(text)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise SvstkError(f"{place}{line}: not valid YAML ({error.problem}). Repair it.") from None
+    except (yaml.YAMLError, RecursionError, ValueError):
+        raise SvstkError(f"{place}: not valid YAML (control characters, or nested too deeply). Repair it.") from None
+
+
+def read_yaml(path: Path, _parents: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """A config file, laid over the file that its `include` key names."""
+    if path in _parents:
+        raise SvstkError(f"{path}: includes itself. Remove one of the include lines.")
+    values = parse_yaml(read_text(path, limit_mb=1), path) or {}
+    if not isinstance(values, dict):
+        raise SvstkError(f"{path}: expected `key: value` lines. See the shipped configs for examples.")
+    if "include" not in values:
+        return values
+    included = find_config(str(values.pop("include")), path.parent)
+    return merge(read_yaml(included, (*_parents, path)), values)
+
+
+def merge(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(lower)
+    for key, value in upper.items():
+        are_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if are_sections else value
+    return merged
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise SvstkError(f'--set {assignment}: expected key=value, as in "--set svt.pretrain.steps=500".')
+        value = parse_yaml(text, f"--set {key}")
+        for part in reversed(key.strip().split(".")):
+            value = {part: value}
+        values = merge(values, value)
+    return values
+
+
+def build(kind: type[Config], values: Any, source: str, section: str = "") -> Config:
+    """An instance of the dataclass `kind`. Unknown keys and wrong types are errors that name `source`."""
+    where = f"{source}, {section}" if section else source
+    if not isinstance(values, Mapping):
+        raise SvstkError(f"{where}: expected a section of keys, not {values!r}.")
+    hints = get_type_hints(kind)
+    prefix = f"{section}." if section else ""
+    arguments = {}
+    for key, value in values.items():
+        if key not in hints:
+            raise SvstkError(f'{source}: unknown key "{prefix}{key}". {suggest(str(key), hints)}')
+        default = getattr(kind, key, None)
+        if dataclasses.is_dataclass(default) and isinstance(value, Mapping):
+            value = merge(as_dict(default), value)
+        arguments[key] = _convert(hints[key], value, source, prefix + key)
+    try:
+        return kind(**arguments)
+    except (ValueError, TypeError) as error:
+        raise SvstkError(f"{where}: {error}.") from None
+
+
+def as_dict(config: Any) -> dict[str, Any]:
+    return dataclasses.asdict(config)
+
+
+def _convert(hint: Any, value: Any, source: str, key: str) -> Any:
+    origin, options = get_origin(hint), get_args(hint)
+    if origin in (Union, types.UnionType):
+        return None if value is None else _convert(options[0], value, source, key)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return build(hint, value, source, key)
+    if origin is Literal:
+        value = "no" if value is False else value  # YAML reads a bare `no` as false
+        if value not in options:
+            raise SvstkError(f'{source}: {key} cannot be "{value}". {suggest(str(value), options)}')
+        return value
+    if origin is tuple:
+        if isinstance(value, str):
+            value = [part.strip() for part in value.split(",") if part.strip()]
+        items = value if isinstance(value, list | tuple) else [value]
+        return tuple(_convert(options[0], item, source, key) for item in items)
+    if origin is dict:
+        if not isinstance(value, Mapping):
+            raise SvstkError(f"{source}: {key} must be a section of keys, not {value!r}.")
+        return {str(name): _convert(options[1], item, source, f"{key}.{name}") for name, item in value.items()}
+    return _convert_scalar(hint, value, source, key)
+
+
+def _convert_scalar(hint: type, value: Any, source: str, key: str) -> Any:
+    if hint is bool and isinstance(value, bool):
+        return value
+    if hint is not bool and isinstance(value, str | int | float) and not isinstance(value, bool):
+        if hint is str:
+            return str(value)
+        try:
+            number = float(value)  # YAML reads 1e-5 as text
+        except ValueError:
+            number = math.nan
+        if math.isfinite(number) and (hint is float or number.is_integer()):
+            return hint(number)
+    raise SvstkError(f"{source}: {key} must be {_EXPECTED[hint]}, not {value!r}.")

@@ -1,0 +1,131 @@
+"""Training, development and test sets that share no song."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from itertools import chain, zip_longest
+
+from svstk.corpora.config import DataConfig
+from svstk.corpora.readers import READERS
+from svstk.corpora.records import Utterance
+from svstk.errors import SvstkError, suggest
+from svstk.storage import fingerprint
+
+_MIN_SINGERS_TO_HOLD_OUT = 4
+_GOOD_PROMPT_SEC = 3.0
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One test item: a score, and the recording whose voice sings it."""
+
+    id: str
+    score: str
+    prompt: str
+    semitones: int = 0
+
+
+@dataclass
+class Splits:
+    train: list[Utterance] = field(default_factory=list)
+    dev: list[Utterance] = field(default_factory=list)
+    test: list[Utterance] = field(default_factory=list)
+    prompts: list[Utterance] = field(default_factory=list)  # those that the pairs name
+    seen: list[Pair] = field(default_factory=list)
+    unseen: list[Pair] = field(default_factory=list)
+
+
+def group_by(utterances: Iterable[Utterance], key: Callable[[Utterance], str]) -> dict[str, list[Utterance]]:
+    groups = defaultdict(list)
+    for utterance in utterances:
+        groups[key(utterance)].append(utterance)
+    return dict(groups)
+
+
+def make_splits(utterances: list[Utterance], median_midi: dict[str, float], config: DataConfig, seed: int) -> Splits:
+    """Every choice is by a hash of the seed and a name, so adding a corpus leaves the others' sets as they were."""
+
+    def shuffled(names: Iterable[str]) -> list[str]:
+        return sorted(names, key=lambda name: fingerprint(seed, name))
+
+    by_id = {utterance.id: utterance for utterance in utterances}
+    unseen_singers = _unseen_singers(utterances, config, shuffled)
+    scored = [u for u in utterances if u.notes and u.singer not in unseen_singers]
+    _check_names("data.test_songs", set(config.test_songs) - {"official"}, {u.song for u in scored})
+    splits = Splits()
+    for corpus, items in group_by(scored, lambda u: u.corpus).items():
+        songs = group_by(items, lambda u: u.song)
+        named = {*config.test_songs, *(READERS[corpus].OFFICIAL_TEST_SONGS if "official" in config.test_songs else ())}
+        test_size = min(config.test_utterances, config.max_test_share * len(items))
+        test_songs = named & songs.keys() or _take_songs(songs, shuffled(songs), test_size)
+        rest = shuffled(songs.keys() - test_songs)
+        dev_songs = _take_songs(songs, rest, min(config.dev_utterances, config.max_test_share / 2 * len(items)))
+        splits.train += [u for u in items if u.song not in test_songs | dev_songs]
+        splits.dev += [u for u in items if u.song in dev_songs]
+        test_ids = shuffled(u.id for u in items if u.song in test_songs)[: config.test_utterances]
+        splits.test += [by_id[name] for name in sorted(test_ids)]
+    _check_sizes(splits)
+
+    training_voices = group_by(splits.train, lambda u: u.singer)
+    splits.test = [u for u in splits.test if u.singer in training_voices]
+    for utterance in splits.test:
+        prompt = _pick_prompt(training_voices[utterance.singer], (seed, utterance.id))
+        splits.seen.append(Pair(utterance.id, utterance.id, prompt.id))
+    voices = group_by((u for u in utterances if u.singer in unseen_singers), lambda u: u.singer)
+    scores = [by_id[name] for name in shuffled(u.id for u in splits.test)]
+    for index in range(min(config.unseen_pairs, max(len(scores), len(voices))) if voices and scores else 0):
+        score, singer = scores[index % len(scores)], unseen_singers[index % len(unseen_singers)]
+        prompt = _pick_prompt(voices[singer], (seed, score.id))
+        semitones = round(median_midi[prompt.id] - median_midi[score.id])
+        splits.unseen.append(Pair(f"{score.id}+{prompt.id}", score.id, prompt.id, semitones))
+    splits.prompts = [by_id[name] for name in sorted({pair.prompt for pair in splits.seen + splits.unseen})]
+    return splits
+
+
+def _unseen_singers(
+    utterances: list[Utterance], config: DataConfig, shuffled: Callable[[Iterable[str]], list[str]]
+) -> list[str]:
+    _check_names("data.unseen_singers", set(config.unseen_singers), {u.singer for u in utterances})
+    prompt_only = shuffled({u.singer for u in utterances if not u.notes})
+    # Names such as man_3 and woman_3 carry their group; taking the groups in turn keeps the set balanced.
+    groups = [[name for name in prompt_only if name.startswith("man") == is_man] for is_man in (True, False)]
+    balanced = [name for name in chain.from_iterable(zip_longest(*groups)) if name]
+    if config.unseen_singers or balanced:
+        return list(dict.fromkeys([*config.unseen_singers, *balanced[: config.num_unseen_singers]]))
+    singers = {u.singer for u in utterances}
+    # A corpus of one singer would vanish with her.
+    ensembles = [{u.singer for u in items} for items in group_by(utterances, lambda u: u.corpus).values()]
+    candidates = shuffled(name for ensemble in ensembles if len(ensemble) > 1 for name in ensemble)
+    return candidates[: max(1, len(singers) // 10)] if len(singers) >= _MIN_SINGERS_TO_HOLD_OUT else []
+
+
+def _take_songs(songs: dict[str, list[Utterance]], order: list[str], wanted: float) -> set[str]:
+    """Songs until `wanted` utterances are reached, passing over any that would overshoot by much. One song stays."""
+    taken: set[str] = set()
+    size = 0
+    for song in order:
+        if size < wanted and len(taken) + 1 < len(order) and size + len(songs[song]) <= 1.5 * wanted:
+            taken.add(song)
+            size += len(songs[song])
+    if not taken and len(order) > 1:
+        taken.add(min(order, key=lambda song: len(songs[song])))
+    return taken
+
+
+def _pick_prompt(candidates: list[Utterance], key: object) -> Utterance:
+    long_enough = [u for u in candidates if u.duration_sec >= _GOOD_PROMPT_SEC] or candidates
+    return long_enough[int(fingerprint(key), 16) % len(long_enough)]
+
+
+def _check_names(key: str, wanted: set[str], known: set[str]) -> None:
+    for name in sorted(wanted - known):
+        raise SvstkError(f'{key}: "{name}" has no usable recording. {suggest(name, sorted(known)[:200])}')
+
+
+def _check_sizes(splits: Splits) -> None:
+    for name, items in (("training", splits.train), ("development", splits.dev), ("test", splits.test)):
+        if not items:
+            raise SvstkError(
+                f"the split leaves no {name} data: the three sets share no song, so a corpus needs at least three. "
+                "Add recordings, or name fewer songs in --test-songs."
+            )

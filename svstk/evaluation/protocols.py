@@ -1,0 +1,100 @@
+"""How two recordings are analysed and their frames paired: our way, or ESPnet's."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyworld
+
+from svstk.audio.io import SAMPLE_RATE, read_native, resample
+from svstk.audio.pitch import track_pitch
+from svstk.audio.world import power_envelope
+from svstk.errors import SvstkError
+from svstk.evaluation.cepstra import distortion_db, envelope_cepstra, periodogram_cepstra
+from svstk.evaluation.dtw import warping_path
+
+_ORDER_AND_ALPHA = {16000: (23, 0.42), 22050: (34, 0.45), 24000: (34, 0.46), 44100: (39, 0.53), 48000: (39, 0.55)}
+_SILENCE_DB, _FLOOR_DB = -35.0, -60.0
+_ESPNET_FFT, _ESPNET_HOP = 1024, 256
+
+
+class Recording:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.native, self.native_rate = read_native(path)
+
+    def at_rate(self, rate: int) -> np.ndarray:
+        return resample(self.native, self.native_rate, rate)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        return self.at_rate(SAMPLE_RATE)
+
+    @cached_property
+    def f0_hz(self) -> np.ndarray:
+        return track_pitch(self.samples)
+
+    @cached_property
+    def sounding(self) -> tuple[np.ndarray, np.ndarray]:
+        """F0 and mel-cepstra without c0, of the frames that are not silence."""
+        power = power_envelope(self.samples, self.f0_hz)
+        levels = power.mean(axis=1)
+        is_sounding = levels >= levels.max() * 10 ** (_SILENCE_DB / 10)
+        # Without a floor, rounding noise in an empty band would count as distortion.
+        floor = levels[is_sounding].mean() * 10 ** (_FLOOR_DB / 10)
+        return self.f0_hz[is_sounding], envelope_cepstra(power[is_sounding] + floor, *_ORDER_AND_ALPHA[SAMPLE_RATE])[
+            :, 1:
+        ]
+
+
+class SvstkPairing:
+    spectra = "CheapTrick mel-cepstra 1-34 at 24 kHz, no c0, frames 35 dB under the loudest dropped, DTW"
+    pitch = "Praat 60-1400 Hz, 10 ms, paired by the MCD's path"
+
+    def __init__(self, generated: Recording, reference: Recording) -> None:
+        (f0_hz, cepstra), (reference_f0_hz, reference_cepstra) = generated.sounding, reference.sounding
+        rows, columns = warping_path(cepstra, reference_cepstra)
+        self.mcd_db = distortion_db(cepstra[rows], reference_cepstra[columns])
+        self.f0_hz = f0_hz[rows], reference_f0_hz[columns]
+
+
+class EspnetPairing:
+    spectra = "ESPnet: mcep at the generated file's rate, FFT 1024, hop 256, c0 and silence kept, FastDTW"
+    pitch = "ESPnet: Harvest 40-800 Hz, hop 256, paired by FastDTW on CheapTrick mel-cepstra"
+
+    def __init__(self, generated: Recording, reference: Recording) -> None:
+        self.rate = generated.native_rate
+        if self.rate not in _ORDER_AND_ALPHA:
+            rates = ", ".join(map(str, _ORDER_AND_ALPHA))
+            raise SvstkError(
+                f"{generated.path}: ESPnet's protocol has no settings for {self.rate} Hz. Resample to {rates}."
+            )
+        scaled = (np.round(r.at_rate(self.rate).astype(np.float64) * 32768) for r in (generated, reference))
+        self.signals = [np.pad(signal, (0, max(0, _ESPNET_FFT - len(signal)))) for signal in scaled]
+
+    @cached_property
+    def mcd_db(self) -> float:
+        generated, reference = (self.frame_cepstra(signal) for signal in self.signals)
+        rows, columns = warping_path(generated, reference, radius=1)
+        return distortion_db(generated[rows], reference[columns])
+
+    @cached_property
+    def f0_hz(self) -> tuple[np.ndarray, np.ndarray]:
+        (f0_hz, cepstra), (reference_f0_hz, reference_cepstra) = (self._world(signal) for signal in self.signals)
+        rows, columns = warping_path(cepstra, reference_cepstra, radius=1)
+        return f0_hz[rows], reference_f0_hz[columns]
+
+    def frame_cepstra(self, signal: np.ndarray) -> np.ndarray:
+        window = np.hamming(_ESPNET_FFT)
+        frames = np.lib.stride_tricks.sliding_window_view(signal, _ESPNET_FFT)[::_ESPNET_HOP]
+        power = np.abs(np.fft.rfft(frames * window / np.linalg.norm(window))) ** 2 + 1e-6
+        return periodogram_cepstra(power, *_ORDER_AND_ALPHA[self.rate])
+
+    def _world(self, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        f0_hz, times = pyworld.harvest(signal, self.rate, 40.0, 800.0, 1000 * _ESPNET_HOP / self.rate)
+        power = pyworld.cheaptrick(signal, f0_hz, times, self.rate, fft_size=_ESPNET_FFT)
+        return f0_hz, envelope_cepstra(power, *_ORDER_AND_ALPHA[self.rate])
+
+
+Pairing = SvstkPairing | EspnetPairing
+PROTOCOLS: dict[str, type[Pairing]] = {"svstk": SvstkPairing, "espnet": EspnetPairing}

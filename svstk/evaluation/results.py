@@ -1,0 +1,65 @@
+"""Scored rows as JSON, a table and CSV."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from svstk.evaluation.config import EvalConfig
+from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.scoring import INTERVAL, Row, summarise
+from svstk.storage import write_document, write_text
+from svstk.tables import csv_text
+
+Results = dict[str, Any]
+
+
+def collect(rows: Sequence[Row], config: EvalConfig, headline: str, remarks: Sequence[str]) -> Results:
+    """The first row of the system `headline` also gives the top-level "mean" and "ci95"."""
+    summaries = summarise(rows, config)
+    main = next(summary for summary in summaries if summary["system"] == headline)
+    return {
+        **{key: main[key] for key in ("mean", "ci95", "count")},
+        "interval": INTERVAL,
+        "protocol": {name: METRICS[name].protocol(config) for name in config.metrics},
+        "remarks": list(remarks),
+        "rows": summaries,
+        "items": [
+            {"test_set": row.test_set, "system": row.system, "name": item.name, **scores}
+            for row in rows
+            for item, scores in zip(row.items, row.scores, strict=True)
+        ],
+    }
+
+
+def as_table(results: Results) -> tuple[list[str], list[list[str]]]:
+    names = list(results["protocol"])
+    columns = ["Test set", "System", "Files", *(METRICS[name].title for name in names)]
+    rows = [
+        [row["test_set"], row["system"], str(row["files"]), *(_cell(row, n) for n in names)] for row in results["rows"]
+    ]
+    return columns, rows
+
+
+def _cell(row: dict[str, Any], name: str) -> str:
+    if name not in row["mean"]:
+        return "–"
+    if row["mean"][name] is None:
+        return "undefined"
+    digits = 2 if name in ("mcd", "singmos", "dnsmos") else 3
+    spread = "n/a" if row["ci95"][name] is None else f"{row['ci95'][name]:.{digits}f}"
+    counted = f" ({row['count'][name]} files)" if row["count"][name] < row["files"] else ""
+    return f"{row['mean'][name]:.{digits}f} ± {spread}{counted}"
+
+
+def write_results(folder: Path, results: Results) -> None:
+    write_document(folder / "results.json", "scores", results)
+    columns = ["test_set", "system", "name", *results["protocol"]]
+    write_text(folder / "files.csv", csv_text(columns, ([item.get(c) for c in columns] for item in results["items"])))
+    figures = (
+        (row["test_set"], row["system"], name, mean, row["ci95"][name], row["count"][name], results["protocol"][name])
+        for row in results["rows"]
+        for name, mean in row["mean"].items()
+    )
+    write_text(
+        folder / "summary.csv", csv_text(("test_set", "system", "metric", "mean", "ci95", "files", "protocol"), figures)
+    )

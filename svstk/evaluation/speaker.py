@@ -1,0 +1,74 @@
+"""Speaker embeddings: WavLM as in the papers, or GE2E, which needs no download."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from svstk.errors import SvstkError
+
+RATE = 16000
+PAPER_WAVLM = "microsoft/wavlm-base-sv"
+_WINDOW_FRAMES, _WINDOW_STEP = 160, 80
+
+
+@cache
+def load_speaker_encoder(name: str) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from 16 kHz samples to a unit vector."""
+    return _Ge2e().embed if name == "ge2e" else _Wavlm(PAPER_WAVLM if name == "wavlm" else name).embed
+
+
+class _Ge2e(nn.Module):
+    """The encoder of Wan et al. (2018), with the weights from Resemblyzer's wheel."""
+
+    def __init__(self) -> None:
+        import torchaudio
+
+        super().__init__()
+        self.lstm, self.linear = nn.LSTM(40, 256, 3, batch_first=True), nn.Linear(256, 256)
+        package = find_spec("resemblyzer")
+        if package is None or package.origin is None:
+            raise SvstkError("secs: the offline speaker encoder is not installed. Run: pip install resemblyzer")
+        saved = torch.load(Path(package.origin).with_name("pretrained.pt"), "cpu", weights_only=True)["model_state"]
+        self.load_state_dict({name: saved[name] for name in self.state_dict()})
+        self.mel = torchaudio.transforms.MelSpectrogram(
+            RATE, 400, hop_length=160, n_mels=40, pad_mode="constant", norm="slaney", mel_scale="slaney"
+        )
+
+    @torch.no_grad()
+    def embed(self, samples: np.ndarray) -> np.ndarray:
+        wave = torch.from_numpy(samples).float()
+        frames = self.mel(wave * 10 ** (-30 / 20) / wave.square().mean().sqrt().clamp(min=1e-9)).T
+        last = max(len(frames) - _WINDOW_FRAMES, 0)
+        windows = torch.stack(
+            [frames[start : start + _WINDOW_FRAMES] for start in [*range(0, last, _WINDOW_STEP), last]]
+        )
+        partial = functional.normalize(self.linear(self.lstm(windows)[1][0][-1]).relu(), dim=-1)
+        return functional.normalize(partial.mean(dim=0), dim=0).numpy()
+
+
+class _Wavlm:
+    def __init__(self, name: str) -> None:
+        from transformers import Wav2Vec2FeatureExtractor, WavLMForXVector
+
+        try:
+            self.extractor = Wav2Vec2FeatureExtractor.from_pretrained(name)
+            self.model, loading = WavLMForXVector.from_pretrained(name, output_loading_info=True)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise SvstkError(
+                f'secs: the speaker encoder "{name}" cannot be loaded ({str(error).splitlines()[0]}). '
+                "Give --speaker-encoder a folder that holds it, or ge2e, which needs no network."
+            ) from None
+        if any(key.startswith(("tdnn", "feature_extractor")) for key in loading["missing_keys"]):
+            raise SvstkError(f'secs: "{name}" has no speaker head. Use an x-vector model, such as {PAPER_WAVLM}.')
+
+    @torch.no_grad()
+    def embed(self, samples: np.ndarray) -> np.ndarray:
+        long_enough = np.pad(samples, (0, max(0, RATE // 2 - len(samples))))  # for the x-vector's convolutions
+        inputs = self.extractor(long_enough, sampling_rate=RATE, return_tensors="pt")
+        return functional.normalize(self.model(**inputs).embeddings[0], dim=0).numpy()

@@ -1,0 +1,50 @@
+"""Bidirectional self-attention with rotary positions."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+@dataclass(frozen=True)
+class AttentionContext:
+    """What every layer of one forward pass shares."""
+
+    cos: Tensor  # [B or 1, 1, T, d]
+    sin: Tensor  # [B or 1, 1, T, d], negated on the first half
+    is_key: Tensor  # [B, 1, 1, T]
+
+    @staticmethod
+    def of(is_valid: Tensor, head_width: int, *, skip_padding: bool = False) -> "AttentionContext":
+        """Positions count every slot, as in MaskGCT; with `skip_padding`, only the valid ones."""
+        device = is_valid.device
+        positions = is_valid.cumsum(dim=1) - 1 if skip_padding else torch.arange(is_valid.shape[1], device=device)[None]
+        rates = 10000.0 ** (-torch.arange(0, head_width, 2, device=device, dtype=torch.float32) / head_width)
+        angles = positions[:, None, :, None].float() * rates
+        cos, sin = angles.cos(), angles.sin()
+        return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_valid[:, None, None, :])
+
+    def rotate(self, heads: Tensor) -> Tensor:
+        """Channel j turns together with channel j + d/2."""
+        return heads * self.cos.to(heads.dtype) + heads.roll(heads.shape[-1] // 2, -1) * self.sin.to(heads.dtype)
+
+
+class SelfAttention(nn.Module):
+    def __init__(self, width: int, num_heads: int) -> None:
+        super().__init__()
+        self.num_heads = num_heads
+        self.q_proj = nn.Linear(width, width, bias=False)
+        self.k_proj = nn.Linear(width, width, bias=False)
+        self.v_proj = nn.Linear(width, width, bias=False)
+        self.o_proj = nn.Linear(width, width, bias=False)
+
+    def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
+        query, key, value = (
+            project(hidden).unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
+            for project in (self.q_proj, self.k_proj, self.v_proj)
+        )
+        mixed = functional.scaled_dot_product_attention(
+            context.rotate(query), context.rotate(key), value, context.is_key
+        )
+        return self.o_proj(mixed.transpose(1, 2).flatten(2))

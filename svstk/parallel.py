@@ -1,0 +1,72 @@
+"""Work spread over processes, with results in order."""
+
+import multiprocessing
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from svstk.errors import SvstkError
+from svstk.progress import track
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_work: Callable[[Any], Any]
+
+
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str) -> Iterator[Result]:
+    """`work` is sent to each process once, so it may carry large arguments through `functools.partial`."""
+    jobs = min(jobs, len(items))
+    return track(map(work, items) if jobs <= 1 else _in_pool(work, items, jobs), title, len(items))
+
+
+def _in_pool(work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
+    # Forking a process that has started torch's or BLAS's threads can deadlock.
+    context = multiprocessing.get_context("spawn")
+    pending: deque[Future[Result]] = deque()
+    with ProcessPoolExecutor(jobs, context, _start_worker, (work,)) as pool:
+        try:
+            for item in items:
+                with _one_thread_each():
+                    pending.append(pool.submit(_run, item))
+                if len(pending) > 4 * jobs:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except BrokenProcessPool:
+            raise SvstkError("a worker process was killed, perhaps for lack of memory. Rerun with --nj 1.") from None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _one_thread_each() -> Iterator[None]:
+    unset = [name for name in _THREAD_SETTINGS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    try:
+        yield
+    finally:
+        for name in unset:
+            del os.environ[name]
+
+
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    global _work
+    _work = work
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _run(item: Any) -> Any:
+    return _work(item)

@@ -1,0 +1,52 @@
+"""Messages and progress, on standard error so that standard output holds results alone."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+Item = TypeVar("Item")
+console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+_LOG_EVERY_SEC = 30.0
+
+
+def is_main_process() -> bool:
+    return os.environ.get("RANK", "0") == "0"
+
+
+def say(message: str) -> None:
+    if is_main_process():
+        console.print(message, soft_wrap=True)
+
+
+@contextmanager
+def progress(title: str, total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
+    """Yields `advance(detail)`. A terminal gets a bar; a log file gets a line now and then."""
+    if console.is_terminal and is_main_process():
+        label, detail_column = (TextColumn(text, markup=False) for text in (title, "{task.description}"))
+        columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), detail_column)
+        with Progress(*columns, console=console, transient=True) as bar:
+            task = bar.add_task("", total=total, completed=done)
+            yield lambda detail: bar.update(task, advance=1, description=detail)
+        return
+    last_line = time.monotonic()
+
+    def advance(detail: str) -> None:
+        nonlocal done, last_line
+        done += 1
+        if time.monotonic() - last_line > _LOG_EVERY_SEC:
+            last_line = time.monotonic()
+            say(f"{title}: {done}/{total} {detail}".rstrip())
+
+    yield advance
+
+
+def track(items: Iterable[Item], title: str, total: int) -> Iterator[Item]:
+    with progress(title, total) as advance:
+        for item in items:
+            yield item
+            advance("")

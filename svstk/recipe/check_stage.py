@@ -1,0 +1,42 @@
+"""Stage 0: everything that can be found wrong before the long work starts."""
+
+from collections import Counter
+
+from svstk.corpora.prepare import read_corpora
+from svstk.corpora.splits import make_splits
+from svstk.errors import SvstkError
+from svstk.evaluation.scoring import check_metrics
+from svstk.recipe.experiment import Experiment, check_base
+from svstk.synthesis.model_folder import NETWORKS
+from svstk.training.devices import describe_hardware, resolve_precision
+from svstk.training.launch import check_process_count
+
+
+def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str]]:
+    """(subject, finding) rows. The first fault is raised."""
+    config, roots = experiment.config, experiment.corpus_roots()
+    findings = [("config", experiment.choices.config), ("base", check_base(experiment))]
+    if not roots:
+        raise SvstkError("no corpus is given. Add --m4singer DIR, --opencpop DIR or --pjs DIR.")
+    utterances, rejected = read_corpora(roots)
+    for name, root in roots.items():
+        usable = sum(utterance.corpus == name for utterance in utterances)
+        reasons = Counter(item.reason for item in rejected if item.corpus == name)
+        if not usable:
+            reason = f", mostly because {reasons.most_common(1)[0][0]}" if reasons else ""
+            raise SvstkError(f"--{name} {root}: no item is usable{reason}. Check that the corpus is complete.")
+        findings.append((name, f"{usable} utterances with audio, {reasons.total()} skipped, in {root}"))
+    make_splits(utterances, {utterance.id: 60.0 for utterance in utterances}, config.data, config.seed)
+
+    check_process_count(num_processes)
+    for name in NETWORKS:
+        for phase in ("finetune",) if experiment.base else ("pretrain", "finetune"):
+            schedule = getattr(getattr(config, name), phase)
+            resolve_precision(schedule.precision)
+            if schedule.steps and schedule.batch_size % max(num_processes, 1):
+                raise SvstkError(f"{name}.{phase}.batch_size is {schedule.batch_size}. Set it to a multiple of --ngpu.")
+    findings.append(("hardware", describe_hardware()))
+    check_metrics(config.eval)
+    findings.append(("metrics", ", ".join(config.eval.metrics)))
+    experiment.remember()
+    return findings

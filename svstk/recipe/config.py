@@ -1,0 +1,54 @@
+"""A recipe's whole config. `conf/small.yaml` shows every section."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from svstk.config import build, find_config, merge, parse_overrides, read_yaml, require
+from svstk.corpora.config import DataConfig
+from svstk.evaluation.config import EvalConfig
+from svstk.systems.comelsinger.config import DecodeConfig, GeneratorConfig, LossConfig, PromptConfig, TranscriberConfig
+from svstk.tokenizers.world import WorldConfig
+from svstk.training.config import LoraConfig, TrainConfig
+
+
+@dataclass(frozen=True)
+class GeneratorSection:
+    model: GeneratorConfig = GeneratorConfig()  # with a base, its sizes hold instead
+    pretrain: TrainConfig = TrainConfig()  # from scratch, when there is no base
+    finetune: TrainConfig = TrainConfig()
+
+
+@dataclass(frozen=True)
+class TranscriberSection:
+    model: TranscriberConfig = TranscriberConfig()
+    pretrain: TrainConfig = TrainConfig()
+    finetune: TrainConfig = TrainConfig()
+
+
+@dataclass(frozen=True)
+class RecipeConfig:
+    seed: int = 0
+    data: DataConfig = DataConfig()
+    tokenizer: WorldConfig = WorldConfig()
+    svt: TranscriberSection = TranscriberSection()
+    t2s: GeneratorSection = GeneratorSection()
+    s2a_1layer: GeneratorSection = GeneratorSection()
+    s2a_full: GeneratorSection = GeneratorSection()
+    prompts: PromptConfig = PromptConfig()
+    losses: LossConfig = LossConfig()
+    lora: LoraConfig = LoraConfig()
+    decode: DecodeConfig = DecodeConfig()
+    eval: EvalConfig = EvalConfig()
+    half_weights: bool = False  # store trained weights in fp16
+
+    def __post_init__(self) -> None:
+        require(self.seed >= 0, "seed must not be negative")
+
+
+def load_recipe_config(name: str, assignments: Sequence[str] = (), **flags: dict[str, object]) -> RecipeConfig:
+    """The file, then the flags that stand for keys, by section, then the `--set` assignments."""
+    path = find_config(name)
+    values = read_yaml(path)
+    build(RecipeConfig, values, str(path))  # so that the file's own faults are blamed on the file
+    given = {section: {k: v for k, v in keys.items() if v is not None} for section, keys in flags.items()}
+    return build(RecipeConfig, merge(merge(values, given), parse_overrides(assignments)), "the command line")

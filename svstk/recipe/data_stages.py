@@ -1,0 +1,121 @@
+"""Stages 1 and 2: corpora to manifests, and manifests to tokens."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import read_audio
+from svstk.corpora.manifest import read_manifest
+from svstk.corpora.prepare import prepare, read_corpora
+from svstk.corpora.records import Utterance
+from svstk.corpora.splits import group_by
+from svstk.errors import SvstkError
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary, finished, run_step
+from svstk.storage import file_digest, fingerprint, write_bytes
+from svstk.synthesis.model_folder import VOICE_FILE
+from svstk.synthesis.voice import Voice, hear_voice
+from svstk.text.phonemes import PHONEMES, language_of
+from svstk.tokenizers.corpus import fit_world_to, measure_singers, tokenize
+from svstk.tokenizers.files import TOKENIZER_FILE, load_tokenizers, save_tokenizers
+from svstk.tokenizers.interfaces import FRAME_RATE, Tokenizers
+from svstk.tokenizers.shards import TokenSet
+
+SPLITS = ("train", "dev", "test")
+
+
+def run_prepare(experiment: Experiment) -> Summary:
+    roots, config = experiment.corpus_roots(), experiment.config
+    if not roots:
+        raise SvstkError("no corpus is given. Add --m4singer DIR, --opencpop DIR or --pjs DIR.")
+    utterances, rejected = read_corpora(roots)
+    experiment.remember()
+    labels = fingerprint(utterances, rejected)
+    inputs = {"labels": labels, "audio": _audio_state(utterances), "data": config.data, "seed": config.seed}
+
+    def work() -> Summary:
+        return prepare(utterances, rejected, experiment.data, config.data, seed=config.seed, jobs=experiment.jobs)
+
+    return run_step(experiment.data, "prepare", inputs, work, starts_empty=False)
+
+
+def _audio_state(utterances: Iterable[Utterance]) -> str:
+    states = (Path(utterance.audio).stat() for utterance in utterances)
+    return fingerprint([(state.st_size, state.st_mtime_ns) for state in states])
+
+
+def run_tokenize(experiment: Experiment) -> Summary:
+    prepared = finished(experiment.data, "prepare")
+    experiment.remember()
+    manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
+    digests = {split: file_digest(experiment.data / f"{split}.jsonl") for split in SPLITS}
+    data = {"manifests": digests, "audio": prepared["inputs"]["audio"]}
+    _provide_tokenizers(experiment, manifests["train"], data)
+    tokenizers, folder = load_tokenizers(tokenizer_dir(experiment)), tokens_dir(experiment)
+
+    def work() -> Summary:
+        timbres = measure_singers(manifests["train"], tokenizers, jobs=experiment.jobs)
+        others = [u for split in SPLITS for u in manifests[split] if u.singer not in timbres]
+        timbres |= measure_singers(others, tokenizers, jobs=experiment.jobs)
+        for split in SPLITS:
+            tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=experiment.jobs)
+        _default_voice(manifests["train"], tokenizers).save(folder / VOICE_FILE)
+        return describe_tokens(folder, tokenizers.identity)
+
+    return run_step(folder, "tokenize", data | {"tokenizer": tokenizers.identity}, work, starts_empty=False)
+
+
+def tokenizer_dir(experiment: Experiment) -> Path:
+    return experiment.dump / "tokenizer"
+
+
+def tokens_dir(experiment: Experiment) -> Path:
+    return experiment.dump / "tokens"
+
+
+def _provide_tokenizers(experiment: Experiment, train: list[Utterance], data: Summary) -> None:
+    """The base's tokenizers; with no base, new ones fitted to the training set."""
+    folder, base, config = tokenizer_dir(experiment), experiment.base, experiment.config
+
+    def work() -> Summary:
+        if base is None:
+            save_tokenizers(
+                folder, "world", fit_world_to(train, config.tokenizer, seed=config.seed, jobs=experiment.jobs)
+            )
+        else:
+            write_bytes(folder / TOKENIZER_FILE, (base / TOKENIZER_FILE).read_bytes())
+        return {}
+
+    fitted = data | {"tokenizer": config.tokenizer, "seed": config.seed}
+    run_step(folder, "tokenizer", fitted if base is None else {"base": load_tokenizers(base).identity}, work)
+
+
+def _default_voice(train: list[Utterance], tokenizers: Tokenizers) -> Voice:
+    """What the model sings with when it is given no prompt: the corpus's main singer."""
+    utterances = max(group_by(train, lambda u: u.singer).values(), key=len)
+    samples = np.concatenate([read_audio(Path(utterance.audio)) for utterance in utterances[:8]])
+    return hear_voice(samples, tokenizers, utterances[0].audio)
+
+
+def describe_tokens(folder: Path, tokenizer: str) -> Summary:
+    sets = {split: TokenSet(folder / split, tokenizer) for split in SPLITS}
+    phoneme_ids, pitches = set(), set()
+    for index in range(len(sets["train"])):
+        item = sets["train"][index]
+        phoneme_ids |= set(item.phoneme_ids.tolist())
+        pitches |= set(item.note_pitches.tolist())
+    return {
+        "tokenizer": tokenizer,
+        "sets": [
+            {
+                "set": split,
+                "utterances": len(tokens),
+                "minutes": round(float(np.sum(tokens.num_frames)) / FRAME_RATE / 60, 1),
+            }
+            for split, tokens in sets.items()
+        ],
+        "languages": sorted({language for index in phoneme_ids if (language := language_of(PHONEMES[index]))}),
+        "lowest_midi": min(pitches - {0}),
+        "highest_midi": max(pitches),
+    }

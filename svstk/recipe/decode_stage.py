@@ -1,0 +1,83 @@
+"""Stage 6: the model folder, and the test sets sung before and after fine-tuning."""
+
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import read_audio, write_audio
+from svstk.parallel import parallel_map
+from svstk.recipe.cases import SYSTEMS, Case, decode_dir, output_path, read_cases
+from svstk.recipe.data_stages import tokenizer_dir
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.packing import model_dir, run_packing
+from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.trained import trained_weights
+from svstk.storage import file_digest, fingerprint
+from svstk.synthesis.engine import Engine
+from svstk.synthesis.model_folder import NETWORKS
+from svstk.synthesis.voice import hear_voice
+from svstk.systems.comelsinger.config import DecodeConfig
+from svstk.tokenizers.files import load_tokenizers
+from svstk.tokenizers.interfaces import FRAME_RATE
+from svstk.training.devices import uses_gpu
+
+_JOBS_PER_WORKER = 24  # a worker spends as long importing torch
+
+
+def run_decode(experiment: Experiment) -> Summary:
+    run_packing(experiment)
+    weights = {name: trained_weights(experiment, name) for name in NETWORKS}
+    networks = {
+        "model": {name: w.final for name, w in weights.items()},
+        "start": {name: w.start for name, w in weights.items()},
+    }
+    systems = [name for name in SYSTEMS if name != "start" or networks["start"] != networks["model"]]
+    cases, folder, config = list(read_cases(experiment.data)), decode_dir(experiment), experiment.config
+    inputs = {
+        "test sets": finished(experiment.data, "prepare")["fingerprint"],
+        "weights": {system: [file_digest(path) for path in paths.values()] for system, paths in networks.items()},
+        "decode": config.decode,
+        "seed": config.seed,
+    }
+
+    def work() -> Summary:
+        pending = [(case, s) for s in systems for case in cases if not output_path(folder, case, s).exists()]
+        sing = partial(
+            _decode_case, folder, tokenizer_dir(experiment), networks, config.decode, config.seed, fingerprint(inputs)
+        )
+        jobs = 1 if uses_gpu() else min(experiment.jobs, len(pending) // _JOBS_PER_WORKER)
+        for _ in parallel_map(sing, pending, jobs=jobs, title="decode"):
+            pass
+        return {
+            "systems": systems,
+            **{name: sum(case.test_set == name for case in cases) for name in ("seen", "unseen")},
+        }
+
+    return run_step(folder, "decode", inputs, work) | {"model": str(model_dir(experiment)), "audio": str(folder)}
+
+
+@lru_cache(maxsize=1)
+def _engine(tokenizer: Path, networks: tuple[tuple[str, Path], ...], config: DecodeConfig, _version: str) -> Engine:
+    return Engine.assemble(load_tokenizers(tokenizer), dict(networks), config)
+
+
+def _decode_case(
+    folder: Path,
+    tokenizer: Path,
+    networks: dict[str, dict[str, Path]],
+    config: DecodeConfig,
+    seed: int,
+    version: str,
+    job: tuple[Case, str],
+) -> None:
+    case, system = job
+    if system == "codec":
+        samples = load_tokenizers(tokenizer).round_trip(read_audio(case.recording))
+        samples /= max(1.0, np.abs(samples).max())
+    else:
+        engine = _engine(tokenizer, tuple(networks[system].items()), config, version)
+        voice = hear_voice(read_audio(Path(case.prompt.audio)), engine.tokenizers, case.prompt.audio)
+        num_frames = round(case.score.duration_sec * FRAME_RATE)
+        samples = engine.perform(case.score.phonemes, case.score.notes, num_frames, voice, seed)
+    write_audio(output_path(folder, case, system), samples)

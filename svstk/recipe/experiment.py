@@ -1,0 +1,115 @@
+"""A work folder, and the choices that make it one experiment."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from svstk.config import as_dict, build, find_config
+from svstk.corpora.readers import find_corpus
+from svstk.errors import SvstkError
+from svstk.recipe.config import RecipeConfig, load_recipe_config
+from svstk.resources import shipped
+from svstk.storage import open_tensors, read_document, write_document
+from svstk.synthesis.model_folder import NETWORKS, find_model, network_path, read_info
+from svstk.tokenizers.files import load_tokenizers
+
+NO_BASE = "none"
+_CHOICES_FILE = "choices.json"
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Remembered in the work folder, so that a later stage can be run without repeating them."""
+
+    corpora: dict[str, str] = field(default_factory=dict)
+    base: str = NO_BASE
+    config: str = "small"
+    test_songs: str | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    folder: Path
+    choices: Choices
+    config: RecipeConfig
+    jobs: int
+
+    @property
+    def data(self) -> Path:
+        return self.folder / "data"
+
+    @property
+    def dump(self) -> Path:
+        return self.folder / "dump"
+
+    @property
+    def exp(self) -> Path:
+        return self.folder / "exp"
+
+    @property
+    def base(self) -> Path | None:
+        return None if self.choices.base == NO_BASE else find_model(self.choices.base)
+
+    def corpus_roots(self) -> dict[str, Path]:
+        return {name: find_corpus(name, Path(folder)) for name, folder in self.choices.corpora.items()}
+
+    def remember(self) -> None:
+        write_document(self.folder / _CHOICES_FILE, "choices", {"choices": as_dict(self.choices)})
+
+
+def check_base(experiment: Experiment) -> str:
+    base = experiment.base
+    if base is None:
+        return "none: the tokenizers and networks are trained from scratch"
+    info = read_info(base)
+    load_tokenizers(base)
+    for name in NETWORKS:
+        open_tensors(network_path(base, name), "weights")
+    return f"{experiment.choices.base} ({', '.join(info.languages)}), on this computer: nothing to download"
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def open_experiment(
+    folder: Path,
+    *,
+    corpora: Mapping[str, str] | None = None,
+    base: str | None = None,
+    config: str | None = None,
+    test_songs: str | None = None,
+    assignments: Sequence[str] = (),
+    eval_flags: Mapping[str, object] | None = None,
+    jobs: int | None = None,
+) -> Experiment:
+    """What is not given is what the folder was last run with, or else the default."""
+    path = folder / _CHOICES_FILE
+    earlier = build(Choices, read_document(path, "choices").get("choices"), str(path)) if path.exists() else Choices()
+    for name, root in (corpora or {}).items():
+        if not root:
+            raise SvstkError(f"--{name}: the path is empty. Give the corpus's folder, or leave the option out.")
+        find_corpus(name, Path(root))
+    choices = Choices(
+        {name: str(Path(root).resolve()) for name, root in corpora.items()} if corpora else earlier.corpora,
+        earlier.base if base is None else _base_choice(base),
+        earlier.config if config is None else _config_choice(config),
+        earlier.test_songs if test_songs is None else test_songs,
+    )
+    settings = load_recipe_config(
+        choices.config, assignments, data={"test_songs": choices.test_songs}, eval=dict(eval_flags or {})
+    )
+    return Experiment(folder, choices, settings, min(usable_cores(), 8) if jobs is None else jobs)
+
+
+def _base_choice(base: str) -> str:
+    if base == "maskgct":
+        raise SvstkError("--base maskgct: this version has no MaskGCT tokenizers. Use small, none or a model folder.")
+    return base if base in (NO_BASE, "small") else str(find_model(base).resolve())
+
+
+def _config_choice(config: str) -> str:
+    """A shipped config is remembered by name, so that the folder outlives this installation."""
+    path = find_config(config)
+    return path.stem if path.parent == shipped("conf") else str(path)

@@ -1,0 +1,53 @@
+"""The trained networks as a model folder."""
+
+from pathlib import Path
+
+from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.trained import trained_weights
+from svstk.storage import file_digest
+from svstk.synthesis.model_folder import CARD_FILE, NETWORKS, VOICE_FILE, ModelInfo, pack_model, read_info
+from svstk.synthesis.voice import Voice
+
+
+def model_dir(experiment: Experiment) -> Path:
+    return experiment.exp / "model"
+
+
+def run_packing(experiment: Experiment, card: str | None = None) -> Summary:
+    networks = {name: trained_weights(experiment, name).final for name in NETWORKS}
+    voice_path = tokens_dir(experiment) / VOICE_FILE
+    info, text = _info(experiment), _card(experiment) if card is None else card
+    digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
+
+    def work() -> Summary:
+        pack_model(model_dir(experiment), info, tokenizer_dir(experiment), networks, Voice.load(voice_path), text)
+        return {}
+
+    return run_step(model_dir(experiment), "pack", digests | {"decode and range": info, "card": text}, work)
+
+
+def _info(experiment: Experiment) -> ModelInfo:
+    tokens = finished(tokens_dir(experiment), "tokenize")["summary"]
+    languages, lowest, highest = set(tokens["languages"]), tokens["lowest_midi"], tokens["highest_midi"]
+    if experiment.base is None:
+        reach = experiment.config.s2a_1layer.pretrain.transpose
+        lowest, highest = lowest - reach, highest + reach
+    else:
+        base = read_info(experiment.base)
+        languages |= set(base.languages)
+        lowest, highest = min(lowest, base.lowest_midi), max(highest, base.highest_midi)
+    return ModelInfo("comelsinger", tuple(sorted(languages)), lowest, highest, experiment.config.decode)
+
+
+def _card(experiment: Experiment) -> str:
+    """The licences of a model's corpora and of its base travel with it."""
+    corpora = finished(experiment.data, "prepare")["summary"]["corpora"]
+    lines = [f"- {row['corpus']}: {row['train']} utterances" for row in corpora if row["train"]]
+    text = "# A CoMelSinger model\n\nTrained with svstk on:\n\n" + "\n".join(lines)
+    text += "\n\nThe licences of these corpora apply to it. Use a voice as a prompt only with its owner's consent.\n"
+    if experiment.base is not None and (experiment.base / CARD_FILE).is_file():
+        text += "\nIt is fine-tuned from this base, whose licence applies too:\n\n---\n\n"
+        text += (experiment.base / CARD_FILE).read_text("utf-8")
+    return text

@@ -1,0 +1,72 @@
+"""The order in which written bars are played."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from svstk.errors import SvstkError
+
+_MAX_BARS = 50_000
+
+
+@dataclass
+class BarMarks:
+    starts_repeat: bool = False
+    ends_repeat: bool = False
+    times: int | None = None  # how often the section is played, when the score says
+    endings: frozenset[int] = frozenset()  # the passes on which the bar is played; empty for all
+    jumps: set[str] = field(default_factory=set)  # segno, coda, dacapo, dalsegno, tocoda, fine
+
+
+def play_order(bars: list[BarMarks], source: str, min_passes: list[int] | None = None) -> list[tuple[int, int]]:
+    """(bar, pass) pairs; passes count from 0 and choose the verse.
+
+    `min_passes` is each bar's number of verses: a repeat with no count is played once for each verse.
+    After a D.C. or D.S., repeats are not taken again, and the last ending is played.
+    """
+    order: list[tuple[int, int]] = []
+    visits: Counter[int] = Counter()
+    index, start, current_pass, has_jumped = 0, 0, 1, False
+    while index < len(bars):
+        bar = bars[index]
+        leaves_endings = index > 0 and bars[index - 1].endings and not bar.endings
+        if (bar.starts_repeat or leaves_endings) and start != index:
+            start, current_pass = index, 1
+        last_ending = _last_ending(bars, index)
+        if bar.endings and (last_ending if has_jumped else current_pass) not in bar.endings:
+            index += 1
+            continue
+        order.append((index, current_pass - 1 if bar.endings else visits[index]))
+        visits[index] += 1
+        if len(order) > _MAX_BARS:
+            raise SvstkError(f"{source}: its repeats come to more than {_MAX_BARS} bars. Check their counts.")
+        if bar.ends_repeat and not has_jumped:
+            verses = max(min_passes[start : index + 1]) if min_passes else 2
+            if current_pass < (max(last_ending, 2) if bar.endings else bar.times or max(verses, 2)):
+                index, current_pass = start, current_pass + 1
+                continue
+            if not bar.endings:
+                start, current_pass = index + 1, 1
+        if has_jumped and "fine" in bar.jumps:
+            break
+        if has_jumped and "tocoda" in bar.jumps:
+            index = _find(bars, "coda", index + 1, source)
+        elif not has_jumped and bar.jumps & {"dacapo", "dalsegno"}:
+            index, has_jumped = 0 if "dacapo" in bar.jumps else _find(bars, "segno", 0, source), True
+        else:
+            index += 1
+    return order
+
+
+def _last_ending(bars: list[BarMarks], index: int) -> int:
+    last = 0
+    while index < len(bars) and bars[index].endings:
+        last = max(last, *bars[index].endings)
+        index += 1
+    return last
+
+
+def _find(bars: list[BarMarks], sign: str, first: int, source: str) -> int:
+    for index in range(first, len(bars)):
+        if sign in bars[index].jumps:
+            return index
+    raise SvstkError(f"{source}: a jump goes to a {sign} sign that is not there. Add the sign, or remove the jump.")

@@ -1,0 +1,130 @@
+"""Files that svstk writes: atomic, and marked with their format and its version."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from svstk.decoding import read_text
+from svstk.errors import SvstkError
+
+FORMAT_VERSIONS = {
+    "checkpoint": 1,
+    "choices": 1,
+    "manifest": 1,
+    "model": 1,
+    "pairs": 1,
+    "scores": 1,
+    "shard": 1,
+    "stamp": 1,
+    "tokenizer": 1,
+    "tokens": 1,
+    "voice": 1,
+    "weights": 1,
+}
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A temporary name to write to; it becomes `path` only when the block succeeds."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        raise SvstkError(f"{path}: cannot be written ({error.strerror}). Check the folder and its space.") from error
+    finally:
+        if os.path.lexists(temporary):
+            temporary.unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def header(kind: str) -> dict[str, Any]:
+    return {"format": f"svstk-{kind}", "format_version": FORMAT_VERSIONS[kind]}
+
+
+def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:
+    if not isinstance(document, dict) or document.get("format") != f"svstk-{kind}":
+        raise SvstkError(f"{path}: not an svstk {kind} file. Check the path.")
+    version = document.get("format_version")
+    if not isinstance(version, int) or version > FORMAT_VERSIONS[kind]:
+        raise SvstkError(
+            f"{path}: {kind} format version {version}, but this svstk reads up to {FORMAT_VERSIONS[kind]}. "
+            "Upgrade svstk."
+        )
+    return document
+
+
+def parse_json(text: str, place: str | Path) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise SvstkError(f"{place}, line {error.lineno}: not valid JSON ({error.msg}). Repair the file.") from None
+    except (RecursionError, ValueError):
+        raise SvstkError(f"{place}: JSON nested too deeply, or with an endless number. Repair the file.") from None
+
+
+def write_document(path: Path, kind: str, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({**header(kind), **content}, ensure_ascii=False, indent=1, allow_nan=False) + "\n")
+
+
+def read_document(path: Path, kind: str) -> dict[str, Any]:
+    return check_header(parse_json(read_text(path), path), kind, path)
+
+
+def write_tensors(path: Path, kind: str, tensors: Mapping[str, Any], content: Mapping[str, Any]) -> None:
+    """Save NumPy arrays or torch tensors as safetensors, with `content` as JSON in the file's header."""
+    metadata = {"svstk": json.dumps({**header(kind), **content}, ensure_ascii=False)}
+    if any(hasattr(tensor, "detach") for tensor in tensors.values()):
+        import safetensors.torch
+
+        on_cpu = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+        write_bytes(path, safetensors.torch.save(on_cpu, metadata))
+    else:
+        import safetensors.numpy
+
+        write_bytes(path, safetensors.numpy.save({name: array.copy() for name, array in tensors.items()}, metadata))
+
+
+def open_tensors(path: Path, kind: str, framework: str = "numpy") -> tuple[Any, dict[str, Any]]:
+    """A memory-mapped safetensors handle, and the content saved with it."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        handle = safe_open(path, framework)
+    except FileNotFoundError:
+        raise SvstkError(
+            f"{path}: this {kind} file is missing. Restore it, or rerun the stage that makes it."
+        ) from None
+    except (SafetensorError, OSError) as error:
+        raise SvstkError(
+            f"{path}: this {kind} file is truncated or damaged ({error}). Restore it, or delete it and rerun its stage."
+        ) from None
+    return handle, check_header(parse_json((handle.metadata() or {}).get("svstk", "null"), path), kind, path)
+
+
+def read_tensors(path: Path, kind: str, framework: str = "numpy") -> tuple[dict[str, Any], dict[str, Any]]:
+    handle, content = open_tensors(path, kind, framework)
+    return {name: handle.get_tensor(name) for name in list(handle.keys())}, content
+
+
+def fingerprint(*parts: Any) -> str:
+    """A short hash of JSON-like values; dataclasses and paths count by their repr."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]

@@ -1,0 +1,100 @@
+"""Timed phonemes and notes to audio, at any length."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from svstk.corpora.records import NoteSpan, PhonemeSpan
+from svstk.progress import track
+from svstk.synthesis.model_folder import NETWORKS, network_path, read_info
+from svstk.synthesis.phrasing import Part, plan_parts
+from svstk.synthesis.voice import Voice
+from svstk.systems.comelsinger.config import DecodeConfig
+from svstk.systems.comelsinger.generator import Generator, Request
+from svstk.systems.comelsinger.passages import Passage
+from svstk.systems.comelsinger.s2a import S2a
+from svstk.systems.comelsinger.t2s import T2s
+from svstk.systems.comelsinger.weights import load_network
+from svstk.text.phonemes import PHONEME_IDS
+from svstk.tokenizers.alignment import align_phonemes, frame_counts
+from svstk.tokenizers.files import load_tokenizers
+from svstk.tokenizers.interfaces import SAMPLES_PER_FRAME, Tokenizers
+
+_CONTEXT_FRAMES = 20
+_BATCH_FRAMES = 2400
+_CODEC_FRAMES, _CODEC_CONTEXT_FRAMES = 1500, 5
+_FADE_SAMPLES = 240
+_PEAK = 0.97
+
+
+@dataclass(frozen=True)
+class Engine:
+    tokenizers: Tokenizers
+    generator: Generator
+
+    @staticmethod
+    def load(folder: Path) -> "Engine":
+        config = read_info(folder).decode
+        return Engine.assemble(load_tokenizers(folder), {name: network_path(folder, name) for name in NETWORKS}, config)
+
+    @staticmethod
+    def assemble(tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig) -> "Engine":
+        device = "cuda" if torch.cuda.is_available() else "cpu"
+        t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
+        first, rest = (
+            load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
+        )
+        return Engine(tokenizers, Generator(t2s, first, rest, config))
+
+    def perform(
+        self, phonemes: tuple[PhonemeSpan, ...], notes: tuple[NoteSpan, ...], num_frames: int, voice: Voice, seed: int
+    ) -> np.ndarray:
+        """The spans are stretched over `num_frames` by Eq. 2. Parts are joined as tokens, so the codec hides the seams."""
+        pitch = np.repeat(
+            [note.pitch_midi for note in notes], frame_counts([note.end_sec for note in notes], num_frames)
+        )
+        phoneme_ids = np.array([PHONEME_IDS[span.phoneme] for span in phonemes])
+        aligned = align_phonemes(phoneme_ids, frame_counts([span.end_sec for span in phonemes], num_frames))
+        samples = self._decode(self._generate(pitch, aligned, voice, seed), aligned, voice)
+        return samples * np.float32(_PEAK / max(np.abs(samples).max(), _PEAK))
+
+    def _generate(self, pitch: np.ndarray, aligned: np.ndarray, voice: Voice, seed: int) -> np.ndarray:
+        prompt = Passage.unlabelled(*voice.best_tokens(self.generator.config.prompt_frames))
+        parts = plan_parts(aligned, self.generator.config.max_frames, _CONTEXT_FRAMES)
+        batches = _in_batches(parts, len(prompt))
+        codes = np.zeros((len(pitch), self.tokenizers.acoustic.num_codebooks), dtype=np.int64)
+        for batch in track(batches, "sing", len(batches)) if len(batches) > 1 else batches:
+            requests = [
+                Request(pitch[p.heard], aligned[p.heard], prompt, seed * 1_000_003 + p.kept.start) for p in batch
+            ]
+            for part, generated in zip(batch, self.generator.generate(requests), strict=True):
+                codes[part.kept] = generated[part.kept_of_heard]
+        return codes
+
+    def _decode(self, codes: np.ndarray, aligned: np.ndarray, voice: Voice) -> np.ndarray:
+        song = np.zeros(len(codes) * SAMPLES_PER_FRAME, dtype=np.float32)
+        for part in plan_parts(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES):
+            samples = self.tokenizers.acoustic.decode(codes[part.heard], voice.timbre)
+            first, last = (frame * SAMPLES_PER_FRAME for frame in (part.kept_of_heard.start, part.kept_of_heard.stop))
+            # Neighbours cross-fade over the same samples; at a phrase's edge the fade lies inside the part.
+            fade_in, fade_out = max(first - _FADE_SAMPLES, 0), min(last, len(samples)) - _FADE_SAMPLES
+            corners = [fade_in, fade_in + _FADE_SAMPLES, fade_out, fade_out + _FADE_SAMPLES]
+            start = part.heard.start * SAMPLES_PER_FRAME
+            song[start : start + len(samples)] += samples * np.interp(np.arange(len(samples)), corners, [0, 1, 1, 0])
+        return song
+
+
+def _in_batches(parts: list[Part], prompt_frames: int) -> list[list[Part]]:
+    """Parts of like length together, longest first."""
+    batches: list[list[Part]] = []
+    room = 0
+    for part in sorted(parts, key=lambda part: part.heard.start - part.heard.stop):
+        if not room:
+            batches.append([])
+            room = max(_BATCH_FRAMES // (prompt_frames + part.heard.stop - part.heard.start), 1)
+        batches[-1].append(part)
+        room -= 1
+    return batches

@@ -1,0 +1,61 @@
+"""Model folders: everything that singing needs, as safetensors and JSON."""
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from svstk.config import as_dict, build
+from svstk.errors import SvstkError
+from svstk.resources import PACKAGE
+from svstk.storage import atomic_path, read_document, write_document, write_text
+from svstk.synthesis.voice import Voice
+from svstk.systems.comelsinger.config import DecodeConfig
+from svstk.tokenizers.files import TOKENIZER_FILE
+
+BUNDLED = PACKAGE / "bases" / "small"
+NETWORKS = ("svt", "t2s", "s2a_1layer", "s2a_full")
+INFO_FILE, VOICE_FILE, CARD_FILE = "model.json", "voice.safetensors", "MODEL_CARD.md"
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    system: str = "comelsinger"
+    languages: tuple[str, ...] = ()
+    lowest_midi: int = 1  # of the notes that it was trained on
+    highest_midi: int = 127
+    decode: DecodeConfig = DecodeConfig()
+
+
+def network_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.safetensors"
+
+
+def find_model(name: str | Path | None) -> Path:
+    """A model folder, or the bundled one for None and "small"."""
+    folder = BUNDLED if name is None or name == "small" else Path(name)
+    if not (folder / INFO_FILE).is_file():
+        raise SvstkError(
+            f'{name}: not a model folder, as it has no {INFO_FILE}. Give "small", or the exp/model of a finished recipe.'
+        )
+    return folder
+
+
+def read_info(folder: Path) -> ModelInfo:
+    path = folder / INFO_FILE
+    info = build(ModelInfo, read_document(path, "model").get("model"), str(path))
+    if info.system != "comelsinger":
+        raise SvstkError(f'{path}: the system "{info.system}" is unknown to this svstk. Upgrade svstk.')
+    return info
+
+
+def pack_model(
+    folder: Path, info: ModelInfo, tokenizer_dir: Path, networks: Mapping[str, Path], voice: Voice, card: str
+) -> None:
+    sources = {network_path(folder, name): path for name, path in networks.items()}
+    for target, source in (sources | {folder / TOKENIZER_FILE: tokenizer_dir / TOKENIZER_FILE}).items():
+        with atomic_path(target) as temporary:
+            shutil.copyfile(source, temporary)
+    voice.save(folder / VOICE_FILE)
+    write_text(folder / CARD_FILE, card)
+    write_document(folder / INFO_FILE, "model", {"model": as_dict(info)})  # last: it marks the folder as whole

@@ -1,0 +1,173 @@
+"""Training batches: crops, prompts, masks, and the two views of Algorithm 1."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from svstk.systems.comelsinger.config import LossConfig, PromptConfig
+from svstk.systems.comelsinger.passages import Passage, lay_out, pad, phones_of
+from svstk.systems.comelsinger.t2s import PHONE_PAD
+from svstk.tokenizers.alignment import NUM_PITCHES, REST
+from svstk.tokenizers.interfaces import PitchCoded
+from svstk.tokenizers.shards import TokenSet
+from svstk.training.loop import Batch
+
+SECOND_VIEW = "second_"
+_T2S_PROMPT_SHARE, _S2A_PROMPT_SHARE = 0.4, 0.5
+_T2S_MIN_MASK_RATE = 0.2
+
+
+@dataclass(frozen=True)
+class _Target:
+    index: int
+    passage: Passage
+    semitones: int
+    note_ms: np.ndarray
+    is_whole: bool
+
+
+def perturb_pitch(passage: Passage, rng: np.random.Generator, config: LossConfig) -> Passage:
+    """The paper's P: a share of the notes move by a random whole interval. Rests and durations stay."""
+    sung = np.unique(passage.note_index[passage.pitch != REST])
+    chosen = rng.permutation(sung)[: int(np.ceil(config.perturbed_share * len(sung)))]
+    offsets = np.zeros(passage.note_index.max() + 1, dtype=np.int64)
+    offsets[chosen] = rng.integers(-config.perturbed_semitones, config.perturbed_semitones + 1, len(chosen))
+    return replace(passage, pitch=_shift(passage.pitch, offsets[passage.note_index]))
+
+
+class Collator:
+    def __init__(
+        self,
+        tokens: TokenSet,
+        prompts: PromptConfig,
+        losses: LossConfig,
+        *,
+        max_frames: int,
+        transpose: int = 0,
+        codec: PitchCoded | None = None,
+    ) -> None:
+        self.tokens, self.prompts, self.losses = tokens, prompts, losses
+        self.max_frames, self.transpose, self.codec = max_frames, transpose, codec
+        self.by_singer: dict[str, list[int]] = defaultdict(list)
+        for index, singer in enumerate(tokens.singers):
+            self.by_singer[singer].append(index)
+
+    def svt(self, indices: list[int], rng: np.random.Generator) -> Batch:
+        targets = [self._target(index, rng) for index in indices]
+        passages = [target.passage for target in targets]
+        return lay_out([passage[:0] for passage in passages], passages) | self._notes(targets)
+
+    def t2s(self, indices: list[int], rng: np.random.Generator) -> Batch:
+        targets = [self._target(index, rng) for index in indices]
+        prompts = [chosen[0] for chosen in self._prompts(targets, _T2S_PROMPT_SHARE, rng, count=1)]
+        passages = [target.passage for target in targets]
+        phones = pad([phones_of(passage.aligned) for passage in passages], left=True, value=PHONE_PAD)
+        batch = _view(prompts, passages, *_corrupt(passages, rng, _T2S_MIN_MASK_RATE))
+        return batch | {"phones": phones, "is_phone": phones != PHONE_PAD}
+
+    def s2a(
+        self, indices: list[int], rng: np.random.Generator, *, layer_weights: Sequence[float], two_views: bool
+    ) -> Batch:
+        """The first share of the items serves Eq. 3 and the rest Eq. 5: Algorithm 1, lines 3 to 7."""
+        layer = int(rng.choice(len(layer_weights), p=np.divide(layer_weights, sum(layer_weights))))
+        targets = [self._target(index, rng) for index in indices]
+        is_sequence_item = np.arange(len(targets)) < round(self.losses.sequence_share * len(targets))
+        is_true = np.ones(len(targets), dtype=bool)
+        if two_views and self.losses.sequence_batch == "shared_semantic":
+            for row in np.flatnonzero(is_sequence_item)[1:]:
+                targets[row] = replace(targets[0], passage=perturb_pitch(targets[0].passage, rng, self.losses))
+                is_true[row] = False
+        prompts = self._prompts(targets, _S2A_PROMPT_SHARE, rng, count=2 if two_views else 1)
+        passages = [target.passage for target in targets]
+        corruption = _corrupt(passages, rng)
+        batch = _view([chosen[0] for chosen in prompts], passages, *corruption) | self._notes(targets)
+        batch |= {
+            "layer": layer,
+            "is_sequence_item": torch.from_numpy(is_sequence_item),
+            "is_true": torch.from_numpy(is_true),
+        }
+        if two_views:
+            altered = [
+                passage if keeps_pitch else perturb_pitch(passage, rng, self.losses)
+                for passage, keeps_pitch in zip(passages, is_sequence_item, strict=True)
+            ]
+            second = _view([chosen[1] for chosen in prompts], altered, *corruption)
+            batch |= {SECOND_VIEW + name: value for name, value in second.items()}
+        return batch
+
+    def _target(self, index: int, rng: np.random.Generator) -> _Target:
+        item = self.tokens[index]
+        semitones = int(rng.integers(-self.transpose, self.transpose + 1)) if self.codec else 0
+        passage = self._moved(_crop(Passage.of(item), self.max_frames, rng), semitones)
+        return _Target(index, passage, semitones, item.note_ms, len(passage) == len(item.semantic))
+
+    def _moved(self, passage: Passage, semitones: int) -> Passage:
+        if self.codec is None or not semitones:
+            return passage
+        return replace(
+            passage, codes=self.codec.transpose(passage.codes, semitones), pitch=_shift(passage.pitch, semitones)
+        )
+
+    def _prompts(
+        self, targets: list[_Target], share: float, rng: np.random.Generator, count: int
+    ) -> list[list[Passage]]:
+        """For each target, `count` crops of other utterances by its singer. One who has no other gets no prompt."""
+        is_dropped = rng.random() < self.prompts.drop_probability
+        prompts = []
+        for target in targets:
+            own = self.by_singer[self.tokens.singers[target.index]]
+            drawn = (own[place] for place in rng.choice(len(own), min(count + 1, len(own)), replace=False))
+            others = [] if is_dropped else [index for index in drawn if index != target.index]
+            chosen = [self._prompt(others[n % len(others)], target, share, rng) for n in range(count if others else 0)]
+            prompts.append(chosen or [target.passage[:0]] * count)
+        return prompts
+
+    def _prompt(self, index: int, target: _Target, share: float, rng: np.random.Generator) -> Passage:
+        shortest = min(len(target.passage) // 4, 5)
+        length = min(
+            int(rng.integers(shortest, max(int(share * len(target.passage)), shortest + 1))), self.prompts.max_frames
+        )
+        heard = self._moved(_crop(Passage.of(self.tokens[index]), length, rng), target.semitones)
+        prompt = Passage.unlabelled(heard.semantic, heard.codes)
+        return replace(prompt, pitch=heard.pitch) if self.prompts.pitch == "labelled" else prompt
+
+    def _notes(self, targets: list[_Target]) -> Batch:
+        pitches, frames = [], []
+        for target in targets:
+            notes, first, counts = np.unique(target.passage.note_index, return_index=True, return_counts=True)
+            if self.losses.duration_spans == "floor" and target.is_whole:
+                counts = target.note_ms[notes] * len(target.passage) // target.note_ms.sum()
+            pitches.append(target.passage.pitch[first])
+            frames.append(counts)
+        return {"note_pitches": pad(pitches), "note_frames": pad(frames)}
+
+
+def _crop(passage: Passage, length: int, rng: np.random.Generator) -> Passage:
+    start = int(rng.integers(max(len(passage) - length, 0) + 1))
+    return passage[start : start + length]
+
+
+def _shift(pitch: np.ndarray, semitones: int | np.ndarray) -> np.ndarray:
+    return np.where(pitch == REST, REST, np.clip(pitch + semitones, 1, NUM_PITCHES - 1))
+
+
+def _corrupt(
+    passages: list[Passage], rng: np.random.Generator, min_rate: float = 0.0
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """MaskGCT's noise levels, and which frames each hides."""
+    levels = np.maximum(rng.random(len(passages)), 1e-5)
+    masks = []
+    for passage, level in zip(passages, levels, strict=True):
+        masks.append(rng.random(len(passage)) < max(np.sin(np.pi * level / 2), min_rate))
+        masks[-1][0] |= not masks[-1].any()
+    return levels, masks
+
+
+def _view(prompts: list[Passage], targets: list[Passage], levels: np.ndarray, masks: list[np.ndarray]) -> Batch:
+    start = max(len(prompt) for prompt in prompts)
+    noise = {"noise_level": torch.from_numpy(levels).float(), "is_masked": functional.pad(pad(masks), (start, 0))}
+    return lay_out(prompts, targets) | noise | {"target_start": start}

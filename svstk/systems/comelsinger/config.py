@@ -1,0 +1,141 @@
+"""Sizes, loss weights and decoding settings. Network fields keep the names of MaskGCT's own configs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from svstk.config import require, require_positive, require_share
+
+
+@dataclass(frozen=True)
+class TransformerConfig:
+    hidden_size: int = 128
+    num_layers: int = 3
+    num_heads: int = 4
+
+    def __post_init__(self) -> None:
+        require_positive(self, "hidden_size", "num_layers", "num_heads")
+        require(self.hidden_size % (2 * self.num_heads) == 0, "hidden_size must be a multiple of twice num_heads")
+        require(self.hidden_size >= 8, "hidden_size must be at least 8")
+
+
+@dataclass(frozen=True)
+class GeneratorConfig(TransformerConfig):
+    aligned_phonemes: bool = False  # ours; the paper's T2S sees no timing
+
+
+@dataclass(frozen=True)
+class T2sConfig(GeneratorConfig):
+    cond_codebook_size: int = 8192
+
+
+@dataclass(frozen=True)
+class S2aConfig(GeneratorConfig):
+    cond_codebook_size: int = 8192
+    codebook_size: int = 1024
+    num_quantizer: int = 12
+    predict_layer_1: bool = False  # whether the network is trained on codebook 0
+
+
+@dataclass(frozen=True)
+class TranscriberConfig(TransformerConfig):
+    dropout: float = 0.1
+    conv_kernel: int = 0  # ours: a convolution before the encoder, which small corpora need; 0 is the paper's
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_share(self, "dropout")
+        require(
+            self.conv_kernel == 0 or (self.conv_kernel > 0 and self.conv_kernel % 2 == 1),
+            "conv_kernel must be 0 or odd",
+        )
+
+
+@dataclass(frozen=True)
+class SvtConfig(TranscriberConfig):
+    num_codebooks: int = 12
+    codebook_size: int = 1024
+
+
+@dataclass(frozen=True)
+class PromptConfig:
+    drop_probability: float = 0.15  # MaskGCT's cfg_scale: a batch with no prompts, which guidance relies on
+    max_frames: int = 500
+    pitch: Literal["unknown", "labelled"] = "unknown"  # the pitch token on prompt frames in training
+
+    def __post_init__(self) -> None:
+        require_share(self, "drop_probability")
+        require_positive(self, "max_frames")
+
+
+@dataclass(frozen=True)
+class LossConfig:
+    """Weights from the paper, IV-B, unless marked as ours. `docs/comelsinger.md` explains each switch."""
+
+    mask: float = 1.0  # ours
+    contrastive: float = 0.1
+    sequence: float = 0.5
+    frame: float = 1.0
+    svt: float = 0.2
+    segment: float = 0.5
+    duration: float = 0.3
+    temperature: float = 0.07  # ours
+    alpha: float = 0.5  # ours
+    margin: float = 0.5  # ours
+    label_smoothing: float = 0.1
+    sequence_share: float = 0.25  # 8 of 32
+    perturbed_share: float = 0.5
+    perturbed_semitones: int = 6
+    negate_sequence_loss: bool = True
+    normalize_embeddings: bool = True
+    pool_prompt_frames: bool = False
+    sequence_batch: Literal["distinct", "shared_semantic"] = "distinct"
+    silence_wins: bool = True
+    reduction: Literal["mean", "sum"] = "mean"
+    duration_spans: Literal["cumulative", "floor"] = "cumulative"
+    duration_unit: Literal["share", "frames"] = "share"
+    svt_gradient: Literal["straight_through", "stop"] = "straight_through"
+    mask_loss_on_sequence_items: bool = True
+    mask_loss_on_perturbed: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("mask", "contrastive", "sequence", "frame", "svt", "segment", "duration", "perturbed_semitones"):
+            require(getattr(self, name) >= 0, f"{name} must not be negative")
+        require_positive(self, "temperature", "margin")
+        require_share(self, "alpha", "label_smoothing", "sequence_share", "perturbed_share")
+        trains_something = self.mask or self.uses_contrast or (self.svt and self.svt_gradient != "stop")
+        require(bool(trains_something), "every loss weight is zero, so nothing would be learnt; set mask above 0")
+
+    @property
+    def uses_contrast(self) -> bool:
+        return self.contrastive > 0 and self.sequence + self.frame > 0
+
+
+@dataclass(frozen=True)
+class PassConfig:
+    """One network's iterative decoding. Defaults are MaskGCT's for S2A."""
+
+    steps: tuple[int, ...] = (25,)  # per codebook that the network fills; the last entry serves for the rest
+    temperature: float = 1.5
+    one_step_temperature: float = 0.2
+    filter_threshold: float = 0.98
+    guidance: float = 2.5
+    guidance_rescale: float = 0.75
+
+    def __post_init__(self) -> None:
+        require(bool(self.steps) and min(self.steps) > 0, "steps must be above 0")
+        require(0 <= self.filter_threshold < 1, "filter_threshold must be at least 0 and below 1")
+        require(min(self.temperature, self.one_step_temperature, self.guidance) >= 0, "values must not be negative")
+        require_share(self, "guidance_rescale")
+
+
+@dataclass(frozen=True)
+class DecodeConfig:
+    t2s: PassConfig = PassConfig(temperature=0.9)
+    s2a_1layer: PassConfig = PassConfig()
+    s2a_full: PassConfig = PassConfig(steps=(10, 1))
+    prompt_frames: int = 500
+    max_frames: int = 1000  # a longer phrase is sung in overlapping parts
+
+    def __post_init__(self) -> None:
+        require_positive(self, "prompt_frames")
+        require(self.max_frames >= 100, "max_frames must be at least 100")

@@ -1,0 +1,89 @@
+"""The paper's losses. Means are over the batch of all processes together."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from svstk.systems.comelsinger.config import LossConfig
+from svstk.tokenizers.alignment import REST
+from svstk.training.collectives import gather_rows, global_mean
+
+
+def masked_cross_entropy(logits: Tensor, targets: Tensor, is_counted: Tensor, label_smoothing: float = 0.0) -> Tensor:
+    """[B, T, V] against [B, T], averaged over the counted frames."""
+    counted = targets.masked_fill(~is_counted, -100).flatten()
+    total = functional.cross_entropy(
+        logits.flatten(0, 1).float(), counted, reduction="sum", label_smoothing=label_smoothing
+    )
+    return global_mean(total, is_counted.sum())
+
+
+def mean_pool(hidden: Tensor, is_pooled: Tensor) -> Tensor:
+    return (hidden.float() * is_pooled[..., None]).sum(dim=1) / is_pooled.sum(dim=1, keepdim=True).clamp(min=1)
+
+
+def sequence_contrast(first: Tensor, second: Tensor, is_member: Tensor, config: LossConfig) -> Tensor:
+    """Eq. 3 over the [B, D] rows where `is_member`, with the other processes' members as negatives too."""
+    if config.normalize_embeddings:
+        first, second = functional.normalize(first, dim=-1), functional.normalize(second, dim=-1)
+    first, second = gather_rows(torch.stack([first, second], dim=1)).unbind(dim=1)
+    is_member = gather_rows(is_member.float()) > 0
+    products = (first[:, None] * second).sum(dim=-1)  # not a matrix product, which autocast would round
+    scores = (products / config.temperature).masked_fill(~(is_member & is_member[:, None]), -1e9)
+    both_ways = scores.log_softmax(dim=1).diagonal() + scores.log_softmax(dim=0).diagonal()
+    printed = (both_ways * is_member).sum() / (2 * is_member.sum().clamp(min=1))
+    return -printed if config.negate_sequence_loss else printed
+
+
+def frame_labels(pitch_a: Tensor, pitch_b: Tensor, semantic: Tensor, is_valid: Tensor, config: LossConfig) -> Tensor:
+    """Eq. 4: [B, T, T] target similarities, with -1 where a pair does not count."""
+    same_pitch, same_token = pitch_a[:, :, None] == pitch_b[:, None], semantic[:, :, None] == semantic[:, None]
+    labels = same_pitch * torch.where(same_token, 1.0, config.alpha)
+    counts_a, counts_b = (
+        is_valid & (pitch != REST) if config.silence_wins else is_valid for pitch in (pitch_a, pitch_b)
+    )
+    return labels.masked_fill(~(counts_a[:, :, None] & counts_b[:, None]), -1.0)
+
+
+def frame_contrast(first: Tensor, second: Tensor, labels: Tensor, config: LossConfig) -> Tensor:
+    """Eq. 5 for two [B, T, D] views."""
+    similarity = functional.normalize(first.float(), dim=-1) @ functional.normalize(second.float(), dim=-1).mT
+    return _reduce((similarity - labels).square().flatten(1), (labels >= 0).flatten(1), config)
+
+
+def segment_transition(probabilities: Tensor, pitch: Tensor, is_valid: Tensor, config: LossConfig) -> Tensor:
+    """Eq. 7: hold still inside a note, and move by at least the margin between notes."""
+    squared_step = probabilities.diff(dim=1).square().sum(dim=-1)
+    shortfall = (config.margin - (squared_step + 1e-12).sqrt()).clamp(min=0)
+    terms = torch.where(pitch.diff(dim=1) != 0, shortfall.square(), squared_step)
+    return _reduce(terms, is_valid[:, 1:] & is_valid[:, :-1], config)
+
+
+def soft_duration(probabilities: Tensor, note_pitches: Tensor, note_frames: Tensor, config: LossConfig) -> Tensor:
+    """Eq. 8: each note's pitch should hold all the probability of its frames. Notes are [B, N], padded with 0 frames."""
+    ends = note_frames.cumsum(dim=1)
+    frames = torch.arange(probabilities.shape[1], device=ends.device)[:, None]
+    is_inside = (frames >= (ends - note_frames)[:, None]) & (frames < ends[:, None])
+    on_pitch = probabilities.gather(2, note_pitches[:, None].expand(-1, probabilities.shape[1], -1))
+    missing = (on_pitch * is_inside).sum(dim=1) - note_frames
+    if config.duration_unit == "share":
+        missing = missing / note_frames.clamp(min=1)
+    return _reduce(missing.square(), note_frames > 0, config)
+
+
+def transcription_losses(
+    logits: Tensor, pitch: Tensor, is_valid: Tensor, note_pitches: Tensor, note_frames: Tensor, config: LossConfig
+) -> dict[str, Tensor]:
+    """Eq. 9 as "loss", and its three terms."""
+    probabilities = logits.float().softmax(dim=-1)
+    entropy = masked_cross_entropy(logits, pitch, is_valid)
+    segment = segment_transition(probabilities, pitch, is_valid, config)
+    duration = soft_duration(probabilities, note_pitches, note_frames, config)
+    total = entropy + config.segment * segment + config.duration * duration
+    return {"loss": total, "cross_entropy": entropy, "segment": segment, "duration": duration}
+
+
+def _reduce(terms: Tensor, is_counted: Tensor, config: LossConfig) -> Tensor:
+    """The mean of the counted terms; or the paper's form, each item's sum averaged over the items."""
+    count = is_counted.sum() if config.reduction == "mean" else is_counted.any(dim=1).sum()
+    return global_mean((terms * is_counted).sum(), count)

@@ -1,0 +1,141 @@
+"""What each network is trained to do."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from svstk.systems.comelsinger import losses
+from svstk.systems.comelsinger.batches import SECOND_VIEW
+from svstk.systems.comelsinger.config import LossConfig
+from svstk.systems.comelsinger.s2a import S2a
+from svstk.systems.comelsinger.svt import Svt, count_confusions, transcription_scores
+from svstk.systems.comelsinger.t2s import T2s
+from svstk.training.collectives import gather_rows
+from svstk.training.loop import Batch, Objective
+
+
+class SvtObjective(Objective):
+    def __init__(self, svt: Svt, config: LossConfig) -> None:
+        super().__init__()
+        self.svt, self.config = svt, config
+
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        logits, notes = self.svt(batch["codes"], batch["is_valid"]), (batch["note_pitches"], batch["note_frames"])
+        return losses.transcription_losses(logits, batch["pitch"], batch["is_valid"], *notes, self.config)
+
+    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
+        batches = list(batches)
+        counts = [count_confusions(self.svt(b["codes"], b["is_valid"]), b["pitch"], b["is_valid"]) for b in batches]
+        confusion = gather_rows(torch.stack(counts).sum(dim=0, keepdim=True)).sum(dim=0)
+        return super().assess(batches) | transcription_scores(confusion)
+
+
+class T2sObjective(Objective):
+    def __init__(self, t2s: T2s) -> None:
+        super().__init__()
+        self.t2s = t2s
+
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        t2s, start = self.t2s, batch["target_start"]
+        frames = t2s.embed_frames(batch["semantic"], batch["is_masked"]) + t2s.embed_timing(batch["aligned"])
+        hidden = t2s(
+            frames, batch["is_valid"], t2s.embed_phones(batch["phones"]), batch["is_phone"], batch["noise_level"]
+        )
+        logits = t2s.to_logit(hidden[:, start:])
+        return {
+            "loss": losses.masked_cross_entropy(logits, batch["semantic"][:, start:], batch["is_masked"][:, start:])
+        }
+
+
+class S2aObjective(Objective):
+    """MaskGCT's own objective, for training from scratch."""
+
+    def __init__(self, s2a: S2a) -> None:
+        super().__init__()
+        self.s2a = s2a
+
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        start, layer = batch["target_start"], batch["layer"]
+        logits = self.s2a.to_logits[layer](self.hidden(batch, layer)[:, start:])
+        return {
+            "loss": losses.masked_cross_entropy(logits, batch["codes"][:, start:, layer], batch["is_masked"][:, start:])
+        }
+
+    def hidden(self, view: Batch, layer: int) -> Tensor:
+        is_prompt = torch.zeros_like(view["is_valid"])
+        is_prompt[:, : view["target_start"]] = True
+        embedded = self.s2a.embed_codes(view["codes"], layer, is_prompt, view["is_masked"])
+        condition = self.s2a.embed_condition(view["semantic"], view["pitch"], view["aligned"], layer)
+        return self.s2a(embedded, condition, view["is_valid"], view["noise_level"])
+
+
+class MelodyObjective(S2aObjective):
+    """Algorithm 1: the mask loss, both contrastive losses, and the frozen transcriber's."""
+
+    def __init__(self, s2a: S2a, svt: Svt | None, config: LossConfig) -> None:
+        super().__init__(s2a)
+        self.svt, self.config = None if svt is None else svt.requires_grad_(False).eval(), config
+
+    def train(self, mode: bool = True) -> "MelodyObjective":
+        super().train(mode)
+        if self.svt is not None:
+            self.svt.eval()
+        return self
+
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        config, layer, start = self.config, batch["layer"], batch["target_start"]
+        hidden = self.hidden(batch, layer)
+        logits = self.s2a.to_logits[layer](hidden[:, start:])
+        is_scored = batch["is_true"] & (~batch["is_sequence_item"] | config.mask_loss_on_sequence_items)
+        truth, is_masked = batch["codes"][:, start:, layer], batch["is_masked"][:, start:]
+        terms = {
+            "mask": losses.masked_cross_entropy(logits, truth, is_masked & is_scored[:, None], config.label_smoothing)
+        }
+        total = config.mask * terms["mask"]
+        if config.uses_contrast:
+            second = {name.removeprefix(SECOND_VIEW): batch[name] for name in batch if name.startswith(SECOND_VIEW)}
+            second_hidden = self.hidden(second, layer)
+            terms |= self._contrasts(batch, hidden, second, second_hidden)
+            total = total + config.contrastive * (config.sequence * terms["sequence"] + config.frame * terms["frame"])
+            if config.mask_loss_on_perturbed:
+                second_logits = self.s2a.to_logits[layer](second_hidden[:, second["target_start"] :])
+                terms["second_mask"] = losses.masked_cross_entropy(
+                    second_logits, truth, is_masked, config.label_smoothing
+                )
+                total = total + config.mask * terms["second_mask"]
+        if self.svt is not None and config.svt > 0:
+            terms["svt"] = self._transcription(self.svt, batch, logits, is_scored)
+            total = total + config.svt * terms["svt"]
+        return {"loss": total, **terms}
+
+    def _contrasts(self, first: Batch, first_hidden: Tensor, second: Batch, second_hidden: Tensor) -> dict[str, Tensor]:
+        start, second_start = first["target_start"], second["target_start"]
+        pooled = []
+        for view, hidden in ((first, first_hidden), (second, second_hidden)):
+            begin = 0 if self.config.pool_prompt_frames else view["target_start"]
+            pooled.append(losses.mean_pool(hidden[:, begin:], view["is_valid"][:, begin:]))
+        is_frame_item = first["is_valid"][:, start:] & ~first["is_sequence_item"][:, None]
+        pitches = (first["pitch"][:, start:], second["pitch"][:, second_start:])
+        labels = losses.frame_labels(*pitches, first["semantic"][:, start:], is_frame_item, self.config)
+        return {
+            "sequence": losses.sequence_contrast(pooled[0], pooled[1], first["is_sequence_item"], self.config),
+            "frame": losses.frame_contrast(
+                first_hidden[:, start:], second_hidden[:, second_start:], labels, self.config
+            ),
+        }
+
+    def _transcription(self, svt: Svt, batch: Batch, logits: Tensor, is_scored: Tensor) -> Tensor:
+        """SVT hears the true codes, with S2A's picks in the masked places."""
+        layer, start = batch["layer"], batch["target_start"]
+        codes, is_valid, is_masked = (batch[name][:, start:] for name in ("codes", "is_valid", "is_masked"))
+        picks = torch.where(is_masked, logits.argmax(dim=-1), codes[..., layer])
+        distribution = functional.one_hot(picks, logits.shape[-1]).float()
+        if self.config.svt_gradient == "straight_through":
+            probabilities = logits.float().softmax(dim=-1)
+            distribution = distribution + (probabilities - probabilities.detach()) * is_masked[..., None]
+        heard = svt(codes, is_valid, (layer, distribution))
+        notes = (batch["note_pitches"], batch["note_frames"] * is_scored[:, None])
+        is_counted = is_valid & is_scored[:, None]
+        return losses.transcription_losses(heard, batch["pitch"][:, start:], is_counted, *notes, self.config)["loss"]

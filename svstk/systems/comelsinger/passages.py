@@ -1,0 +1,61 @@
+"""Stretches of frames as NumPy arrays, and how a batch of them is laid out as tensors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from svstk.tokenizers.alignment import NUM_ALIGNED_COLUMNS, UNKNOWN_PITCH
+from svstk.tokenizers.shards import TokenItem
+
+
+@dataclass(frozen=True)
+class Passage:
+    semantic: np.ndarray  # [T]
+    codes: np.ndarray  # [T, K]
+    pitch: np.ndarray  # [T]
+    aligned: np.ndarray  # [T, 5]
+    note_index: np.ndarray  # [T] which note of the utterance each frame lies in
+
+    @staticmethod
+    def of(item: TokenItem) -> "Passage":
+        note_index = np.repeat(np.arange(len(item.note_frames)), item.note_frames)
+        return Passage(item.semantic, item.acoustic, item.pitch, item.aligned, note_index)
+
+    @staticmethod
+    def unlabelled(semantic: np.ndarray, codes: np.ndarray) -> "Passage":
+        """A prompt: nothing is known of its notes or its words."""
+        zeros = np.zeros((len(semantic), NUM_ALIGNED_COLUMNS), dtype=np.int64)
+        return Passage(semantic, codes, np.full(len(semantic), UNKNOWN_PITCH), zeros, zeros[:, 0])
+
+    def __len__(self) -> int:
+        return len(self.pitch)
+
+    def __getitem__(self, frames: slice) -> "Passage":
+        return replace(self, **{field.name: getattr(self, field.name)[frames] for field in fields(self)})
+
+
+def phones_of(aligned: np.ndarray) -> np.ndarray:
+    """The phoneme sequence that the frames spell out."""
+    starts_phoneme = aligned[:, 3] == 0
+    starts_phoneme[:1] = True
+    return aligned[starts_phoneme, 0]
+
+
+def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0) -> Tensor:
+    longest = max(len(row) for row in rows)
+    padded = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=bool if rows[0].dtype == bool else np.int64)
+    for target, row in zip(padded, rows, strict=True):
+        target[slice(longest - len(row), None) if left else slice(len(row))] = row
+    return torch.from_numpy(padded)
+
+
+def lay_out(prompts: Sequence[Passage], targets: Sequence[Passage]) -> dict[str, Tensor]:
+    """[B, P + T] tensors. Prompts are padded on the left and targets on the right, so each pair is contiguous."""
+    before, after = ([vars(p) | {"is_valid": np.ones(len(p), dtype=bool)} for p in side] for side in (prompts, targets))
+    return {
+        name: torch.cat([pad([row[name] for row in before], left=True), pad([row[name] for row in after])], dim=1)
+        for name in ("semantic", "codes", "pitch", "aligned", "is_valid")
+    }

@@ -1,0 +1,73 @@
+"""Semantic and pitch tokens to acoustic tokens. Attribute names are the released checkpoints' key names."""
+
+import torch
+from torch import Tensor, nn
+
+from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
+from svstk.nn.pitch_code import start_as_pitch_code
+from svstk.nn.trunk import Trunk, initialise
+from svstk.systems.comelsinger.config import S2aConfig
+from svstk.tokenizers.alignment import NUM_PITCHES
+
+
+class _UnusedTable(nn.Module):
+    """The released files hold this empty tensor, so strict loading needs a place for it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("weight", torch.empty(0, 256))
+
+
+class S2a(nn.Module):
+    ADDITIONS = ("pitch_emb", "aligned_emb")  # not in MaskGCT's checkpoints; each starts at zero
+    TUNED_WITH_LORA = (*ADDITIONS, "to_logits", "diff_estimator.cond_mlp")
+
+    def __init__(self, config: S2aConfig) -> None:
+        super().__init__()
+        self.config, width, codebooks = config, config.hidden_size, range(config.num_quantizer)
+        self.layer_emb = nn.Embedding(config.num_quantizer, width)
+        self.mask_emb = nn.Embedding(1, width)
+        self.token_emb = nn.ModuleList(nn.Embedding(config.codebook_size, width) for _ in codebooks)
+        self.to_logits = nn.ModuleList(nn.Linear(width, config.codebook_size) for _ in codebooks)
+        self.cond_emb = nn.Embedding(config.cond_codebook_size, width)
+        self.diff_estimator = Trunk(width, config.num_layers, config.num_heads)
+        self.diff_estimator.add_module("embed_tokens", _UnusedTable())
+        initialise(self)
+        self.pitch_emb = nn.Embedding(NUM_PITCHES + 1, width)
+        nn.init.zeros_(self.pitch_emb.weight)
+        self.aligned_emb = AlignedPhonemeEmbedding(width) if config.aligned_phonemes else None
+
+    def start_from_pitch_codes(self, code_pitches: Tensor) -> None:
+        """For training from scratch with a codec whose codebook 0 is pitch."""
+        start_as_pitch_code(self.pitch_emb.weight, torch.arange(NUM_PITCHES), scale=0.5)
+        start_as_pitch_code(self.token_emb[0].get_parameter("weight"), code_pitches, scale=0.05)
+        head = self.to_logits[0].get_parameter("weight")
+        start_as_pitch_code(head, code_pitches, scale=0.1, first_column=self.config.hidden_size // 2)
+
+    def embed_codes(self, codes: Tensor, layer: int, is_prompt: Tensor, is_masked: Tensor) -> Tensor:
+        """[B, T, K] to [B, T, D]. A target frame shows its codebooks below `layer`, and one mask for each above."""
+        mask = self.mask_emb.weight[0]
+        total = torch.zeros_like(mask)
+        for index, table in enumerate(self.token_emb):
+            embedded = table(codes[..., index])
+            if index >= layer:
+                is_shown = is_prompt if index > layer else ~is_masked
+                embedded = torch.where(is_shown[..., None], embedded, mask)
+            total = total + embedded
+        return total
+
+    def embed_condition(self, semantic: Tensor, pitch: Tensor, aligned: Tensor, layer: int) -> Tensor:
+        condition = self.cond_emb(semantic) + self.layer_emb.weight[layer] + self.pitch_emb(pitch)
+        if self.aligned_emb is not None:
+            condition = condition + self.aligned_emb(aligned)
+        return self.diff_estimator.cond_mlp(condition)
+
+    def forward(self, embedded: Tensor, condition: Tensor, is_valid: Tensor, noise_level: Tensor) -> Tensor:
+        return self.diff_estimator(embedded + condition, noise_level, is_valid)
+
+    def layer_weights(self) -> list[float]:
+        """How often training picks each codebook: MaskGCT's linear schedule."""
+        count = self.config.num_quantizer
+        if self.config.predict_layer_1:
+            return [float(count - layer) for layer in range(count)]
+        return [0.0, *(float(count + 1 - layer) for layer in range(1, count))]

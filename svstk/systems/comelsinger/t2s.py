@@ -1,0 +1,53 @@
+"""Text to semantic tokens. Attribute names are the released checkpoint's key names."""
+
+import torch
+from torch import Tensor, nn
+
+from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
+from svstk.nn.trunk import Trunk, initialise
+from svstk.systems.comelsinger.config import T2sConfig
+
+PHONE_PAD = 1023
+
+
+class T2s(nn.Module):
+    ADDITIONS = ("aligned_emb",)  # not in MaskGCT's checkpoint; each starts at zero
+    TUNED_WITH_LORA = (*ADDITIONS, "to_logit")
+
+    def __init__(self, config: T2sConfig) -> None:
+        super().__init__()
+        self.config, width = config, config.hidden_size
+        self.mask_emb = nn.Embedding(1, width)
+        self.to_logit = nn.Linear(width, config.cond_codebook_size)
+        self.cond_emb = nn.Embedding(config.cond_codebook_size, width)
+        self.phone_emb = nn.Embedding(PHONE_PAD + 1, width)
+        self.diff_estimator = Trunk(width, config.num_layers, config.num_heads)
+        initialise(self)
+        self.aligned_emb = AlignedPhonemeEmbedding(width) if config.aligned_phonemes else None
+
+    def embed_frames(self, semantic: Tensor, is_masked: Tensor) -> Tensor:
+        return torch.where(is_masked[..., None], self.mask_emb.weight[0], self.cond_emb(semantic))
+
+    def embed_phones(self, phones: Tensor) -> Tensor:
+        return self.diff_estimator.cond_mlp(self.phone_emb(phones))
+
+    def embed_timing(self, aligned: Tensor) -> Tensor:
+        """[B, T, D], or zeros [B, T, 1] for a network without the aligned embedding."""
+        return torch.zeros_like(aligned[..., :1]) if self.aligned_emb is None else self.aligned_emb(aligned)
+
+    def forward(
+        self,
+        frames: Tensor,
+        is_valid: Tensor,
+        phones: Tensor,
+        is_phone: Tensor,
+        noise_level: Tensor,
+        *,
+        skip_padding: bool = True,
+    ) -> Tensor:
+        """Hidden states [B, T, D] of embedded frames [B, T, D], which follow embedded phones [B, P, D].
+
+        MaskGCT gives padding positions too, so that an item's result depends on its batch: `skip_padding=False`.
+        """
+        joined, is_real = torch.cat([phones, frames], dim=1), torch.cat([is_phone, is_valid], dim=1)
+        return self.diff_estimator(joined, noise_level, is_real, skip_padding=skip_padding)[:, phones.shape[1] :]

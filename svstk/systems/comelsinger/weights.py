@@ -1,0 +1,55 @@
+"""One network per file: its tensors under the checkpoint's key names, its config, and the tokenizer it belongs to."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+
+from svstk.config import as_dict, build
+from svstk.errors import SvstkError
+from svstk.storage import read_tensors, write_tensors
+from svstk.systems.comelsinger.config import S2aConfig, SvtConfig, T2sConfig
+from svstk.systems.comelsinger.s2a import S2a
+from svstk.systems.comelsinger.svt import Svt
+from svstk.systems.comelsinger.t2s import T2s
+
+Network = TypeVar("Network", T2s, S2a, Svt)
+_CONFIGS: dict[type, type] = {T2s: T2sConfig, S2a: S2aConfig, Svt: SvtConfig}
+
+
+def save_network(path: Path, network: T2s | S2a | Svt, tokenizer: str, *, half: bool = False) -> None:
+    tensors = {name: tensor.half() if half else tensor for name, tensor in network.state_dict().items()}
+    content = {"network": type(network).__name__, "config": as_dict(network.config), "tokenizer": tokenizer}
+    write_tensors(path, "weights", tensors, content)
+
+
+def load_network(path: Path, kind: type[Network], tokenizer: str) -> Network:
+    tensors, content = read_tensors(path, "weights", "pt")
+    if content["network"] != kind.__name__:
+        raise SvstkError(f"{path}: holds a {content['network']} network, not {kind.__name__}. Restore the file.")
+    if content["tokenizer"] != tokenizer:
+        raise SvstkError(
+            f"{path}: trained on tokens of {content['tokenizer']}, but the tokenizer here is {tokenizer}. "
+            "Rerun the stage that trains it."
+        )
+    network = kind(build(_CONFIGS[kind], content["config"], str(path)))
+    _load(network, tensors, (), path)
+    return network.eval()
+
+
+def load_maskgct(network: T2s | S2a, tensors: Mapping[str, Tensor], source: Path) -> None:
+    """Loads a MaskGCT checkpoint strictly, but for our additions, which stay at zero."""
+    _load(network, tensors, network.ADDITIONS, source)
+
+
+def _load(network: torch.nn.Module, tensors: Mapping[str, Tensor], optional: tuple[str, ...], source: Path) -> None:
+    wanted = {name: tensor.shape for name, tensor in network.state_dict().items() if not name.startswith(optional)}
+    found = {name: tensor.shape for name, tensor in tensors.items()}
+    for name in sorted(wanted.keys() | found.keys()):
+        if wanted.get(name) != found.get(name):
+            raise SvstkError(
+                f'{source}: the tensor "{name}" is missing, extra or of the wrong shape. Restore the file.'
+            )
+    network.load_state_dict(tensors, strict=False)

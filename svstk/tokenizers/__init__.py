@@ -1,0 +1,1 @@
+"""Audio and labels to tokens, and back."""

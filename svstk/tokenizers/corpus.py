@@ -1,0 +1,80 @@
+"""Manifests to token shards, in parallel and resumably."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import read_audio
+from svstk.audio.world import WorldFrames
+from svstk.corpora.records import Utterance
+from svstk.corpora.splits import group_by
+from svstk.parallel import parallel_map
+from svstk.storage import file_digest, fingerprint
+from svstk.tokenizers.interfaces import Clip, Timbre, Tokenizers
+from svstk.tokenizers.shards import TokenItem, write_index, write_shard
+from svstk.tokenizers.world import WorldConfig, fit_world
+
+_SHARD_SIZE = 64
+_TIMBRE_SEC = 40.0
+
+
+def load_clip(utterance: Utterance) -> Clip:
+    return Clip(read_audio(Path(utterance.audio)))
+
+
+def fit_world_to(
+    utterances: Sequence[Utterance], config: WorldConfig, *, seed: int, jobs: int
+) -> dict[str, np.ndarray]:
+    singers = group_by(utterances, lambda u: u.singer)
+    sample = [u for items in singers.values() for u in _sample(items, 60 * config.fit_minutes / len(singers))]
+    analysed: dict[str, list[WorldFrames]] = {singer: [] for singer in singers}
+    for utterance, frames in zip(sample, parallel_map(_analyse, sample, jobs=jobs, title="analyse"), strict=True):
+        analysed[utterance.singer].append(frames)
+    return fit_world(list(analysed.values()), config, seed)
+
+
+def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, jobs: int) -> dict[str, Timbre]:
+    """One timbre per singer, so that a vowel gets the same tokens in all their phrases."""
+    samples = {name: _sample(items, _TIMBRE_SEC) for name, items in group_by(utterances, lambda u: u.singer).items()}
+    timbres = parallel_map(partial(_measure, tokenizers), list(samples.values()), jobs=jobs, title="measure voices")
+    return dict(zip(samples, timbres, strict=True))
+
+
+def tokenize(
+    utterances: Sequence[Utterance], folder: Path, tokenizers: Tokenizers, timbres: Mapping[str, Timbre], *, jobs: int
+) -> None:
+    """A shard is named by a hash of all that it is made from, so a rerun keeps exactly the shards that still hold."""
+    voices = {
+        name: fingerprint({key: array.tolist() for key, array in timbre.items()}) for name, timbre in timbres.items()
+    }
+    chunks = []
+    for start in range(0, len(utterances), _SHARD_SIZE):
+        chunk = utterances[start : start + _SHARD_SIZE]
+        inputs = [(u.id, u.singer, voices[u.singer], u.phonemes, u.notes, file_digest(Path(u.audio))) for u in chunk]
+        chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))
+    pending = [(path, chunk) for path, chunk in chunks if not path.is_file()]
+    work: Callable[[Utterance], TokenItem] = partial(_encode, tokenizers, timbres)
+    items = parallel_map(work, [u for _, chunk in pending for u in chunk], jobs=jobs, title=f"tokenize {folder.name}")
+    for path, chunk in pending:
+        write_shard(path, [next(items) for _ in chunk], tokenizers.identity)
+    next(items, None)  # lets the workers and the progress bar finish
+    write_index(folder, [path for path, _ in chunks], tokenizers.identity)
+
+
+def _sample(utterances: Sequence[Utterance], seconds: float) -> list[Utterance]:
+    shuffled = sorted(utterances, key=lambda u: fingerprint(u.id))
+    return shuffled[: 1 + int(np.searchsorted(np.cumsum([u.duration_sec for u in shuffled]), seconds))]
+
+
+def _analyse(utterance: Utterance) -> WorldFrames:
+    return load_clip(utterance).frames
+
+
+def _measure(tokenizers: Tokenizers, utterances: Sequence[Utterance]) -> Timbre:
+    return tokenizers.acoustic.timbre([load_clip(utterance) for utterance in utterances])
+
+
+def _encode(tokenizers: Tokenizers, timbres: Mapping[str, Timbre], utterance: Utterance) -> TokenItem:
+    return TokenItem.of(utterance, *tokenizers.encode(load_clip(utterance), timbres[utterance.singer]))

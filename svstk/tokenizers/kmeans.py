@@ -1,0 +1,33 @@
+"""K-means by matrix products."""
+
+import numpy as np
+
+_CHUNK = 8192
+
+
+def nearest(points: np.ndarray, centroids: np.ndarray) -> np.ndarray:
+    """[T] index of each point's closest centroid."""
+    half_norms = 0.5 * np.square(centroids).sum(axis=1)
+    chunks = (points[start : start + _CHUNK] for start in range(0, max(len(points), 1), _CHUNK))
+    return np.concatenate([(chunk @ centroids.T - half_norms).argmax(axis=1) for chunk in chunks])
+
+
+def cluster_sums(points: np.ndarray, labels: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """[size, D] sum and [size] count of the points under each label."""
+    sums = np.stack([np.bincount(labels, column, size) for column in points.T], axis=1)
+    return sums.astype(np.float32), np.bincount(labels, minlength=size)
+
+
+def fit_kmeans(points: np.ndarray, size: int, rng: np.random.Generator, iterations: int = 15) -> np.ndarray:
+    """[size, D] centroids. An empty cluster restarts on the worst-fitted point."""
+    points = points.astype(np.float32)
+    centroids = points[rng.choice(len(points), size, replace=len(points) < size)]
+    for _ in range(iterations):
+        labels = nearest(points, centroids)
+        sums, counts = cluster_sums(points, labels, size)
+        centroids = sums / np.maximum(counts, 1)[:, None].astype(np.float32)
+        empty = np.flatnonzero(counts == 0)
+        if len(empty):
+            worst = np.argsort(-np.square(points - centroids[labels]).sum(axis=1), kind="stable")
+            centroids[empty] = points[np.resize(worst, len(empty))]
+    return centroids

@@ -1,0 +1,173 @@
+"""The `world` pair: tokens from WORLD analysis, fitted by k-means on any corpus.
+
+A token frame is two analysis frames side by side, which keeps the bursts of consonants.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svstk.audio.pitch import fill_unvoiced, hz_to_midi, midi_to_hz
+from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, WorldFrames, synthesize
+from svstk.config import require, require_positive
+from svstk.tokenizers.interfaces import Clip, Timbre
+from svstk.tokenizers.kmeans import fit_kmeans, nearest
+from svstk.tokenizers.timbre import (
+    COSINES,
+    NeutralFrames,
+    NeutralVoice,
+    apply_timbre,
+    fit_neutral_voice,
+    remove_timbre,
+)
+
+CODEBOOK_SIZE = 256
+LOWEST_MIDI = 37
+CODES_PER_SEMITONE = 5
+_NUM_CEPSTRA = 40
+_NUM_SEMANTIC_CEPSTRA = 18
+_SILENCE_DB = -50.0
+_FADE_DB = 12.0
+# Weights in the quantiser's distance: formants count for more than the rumble and the hiss around them.
+_BAND_WEIGHTS = np.interp(BAND_HZ, [0, 200, 4000, 8000], [0.4, 1.0, 1.0, 0.4]).astype(np.float32)
+_LEVEL_WEIGHT, _APERIODICITY_WEIGHT, _VOICING_WEIGHT = 4.0, 1.5, 40.0
+
+
+@dataclass(frozen=True)
+class WorldConfig:
+    num_codebooks: int = 8  # the first is pitch
+    semantic_size: int = 512
+    fit_minutes: float = 30.0  # of audio, spread over the singers
+
+    def __post_init__(self) -> None:
+        require_positive(self, "semantic_size", "fit_minutes")
+        require(self.num_codebooks >= 2, "num_codebooks must be at least 2")
+        require(self.semantic_size <= 32767, "semantic_size must be at most 32767")
+
+
+class WorldCodec:
+    codebook_size = CODEBOOK_SIZE
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"])
+        self.codebooks = arrays["codebooks"]
+        self.num_codebooks = len(self.codebooks) + 1
+
+    def timbre(self, clips: Sequence[Clip]) -> Timbre:
+        return self.voice.measure(WorldFrames.join([clip.frames for clip in clips]))
+
+    def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        neutral = remove_timbre(clip.frames, timbre)
+        residual = _in_pairs(_features(neutral))
+        codes = [_pitch_codes(neutral.f0_hz)]
+        for codebook in self.codebooks:
+            codes.append(nearest(residual, codebook))
+            residual = residual - codebook[codes[-1]]
+        return np.stack(codes, axis=1)
+
+    def decode(self, codes: np.ndarray, timbre: Timbre) -> np.ndarray:
+        return synthesize(apply_timbre(self.neutral_frames(codes), timbre))
+
+    def neutral_frames(self, codes: np.ndarray) -> NeutralFrames:
+        stacked = self.codebooks[np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)
+        features = stacked.reshape(2 * len(codes), -1)
+        pitch_midi = self.code_pitches()[codes[:, 0]]
+        is_voiced = np.repeat(pitch_midi > 0, 2)
+        contour = np.interp(np.arange(len(features)), 2 * np.arange(len(codes)) + 0.5, _smooth_pitch(pitch_midi))
+        features = _smooth_held_sounds(features, is_voiced)
+        level = features[:, 0] / _LEVEL_WEIGHT
+        gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 8], [-40.0, 0.0])
+        return NeutralFrames(
+            level + gate_db,
+            features[:, 1 : 1 + _NUM_CEPSTRA] @ COSINES[:, :_NUM_CEPSTRA].T / _BAND_WEIGHTS,
+            features[:, -NUM_APERIODICITIES:] / _APERIODICITY_WEIGHT,
+            midi_to_hz(contour) * is_voiced,
+        )
+
+    def code_pitches(self) -> np.ndarray:
+        return np.concatenate([[0.0], LOWEST_MIDI + np.arange(CODEBOOK_SIZE - 1) / CODES_PER_SEMITONE])
+
+    def transpose(self, codes: np.ndarray, semitones: int) -> np.ndarray:
+        moved = codes.copy()
+        shifted = np.clip(codes[:, 0] + semitones * CODES_PER_SEMITONE, 1, CODEBOOK_SIZE - 1)
+        moved[:, 0] = np.where(codes[:, 0] > 0, shifted, 0)
+        return moved
+
+
+class WorldSemantic:
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.centroids = arrays["semantic"]
+        self.codebook_size = len(self.centroids)
+
+    def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        return nearest(_semantic_features(remove_timbre(clip.frames, timbre)), self.centroids)
+
+
+def fit_world(singers: list[list[WorldFrames]], config: WorldConfig, seed: int) -> dict[str, np.ndarray]:
+    """The arrays of both tokenizers, from analysed clips grouped by singer."""
+    rng = np.random.default_rng(seed)
+    joined = [WorldFrames.join(clips) for clips in singers]
+    voice = fit_neutral_voice(joined, rng)
+    neutral = [remove_timbre(frames, voice.measure(frames)) for frames in joined]
+    residual = np.concatenate([_in_pairs(_features(frames)) for frames in neutral])
+    codebooks = []
+    for _ in range(config.num_codebooks - 1):
+        codebooks.append(fit_kmeans(residual, CODEBOOK_SIZE, rng))
+        residual = residual - codebooks[-1][nearest(residual, codebooks[-1])]
+    semantic = np.concatenate([_semantic_features(frames) for frames in neutral])
+    return {
+        "voiced": voice.voiced,
+        "unvoiced": voice.unvoiced,
+        "aperiodicity_db": voice.aperiodicity_db,
+        "codebooks": np.stack(codebooks),
+        "semantic": fit_kmeans(semantic, config.semantic_size, rng),
+    }
+
+
+def _features(neutral: NeutralFrames) -> np.ndarray:
+    """Level, cepstra and aperiodicity. The spectrum fades out with the level, so all silence is one point."""
+    level = np.maximum(neutral.level_db, _SILENCE_DB)[:, None]
+    presence = np.minimum((level - _SILENCE_DB) / _FADE_DB, 1.0)
+    cepstra = (neutral.shape_db * _BAND_WEIGHTS) @ COSINES[:, :_NUM_CEPSTRA]
+    parts = [_LEVEL_WEIGHT * level, presence * cepstra, presence * _APERIODICITY_WEIGHT * neutral.aperiodicity_db]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def _semantic_features(neutral: NeutralFrames) -> np.ndarray:
+    coarse = _features(neutral)[:, : 1 + _NUM_SEMANTIC_CEPSTRA]
+    coarse[:, :3] *= 0.6  # loudness and tilt say little about the phoneme
+    return _in_pairs(np.column_stack([coarse, _VOICING_WEIGHT * (neutral.f0_hz > 0)]).astype(np.float32))
+
+
+def _in_pairs(rows: np.ndarray) -> np.ndarray:
+    even = np.concatenate([rows, rows[-1:]]) if len(rows) % 2 else rows
+    return even.reshape(len(even) // 2, -1)
+
+
+def _pitch_codes(f0_hz: np.ndarray) -> np.ndarray:
+    pairs = _in_pairs(hz_to_midi(f0_hz))
+    num_voiced = np.count_nonzero(pairs, axis=1)
+    steps = np.round((pairs.sum(axis=1) / np.maximum(num_voiced, 1) - LOWEST_MIDI) * CODES_PER_SEMITONE)
+    return np.where(num_voiced > 0, 1 + np.clip(steps, 0, CODEBOOK_SIZE - 2), 0).astype(np.int64)
+
+
+def _smooth_pitch(pitch_midi: np.ndarray) -> np.ndarray:
+    """Rounds off the 20-cent steps, and removes lone frames that jump away and back."""
+    contour = np.pad(fill_unvoiced(pitch_midi, pitch_midi > 0), 1, mode="edge")
+    median = np.median([contour[:-2], contour[1:-1], contour[2:]], axis=0)
+    contour = np.pad(np.where(np.abs(contour[1:-1] - median) > 1.0, median, contour[1:-1]), 1, mode="edge")
+    return np.convolve(contour, [0.2, 0.6, 0.2], mode="valid")
+
+
+def _smooth_held_sounds(features: np.ndarray, is_voiced: np.ndarray, reach: int = 5, scale: float = 45.0) -> np.ndarray:
+    """Averages each voiced frame with its like neighbours: codes flicker on a held vowel, but edges must stay sharp."""
+    total, weight = features.copy(), np.ones(len(features), dtype=np.float32)
+    for lag in range(1, min(reach + 1, len(features))):
+        distance = np.square(features[lag:] - features[:-lag]).sum(axis=1)
+        likeness = np.exp(-0.5 * distance / scale**2 - 2 * (lag / reach) ** 2) * (is_voiced[lag:] & is_voiced[:-lag])
+        total[lag:] += likeness[:, None] * features[:-lag]
+        total[:-lag] += likeness[:, None] * features[lag:]
+        weight[lag:] += likeness
+        weight[:-lag] += likeness
+    return total / weight[:, None]

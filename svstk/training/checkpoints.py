@@ -1,0 +1,37 @@
+"""Checkpoints: one safetensors file with the trained weights, the optimizers and the position. No pickle."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from svstk.errors import SvstkError
+from svstk.storage import read_tensors, write_tensors
+
+
+def save_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any], content: dict[str, Any]) -> None:
+    """Frozen weights are left out: they are the base's, and may be fifteen times the rest."""
+    tensors = {f"network.{name}": weight.data for name, weight in network.named_parameters() if weight.requires_grad}
+    for number, optimizer in enumerate(optimizers):
+        for index, state in optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer.{number}.{index}.{key}": torch.as_tensor(value) for key, value in state.items()}
+    write_tensors(path, "checkpoint", tensors, content)
+
+
+def load_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any] = ()) -> dict[str, Any]:
+    tensors, content = read_tensors(path, "checkpoint", "pt")
+    weights = {name.removeprefix("network."): value for name, value in tensors.items() if name.startswith("network.")}
+    expected = {name: weight.shape for name, weight in network.named_parameters() if weight.requires_grad}
+    if {name: weight.shape for name, weight in weights.items()} != expected:
+        raise SvstkError(f"{path}: saved from a different network. Delete it to train afresh.")
+    network.load_state_dict(weights, strict=False)
+    for number, optimizer in enumerate(optimizers):
+        state: dict[int, dict[str, torch.Tensor]] = {}
+        for name, value in tensors.items():
+            if name.startswith(f"optimizer.{number}."):
+                _, _, index, key = name.split(".")
+                state.setdefault(int(index), {})[key] = value.clone()
+        optimizer.load_state_dict({"state": state, "param_groups": optimizer.state_dict()["param_groups"]})
+    return content

@@ -1,0 +1,48 @@
+"""Settings of the training loop."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from svstk.config import require, require_positive, require_share
+
+
+@dataclass(frozen=True)
+class TrainConfig:
+    steps: int = 1000  # 0 leaves the network as it is
+    batch_size: int = 32  # over all processes, per accumulation step
+    accumulation: int = 1
+    max_frames: int = 1000  # longer utterances are cropped at random
+    transpose: int = 0  # each item moves by up to this many semitones, if the codec can do that
+    balance_singers: float = 0.0  # 0 draws utterances evenly, 1 draws singers evenly
+    optimizer: Literal["adamw", "muon"] = "adamw"  # muon takes the hidden matrices and leaves the rest to AdamW
+    learning_rate: float = 1e-4
+    weight_decay: float = 0.01
+    schedule: Literal["cosine", "inverse_sqrt", "linear", "constant"] = "cosine"
+    warmup_steps: int = 100
+    clip_norm: float = 1.0  # 0 turns clipping off
+    precision: Literal["auto", "no", "bf16", "fp16"] = "auto"
+    validate_every: int = 200  # also saves the checkpoints
+    validation_batches: int = 8
+    keep: Literal["best", "last"] = "best"  # which checkpoint becomes the stage's result
+
+    def __post_init__(self) -> None:
+        require_positive(self, "batch_size", "accumulation", "max_frames", "learning_rate")
+        require_positive(self, "validate_every", "validation_batches")
+        require_share(self, "balance_singers")
+        for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm"):
+            require(getattr(self, name) >= 0, f"{name} must not be negative")
+
+
+@dataclass(frozen=True)
+class LoraConfig:
+    """Values from the paper, V-D c."""
+
+    rank: int = 16
+    alpha: float = 32.0
+    dropout: float = 0.1
+    targets: tuple[str, ...] = ("q_proj", "k_proj", "v_proj", "o_proj")
+
+    def __post_init__(self) -> None:
+        require_positive(self, "rank", "alpha")
+        require_share(self, "dropout")
+        require(bool(self.targets), "targets must name at least one layer")

@@ -1,0 +1,29 @@
+"""What the hardware is, and which precision suits it."""
+
+import os
+import platform
+
+import torch
+
+from svstk.errors import SvstkError
+
+
+def uses_gpu() -> bool:
+    return torch.cuda.is_available()
+
+
+def resolve_precision(wanted: str) -> str:
+    """`auto` takes bf16 where the hardware computes it natively, fp16 on older GPUs, and otherwise fp32 ("no")."""
+    if wanted == "fp16" and not uses_gpu():
+        raise SvstkError('precision "fp16" needs a GPU. On a CPU, set it to auto, bf16 or no.')
+    if wanted != "auto":
+        return wanted
+    if uses_gpu():
+        return "bf16" if torch.cuda.is_bf16_supported(including_emulation=False) else "fp16"
+    return "bf16" if torch.cpu._is_avx512_bf16_supported() else "no"
+
+
+def describe_hardware() -> str:
+    if uses_gpu():
+        return f"{torch.cuda.device_count()} x {torch.cuda.get_device_name()}"
+    return f"{os.cpu_count()} {platform.machine()} CPU cores"

@@ -1,0 +1,221 @@
+"""The training loop of every network, on Accelerate."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from accelerate import Accelerator, DistributedDataParallelKwargs
+from accelerate.state import AcceleratorState
+from torch import Tensor, nn
+from torch.utils.tensorboard import SummaryWriter
+
+from svstk.audio.io import SAMPLE_RATE
+from svstk.config import as_dict
+from svstk.errors import SvstkError
+from svstk.progress import progress, say
+from svstk.training.batching import BucketedBatches
+from svstk.training.checkpoints import load_checkpoint, save_checkpoint
+from svstk.training.config import TrainConfig
+from svstk.training.devices import resolve_precision, uses_gpu
+from svstk.training.optimizers import learning_rate_at, make_optimizers
+
+LAST, BEST = "last.safetensors", "best.safetensors"
+_LOG_EVERY = 10
+_VALIDATION_SEED = 20_250_919
+Batch = dict[str, Any]  # tensors have one row per item; other values hold for the whole batch
+
+
+class Objective(nn.Module, ABC):
+    """A network with its losses. This is all that the loop knows about a system."""
+
+    @abstractmethod
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalars to log. "loss" is the one that is minimised."""
+
+    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
+        """Validation figures; the checkpoint with the lowest "loss" is the best."""
+        values = defaultdict(list)
+        for batch in batches:
+            for name, value in self(batch).items():
+                values[name].append(value.item())
+        return {name: float(np.mean(series)) for name, series in values.items()}
+
+
+@dataclass(frozen=True)
+class Examples:
+    ids: list[str]
+    singers: list[str]
+    num_frames: np.ndarray
+    collate: Callable[[list[int], np.random.Generator], Batch]
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    folder: Path
+    config: TrainConfig
+    seed: int
+    preview: Callable[[], dict[str, np.ndarray]] | None = None  # audio for TensorBoard, by name
+
+
+def train(objective: Objective, examples: Examples, held_out: Examples, run: Run) -> dict[str, Any]:
+    """Trains, or resumes, and leaves the kept checkpoint's weights in `objective`. Returns that checkpoint's figures."""
+    trainer = _Trainer(objective, examples, held_out, run)
+    try:
+        return trainer.train()
+    finally:
+        trainer.close()
+
+
+def make_accelerator(precision: str) -> Accelerator:
+    AcceleratorState._reset_state()  # its precision is process-wide, and one process may train several networks
+    # S2A trains one codebook's head per step, so the other heads get no gradient.
+    unused_allowed = DistributedDataParallelKwargs(find_unused_parameters=True)
+    return Accelerator(
+        cpu=not uses_gpu(), mixed_precision=resolve_precision(precision), kwargs_handlers=[unused_allowed]
+    )
+
+
+class _Trainer:
+    def __init__(self, objective: Objective, examples: Examples, held_out: Examples, run: Run) -> None:
+        self.objective, self.examples, self.held_out, self.run, self.config = (
+            objective,
+            examples,
+            held_out,
+            run,
+            run.config,
+        )
+        self.accelerator = make_accelerator(self.config.precision)
+        if self.config.batch_size % self.accelerator.num_processes:
+            raise SvstkError(
+                f"{run.name}: a batch of {self.config.batch_size} cannot be shared among "
+                f"{self.accelerator.num_processes} processes. Set batch_size to a multiple of --ngpu."
+            )
+        objective.to(self.accelerator.device)
+        self.wrapped, *self.optimizers = self.accelerator.prepare(objective, *make_optimizers(objective, self.config))
+        lengths = np.minimum(examples.num_frames, self.config.max_frames)
+        self.batches = BucketedBatches(
+            lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
+        )
+        self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None}
+        if (run.folder / LAST).exists():
+            self._resume()
+        self.writer = None
+        if self.accelerator.is_main_process:
+            self.writer = SummaryWriter(str(run.folder / "tensorboard"), purge_step=self.state["step"] + 1)
+
+    def train(self) -> dict[str, Any]:
+        started = time.monotonic() - self.state["seconds"]
+        with progress(self.run.name, self.config.steps, self.state["step"]) as advance:
+            for step in range(self.state["step"] + 1, self.config.steps + 1):
+                figures = self._step(step)
+                advance(f"loss {figures['loss']:.3f}")
+                if step % _LOG_EVERY == 0:
+                    self._log("train", figures, step)
+                if step % self.config.validate_every == 0 or step == self.config.steps:
+                    self.state |= {"step": step, "seconds": round(time.monotonic() - started, 1)}
+                    self._validate_and_save(step)
+        kept = load_checkpoint(self.run.folder / (BEST if self.config.keep == "best" else LAST), self.objective)
+        return {
+            "steps": self.config.steps,
+            "kept_step": kept["step"],
+            "seconds": self.state["seconds"],
+            **kept["valid"],
+        }
+
+    def close(self) -> None:
+        if self.writer is not None:
+            self.writer.close()
+        self.accelerator.unwrap_model(self.wrapped, keep_fp32_wrapper=False)
+        self.objective.eval()
+
+    def _resume(self) -> None:
+        saved = load_checkpoint(self.run.folder / LAST, self.objective, self.optimizers)
+        self.state = {name: saved[name] for name in self.state}
+        if self.accelerator.scaler is not None and saved["scaler"]:
+            self.accelerator.scaler.load_state_dict(saved["scaler"])
+        say(f"{self.run.name}: resuming after step {self.state['step']}")
+
+    def _own_share(self, batch: Batch) -> Batch:
+        """Every process collates the whole batch from the same seed, and takes every n-th row."""
+        rows = slice(self.accelerator.process_index, None, self.accelerator.num_processes)
+        device = self.accelerator.device
+        return {name: value[rows].to(device) if isinstance(value, Tensor) else value for name, value in batch.items()}
+
+    def _step(self, step: int) -> dict[str, float]:
+        self.wrapped.train()
+        figures: dict[str, float] = defaultdict(float)
+        accumulation, used = self.config.accumulation, []
+        for part in range(accumulation):
+            number = (step - 1) * accumulation + part
+            rng = np.random.default_rng([self.run.seed, 1, number])
+            used += self.batches[number]
+            batch = self._own_share(self.examples.collate(self.batches[number], rng))
+            torch.manual_seed(int(rng.integers(1 << 40)) + self.accelerator.process_index)  # for dropout
+            with nullcontext() if part == accumulation - 1 else self.accelerator.no_sync(self.wrapped):
+                outputs = self.wrapped(batch)
+                self.accelerator.backward(outputs["loss"] / accumulation)
+            means = self.accelerator.reduce(torch.stack([value.detach().float() for value in outputs.values()]), "mean")
+            for name, value in zip(outputs, means.tolist(), strict=True):
+                figures[name] += value / accumulation
+        norm = self.accelerator.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm or math.inf).item()
+        # With fp16, an overflowing gradient is the scaler's cue to skip the step.
+        if not math.isfinite(figures["loss"]) or (self.accelerator.scaler is None and not math.isfinite(norm)):
+            raise SvstkError(
+                f"{self.run.name}, step {step}: the loss or its gradient is not finite on "
+                f"{', '.join(self.examples.ids[index] for index in dict.fromkeys(used))}. The checkpoints in "
+                f"{self.run.folder} are untouched. Check those items, or lower the learning rate."
+            )
+        learning_rate = learning_rate_at(step, self.config)
+        for optimizer in self.optimizers:
+            for group in optimizer.param_groups:
+                group["lr"] = learning_rate
+            optimizer.step()
+            optimizer.zero_grad()
+        return {**figures, "learning_rate": learning_rate, "gradient_norm": norm}
+
+    def _validation_batches(self) -> Iterable[Batch]:
+        """The same items, prompts and masks every time, so that the figures can be compared."""
+        plan = BucketedBatches(self.held_out.num_frames, self.config.batch_size, _VALIDATION_SEED)
+        for number in range(self.config.validation_batches):
+            yield self._own_share(
+                self.held_out.collate(plan[number], np.random.default_rng([_VALIDATION_SEED, number]))
+            )
+
+    def _validate_and_save(self, step: int) -> None:
+        self.wrapped.eval()
+        with torch.no_grad(), self.accelerator.autocast():
+            own = self.objective.assess(self._validation_batches())
+        means = self.accelerator.reduce(torch.tensor(list(own.values()), device=self.accelerator.device), "mean")
+        figures = dict(zip(own, means.tolist(), strict=True))
+        if not math.isfinite(figures["loss"]):
+            raise SvstkError(
+                f"{self.run.name}, step {step}: the validation loss is not finite. Lower the learning rate."
+            )
+        is_best = self.state["best_loss"] is None or figures["loss"] < self.state["best_loss"]
+        if is_best:
+            self.state["best_loss"] = figures["loss"]
+        say(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in figures.items()))
+        if self.writer is not None:
+            scaler = self.accelerator.scaler.state_dict() if self.accelerator.scaler else None
+            content = {**self.state, "valid": figures, "scaler": scaler, "config": as_dict(self.config)}
+            if is_best:  # before LAST, which records that it was written
+                save_checkpoint(self.run.folder / BEST, self.objective, (), content)
+            save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
+            self._log("valid", figures, step)
+            for name, samples in (self.run.preview() if self.run.preview else {}).items():
+                self.writer.add_audio(name, np.clip(samples, -1, 1), step, SAMPLE_RATE)
+        self.accelerator.wait_for_everyone()
+
+    def _log(self, group: str, figures: dict[str, float], step: int) -> None:
+        if self.writer is not None:
+            for name, value in figures.items():
+                self.writer.add_scalar(f"{group}/{name}", value, step)

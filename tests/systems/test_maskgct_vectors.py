@@ -1,0 +1,136 @@
+"""T2S, S2A and the sampler against vectors computed with MaskGCT's own code."""
+
+import json
+import os
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+
+import pytest
+import torch
+from safetensors.torch import load_file
+
+from svstk.systems.comelsinger.config import PassConfig, S2aConfig, T2sConfig
+from svstk.systems.comelsinger.losses import masked_cross_entropy
+from svstk.systems.comelsinger.s2a import S2a
+from svstk.systems.comelsinger.sampler import Sampler, gumbel
+from svstk.systems.comelsinger.t2s import T2s
+from svstk.systems.comelsinger.weights import load_maskgct
+
+pytestmark = pytest.mark.maskgct_vectors
+VECTORS = Path(os.environ.get("SVSTK_MASKGCT_VECTORS") or Path(__file__).parents[1] / "fixtures/maskgct")
+
+
+@cache
+def tensors(name):
+    return load_file(VECTORS / name / "io.safetensors")
+
+
+def case_of(name, case):
+    return {key.removeprefix(f"{case}."): value for key, value in tensors(name).items() if key.startswith(f"{case}.")}
+
+
+def cases(*names, decode):
+    found = {(name, key.split(".")[0]) for name in names for key in tensors(name)}
+    return sorted(pair for pair in found if pair[1].startswith("decode") == decode)
+
+
+def network(name):
+    """With our additions switched on: they start at zero, so they must change nothing."""
+    kind, config = (T2s, T2sConfig) if name == "t2s" else (S2a, S2aConfig)
+    values = json.loads((VECTORS / name / "config.json").read_text("utf-8"))
+    model = kind(config(**{f.name: values[f.name] for f in fields(config) if f.name in values}, aligned_phonemes=True))
+    load_maskgct(model, load_file(VECTORS / name / "weights.safetensors"), VECTORS / name)
+    return model.eval().requires_grad_(False)
+
+
+def any_melody(shape):
+    generator = torch.Generator().manual_seed(0)
+    return torch.randint(129, shape, generator=generator), torch.randint(40, (*shape, 5), generator=generator)
+
+
+def assert_close(actual, expected, where=...):
+    torch.testing.assert_close(actual[where], expected[where], atol=1e-4, rtol=1e-4)
+
+
+def outputs_of(module):
+    seen = []
+    module.register_forward_hook(lambda _module, _inputs, output: seen.append(output))
+    return seen
+
+
+class RecordedNoise:
+    def __init__(self, io):
+        self.io, self.step = io, 0
+
+    def start_pass(self):
+        pass
+
+    def for_tokens(self, candidates, vocabulary):
+        uniform = self.io.get(f"step{self.step:02d}.u_token")
+        return torch.zeros(candidates.shape) if uniform is None else gumbel(uniform).gather(-1, candidates)
+
+    def for_confidence(self, confidence):
+        uniform = self.io.get(f"step{self.step:02d}.u_conf")
+        self.step += 1
+        return torch.zeros_like(confidence) if uniform is None else gumbel(uniform)
+
+
+@pytest.mark.parametrize(("name", "case"), cases("t2s", decode=False))
+def test_t2s_forward(name, case):
+    model, io = network(name), case_of(name, case)
+    valid, masked = io["valid"], io["masked"]
+    phones = io.get("phones", torch.zeros(len(valid), 0, dtype=torch.long))
+    is_phone = io.get("phone_valid", phones > 0)
+    blocks = outputs_of(model.diff_estimator.layers[0])
+    frames = model.embed_frames(io["semantic"], masked) + model.embed_timing(any_melody(valid.shape)[1])
+    hidden = model(frames, valid, model.embed_phones(phones), is_phone, io["t"], skip_padding=False)
+    assert_close(frames, io["x"], valid)
+    assert_close(model.diff_estimator.step_vector(io["t"]), io["step"])
+    assert_close(blocks[0], io["block0"], torch.cat([is_phone, valid], dim=1))
+    assert_close(hidden, io["hidden"], valid)
+    assert_close(model.to_logit(hidden), io["logits"], valid)
+    assert_close(masked_cross_entropy(model.to_logit(hidden), io["semantic"], masked & valid), io["loss"].reshape(()))
+
+
+@pytest.mark.parametrize(("name", "case"), cases("s2a_1layer", "s2a_full", decode=False))
+def test_s2a_forward(name, case):
+    model, io = network(name), case_of(name, case)
+    valid, masked, layer = io["valid"], io["masked"], int(io["layer"])
+    blocks = outputs_of(model.diff_estimator.layers[0])
+    is_prompt = torch.arange(valid.shape[1]) < io["prompt_len"][:, None]
+    embedded = model.embed_codes(io["codes"], layer, is_prompt, masked)
+    hidden = model(embedded, model.embed_condition(io["semantic"], *any_melody(valid.shape), layer), valid, io["t"])
+    logits = model.to_logits[layer](hidden)
+    assert_close(embedded, io["x"], valid)
+    assert_close(model.diff_estimator.step_vector(io["t"]), io["step"])
+    assert_close(blocks[0], io["block0"], valid)
+    assert_close(hidden, io["hidden"], valid)
+    assert_close(logits, io["logits"], valid)
+    assert_close(masked_cross_entropy(logits, io["codes"][..., layer], masked & valid), io["loss"].reshape(()))
+
+
+@pytest.mark.parametrize(("name", "case"), cases("t2s", "s2a_1layer", "s2a_full", decode=True))
+def test_decoding_step_by_step(name, case):
+    model, io = network(name), case_of(name, case)
+    settings = json.loads((VECTORS / name / "decode.json").read_text("utf-8"))[case]
+    batch, length = io["output"].shape[:2]
+    given = io.get("given", torch.zeros(batch, length, 0, dtype=torch.long))
+    steps = [settings["n_timesteps"]] if name == "t2s" else settings["n_timesteps"][given.shape[2] :]
+    config = PassConfig(
+        tuple(steps), settings["temp"], 0.2, settings["filter_thres"], settings["cfg"], settings["rescale_cfg"]
+    )
+    sampler = Sampler(config, RecordedNoise(io), shared_spread=batch > 1)
+    valid = torch.ones(batch, io["prompt"].shape[1] + length, dtype=torch.bool)
+    pitch, aligned = any_melody(valid.shape)
+    if name == "t2s":
+        heads = [outputs_of(model.to_logit)]
+        output = sampler.semantic(model, io["phones"], io["phones"] >= 0, io["prompt"], aligned, valid)
+    else:
+        heads = [outputs_of(head) for head in model.to_logits]
+        output = sampler.acoustic(model, io["semantic"], pitch, aligned, valid, io["prompt"], given)
+    logits = [step for head in heads for step in head]
+    assert len(logits) == settings["steps_run"]
+    for step, actual in enumerate(logits):
+        assert_close(actual, io[f"step{step:02d}.logits"])
+    assert torch.equal(output, io["output"])
