@@ -7,7 +7,7 @@ prompts: {max_frames: 40}
 svt:
   model: {hidden_size: 96, num_layers: 2, num_heads: 4, conv_kernel: 9}
   pretrain: &pretrain
-    steps: 800
+    steps: 300
     batch_size: 16
     max_frames: 160
     transpose: 5
@@ -15,34 +15,34 @@ svt:
     optimizer: muon
     learning_rate: 2.0e-3
     schedule: cosine
-    warmup_steps: 50
+    warmup_steps: 30
     validate_every: 100
-    validation_batches: 6
+    validation_batches: 4
   finetune: &finetune
-    steps: 100
+    steps: 60
     batch_size: 32 # 8 for the sequence contrast and 24 for the frame contrast
     max_frames: 100
     transpose: 3
     balance_singers: 0.5
     learning_rate: 5.0e-4
     schedule: inverse_sqrt
-    warmup_steps: 15
-    validate_every: 50
-    validation_batches: 3
+    warmup_steps: 10
+    validate_every: 30
+    validation_batches: 2
 
 t2s:
-  model: &generator {hidden_size: 128, num_layers: 3, num_heads: 4, aligned_phonemes: true}
-  pretrain: {<<: *pretrain, steps: 600, weight_decay: 0.1}
+  model: &generator {hidden_size: 128, num_layers: 3, num_heads: 2, aligned_phonemes: true}
+  pretrain: {<<: *pretrain, steps: 150, warmup_steps: 20, validate_every: 50}
   finetune: *finetune
 
 s2a_1layer:
   model: *generator
-  pretrain: {<<: *pretrain, steps: 1000}
+  pretrain: {<<: *pretrain, steps: 500}
   finetune: *finetune
 
 s2a_full:
   model: *generator
-  pretrain: {<<: *pretrain, steps: 1200, weight_decay: 0.1}
+  pretrain: {<<: *pretrain, steps: 400, warmup_steps: 20}
   finetune: *finetune
 
 decode:

@@ -13,7 +13,7 @@ run_stages() {
         option=${1//_/-} # Kaldi users write --stop_stage
         case $option in
             -h | --help)
-                sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$recipe/run.sh"
+                sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$0"
                 return
                 ;;
             --stage | --stop-stage)

@@ -1,6 +1,20 @@
-"""Zero-shot singing voice synthesis. Only the names in `__all__` are public."""
+"""Zero-shot singing voice synthesis. Only the names in `__all__` are public; `docs/singing.md` describes them."""
+
+from typing import TYPE_CHECKING, Any
 
 from svstk.errors import SvstkError
 
+if TYPE_CHECKING:
+    from svstk.synthesis.singer import Singer, Song
+
 __version__ = "0.1.0"
-__all__ = ["SvstkError", "__version__"]
+__all__ = ["Singer", "Song", "SvstkError", "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command line starts at once.
+    if name in ("Singer", "Song"):
+        from svstk.synthesis import singer
+
+        return getattr(singer, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

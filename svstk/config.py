@@ -42,9 +42,10 @@ def find_config(name: str, beside: Path = Path()) -> Path:
     raise SvstkError(f'config "{name}": no such file, and no shipped config of that name. {suggest(name, names)}')
 
 
-def parse_yaml(text: str, place: str | Path) -> Any:
+def parse_yaml(text: str, place: str | Path, *, as_text: bool = False) -> Any:
+    """With `as_text`, every scalar stays a string."""
     try:
-        return yaml.safe_load(text)
+        return yaml.load(text, yaml.BaseLoader if as_text else yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise SvstkError(f"{place}{line}: not valid YAML ({error.problem}). Repair it.") from None

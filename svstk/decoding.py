@@ -95,7 +95,9 @@ def _plausibility(data: bytes, encoding: str) -> float:
             "(?<=[A-Za-z]{2})[À-ÿ‘’“”…–](?![^\x00-\x7f])|(?<![^\x00-\x7f])[À-ÿ‘’“”](?=[a-z]{2})", text
         )
         return 1.1 * min(1.0, len(in_words) / len(characters))
-    return max(
+    # Two in five Big5 characters end on a byte below 128, and no everyday GBK one does.
+    is_odd_for_big5 = encoding == "cp950" and not re.search(b"[\x40-\x7e]", characters.encode("cp950", "ignore"))
+    return (0.975 ** len(characters) if is_odd_for_big5 else 1.0) * max(
         sum(_is_everyday(character, standard) for character in characters) / len(characters) * 0.9**rank
         for rank, standard in enumerate(_LEGACY[encoding])
     )

@@ -12,6 +12,7 @@ from svstk.decoding import read_text
 from svstk.errors import SvstkError
 
 FORMAT_VERSIONS = {
+    "bank": 1,
     "checkpoint": 1,
     "choices": 1,
     "manifest": 1,

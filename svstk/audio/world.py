@@ -1,4 +1,4 @@
-"""The WORLD vocoder, with its envelope on a compact mel grid."""
+"""WORLD analysis, with the envelope on a compact mel grid."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -77,14 +77,3 @@ def analyze(samples: np.ndarray, f0_hz: np.ndarray | None = None) -> WorldFrames
     aperiodicity = pyworld.d4c(samples.astype(np.float64), f0_hz, times, SAMPLE_RATE, threshold=0.0, fft_size=FFT_SIZE)
     aperiodicity_db = np.nan_to_num(pyworld.code_aperiodicity(aperiodicity, SAMPLE_RATE))
     return WorldFrames(f0_hz, envelope_db, aperiodicity_db.astype(np.float32))
-
-
-def synthesize(frames: WorldFrames) -> np.ndarray:
-    """Exactly 10 ms of float32 samples per frame."""
-    padded = WorldFrames.join([frames, frames[-1:]])  # WORLD reads one frame past the end
-    power = 10 ** ((padded.envelope_db @ _bands_to_bins()).astype(np.float64) / 10)
-    # WORLD takes a frame whose bands average above -0.5 dB for unvoiced.
-    coded = np.where(padded.f0_hz[:, None] > 0, np.minimum(padded.aperiodicity_db, -0.6), 0.0).astype(np.float64)
-    aperiodicity = pyworld.decode_aperiodicity(np.ascontiguousarray(coded), SAMPLE_RATE, FFT_SIZE)
-    samples = pyworld.synthesize(padded.f0_hz.astype(np.float64), power, aperiodicity, SAMPLE_RATE, STEP_SEC * 1000)
-    return samples[: len(frames) * HOP].astype(np.float32)

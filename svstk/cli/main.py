@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import scoring, stages
+from svstk.cli import scoring, shipped, singing, stages
 from svstk.errors import SvstkError
 
 app = typer.Typer(
@@ -17,8 +17,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (*stages.COMMANDS, scoring.evaluate):
-    app.command("eval" if command is scoring.evaluate else None)(command)
+for command in (singing.sing, singing.inspect, shipped.examples, shipped.recipes, *stages.COMMANDS):
+    app.command()(command)
+app.command("eval")(scoring.evaluate)
 
 
 def _print_version(is_asked: bool) -> None:

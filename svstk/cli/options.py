@@ -23,10 +23,13 @@ class StageOptions:
     m4singer: Annotated[Text, Option(metavar="DIR", help="The M4Singer corpus.")] = None
     opencpop: Annotated[Text, Option(metavar="DIR", help="The Opencpop corpus.")] = None
     pjs: Annotated[Text, Option(metavar="DIR", help="The PJS corpus.")] = None
+    nit: Annotated[Text, Option(metavar="DIR", help="The NIT-SONG070 corpus.")] = None
     opensinger: Annotated[Text, Option(metavar="DIR", help="OpenSinger, as prompts for the unseen test set.")] = None
+    voices: Annotated[Path | None, Option(metavar="DIR", help="For open_voices: recordings you already have.")] = None
     test_songs: Annotated[Text, Option(metavar="A,B", help="Songs to hold out, or 'official'.")] = None
     base: Annotated[
-        Text, Option(metavar="small|none|DIR", help="The model to fine-tune; none trains from scratch.")
+        Text,
+        Option(metavar="small|none|DIR", help="The model to fine-tune; none trains from scratch.  [default: small]"),
     ] = None
     config: Annotated[Text, Option(metavar="NAME|FILE", help="A shipped config or a YAML file.  [default: small]")] = (
         None
@@ -51,6 +54,7 @@ class StageOptions:
             base=self.base,
             config=self.config,
             test_songs=self.test_songs,
+            voices=self.voices,
             assignments=self.set or (),
             eval_flags={key: getattr(self, key) for key in ("metrics", "protocol", "speaker_encoder", "whisper")},
             jobs=self.nj,

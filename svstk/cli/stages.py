@@ -10,10 +10,10 @@ from svstk.cli.options import StageOptions, stage_command
 
 @stage_command
 def download(options: StageOptions) -> None:
-    """Stage 0: make sure that the base is here and whole."""
-    from svstk.recipe.experiment import check_base
+    """Stage 0: get the base, and for open_voices the recordings."""
+    from svstk.recipe.download_stage import run_download
 
-    print(f"base: {check_base(options.open())}")
+    print(*run_download(options.open()), sep="\n")
 
 
 @stage_command
@@ -44,8 +44,10 @@ def prepare(options: StageOptions) -> None:
 def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
     from svstk.recipe.data_stages import run_tokenize
+    from svstk.recipe.rendering_stage import run_rendering
 
-    summary = run_tokenize(options.open())
+    experiment = options.open()
+    summary = (run_rendering if experiment.renders_corpus else run_tokenize)(experiment)
     _print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from svstk.corpora.records import LabelError, NoteSpan, PhonemeSpan
+from svstk.score.diffsinger import EXTENDED_FINALS
 from svstk.score.notes import HOLD, parse_pitch
 from svstk.text.mandarin import HAN, INITIALS, all_readings, full_final
 from svstk.text.phonemes import PAUSES, VOWELS
 
-_DIFFSINGER_FINALS = {"ir": "i", "i0": "i", "E": "e", "En": "an"}
 _REPEAT = "="  # in place of the initial of a final that repeats the one before, unflagged
 _HUMMED = {("", "n"): "en", ("", "m"): "en", ("h", "m"): "en", ("h", "ng"): "eng", ("n", "g"): "eng"}
 
@@ -102,7 +102,7 @@ def _group(names: list[str], pitches: list[int], durations: list[float], is_slur
 
 
 def _final(initial: str, name: str) -> str:
-    final = "zh_" + full_final(initial, _DIFFSINGER_FINALS.get(name, name))
+    final = "zh_" + full_final(initial, EXTENDED_FINALS.get(name, name))
     if final not in VOWELS:
         raise LabelError("unknown phoneme", f"{initial} {name}".strip())
     return final

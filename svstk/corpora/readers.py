@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from svstk.corpora import m4singer, opencpop, opensinger, pjs
+from svstk.corpora import m4singer, nit, opencpop, opensinger, pjs
 from svstk.corpora.records import Records
 from svstk.errors import SvstkError, suggest
 
@@ -21,7 +21,13 @@ class Reader(Protocol):
     def read(self, root: Path) -> Records: ...
 
 
-READERS: dict[str, Reader] = {"m4singer": m4singer, "opencpop": opencpop, "pjs": pjs, "opensinger": opensinger}
+READERS: dict[str, Reader] = {
+    "m4singer": m4singer,
+    "opencpop": opencpop,
+    "pjs": pjs,
+    "opensinger": opensinger,
+    "nit": nit,
+}
 
 
 def find_corpus(name: str, folder: Path) -> Path:

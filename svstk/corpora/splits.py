@@ -12,6 +12,7 @@ from svstk.errors import SvstkError, suggest
 from svstk.storage import fingerprint
 
 _MIN_SINGERS_TO_HOLD_OUT = 4
+_MIN_SONGS_TO_SPLIT = 3
 _GOOD_PROMPT_SEC = 3.0
 
 
@@ -57,6 +58,9 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
         songs = group_by(items, lambda u: u.song)
         named = {*config.test_songs, *(READERS[corpus].OFFICIAL_TEST_SONGS if "official" in config.test_songs else ())}
         test_size = min(config.test_utterances, config.max_test_share * len(items))
+        if len(songs) < _MIN_SONGS_TO_SPLIT and not named & songs.keys():
+            splits.train += items
+            continue
         test_songs = named & songs.keys() or _take_songs(songs, shuffled(songs), test_size)
         rest = shuffled(songs.keys() - test_songs)
         dev_songs = _take_songs(songs, rest, min(config.dev_utterances, config.max_test_share / 2 * len(items)))

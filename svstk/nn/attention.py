@@ -44,7 +44,15 @@ class SelfAttention(nn.Module):
             project(hidden).unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
             for project in (self.q_proj, self.k_proj, self.v_proj)
         )
-        mixed = functional.scaled_dot_product_attention(
-            context.rotate(query), context.rotate(key), value, context.is_key
-        )
+        mixed = _attend(context.rotate(query), context.rotate(key), value, context.is_key)
         return self.o_proj(mixed.transpose(1, 2).flatten(2))
+
+
+def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor:
+    if not (query.is_cpu and torch.is_grad_enabled()):
+        return functional.scaled_dot_product_attention(query, key, value, is_key)
+    # On a CPU the fused kernel's backward pass is slower in bf16 than in fp32.
+    with torch.autocast("cpu", enabled=False):
+        return functional.scaled_dot_product_attention(query.float(), key.float(), value.float(), is_key).to(
+            value.dtype
+        )

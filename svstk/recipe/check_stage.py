@@ -6,7 +6,10 @@ from svstk.corpora.prepare import read_corpora
 from svstk.corpora.splits import make_splits
 from svstk.errors import SvstkError
 from svstk.evaluation.scoring import check_metrics
-from svstk.recipe.experiment import Experiment, check_base
+from svstk.open_voices.english import check_flite
+from svstk.recipe.download_stage import check_base
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.practice import with_corpus
 from svstk.synthesis.model_folder import NETWORKS
 from svstk.training.devices import describe_hardware, resolve_precision
 from svstk.training.launch import check_process_count
@@ -14,10 +17,11 @@ from svstk.training.launch import check_process_count
 
 def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str]]:
     """(subject, finding) rows. The first fault is raised."""
+    experiment = with_corpus(experiment)
     config, roots = experiment.config, experiment.corpus_roots()
     findings = [("config", experiment.choices.config), ("base", check_base(experiment))]
-    if not roots:
-        raise SvstkError("no corpus is given. Add --m4singer DIR, --opencpop DIR or --pjs DIR.")
+    if "en" in config.rendering.phrases:
+        check_flite()
     utterances, rejected = read_corpora(roots)
     for name, root in roots.items():
         usable = sum(utterance.corpus == name for utterance in utterances)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from svstk.config import build, find_config, merge, parse_overrides, read_yaml, require
 from svstk.corpora.config import DataConfig
 from svstk.evaluation.config import EvalConfig
+from svstk.open_voices.config import RenderingConfig
 from svstk.systems.comelsinger.config import DecodeConfig, GeneratorConfig, LossConfig, PromptConfig, TranscriberConfig
 from svstk.tokenizers.world import WorldConfig
 from svstk.training.config import LoraConfig, TrainConfig
@@ -29,6 +30,7 @@ class TranscriberSection:
 class RecipeConfig:
     seed: int = 0
     data: DataConfig = DataConfig()
+    rendering: RenderingConfig = RenderingConfig()
     tokenizer: WorldConfig = WorldConfig()
     svt: TranscriberSection = TranscriberSection()
     t2s: GeneratorSection = GeneratorSection()

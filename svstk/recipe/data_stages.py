@@ -10,8 +10,8 @@ from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import prepare, read_corpora
 from svstk.corpora.records import Utterance
 from svstk.corpora.splits import group_by
-from svstk.errors import SvstkError
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.practice import with_corpus
 from svstk.recipe.steps import Summary, finished, run_step
 from svstk.storage import file_digest, fingerprint, write_bytes
 from svstk.synthesis.model_folder import VOICE_FILE
@@ -20,16 +20,16 @@ from svstk.text.phonemes import PHONEMES, language_of
 from svstk.tokenizers.corpus import fit_world_to, measure_singers, tokenize
 from svstk.tokenizers.files import TOKENIZER_FILE, load_tokenizers, save_tokenizers
 from svstk.tokenizers.interfaces import FRAME_RATE, Tokenizers
-from svstk.tokenizers.shards import TokenSet
+from svstk.tokenizers.shards import TokenSet, write_index
 
 SPLITS = ("train", "dev", "test")
+STRANGERS = "strangers"  # a set of prompts from voices that sing nothing in the corpus
 
 
 def run_prepare(experiment: Experiment) -> Summary:
-    roots, config = experiment.corpus_roots(), experiment.config
-    if not roots:
-        raise SvstkError("no corpus is given. Add --m4singer DIR, --opencpop DIR or --pjs DIR.")
-    utterances, rejected = read_corpora(roots)
+    experiment = with_corpus(experiment)
+    config = experiment.config
+    utterances, rejected = read_corpora(experiment.corpus_roots())
     experiment.remember()
     labels = fingerprint(utterances, rejected)
     inputs = {"labels": labels, "audio": _audio_state(utterances), "data": config.data, "seed": config.seed}
@@ -59,7 +59,8 @@ def run_tokenize(experiment: Experiment) -> Summary:
         others = [u for split in SPLITS for u in manifests[split] if u.singer not in timbres]
         timbres |= measure_singers(others, tokenizers, jobs=experiment.jobs)
         for split in SPLITS:
-            tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=experiment.jobs)
+            shards = tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=experiment.jobs)
+            write_index(folder / split, shards, tokenizers.identity)
         _default_voice(manifests["train"], tokenizers).save(folder / VOICE_FILE)
         return describe_tokens(folder, tokenizers.identity)
 

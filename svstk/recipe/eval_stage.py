@@ -15,6 +15,11 @@ from svstk.score.notes import HOLD
 from svstk.storage import read_document
 from svstk.text.phonemes import PAUSES
 
+_PRACTICE = (
+    "The corpus is synthetic: the bundled base sang it, in M4Singer's and Opencpop's layouts. "
+    "These figures show that the recipe runs, and say nothing about real singing."
+)
+
 
 def report_dir(experiment: Experiment) -> Path:
     return experiment.exp / "report"
@@ -87,6 +92,10 @@ def _remarks(experiment: Experiment, decoded: Summary) -> list[str]:
     corpora = ", ".join(f"{row['corpus']} ({row['train']} utterances)" for row in prepared["corpora"] if row["train"])
     origin = "from scratch" if experiment.base is None else f"from the base {Path(experiment.choices.base).name}"
     remarks = [f"Trained {origin} on {corpora}. Test songs are held out. SECS compares with the prompt."]
+    if experiment.choices.is_practice:
+        remarks.insert(0, _PRACTICE)
+    if experiment.renders_corpus:
+        remarks.append("Most of the training set was rendered from speech, and SVT's test set includes such phrases.")
     for phase in trained_phases(experiment, "svt")[-1:]:
         figures = ", ".join(f"{name} {value:.3f}" for name, value in phase["test"].items())
         remarks.append(f"SVT on all frames of the seen test set: {figures}. Trained on {phase['hardware']}.")

@@ -8,11 +8,11 @@ from pathlib import Path
 from svstk.config import as_dict, build, find_config
 from svstk.corpora.readers import find_corpus
 from svstk.errors import SvstkError
+from svstk.open_voices.sources import CORPUS_FOLDERS
 from svstk.recipe.config import RecipeConfig, load_recipe_config
 from svstk.resources import shipped
-from svstk.storage import open_tensors, read_document, write_document
-from svstk.synthesis.model_folder import NETWORKS, find_model, network_path, read_info
-from svstk.tokenizers.files import load_tokenizers
+from svstk.storage import read_document, write_document
+from svstk.synthesis.model_folder import find_model
 
 NO_BASE = "none"
 _CHOICES_FILE = "choices.json"
@@ -23,9 +23,11 @@ class Choices:
     """Remembered in the work folder, so that a later stage can be run without repeating them."""
 
     corpora: dict[str, str] = field(default_factory=dict)
-    base: str = NO_BASE
+    is_practice: bool = False  # the corpora are the synthetic ones that a first run makes
+    base: str = "small"
     config: str = "small"
     test_songs: str | None = None
+    voices: str | None = None
 
 
 @dataclass(frozen=True)
@@ -51,22 +53,22 @@ class Experiment:
     def base(self) -> Path | None:
         return None if self.choices.base == NO_BASE else find_model(self.choices.base)
 
+    @property
+    def renders_corpus(self) -> bool:
+        return bool(self.config.rendering.phrases)
+
+    @property
+    def voices(self) -> Path:
+        """The recordings that the open_voices recipe renders from."""
+        return Path(self.choices.voices) if self.choices.voices else self.folder.resolve() / "downloads"
+
     def corpus_roots(self) -> dict[str, Path]:
-        return {name: find_corpus(name, Path(folder)) for name, folder in self.choices.corpora.items()}
+        folders = {name: self.voices / folder for name, folder in CORPUS_FOLDERS.items() if self.renders_corpus}
+        folders |= {name: Path(folder) for name, folder in self.choices.corpora.items()}
+        return {name: find_corpus(name, folder) for name, folder in folders.items()}
 
     def remember(self) -> None:
         write_document(self.folder / _CHOICES_FILE, "choices", {"choices": as_dict(self.choices)})
-
-
-def check_base(experiment: Experiment) -> str:
-    base = experiment.base
-    if base is None:
-        return "none: the tokenizers and networks are trained from scratch"
-    info = read_info(base)
-    load_tokenizers(base)
-    for name in NETWORKS:
-        open_tensors(network_path(base, name), "weights")
-    return f"{experiment.choices.base} ({', '.join(info.languages)}), on this computer: nothing to download"
 
 
 def usable_cores() -> int:
@@ -80,6 +82,7 @@ def open_experiment(
     base: str | None = None,
     config: str | None = None,
     test_songs: str | None = None,
+    voices: Path | None = None,
     assignments: Sequence[str] = (),
     eval_flags: Mapping[str, object] | None = None,
     jobs: int | None = None,
@@ -93,9 +96,11 @@ def open_experiment(
         find_corpus(name, Path(root))
     choices = Choices(
         {name: str(Path(root).resolve()) for name, root in corpora.items()} if corpora else earlier.corpora,
+        earlier.is_practice and not corpora,
         earlier.base if base is None else _base_choice(base),
         earlier.config if config is None else _config_choice(config),
         earlier.test_songs if test_songs is None else test_songs,
+        earlier.voices if voices is None else str(voices.resolve()),
     )
     settings = load_recipe_config(
         choices.config, assignments, data={"test_songs": choices.test_songs}, eval=dict(eval_flags or {})

@@ -6,19 +6,22 @@ from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
 from svstk.recipe.trained import trained_weights
+from svstk.resources import PACKAGE
 from svstk.storage import file_digest
 from svstk.synthesis.model_folder import CARD_FILE, NETWORKS, VOICE_FILE, ModelInfo, pack_model, read_info
 from svstk.synthesis.voice import Voice
+from svstk.tokenizers.files import load_tokenizers
+from svstk.tokenizers.interfaces import PitchCoded
 
 
 def model_dir(experiment: Experiment) -> Path:
     return experiment.exp / "model"
 
 
-def run_packing(experiment: Experiment, card: str | None = None) -> Summary:
+def run_packing(experiment: Experiment) -> Summary:
     networks = {name: trained_weights(experiment, name).final for name in NETWORKS}
     voice_path = tokens_dir(experiment) / VOICE_FILE
-    info, text = _info(experiment), _card(experiment) if card is None else card
+    info, text = _info(experiment), _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
 
     def work() -> Summary:
@@ -33,7 +36,10 @@ def _info(experiment: Experiment) -> ModelInfo:
     languages, lowest, highest = set(tokens["languages"]), tokens["lowest_midi"], tokens["highest_midi"]
     if experiment.base is None:
         reach = experiment.config.s2a_1layer.pretrain.transpose
-        lowest, highest = lowest - reach, highest + reach
+        codec = load_tokenizers(tokenizer_dir(experiment)).acoustic
+        if isinstance(codec, PitchCoded):  # then training also heard each phrase in other keys
+            floor, ceiling = codec.code_pitches()[[1, -1]].astype(int).tolist()
+            lowest, highest = max(lowest - reach, floor + 1), min(highest + reach, ceiling)
     else:
         base = read_info(experiment.base)
         languages |= set(base.languages)
@@ -43,9 +49,16 @@ def _info(experiment: Experiment) -> ModelInfo:
 
 def _card(experiment: Experiment) -> str:
     """The licences of a model's corpora and of its base travel with it."""
+    if experiment.renders_corpus:
+        return (PACKAGE / "open_voices" / CARD_FILE).read_text("utf-8")
     corpora = finished(experiment.data, "prepare")["summary"]["corpora"]
     lines = [f"- {row['corpus']}: {row['train']} utterances" for row in corpora if row["train"]]
-    text = "# A CoMelSinger model\n\nTrained with svstk on:\n\n" + "\n".join(lines)
+    text = (
+        "# A CoMelSinger model\n\nTrained with svstk on"
+        + " a synthetic practice corpus" * experiment.choices.is_practice
+        + ":\n\n"
+        + "\n".join(lines)
+    )
     text += "\n\nThe licences of these corpora apply to it. Use a voice as a prompt only with its owner's consent.\n"
     if experiment.base is not None and (experiment.base / CARD_FILE).is_file():
         text += "\nIt is fine-tuned from this base, whose licence applies too:\n\n---\n\n"

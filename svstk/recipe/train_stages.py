@@ -12,8 +12,9 @@ import torch
 
 from svstk.config import as_dict
 from svstk.errors import SvstkError
+from svstk.nn.objective import Batch, Objective
 from svstk.progress import is_main_process, say
-from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
+from svstk.recipe.data_stages import STRANGERS, tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
 from svstk.recipe.trained import WEIGHTS, record_weights, trained_weights
@@ -33,7 +34,7 @@ from svstk.tokenizers.interfaces import PitchCoded
 from svstk.tokenizers.shards import TokenSet
 from svstk.training.config import TrainConfig
 from svstk.training.devices import describe_hardware
-from svstk.training.loop import Batch, Examples, Objective, Run, train
+from svstk.training.loop import Examples, Run, train
 from svstk.training.strategies import lora_adapters, trainable_share
 
 Network = Svt | T2s | S2a
@@ -134,7 +135,7 @@ class _NetworkTraining:
 
     def _fresh(self) -> Network:
         codec, sizes = self.tokenizers.acoustic, as_dict(self.section.model)
-        semantic = {"cond_codebook_size": self.tokenizers.semantic.codebook_size}
+        semantic: dict[str, Any] = {"cond_codebook_size": self.tokenizers.semantic.codebook_size}
         if self.name == "t2s":
             return T2s(T2sConfig(**sizes, **semantic))
         network: Svt | S2a
@@ -171,6 +172,7 @@ class _NetworkTraining:
             max_frames=schedule.max_frames,
             transpose=schedule.transpose if split == "train" else 0,
             codec=self.pitch_coded,
+            strangers=self._tokens(STRANGERS) if self.config.prompts.stranger_share else None,
         )
         return Examples(tokens.ids, tokens.singers, tokens.num_frames, partial(task.collate, collator))
 

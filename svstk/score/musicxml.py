@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 from svstk.errors import SvstkError
 from svstk.score.notes import (
+    DEFAULT_BPM,
     Note,
     ReadOptions,
     Score,
@@ -40,7 +41,7 @@ class _Written:
 @dataclass
 class _Bar:
     notes: list[_Written] = field(default_factory=list)
-    tempos: list[tuple[float, float]] = field(default_factory=list)
+    tempos: list[tuple[float, float, bool]] = field(default_factory=list)  # quarter, rate, is it a ratio to the last
     marks: BarMarks = field(default_factory=BarMarks)
     length: float = 0.0
 
@@ -64,9 +65,13 @@ def read_musicxml(path: Path, options: ReadOptions) -> Score:
     if options.verse + max((played for _, played in order), default=0) < len(verses):
         remarks.append(f"there are {len(verses)} verses but no repeat for them all; --verse chooses one")
 
-    starts, tempos = [0.0], []
+    starts = [0.0]
+    tempos: list[tuple[float, float]] = []
     for index, _ in order:
-        tempos += [(starts[-1] + quarter, bpm) for quarter, bpm in bars[index].tempos]
+        for quarter, rate, is_ratio in bars[index].tempos:
+            tempos.append(
+                (starts[-1] + quarter, rate * (tempos[-1][1] if tempos else DEFAULT_BPM) if is_ratio else rate)
+            )
         starts.append(starts[-1] + bars[index].length)
     tempo_map = TempoMap(tempos, source)
     notes: list[Note] = []
@@ -126,7 +131,7 @@ def _vocal_bars(parts: list[list[_Bar]], chosen: int) -> list[_Bar]:
             next((bar.marks.endings for bar in column if bar.marks.endings), frozenset()),
             {jump for bar in column for jump in bar.marks.jumps},
         )
-        tempos = [tempo for bar in reversed(column) for tempo in bar.tempos]
+        tempos = sorted({tempo[0]: tempo for bar in reversed(column) for tempo in bar.tempos}.values())
         bars.append(_Bar(sorted(main, key=lambda note: note.quarter), tempos, marks, max(b.length for b in column)))
     return bars
 
@@ -197,10 +202,16 @@ class _PartReader:
         bar.marks.jumps |= {jump for jump in _JUMPS if played.get(jump, "no") != "no"}
         metronome = element.find("direction-type/metronome")
         if "tempo" in played and (bpm := parse_number(played["tempo"], "the tempo", place)):
-            bar.tempos.append((now, bpm))
-        elif metronome is not None and (rate := re.search(r"[0-9]+(\.[0-9]+)?", metronome.findtext("per-minute", ""))):
-            dotted = 2 - 0.5 ** len(metronome.findall("beat-unit-dot"))
-            bar.tempos.append((now, float(rate[0]) * _QUARTERS.get(metronome.findtext("beat-unit", ""), 1) * dotted))
+            bar.tempos.append((now, bpm, False))
+        elif metronome is not None:
+            beats, rate = (
+                _beat_lengths(metronome),
+                re.search(r"[0-9]+(\.[0-9]+)?", metronome.findtext("per-minute", "")),
+            )
+            if beats and rate:
+                bar.tempos.append((now, float(rate[0]) * beats[0], False))
+            elif len(beats) == 2:  # "this note value now lasts as long as that one did"
+                bar.tempos.append((now, beats[1] / beats[0], True))
 
     def _read_barline(self, element: Element, marks: BarMarks, place: str) -> None:
         for ending in element.findall("ending"):
@@ -262,3 +273,14 @@ def _read_lyrics(note: Element) -> _Lyrics:
             word_continues = bool(syllabics) and syllabics[-1] in ("begin", "middle")
             lyrics[lyric.get("number", str(position))] = (" ".join(text.split()), word_continues)
     return lyrics
+
+
+def _beat_lengths(metronome: Element) -> list[float]:
+    beats: list[float] = []
+    dot = 0.0
+    for child in metronome:
+        if child.tag == "beat-unit":
+            beats.append(dot := _QUARTERS.get((child.text or "").strip(), 1))
+        elif child.tag == "beat-unit-dot" and beats:
+            beats[-1] += (dot := dot / 2)
+    return beats

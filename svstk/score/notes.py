@@ -13,6 +13,7 @@ HOLD = "-"
 DEFAULT_BPM = 120.0
 MAX_SCORE_MB = 50
 MAX_SONG_SEC = 2 * 3600
+MAX_BPM = 10_000
 MAX_NOTES = 100_000
 _SHORTEST_SEC = 0.001
 _STEPS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
@@ -28,6 +29,7 @@ class Note:
     place: str = ""  # where a person would look for it, as in "bar 3, note 2"
     word_continues: bool = False  # the next lyric is more of the same word
     spelling: str = ""  # a pronunciation that the file gives beside the lyric
+    takes_syllable: bool = False  # a HOLD that moves on to its word's next syllable, if there is one
 
     @property
     def end_sec(self) -> float:
@@ -57,8 +59,8 @@ class TempoMap:
     def __init__(self, changes: Iterable[tuple[float, float]], source: str) -> None:
         by_quarter = dict(sorted(changes, key=lambda change: change[0]))
         for bpm in by_quarter.values():
-            if not 1 <= bpm <= 2000:
-                raise SvstkError(f"{source}: a tempo of {bpm:g} cannot be sung. Set it between 1 and 2000.")
+            if not 1 <= bpm <= MAX_BPM:
+                raise SvstkError(f"{source}: a tempo of {bpm:g} cannot be sung. Set it between 1 and {MAX_BPM}.")
         self.remarks = [] if by_quarter else [f"no tempo is given, so it is {DEFAULT_BPM:g} quarter notes a minute"]
         by_quarter = {0.0: DEFAULT_BPM} | {max(quarter, 0.0): bpm for quarter, bpm in by_quarter.items()}
         self._quarters, self._bpms, self._seconds = list(by_quarter), list(by_quarter.values()), [0.0]
@@ -103,6 +105,16 @@ def parse_number(value: object, what: str, place: str) -> float:
     if not abs(number) < 1e12:
         raise SvstkError(f'{place}: {what} is "{str(value)[:40]}", which is not a number. Correct it.')
     return number
+
+
+def with_lyric(note: Note, written: str) -> Note:
+    """The note with a lyric in the notation that MIDI and UTAU files share: `-`, `+`, `+~`, `twin-`, `乐[yue]`."""
+    text = unicodedata.normalize("NFKC", written).strip()
+    if re.fullmatch(r"[-–—―_~ー]+|\+[~*]?|\+[0-9]+|\.\.\.", text):
+        return replace(note, lyric=HOLD, takes_syllable=text[0] in "+." and text[-1] not in "~*")
+    if hinted := re.fullmatch(r"(.*?)\s*\[(.*)\]", text):
+        return replace(note, lyric=hinted[1] or hinted[2], spelling=hinted[2])
+    return replace(note, lyric=text.strip("-"), word_continues=text.endswith("-"))
 
 
 def choose_part(names: list[str], merits: list[tuple[float, ...]], wanted: str | None, source: str) -> int:

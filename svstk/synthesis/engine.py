@@ -52,7 +52,7 @@ class Engine:
     def perform(
         self, phonemes: tuple[PhonemeSpan, ...], notes: tuple[NoteSpan, ...], num_frames: int, voice: Voice, seed: int
     ) -> np.ndarray:
-        """The spans are stretched over `num_frames` by Eq. 2. Parts are joined as tokens, so the codec hides the seams."""
+        """Eq. 2 lays the spans over `num_frames`. Parts are joined as tokens, so the codec hides the seams."""
         pitch = np.repeat(
             [note.pitch_midi for note in notes], frame_counts([note.end_sec for note in notes], num_frames)
         )

@@ -36,7 +36,7 @@ def find_model(name: str | Path | None) -> Path:
     folder = BUNDLED if name is None or name == "small" else Path(name)
     if not (folder / INFO_FILE).is_file():
         raise SvstkError(
-            f'{name}: not a model folder, as it has no {INFO_FILE}. Give "small", or the exp/model of a finished recipe.'
+            f'{name}: not a model folder, as it has no {INFO_FILE}. Give "small", or a finished recipe\'s exp/model.'
         )
     return folder
 

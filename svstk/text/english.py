@@ -10,7 +10,10 @@ from svstk.errors import SvstkError
 from svstk.text.phonemes import VOWELS, Syllable
 
 WORD = r"[A-Za-zÀ-ÖØ-öø-ǜ]+(?:['’][A-Za-z]+)*"
-_CLUSTERS = "p r,p l,b r,b l,t r,d r,k r,k l,g r,g l,f r,f l,th r,sh r,t w,k w,s w,s p,s t,s k,s m,s n,s l,s p r,s p l,s t r,s k r,s k w,p y,b y,k y,f y,m y,hh y"  # noqa: E501
+_CLUSTERS = (
+    "p r,p l,b r,b l,t r,d r,k r,k l,g r,g l,f r,f l,th r,sh r,t w,k w,s w,"
+    "s p,s t,s k,s m,s n,s l,s p r,s p l,s t r,s k r,s k w,p y,b y,k y,f y,m y,hh y"
+)
 _ONSETS = {tuple(f"en_{name}" for name in cluster.split()) for cluster in _CLUSTERS.split(",")}
 _VOICELESS, _HISSING = {"P", "T", "K", "F", "TH", "S", "SH", "CH"}, {"S", "Z", "SH", "ZH", "CH", "JH"}
 _ENDINGS = {
@@ -19,10 +22,16 @@ _ENDINGS = {
 }  # fmt: skip
 _PREFIXES = {"un": "AH0 N", "re": "R IY0", "be": "B IH0", "a": "AH0", "mis": "M IH0 S", "dis": "D IH0 S"}
 _LONG = {"a": "EY", "e": "IY", "i": "AY", "o": "OW", "u": "UW", "y": "AY"}
-_SPELLINGS = [
-    *((f"{letter}(?=[^aeiouwrx]e[sd]?$)", sound) for letter, sound in _LONG.items()),
-    *(tuple(rule.split("=>")) for rule in ["tion=>SH AH0 N", "sion=>ZH AH0 N", "igh=>AY", "eigh=>EY", "[ao]ugh=>AO", "tch=>CH", "dge=>JH", "^kn=>N", "^wr=>R", "(?<=[^aeiou])le$=>AH0 L", "ee|ea|ie=>IY", "oo|ew|ue|ui=>UW", "oa|oe|ow$|oh=>OW", "ou|ow=>AW", "ai|ay|ei|ey=>EY", "oi|oy=>OY", "au|aw=>AO", "ar(?![aeiour])=>AA R", "or(?![aeiou])=>AO R", "[eiu]r(?![aeiour])=>ER", "ah|a$=>AA", "o$=>OW", "i$=>IY", "u$=>UW", "(?<=...)e(?=s?$)=>", "e$=>IY", "y(?=[aeiou])=>Y", "y$=>IY", "a=>AE", "e=>EH", "[iy]=>IH", "o=>AA", "u=>AH", "ch=>CH", "sh=>SH", "th=>TH", "ph=>F", "wh=>W", "ck=>K", "ng=>NG", "qu=>K W", "gh=>", "c(?=[eiy])=>S", "[cq]=>K", "x=>K S", "j=>JH", "h=>HH"]),
-]  # fmt: skip
+# pattern>SOUNDS; at each letter the first that matches wins, and a letter with no rule is its own sound.
+_RULES = """
+tion>SH_AH0_N sion>ZH_AH0_N igh>AY eigh>EY [ao]ugh>AO tch>CH dge>JH ^kn>N ^wr>R (?<=[^aeiou])le$>AH0_L ee|ea|ie>IY
+oo|ew|ue|ui>UW oa|oe|ow$|oh>OW ou|ow>AW ai|ay|ei|ey>EY oi|oy>OY au|aw>AO ar(?![aeiour])>AA_R or(?![aeiou])>AO_R
+[eiu]r(?![aeiour])>ER ah|a$>AA o$>OW i$>IY u$>UW (?<=...)e(?=s?$)> e$>IY y(?=[aeiou])>Y y$>IY a>AE e>EH [iy]>IH
+o>AA u>AH ch>CH sh>SH th>TH ph>F wh>W ck>K ng>NG qu>K_W gh> c(?=[eiy])>S [cq]>K x>K_S j>JH h>HH
+"""
+_SPELLINGS = [(f"{letter}(?=[^aeiouwrx]e[sd]?$)", sound) for letter, sound in _LONG.items()] + [
+    (rule.rpartition(">")[0], rule.rpartition(">")[2].replace("_", " ")) for rule in _RULES.split()
+]
 
 
 @cache
@@ -43,6 +52,12 @@ def _entries(word: str) -> list[list[str]]:
         entries.append(text[start:end].partition("#")[0].split()[1:])
         start = end
     return entries
+
+
+def dictionary_entries() -> list[tuple[str, list[str]]]:
+    """Every word with its ARPAbet phonemes."""
+    lines = (line.partition("#")[0].split() for line in _dictionary().split("\n"))
+    return [(line[0], line[1:]) for line in lines if line]
 
 
 def _plain(word: str) -> str:
@@ -90,7 +105,8 @@ def _guess(word: str) -> list[str]:
     for cut in range(4, len(letters) - 3):
         if (first := _entries(letters[:cut])) and (second := _pronunciations(letters[cut:])):
             return first[0] + second[0]
-    letters, position, guessed = re.sub(r"([^eo])\1+", r"\1\1", letters), 0, []
+    guessed: list[str] = []
+    position = 0
     while position < len(letters):
         matches = ((re.compile(pattern).match(letters, position), sounds) for pattern, sounds in _SPELLINGS)
         match, sounds = next(((m, s) for m, s in matches if m), (None, letters[position].upper()))

@@ -1,5 +1,6 @@
 """Kana to syllables."""
 
+import re
 import unicodedata
 
 from svstk.text.phonemes import Syllable
@@ -23,6 +24,11 @@ _MORAS = {
 }  # fmt: skip
 _SMALL = {"ぁ": "a", "ぃ": "i", "ぅ": "u", "ぇ": "e", "ぉ": "o", "ゃ": "a", "ゅ": "u", "ょ": "o", "ゎ": "a"}
 _PALATAL = "ゃゅょ"
+_ROMAJI = re.compile(
+    r"(?:(?P<doubled>[kstp])(?=(?P=doubled)|ch))?(?P<consonant>[kgnhbpmrstz]y|sh|ch|ts|[kgszjtdnhfbpmyrwv])?"
+    r"(?P<vowel>[aiueo])|n'?"
+)
+_KUNREI = {"si": "sh", "zi": "j", "ti": "ch", "tu": "ts", "hu": "f", "sy": "sh", "zy": "j", "ty": "ch"}
 
 
 def kana_syllables(text: str) -> list[Syllable] | None:
@@ -50,6 +56,20 @@ def kana_syllables(text: str) -> list[Syllable] | None:
     if opening:
         moras.append(((), "cl", ()))
     return [Syllable(_prefixed(onset), f"ja_{vowel}", _prefixed(coda)) for onset, vowel, coda in moras]
+
+
+def romaji_syllables(word: str) -> list[Syllable] | None:
+    """Hepburn or Kunrei spelling; None if the word is not romaji."""
+    moras = list(_ROMAJI.finditer(word.lower()))
+    if not moras or sum(len(mora[0]) for mora in moras) != len(word):
+        return None
+    syllables = []
+    for mora in moras:
+        consonant, vowel = mora["consonant"] or "", mora["vowel"] or "N"
+        consonant = _KUNREI.get(consonant + vowel, _KUNREI.get(consonant, consonant))
+        onset = ("cl",) * bool(mora["doubled"]) + (consonant,) * bool(consonant)
+        syllables.append(Syllable(_prefixed(onset), f"ja_{vowel}"))
+    return syllables
 
 
 def _with_small_kana(onset: tuple[str, ...], vowel: str, kana: str) -> list[tuple[tuple[str, ...], str, tuple[()]]]:

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from functools import cache
+from typing import Any
 
 from svstk.text.phonemes import VOWELS, Syllable
 
@@ -57,6 +59,20 @@ def pinyin_syllable(pinyin: str) -> Syllable | None:
     return Syllable((), f"zh_{final}") if initial or final[0] in "aoe" else None
 
 
+def split_pinyin(word: str) -> list[Syllable] | None:
+    """The syllables of pinyin written without spaces, as in "nihao"; None if it is not pinyin."""
+    readings: dict[int, list[Syllable]] = {len(word): []}  # of each ending of the word that is pinyin
+    for start in reversed(range(len(word))):
+        for end in range(min(start + 7, len(word)), start, -1):
+            piece = word[start:end].lower().strip("'’")
+            # Only a word's first syllable can open with a vowel, unless an apostrophe sets it off.
+            is_possible = piece == word.lower() or (piece not in _HUMS and (not start or word[start] not in "aeo"))
+            if end in readings and is_possible and (syllable := pinyin_syllable(piece)):
+                readings[start] = [syllable, *readings[end]]
+                break
+    return readings.get(0) or None
+
+
 def is_han(text: str) -> bool:
     return re.fullmatch(f"[{HAN}]+", text) is not None
 
@@ -65,7 +81,29 @@ def read_characters(characters: str) -> list[str]:
     """Toneless pinyin, one per character, each read in its context; "" where none is known."""
     from pypinyin import lazy_pinyin
 
-    return lazy_pinyin(characters, errors=lambda unknown: [""] * len(unknown))
+    return lazy_pinyin(_simplified(characters), errors=_no_readings)
+
+
+def _no_readings(unknown: str) -> Any:
+    return [""] * len(unknown)
+
+
+def _simplified(characters: str) -> str:
+    """pypinyin knows its words in simplified characters only."""
+    if len(characters.encode("gb2312", "ignore")) == 2 * len(characters):
+        return characters
+    converted = _converter().convert(characters)
+    if len(converted) != len(characters):
+        return characters
+    # In Taiwan's standard 么 is another character; in lyrics it is the simplified 麼.
+    return "".join(old if old == "么" else new for old, new in zip(characters, converted, strict=True))
+
+
+@cache
+def _converter() -> Any:
+    from opencc import OpenCC
+
+    return OpenCC("tw2s")
 
 
 def all_readings(character: str) -> list[Syllable]:

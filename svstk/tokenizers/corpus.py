@@ -13,7 +13,7 @@ from svstk.corpora.splits import group_by
 from svstk.parallel import parallel_map
 from svstk.storage import file_digest, fingerprint
 from svstk.tokenizers.interfaces import Clip, Timbre, Tokenizers
-from svstk.tokenizers.shards import TokenItem, write_index, write_shard
+from svstk.tokenizers.shards import TokenItem, write_shard
 from svstk.tokenizers.world import WorldConfig, fit_world
 
 _SHARD_SIZE = 64
@@ -44,8 +44,8 @@ def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, 
 
 def tokenize(
     utterances: Sequence[Utterance], folder: Path, tokenizers: Tokenizers, timbres: Mapping[str, Timbre], *, jobs: int
-) -> None:
-    """A shard is named by a hash of all that it is made from, so a rerun keeps exactly the shards that still hold."""
+) -> list[Path]:
+    """Returns the shards. Each is named by a hash of its inputs, so a rerun keeps exactly those that still hold."""
     voices = {
         name: fingerprint({key: array.tolist() for key, array in timbre.items()}) for name, timbre in timbres.items()
     }
@@ -60,7 +60,7 @@ def tokenize(
     for path, chunk in pending:
         write_shard(path, [next(items) for _ in chunk], tokenizers.identity)
     next(items, None)  # lets the workers and the progress bar finish
-    write_index(folder, [path for path, _ in chunks], tokenizers.identity)
+    return [path for path, _ in chunks]
 
 
 def _sample(utterances: Sequence[Utterance], seconds: float) -> list[Utterance]:

@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from svstk.audio import world
+from svstk.audio import vocoder, world
 from svstk.audio.io import SAMPLE_RATE
 
 FRAME_RATE = 50
@@ -34,7 +34,7 @@ class AnalysedClip(Clip):
 
     @cached_property
     def samples(self) -> np.ndarray:  # type: ignore[override]
-        return world.synthesize(self.frames)
+        return vocoder.synthesize(self.frames)
 
 
 class AcousticTokenizer(Protocol):

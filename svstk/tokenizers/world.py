@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from svstk.audio.pitch import fill_unvoiced, hz_to_midi, midi_to_hz
-from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, WorldFrames, synthesize
+from svstk.audio.vocoder import synthesize
+from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, WorldFrames
 from svstk.config import require, require_positive
+from svstk.kmeans import fit_kmeans, nearest
 from svstk.tokenizers.interfaces import Clip, Timbre
-from svstk.tokenizers.kmeans import fit_kmeans, nearest
 from svstk.tokenizers.timbre import (
     COSINES,
     NeutralFrames,
@@ -50,7 +51,7 @@ class WorldCodec:
     codebook_size = CODEBOOK_SIZE
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"])
+        self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"], arrays["tract"])
         self.codebooks = arrays["codebooks"]
         self.num_codebooks = len(self.codebooks) + 1
 
@@ -109,7 +110,12 @@ def fit_world(singers: list[list[WorldFrames]], config: WorldConfig, seed: int) 
     rng = np.random.default_rng(seed)
     joined = [WorldFrames.join(clips) for clips in singers]
     voice = fit_neutral_voice(joined, rng)
-    neutral = [remove_timbre(frames, voice.measure(frames)) for frames in joined]
+    return fit_codebooks(voice, [remove_timbre(frames, voice.measure(frames)) for frames in joined], config, rng)
+
+
+def fit_codebooks(
+    voice: NeutralVoice, neutral: list[NeutralFrames], config: WorldConfig, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
     residual = np.concatenate([_in_pairs(_features(frames)) for frames in neutral])
     codebooks = []
     for _ in range(config.num_codebooks - 1):
@@ -117,9 +123,7 @@ def fit_world(singers: list[list[WorldFrames]], config: WorldConfig, seed: int) 
         residual = residual - codebooks[-1][nearest(residual, codebooks[-1])]
     semantic = np.concatenate([_semantic_features(frames) for frames in neutral])
     return {
-        "voiced": voice.voiced,
-        "unvoiced": voice.unvoiced,
-        "aperiodicity_db": voice.aperiodicity_db,
+        **vars(voice),
         "codebooks": np.stack(codebooks),
         "semantic": fit_kmeans(semantic, config.semantic_size, rng),
     }

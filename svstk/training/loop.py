@@ -2,7 +2,6 @@
 
 import math
 import time
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
@@ -14,12 +13,13 @@ import numpy as np
 import torch
 from accelerate import Accelerator, DistributedDataParallelKwargs
 from accelerate.state import AcceleratorState
-from torch import Tensor, nn
+from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.config import as_dict
 from svstk.errors import SvstkError
+from svstk.nn.objective import Batch, Objective
 from svstk.progress import progress, say
 from svstk.training.batching import BucketedBatches
 from svstk.training.checkpoints import load_checkpoint, save_checkpoint
@@ -30,23 +30,6 @@ from svstk.training.optimizers import learning_rate_at, make_optimizers
 LAST, BEST = "last.safetensors", "best.safetensors"
 _LOG_EVERY = 10
 _VALIDATION_SEED = 20_250_919
-Batch = dict[str, Any]  # tensors have one row per item; other values hold for the whole batch
-
-
-class Objective(nn.Module, ABC):
-    """A network with its losses. This is all that the loop knows about a system."""
-
-    @abstractmethod
-    def forward(self, batch: Batch) -> dict[str, Tensor]:
-        """Scalars to log. "loss" is the one that is minimised."""
-
-    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
-        """Validation figures; the checkpoint with the lowest "loss" is the best."""
-        values = defaultdict(list)
-        for batch in batches:
-            for name, value in self(batch).items():
-                values[name].append(value.item())
-        return {name: float(np.mean(series)) for name, series in values.items()}
 
 
 @dataclass(frozen=True)
@@ -67,7 +50,7 @@ class Run:
 
 
 def train(objective: Objective, examples: Examples, held_out: Examples, run: Run) -> dict[str, Any]:
-    """Trains, or resumes, and leaves the kept checkpoint's weights in `objective`. Returns that checkpoint's figures."""
+    """Trains, or resumes, and leaves the kept checkpoint's weights in `objective`. Returns its figures."""
     trainer = _Trainer(objective, examples, held_out, run)
     try:
         return trainer.train()

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from svstk.nn.objective import Batch
 from svstk.systems.comelsinger.config import LossConfig, PromptConfig
 from svstk.systems.comelsinger.passages import Passage, lay_out, pad, phones_of
 from svstk.systems.comelsinger.t2s import PHONE_PAD
 from svstk.tokenizers.alignment import NUM_PITCHES, REST
 from svstk.tokenizers.interfaces import PitchCoded
-from svstk.tokenizers.shards import TokenSet
-from svstk.training.loop import Batch
+from svstk.tokenizers.shards import TokenItem, TokenSet
 
 SECOND_VIEW = "second_"
 _T2S_PROMPT_SHARE, _S2A_PROMPT_SHARE = 0.4, 0.5
@@ -49,8 +49,9 @@ class Collator:
         max_frames: int,
         transpose: int = 0,
         codec: PitchCoded | None = None,
+        strangers: TokenSet | None = None,
     ) -> None:
-        self.tokens, self.prompts, self.losses = tokens, prompts, losses
+        self.tokens, self.prompts, self.losses, self.strangers = tokens, prompts, losses, strangers
         self.max_frames, self.transpose, self.codec = max_frames, transpose, codec
         self.by_singer: dict[str, list[int]] = defaultdict(list)
         for index, singer in enumerate(tokens.singers):
@@ -122,16 +123,19 @@ class Collator:
             own = self.by_singer[self.tokens.singers[target.index]]
             drawn = (own[place] for place in rng.choice(len(own), min(count + 1, len(own)), replace=False))
             others = [] if is_dropped else [index for index in drawn if index != target.index]
-            chosen = [self._prompt(others[n % len(others)], target, share, rng) for n in range(count if others else 0)]
+            items = [self.tokens[others[n % len(others)]] for n in range(count if others else 0)]
+            if self.strangers is not None and rng.random() < self.prompts.stranger_share:
+                items = [self.strangers[int(rng.integers(len(self.strangers)))] for _ in items]
+            chosen = [self._prompt(item, target, share, rng) for item in items]
             prompts.append(chosen or [target.passage[:0]] * count)
         return prompts
 
-    def _prompt(self, index: int, target: _Target, share: float, rng: np.random.Generator) -> Passage:
+    def _prompt(self, item: TokenItem, target: _Target, share: float, rng: np.random.Generator) -> Passage:
         shortest = min(len(target.passage) // 4, 5)
         length = min(
             int(rng.integers(shortest, max(int(share * len(target.passage)), shortest + 1))), self.prompts.max_frames
         )
-        heard = self._moved(_crop(Passage.of(self.tokens[index]), length, rng), target.semitones)
+        heard = self._moved(_crop(Passage.of(item), length, rng), target.semitones)
         prompt = Passage.unlabelled(heard.semantic, heard.codes)
         return replace(prompt, pitch=heard.pitch) if self.prompts.pitch == "labelled" else prompt
 

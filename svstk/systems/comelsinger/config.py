@@ -60,10 +60,11 @@ class SvtConfig(TranscriberConfig):
 class PromptConfig:
     drop_probability: float = 0.15  # MaskGCT's cfg_scale: a batch with no prompts, which guidance relies on
     max_frames: int = 500
+    stranger_share: float = 0.0  # of prompts, drawn from other voices; only the open_voices recipe has those
     pitch: Literal["unknown", "labelled"] = "unknown"  # the pitch token on prompt frames in training
 
     def __post_init__(self) -> None:
-        require_share(self, "drop_probability")
+        require_share(self, "drop_probability", "stranger_share")
         require_positive(self, "max_frames")
 
 

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from svstk.nn.collectives import gather_rows, global_mean
 from svstk.systems.comelsinger.config import LossConfig
 from svstk.tokenizers.alignment import REST
-from svstk.training.collectives import gather_rows, global_mean
 
 
 def masked_cross_entropy(logits: Tensor, targets: Tensor, is_counted: Tensor, label_smoothing: float = 0.0) -> Tensor:
@@ -60,7 +60,7 @@ def segment_transition(probabilities: Tensor, pitch: Tensor, is_valid: Tensor, c
 
 
 def soft_duration(probabilities: Tensor, note_pitches: Tensor, note_frames: Tensor, config: LossConfig) -> Tensor:
-    """Eq. 8: each note's pitch should hold all the probability of its frames. Notes are [B, N], padded with 0 frames."""
+    """Eq. 8: each note's pitch should hold all the probability of its frames. Notes are [B, N], zero-padded."""
     ends = note_frames.cumsum(dim=1)
     frames = torch.arange(probabilities.shape[1], device=ends.device)[:, None]
     is_inside = (frames >= (ends - note_frames)[:, None]) & (frames < ends[:, None])

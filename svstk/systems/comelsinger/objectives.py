@@ -6,14 +6,14 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from svstk.nn.collectives import gather_rows
+from svstk.nn.objective import Batch, Objective
 from svstk.systems.comelsinger import losses
 from svstk.systems.comelsinger.batches import SECOND_VIEW
 from svstk.systems.comelsinger.config import LossConfig
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.svt import Svt, count_confusions, transcription_scores
 from svstk.systems.comelsinger.t2s import T2s
-from svstk.training.collectives import gather_rows
-from svstk.training.loop import Batch, Objective
 
 
 class SvtObjective(Objective):

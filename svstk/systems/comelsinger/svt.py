@@ -67,7 +67,7 @@ class Svt(nn.Module):
 
 
 def transcription_scores(confusion: Tensor) -> dict[str, float]:
-    """Frame accuracy, and precision, recall and F1 averaged over the pitches that occur, from [true, predicted] counts."""
+    """From [true, predicted] counts. Precision, recall and F1 are averaged over the pitches that occur."""
     hits, true, predicted = confusion.diag().double(), confusion.sum(dim=1), confusion.sum(dim=0)
     occurs = true + predicted > 0
     return {

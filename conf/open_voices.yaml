@@ -1,0 +1,41 @@
+# The bundled `small` base: egs/open_voices/run.sh. Every value is ours.
+include: small
+rendering:
+  phrases: {zh: 4600, en: 2400, ja: 1000} # of about six seconds each
+tokenizer: {num_codebooks: 6, semantic_size: 512, fit_minutes: 45}
+# A rendered singer has one voice, so a prompt says nothing about her tokens. Real voices as prompts keep the
+# networks steady when they meet one.
+prompts: {max_frames: 30, stranger_share: 0.8, drop_probability: 0.5}
+half_weights: true
+
+svt:
+  model: {hidden_size: 96, num_layers: 2, num_heads: 4, conv_kernel: 9}
+  pretrain: {steps: 400, balance_singers: 0.9, transpose: 9, validate_every: 200}
+
+t2s:
+  model: {hidden_size: 128, num_layers: 3, num_heads: 2}
+  pretrain: &pretrain
+    steps: 2500
+    batch_size: 16
+    max_frames: 150
+    transpose: 3
+    balance_singers: 0
+    learning_rate: 3.0e-3
+    weight_decay: 0.03
+    schedule: linear
+    warmup_steps: 100
+    validate_every: 250
+    validation_batches: 8
+    keep: last
+
+s2a_1layer:
+  model: {hidden_size: 96, num_layers: 3, num_heads: 3}
+  pretrain: {<<: *pretrain, steps: 2500}
+  finetune: &finetune {steps: 40, max_frames: 150, balance_singers: 0, learning_rate: 1.0e-4, validate_every: 40}
+
+s2a_full:
+  model: {hidden_size: 128, num_layers: 3, num_heads: 2}
+  pretrain: {<<: *pretrain, steps: 7500}
+  finetune: *finetune
+
+decode: {prompt_frames: 30, max_frames: 160}

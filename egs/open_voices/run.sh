@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Trains the bundled `small` base from freely licensed recordings.
+#
+#   ./run.sh --stage 0 --stop-stage 7 [--voices DIR] [--set KEY=VALUE] [--ngpu N] [--nj N] [--workdir DIR]
+#
+# Stages: 0 fetch and check, 1 prepare the real singing, 2 render and tokenize, 3 train SVT, 4 train T2S,
+# 5 train S2A, 6 pack and decode, 7 score. They are the main recipe's scripts, with this recipe's config.
+set -euo pipefail
+recipe=$(cd "$(dirname "$0")" && pwd)
+. "$recipe/../m4singer_opencpop/path.sh"
+. "$recipe/../run_stages.sh"
+
+run_stages "$recipe/../m4singer_opencpop" --workdir "$recipe" --config open_voices --base none "$@"

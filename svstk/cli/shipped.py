@@ -1,0 +1,20 @@
+"""Commands that copy out what ships inside the package."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from svstk.resources import copy_examples, copy_recipes
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="Where to put them. No file there is overwritten.")]
+
+
+def examples(folder: Folder) -> None:
+    """Copy the example scores to a folder."""
+    print(*copy_examples(folder), sep="\n")
+
+
+def recipes(folder: Folder) -> None:
+    """Copy the recipe folders to a folder."""
+    print(*(path for path in copy_recipes(folder) if path.name == "run.sh"), sep="\n")

@@ -1,0 +1,116 @@
+"""`svstk sing` and `svstk inspect`."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from svstk.cli.options import AsJson, Text
+from svstk.errors import SvstkError
+
+ScoreFile = Annotated[
+    Path | None, Argument(metavar="[SCORE]", help="MIDI, MusicXML, .mxl, UST, USTX or DiffSinger .ds.")
+]
+Lyrics = Annotated[Text, Option(metavar="TEXT|FILE.txt", help="Words, one syllable per note; '-' holds one.")]
+Notes = Annotated[Text, Option(metavar="'C4 rest G4'", help="A melody, in place of a score file.")]
+Durations = Annotated[Text, Option(metavar="'0.5 0.5 1'", help="Of --notes: seconds, or beats with --tempo.")]
+Tempo = Annotated[float | None, Option(metavar="BPM", help="Of --notes: beats a minute.")]
+Part = Annotated[Text, Option(metavar="NAME|N", help="The part to sing.  [default: the one with the lyrics]")]
+Verse = Annotated[int, Option(metavar="N", help="The verse to start with.")]
+Encoding = Annotated[Text, Option(metavar="NAME", help="Such as gbk, big5 or shift-jis.  [default: detected]")]
+Language = Annotated[Text, Option(metavar="zh|ja|en", help="Read Latin letters as pinyin, romaji or English.")]
+
+
+def sing(
+    score: ScoreFile = None,
+    *,
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT.wav", help="WAV, FLAC, MP3 or OGG.")],
+    prompt: Annotated[Path | None, Option(metavar="AUDIO", help="A few seconds of the voice, sung or spoken.")] = None,
+    model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")] = None,
+    transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
+    plot: Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")] = None,
+    lyrics: Lyrics = None,
+    notes: Notes = None,
+    durations: Durations = None,
+    tempo: Tempo = None,
+    part: Part = None,
+    verse: Verse = 1,
+    encoding: Encoding = None,
+    language: Language = None,
+) -> None:
+    """Sing a score in the voice of a prompt."""
+    from svstk.audio.io import check_audio_suffix
+    from svstk.progress import say
+    from svstk.synthesis.singer import Singer, check_picture_suffix
+
+    check_audio_suffix(output)
+    if plot is not None:
+        check_picture_suffix(plot)
+    if prompt is not None and prompt.resolve() == output.resolve():
+        raise SvstkError(f"{output}: this is the prompt, which would be overwritten. Choose another --output.")
+    semitones: Any = int(transpose) if re.fullmatch(r"[+-]?[0-9]{1,4}", transpose) else transpose
+    song = Singer(model).sing(
+        score,
+        prompt=prompt,
+        transpose=semitones,
+        seed=seed,
+        lyrics=lyrics,
+        notes=notes,
+        durations=durations,
+        tempo=tempo,
+        part=part,
+        verse=verse,
+        encoding=encoding,
+        language=language,
+    )
+    for remark in song.remarks:
+        say(f"note: {remark}")
+    song.save(output)
+    moved = f", moved by {song.semitones:+d} semitones" if song.semitones else ""
+    print(f"{output}: {len(song.samples) / song.sample_rate:.1f} s{moved}")
+    if plot is not None:
+        song.plot(plot)
+        print(plot)
+
+
+def inspect(
+    score: ScoreFile = None,
+    as_json: AsJson = False,
+    lyrics: Lyrics = None,
+    notes: Notes = None,
+    durations: Durations = None,
+    tempo: Tempo = None,
+    part: Part = None,
+    verse: Verse = 1,
+    encoding: Encoding = None,
+    language: Language = None,
+) -> None:
+    """Show the notes, lyrics and phonemes that were read from a score."""
+    from svstk.progress import say
+    from svstk.score.notes import pitch_name
+    from svstk.synthesis.reading import ScoreRequest, describe
+    from svstk.tables import print_table
+
+    read = describe(ScoreRequest(score, lyrics, notes, durations, tempo, part, verse, encoding, language))
+    if as_json:
+        print(json.dumps(read, ensure_ascii=False, indent=1))
+    else:
+        rows = (
+            (
+                n["place"],
+                f"{n['onset_sec']:.3f}",
+                f"{n['duration_sec']:.3f}",
+                pitch_name(n["pitch_midi"]),
+                n["lyric"],
+                " ".join(n["phonemes"]),
+            )
+            for n in read["notes"]
+        )
+        print_table(
+            f"{len(read['notes'])} notes", ("place", "onset (s)", "length (s)", "pitch", "lyric", "phonemes"), rows
+        )
+    for remark in read["remarks"]:
+        say(f"note: {remark}")

@@ -1,0 +1,86 @@
+"""One rendered singer per language, all with the same neutral voice."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svstk.audio.world import BAND_HZ, WorldFrames, level_db
+from svstk.corpora.records import Utterance
+from svstk.open_voices.bank import Take
+from svstk.open_voices.melodies import DrawWord, random_line
+from svstk.open_voices.rendering import render
+from svstk.open_voices.templates import Templates
+from svstk.open_voices.vocabulary import english_word, spoken_syllables
+from svstk.synthesis.timing import time_phonemes
+from svstk.tokenizers.timbre import NeutralVoice, fit_neutral_voice, remove_timbre
+
+Banks = Mapping[str, Sequence[Sequence[Take]]]  # by language, the takes of each speaker
+_LOWEST, _HIGHEST, _SPAN = 38, 87, 17
+_TAKES_PER_TIMBRE = 300
+_PHRASES_PER_VOICE = 80
+_CLIFF_DB, _TOP_DB_PER_HZ = 16.0, -0.004
+
+
+@dataclass(frozen=True)
+class RenderedSinger:
+    language: str
+    templates: Templates
+    draw_word: DrawWord
+
+    def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
+        rng = np.random.default_rng([seed, number, *self.language.encode()])
+        lowest = int(rng.integers(_LOWEST - 4, _HIGHEST - _SPAN + 5))
+        pitches = {"lowest": max(lowest, _LOWEST), "highest": min(lowest + _SPAN, _HIGHEST)}
+        notes, syllables = random_line(rng, self.draw_word, seconds=rng.uniform(2.5, 7.0), **pitches)
+        performance = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)))
+        name, singer = f"{self.language}_{number:06d}", f"rendered_{self.language}"
+        utterance = Utterance(name, "rendered", singer, name, "", "", performance.phonemes, performance.notes)
+        return utterance, render(performance, self.templates)
+
+
+def assemble_choir(banks: Banks, seed: int) -> tuple[NeutralVoice, dict[str, RenderedSinger]]:
+    """The neutral voice is the first Mandarin speaker's as she is rendered: what the networks will sing."""
+    rng = np.random.default_rng(seed)
+    banks = {language: [_full_band(takes) for takes in speakers] for language, speakers in banks.items()}
+    spoken = fit_neutral_voice([_sample(banks["zh"][0])], rng, rounds=1)
+    singers = {"zh": _singer("zh", banks["zh"], spoken)}
+    sung = WorldFrames.join([singers["zh"].phrase(seed, number)[1] for number in range(_PHRASES_PER_VOICE)])
+    voice = replace(fit_neutral_voice([sung], rng, rounds=1), tract=spoken.tract)
+    singers |= {language: _singer(language, banks[language], spoken) for language in banks if language != "zh"}
+    if "ja" in singers:  # PJS's singer has an "a" so far forward that in the neutral voice it is heard as "e"
+        singers["ja"].templates.move_vowel("ja_a", singers["zh"].templates.middle("zh_a"))
+    return voice, singers
+
+
+def _full_band(takes: Sequence[Take]) -> list[Take]:
+    """MP3s and 16 kHz files end below 12 kHz. Their top is filled in, or a prompt's timbre would have to undo it."""
+    sample = _sample(takes)
+    levels = level_db(sample.envelope_db)
+    mean = sample.envelope_db[levels > np.percentile(levels, 70)].mean(axis=0)
+    cliffs = np.flatnonzero((mean[:-3] - mean[3:] > _CLIFF_DB) & (BAND_HZ[:-3] > 6000))
+    if not len(cliffs):
+        return list(takes)
+    bands = np.minimum(np.arange(len(BAND_HZ)), cliffs[0])
+    slope = (_TOP_DB_PER_HZ * (BAND_HZ - BAND_HZ[bands])).astype(np.float32)
+    return [
+        replace(take, frames=replace(take.frames, envelope_db=take.frames.envelope_db[:, bands] + slope))
+        for take in takes
+    ]
+
+
+def _sample(takes: Sequence[Take]) -> WorldFrames:
+    return WorldFrames.join([take.frames for take in takes[:: len(takes) // _TAKES_PER_TIMBRE + 1]])
+
+
+def _singer(language: str, speakers: Sequence[Sequence[Take]], voice: NeutralVoice) -> RenderedSinger:
+    takes = []
+    for own in speakers:
+        timbre = voice.measure(_sample(own))
+        for take in own:
+            neutral = remove_timbre(take.frames, timbre)
+            envelope = neutral.shape_db + (neutral.level_db - level_db(neutral.shape_db))[:, None]
+            takes.append(
+                replace(take, frames=WorldFrames(neutral.f0_hz, envelope, np.minimum(neutral.aperiodicity_db, 0)))
+            )
+    return RenderedSinger(language, Templates(takes), english_word if language == "en" else spoken_syllables(takes))

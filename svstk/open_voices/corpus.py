@@ -1,0 +1,75 @@
+"""The rendered corpus as tokens. Its frames go straight to the tokenizers, and are never audio."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.world import WorldFrames
+from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
+from svstk.open_voices.choir import RenderedSinger
+from svstk.open_voices.rendering import SUNG_DB
+from svstk.parallel import parallel_map
+from svstk.text.phonemes import UNKNOWN
+from svstk.tokenizers.interfaces import AnalysedClip, Tokenizers
+from svstk.tokenizers.shards import TokenItem, write_shard
+from svstk.tokenizers.timbre import NeutralVoice, plain_timbre, remove_timbre
+from svstk.tokenizers.world import WorldConfig, fit_codebooks
+
+RENDERED_TIMBRE = plain_timbre(SUNG_DB)
+_SHARD_SIZE = 256
+_PHRASE_MINUTES = 0.1
+
+
+def fit_to_choir(
+    voice: NeutralVoice, singers: Mapping[str, RenderedSinger], real: list[WorldFrames], config: WorldConfig, seed: int
+) -> dict[str, np.ndarray]:
+    """Codebooks for the rendered singers, and for `real` voices too, which prompts and fine-tuning will bring."""
+    count = max(round(config.fit_minutes / _PHRASE_MINUTES / len(singers)), 1)
+    rendered = [singer.phrase(seed, number)[1] for singer in singers.values() for number in range(count)]
+    neutral = [remove_timbre(frames, RENDERED_TIMBRE) for frames in rendered]
+    neutral += [remove_timbre(frames, voice.measure(frames)) for frames in real]
+    return fit_codebooks(voice, neutral, config, np.random.default_rng(seed))
+
+
+def render_shards(
+    singers: Mapping[str, RenderedSinger],
+    numbers: Mapping[str, range],
+    folder: Path,
+    tokenizers: Tokenizers,
+    *,
+    seed: int,
+    jobs: int,
+) -> list[Path]:
+    """`numbers` are each language's phrases. Shards that are already there are kept."""
+    shards = [
+        (folder / f"shard-{language}-{own[start]:06d}.safetensors", language, own[start : start + _SHARD_SIZE])
+        for language, own in numbers.items()
+        for start in range(0, len(own), _SHARD_SIZE)
+    ]
+    pending = [shard for shard in shards if not shard[0].exists()]
+    # A worker is sent all the templates, which is worth it only for several shards.
+    for _ in parallel_map(
+        partial(_render_shard, singers, tokenizers, seed), pending, jobs=min(jobs, len(pending) // 4), title="render"
+    ):
+        pass
+    return [path for path, _, _ in shards]
+
+
+def _render_shard(
+    singers: Mapping[str, RenderedSinger], tokenizers: Tokenizers, seed: int, shard: tuple[Path, str, range]
+) -> None:
+    path, language, numbers = shard
+    phrases = (singers[language].phrase(seed, number) for number in numbers)
+    items = [
+        TokenItem.of(labels, *tokenizers.encode(AnalysedClip(frames), RENDERED_TIMBRE)) for labels, frames in phrases
+    ]
+    write_shard(path, items, tokenizers.identity)
+
+
+def stranger_item(name: str, frames: WorldFrames, tokenizers: Tokenizers) -> TokenItem:
+    """A recording as it would be tokenized when a user gives it as a prompt."""
+    clip = AnalysedClip(frames)
+    unlabelled = Utterance(name, "", name, name, "", "", (PhonemeSpan(UNKNOWN, 1.0),), (NoteSpan(0, 1.0),))
+    return TokenItem.of(unlabelled, *tokenizers.encode(clip, tokenizers.acoustic.timbre([clip])))

@@ -1,0 +1,89 @@
+"""A practice corpus, sung by the bundled base, for a first run with no data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from svstk.corpora.export import write_m4singer, write_opencpop
+from svstk.corpora.records import Utterance
+from svstk.open_voices.melodies import random_line
+from svstk.progress import say, track
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary, run_step
+from svstk.score.notes import HOLD
+from svstk.synthesis.model_folder import BUNDLED, VOICE_FILE
+from svstk.synthesis.timing import time_phonemes
+from svstk.synthesis.voice import Voice
+from svstk.text.mandarin import pinyin_syllable, read_characters
+from svstk.text.phonemes import Syllable
+from svstk.tokenizers.files import load_tokenizers
+from svstk.tokenizers.interfaces import FRAME_RATE
+
+# Each voice's lowest note and vocal-tract warp.
+_M4SINGER_VOICES = {"Soprano-1": (62, 1.14), "Alto-1": (55, 1.05), "Tenor-1": (50, 0.93), "Bass-1": (43, 0.86)}
+_OPENCPOP_VOICE = (58, 1.1)
+_NUM_SONGS, _PHRASES_PER_SONG, _PHRASE_SEC = 6, 2, 3.0
+
+
+def with_corpus(experiment: Experiment) -> Experiment:
+    """The experiment as it is if it has a corpus; otherwise with the practice corpus, which is sung first."""
+    if experiment.renders_corpus or (experiment.choices.corpora and not experiment.choices.is_practice):
+        return experiment
+    folder = experiment.folder.resolve() / "practice"
+    say(f"No corpus is given, so the bundled base sings a synthetic practice corpus into {folder}.")
+    say("It shows how the recipe works, not how well: give --opencpop, --m4singer or --pjs for real results.")
+
+    def work() -> Summary:
+        write_m4singer(folder / "m4singer", _sing({**_M4SINGER_VOICES}, "song{}", _PHRASES_PER_SONG))
+        write_opencpop(folder / "opencpop", _sing({"opencpop": _OPENCPOP_VOICE}, "900{}", 2 * _PHRASES_PER_SONG))
+        return {}
+
+    run_step(folder, "practice corpus", {"base": load_tokenizers(BUNDLED).identity}, work)
+    corpora = {name: str(folder / name) for name in ("m4singer", "opencpop")}
+    return replace(experiment, choices=replace(experiment.choices, corpora=corpora, is_practice=True))
+
+
+@cache
+def _characters() -> dict[Syllable, str]:
+    """One everyday character for each syllable: the first level of GB 2312."""
+    everyday = bytes(b for row in range(0xB0, 0xD7) for cell in range(0xA1, 0xFF) for b in (row, cell)).decode("gb2312")
+    return {s: character for character in everyday[::3] if (s := pinyin_syllable(read_characters(character)[0]))}
+
+
+def random_utterance(rng: np.random.Generator, lowest: int, seconds: float, **names: str) -> Utterance:
+    """Random Mandarin syllables on a random tune. `names` are its id, singer and song."""
+    inventory = list(_characters())
+    notes, syllables = random_line(
+        rng, lambda r: [inventory[r.integers(len(inventory))]], seconds=seconds, lowest=lowest, highest=lowest + 14
+    )
+    notes = [
+        replace(note, lyric=_characters()[own[0]] if own else HOLD) for note, own in zip(notes, syllables, strict=True)
+    ]
+    sung, text = time_phonemes(notes, syllables), "".join(note.lyric for note in notes if note.lyric != HOLD)
+    return Utterance(
+        names["id"], "", names["singer"], names["song"], "", text, sung.phonemes, sung.notes, sung.notes[-1].end_sec
+    )
+
+
+def _sing(
+    voices: dict[str, tuple[int, float]], song_name: str, num_phrases: int
+) -> Iterator[tuple[Utterance, np.ndarray]]:
+    from svstk.synthesis.engine import Engine
+
+    engine, neutral = Engine.load(BUNDLED), Voice.load(BUNDLED / VOICE_FILE)
+    phrases = [
+        (singer, song, phrase) for singer in voices for song in range(_NUM_SONGS) for phrase in range(num_phrases)
+    ]
+    for singer, song, phrase in track(phrases, "practice corpus", len(phrases)):
+        lowest, warp = voices[singer]
+        rng = np.random.default_rng([lowest, song, phrase])
+        utterance = random_utterance(
+            rng, lowest, _PHRASE_SEC, id=f"{phrase:04d}", singer=singer, song=song_name.format(song)
+        )
+        voice = replace(neutral, timbre={**neutral.timbre, "warp": np.array([warp], dtype=np.float32)})
+        yield (
+            utterance,
+            engine.perform(utterance.phonemes, utterance.notes, round(utterance.duration_sec * FRAME_RATE), voice, 0),
+        )

@@ -1,0 +1,145 @@
+"""Stage 2 of the open_voices recipe: speech to rendered singing, and that with the real singing to tokens."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import audio_files, read_audio
+from svstk.audio.world import WorldFrames, analyze
+from svstk.corpora.manifest import read_manifest
+from svstk.errors import SvstkError
+from svstk.open_voices import english, mandarin
+from svstk.open_voices.bank import Take, load_bank, save_bank, sung_take
+from svstk.open_voices.choir import RenderedSinger, assemble_choir
+from svstk.open_voices.corpus import RENDERED_TIMBRE, fit_to_choir, render_shards, stranger_item
+from svstk.open_voices.sources import ENGLISH_VOICES, MANDARIN_FOLDERS, PROMPT_FOLDER
+from svstk.parallel import parallel_map
+from svstk.recipe.data_stages import SPLITS, STRANGERS, describe_tokens, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary, finished, run_step
+from svstk.storage import file_digest, fingerprint
+from svstk.synthesis.model_folder import VOICE_FILE
+from svstk.synthesis.voice import Voice
+from svstk.tokenizers.corpus import measure_singers, tokenize
+from svstk.tokenizers.files import load_tokenizers, save_tokenizers
+from svstk.tokenizers.interfaces import AnalysedClip, Tokenizers
+from svstk.tokenizers.shards import write_index, write_shard
+from svstk.tokenizers.timbre import NeutralVoice
+
+_BANK = "bank.safetensors"
+_DEFAULT_VOICE_MIDI = 62.0
+
+
+def run_rendering(experiment: Experiment) -> Summary:
+    if experiment.base is not None:
+        raise SvstkError("this config renders the corpus of a new base, so it cannot start from one. Give --base none.")
+    return _Rendering(experiment).run()
+
+
+class _Rendering:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.config, self.jobs = experiment, experiment.config, experiment.jobs
+        self.prepared = finished(experiment.data, "prepare")["fingerprint"]
+        self.manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
+        self.speakers = {
+            "zh": [folder.rpartition("/")[2] for folder in MANDARIN_FOLDERS],
+            "ja": ["pjs"],
+            "en": list(ENGLISH_VOICES),
+        }
+        self.speakers = {language: self.speakers[language] for language in self.config.rendering.phrases}
+
+    def run(self) -> Summary:
+        experiment, config = self.experiment, self.config
+        inputs = {"banks": self._analyse_speakers(), "real singing": self.prepared, "seed": config.seed}
+        inputs["prompts"] = self._listing(PROMPT_FOLDER)
+        run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
+        tokenizers = load_tokenizers(tokenizer_dir(experiment))
+        inputs |= {"tokenizer": tokenizers.identity, "rendering": config.rendering}
+        return run_step(tokens_dir(experiment), "tokenize", inputs, partial(self._tokenize, tokenizers))
+
+    def _listing(self, folder: str) -> str:
+        return fingerprint(
+            [(name, path.stat().st_size) for name, path in audio_files(self.experiment.voices / folder).items()]
+        )
+
+    def _analyse_speakers(self) -> list[str]:
+        seed, sentences = self.config.seed, self.config.rendering.english_sentences
+        sung = [utterance for utterance in self.manifests["train"] if utterance.corpus == "pjs"]
+        readers: dict[str, tuple[object, Callable[[], list[Take]]]] = {
+            "pjs": (self.prepared, lambda: list(parallel_map(sung_take, sung, jobs=self.jobs, title="pjs")))
+        }
+        for name, folder in zip(self.speakers["zh"], MANDARIN_FOLDERS, strict=True):
+            readers[name] = (
+                self._listing(folder),
+                partial(mandarin.read_speaker, self.experiment.voices / folder, jobs=self.jobs),
+            )
+        for name in ENGLISH_VOICES:
+            readers[name] = (sentences, seed), partial(english.speak, name, sentences, seed=seed, jobs=self.jobs)
+        names = [name for speakers in self.speakers.values() for name in speakers]
+        for name in names:
+            source, read = readers[name]
+            run_step(self._bank(name).parent, name, {"recordings": source}, partial(self._save_bank, name, read))
+        return [file_digest(self._bank(name)) for name in names]
+
+    def _bank(self, name: str) -> Path:
+        return self.experiment.dump / "speakers" / name / _BANK
+
+    def _save_bank(self, name: str, read: Callable[[], list[Take]]) -> Summary:
+        takes = read()
+        save_bank(self._bank(name), takes)
+        return {"recordings": len(takes)}
+
+    @cached_property
+    def choir(self) -> tuple[NeutralVoice, dict[str, RenderedSinger]]:
+        banks = {language: [load_bank(self._bank(name)) for name in names] for language, names in self.speakers.items()}
+        return assemble_choir(banks, self.config.seed)
+
+    @cached_property
+    def real(self) -> dict[str, WorldFrames]:
+        """Real voices, by recording: the read speech, and half of the training songs."""
+        paths = [
+            *audio_files(self.experiment.voices / PROMPT_FOLDER).values(),
+            *(Path(u.audio) for u in self.manifests["train"][::2]),
+        ]
+        return dict(
+            zip(
+                (path.stem for path in paths),
+                parallel_map(_analyse, paths, jobs=self.jobs, title="analyse"),
+                strict=True,
+            )
+        )
+
+    def _fit(self) -> Summary:
+        arrays = fit_to_choir(*self.choir, list(self.real.values()), self.config.tokenizer, self.config.seed)
+        save_tokenizers(tokenizer_dir(self.experiment), "world", arrays)
+        return {}
+
+    def _tokenize(self, tokenizers: Tokenizers) -> Summary:
+        folder, rendering, (_, singers) = tokens_dir(self.experiment), self.config.rendering, self.choir
+        timbres = measure_singers(self.manifests["train"], tokenizers, jobs=self.jobs)
+        for place, split in enumerate(SPLITS):
+            held_out = rendering.held_out_phrases
+            numbers = {
+                language: range(count)
+                if split == "train"
+                else range(count + (place - 1) * held_out, count + place * held_out)
+                for language, count in rendering.phrases.items()
+            }
+            shards = tokenize(self.manifests[split], folder / split, tokenizers, timbres, jobs=self.jobs)
+            shards += render_shards(singers, numbers, folder / split, tokenizers, seed=self.config.seed, jobs=self.jobs)
+            write_index(folder / split, shards, tokenizers.identity)
+        strangers = folder / STRANGERS / "shard-real.safetensors"
+        write_shard(strangers, [stranger_item(*item, tokenizers) for item in self.real.items()], tokenizers.identity)
+        write_index(strangers.parent, [strangers], tokenizers.identity)
+        # With no prompt the base sings in the neutral voice, which is nobody's.
+        semantic, codes = tokenizers.encode(AnalysedClip(singers["zh"].phrase(self.config.seed, 0)[1]), RENDERED_TIMBRE)
+        Voice(semantic, codes, (codes[:, 0] > 0).astype(np.float32), RENDERED_TIMBRE, _DEFAULT_VOICE_MIDI).save(
+            folder / VOICE_FILE
+        )
+        return describe_tokens(folder, tokenizers.identity)
+
+
+def _analyse(path: Path) -> WorldFrames:
+    return analyze(read_audio(path))

@@ -1,0 +1,128 @@
+"""Small corpora, tokens, networks and score files for the tests."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import mido
+import numpy as np
+import pytest
+import torch
+
+from svstk.audio.io import write_audio
+from svstk.corpora.export import write_m4singer, write_opencpop
+from svstk.recipe.practice import random_utterance
+from svstk.systems.comelsinger.config import S2aConfig, SvtConfig, T2sConfig
+from svstk.systems.comelsinger.s2a import S2a
+from svstk.systems.comelsinger.svt import Svt
+from svstk.systems.comelsinger.t2s import T2s
+from svstk.tokenizers.shards import TokenItem, TokenSet, write_index, write_shard
+from tests.signals import tune, vowel
+
+ROOT = Path(__file__).parents[1]
+TINY = str(ROOT / "tests/tiny.yaml")
+REAL_DATA = Path(os.environ.get("SVSTK_TEST_DATA") or ROOT.parent / "shared/data")
+needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="SVSTK_TEST_DATA names no folder of real corpora")
+SIZES = {"hidden_size": 16, "num_layers": 2, "num_heads": 2}
+VOCABULARY, CODEBOOKS = 12, 3
+
+
+def run(*command, cwd=None, **environment):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    variables = os.environ | {"PATH": path, "HF_HUB_OFFLINE": "1"} | environment
+    return subprocess.run(
+        [str(part) for part in command], cwd=cwd, env=variables, capture_output=True, encoding="utf-8"
+    )
+
+
+def svstk(*arguments, **options):
+    return run(sys.executable, "-m", "svstk", *arguments, **options)
+
+
+def assert_refused(result, *words):
+    assert result.returncode != 0
+    assert "Traceback" not in result.stderr
+    assert all(word in result.stderr for word in words), result.stderr
+
+
+def recorded(singer, song, number, lowest=55):
+    rng = np.random.default_rng([lowest, number, *song.encode()])
+    utterance = random_utterance(rng, lowest, 1.2, id=f"{number:04d}", singer=singer, song=song)
+    samples = np.zeros(round(utterance.duration_sec * 24000), dtype=np.float32)
+    for start, end, pitch, _ in utterance.timed_notes():
+        note = vowel(pitch, end - start, "aiu"[pitch % 3])
+        samples[round(start * 24000) :][: len(note)] = note
+    return utterance, samples
+
+
+def write_corpora(folder):
+    singers = {"Alto-1": 55, "Tenor-1": 48}
+    songs = [(singer, f"歌 {song}", n, low) for singer, low in singers.items() for song in range(4) for n in range(1)]
+    write_m4singer(folder / "m4singer", [recorded(*song) for song in songs])
+    write_opencpop(folder / "opencpop", [recorded("", f"200{song}", n) for song in range(4) for n in range(2)])
+    for group, pitches in (("ManRaw", (45, 48, 50)), ("WomanRaw", (64, 67, 69))):
+        write_audio(folder / "opensinger" / group / "0_春" / "0_春_0.wav", tune(pitches))
+    return {name: folder / name for name in ("m4singer", "opencpop", "opensinger")}
+
+
+def token_item(number, singer):
+    """Its semantic tokens all equal its number, so that a prompt shows where it came from."""
+    rng = np.random.default_rng(number)
+    frames = rng.integers(4, 9, size=5)
+    pitches = np.array([0, *rng.integers(55, 70, size=4)])
+    acoustic = rng.integers(VOCABULARY, size=(frames.sum(), CODEBOOKS))
+    semantic = np.full(frames.sum(), number % VOCABULARY)
+    return TokenItem(
+        f"item{number}", singer, semantic, acoustic, rng.integers(1, 90, size=5), frames, pitches, frames, 20 * frames
+    )
+
+
+def token_set(folder, count=12, singers=("ann", "bob")):
+    if not (folder / "index.json").exists():
+        write_shard(
+            folder / "shard-0.safetensors", [token_item(n, singers[n % len(singers)]) for n in range(count)], "test"
+        )
+        write_index(folder, [folder / "shard-0.safetensors"], "test")
+    return TokenSet(folder, "test")
+
+
+def scrambled(network):
+    """Fresh weights are near zero or exactly zero, which would hide most faults."""
+    generator = torch.Generator().manual_seed(1)
+    with torch.no_grad():
+        for weight in network.parameters():
+            weight.copy_(0.3 * torch.randn(weight.shape, generator=generator))
+    return network.eval()
+
+
+def tiny_s2a(codebooks=CODEBOOKS):
+    sizes = {"cond_codebook_size": VOCABULARY, "codebook_size": VOCABULARY, "num_quantizer": codebooks}
+    return scrambled(S2a(S2aConfig(**SIZES, **sizes, aligned_phonemes=True, predict_layer_1=codebooks == 1)))
+
+
+def tiny_t2s():
+    return scrambled(T2s(T2sConfig(**SIZES, aligned_phonemes=True, cond_codebook_size=VOCABULARY)))
+
+
+def tiny_svt():
+    return scrambled(Svt(SvtConfig(**SIZES, conv_kernel=3, num_codebooks=CODEBOOKS, codebook_size=VOCABULARY)))
+
+
+def midi_track(notes, name=None, kind="lyrics", channel=0):
+    """`notes` are (start, length, pitch, lyric) in quarter notes; a pitch or a lyric may be None."""
+    events = [(0, mido.MetaMessage("track_name", name=name))] if name else []
+    for start, length, pitch, lyric in notes:
+        if lyric:
+            events.append((start, mido.MetaMessage(kind, text=lyric)))
+        if pitch:
+            events.append((start, mido.Message("note_on", note=pitch, velocity=80, channel=channel)))
+            events.append((start + length, mido.Message("note_off", note=pitch, channel=channel)))
+    events.sort(key=lambda event: event[0])
+    ticks = np.diff([round(480 * quarter) for quarter, _ in events], prepend=0)
+    return mido.MidiTrack(message.copy(time=int(tick)) for (_, message), tick in zip(events, ticks, strict=True))
+
+
+def write_midi(path, *tracks, charset="utf-8"):
+    mido.MidiFile(tracks=list(tracks), ticks_per_beat=480, charset=charset).save(path)
+    return path

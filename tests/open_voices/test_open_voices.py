@@ -1,0 +1,117 @@
+import io
+import tarfile
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import numpy as np
+import pytest
+
+from svstk.audio.io import write_audio
+from svstk.audio.pitch import hz_to_midi
+from svstk.audio.world import BAND_HZ
+from svstk.corpora.export import write_opencpop
+from svstk.errors import SvstkError
+from svstk.open_voices import sources
+from svstk.open_voices.choir import assemble_choir
+from svstk.open_voices.mandarin import read_speaker
+from svstk.open_voices.rendering import render
+from svstk.recipe.data_stages import run_prepare
+from svstk.recipe.experiment import open_experiment
+from svstk.recipe.rendering_stage import run_rendering
+from svstk.recipe.train_stages import run_training
+from svstk.score.notes import Note
+from svstk.synthesis.timing import time_phonemes
+from svstk.text.mandarin import pinyin_syllable
+from tests.builders import TINY, recorded
+from tests.signals import tune, vowel
+
+HISS_SEC = {"a": 0.08, "i": 0.2, "u": 0.14}
+
+
+def write_syllables(folder):
+    """xa, xi and xu, in effect: hiss of a known length, then a vowel."""
+    rng = np.random.default_rng(0)
+    for name, letter in (("sa", "a"), ("sha", "a"), ("xi", "i"), ("qi", "i"), ("su", "u"), ("shu", "u")):
+        for tone, pitch in ((1, 57), (4, 55)):
+            hiss = np.diff(rng.normal(0, 0.02, round(24000 * HISS_SEC[letter])))
+            samples = np.pad(np.concatenate([hiss, vowel(pitch, 0.35, letter)]), 2400)
+            write_audio(folder / f"cmn-{name}{tone}.wav", samples + rng.normal(0, 1e-4, len(samples)))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def takes(tmp_path_factory):
+    return read_speaker(write_syllables(tmp_path_factory.mktemp("speaker")), jobs=1)
+
+
+def test_alignment_finds_where_the_hiss_ends(takes):
+    assert len(takes) >= 11
+    for take in takes:
+        assert (take.ends[1] - take.ends[0]) / 100 == pytest.approx(HISS_SEC[take.phonemes[2][-1]], abs=0.045)
+
+
+def test_rendering_puts_spoken_vowels_on_the_notes(takes):
+    templates = assemble_choir({"zh": [takes]}, seed=0)[1]["zh"].templates
+    performance = time_phonemes(
+        [Note(0.5, 1.5, 64), Note(2, 0.5, 60)], [[pinyin_syllable("sa")], [pinyin_syllable("xi")]]
+    )
+    frames = render(performance, templates)
+    pitch, second_formant = hz_to_midi(frames.f0_hz), frames.envelope_db[:, np.searchsorted(BAND_HZ, [1200, 2300])]
+    assert not pitch[:48].any() and not pitch[188:198].any()
+    assert [np.median(pitch[60:180]), np.median(pitch[210:240])] == pytest.approx([64, 60], abs=0.1)
+    assert np.ptp(pitch[62:75]) < 0.15 < 0.5 < np.ptp(pitch[120:170])  # vibrato sets in late
+    assert np.diff(second_formant[120]) < -6 and np.diff(second_formant[225]) > 6
+
+
+def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
+    monkeypatch.setattr("svstk.recipe.experiment.CORPUS_FOLDERS", {"opencpop": "sung"})
+    for folder in sources.MANDARIN_FOLDERS:
+        write_syllables(tmp_path / "downloads" / folder)
+    write_audio(tmp_path / "downloads" / sources.PROMPT_FOLDER / "reader.flac", tune())
+    write_opencpop(tmp_path / "downloads/sung", [recorded("", f"200{song}", 0) for song in range(4)])
+    settings = [
+        "rendering={phrases: {zh: 5}, held_out_phrases: 2}",
+        "tokenizer.fit_minutes=0.5",
+        "prompts.stranger_share=1",
+    ]
+    experiment = open_experiment(tmp_path, config=TINY, base="none", assignments=settings, jobs=1)
+    run_prepare(experiment)
+    assert [row["utterances"] for row in run_rendering(experiment)["sets"]] == [5 + 2, 2 + 1, 2 + 1]
+    assert run_training(experiment, "t2s")[0]["loss"] == pytest.approx(np.log(16), abs=0.5)
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A server on loopback with one repository's archive."""
+    source = sources.Source("some/one", "HEAD", {r"audio/(?P<name>[^/]+\.mp3)": "words"})
+    path = tmp_path / "served/some/one/archive/HEAD.tar.gz"
+    path.parent.mkdir(parents=True)
+    with tarfile.open(path, "w:gz") as archive:
+        for name in ("audio/你好.mp3", "audio/../../outside.mp3", "README", "audio/last.mp3"):
+            member = tarfile.TarInfo(f"one-HEAD/{name}")
+            member.size = 50000
+            archive.addfile(member, io.BytesIO(np.random.default_rng(len(name)).bytes(member.size)))
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "served"))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.setattr(sources, "SOURCES", (source,))
+    monkeypatch.setenv(sources.MIRROR_VARIABLE, f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield path
+    server.shutdown()
+    server.server_close()
+
+
+def test_fetching_takes_only_the_wanted_files_and_recovers_from_a_broken_download(mirror, tmp_path):
+    whole = mirror.read_bytes()
+    mirror.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(SvstkError, match="cannot be fetched.*--voices"):
+        sources.fetch_sources(tmp_path / "got")
+    mirror.write_bytes(whole)
+    sources.fetch_sources(tmp_path / "got")
+    mirror.unlink()
+    sources.fetch_sources(tmp_path / "got")
+    assert sorted(path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.mp3")) == [
+        "got/words/last.mp3",
+        "got/words/你好.mp3",
+    ]

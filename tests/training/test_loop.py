@@ -1,0 +1,108 @@
+import math
+import sys
+
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from svstk.errors import SvstkError
+from svstk.storage import read_tensors
+from svstk.training.batching import BucketedBatches
+from svstk.training.config import TrainConfig
+from svstk.training.optimizers import learning_rate_at
+from tests.builders import ROOT, run
+from tests.training.runs import short_run
+
+
+def first_moments(path):
+    """After one step, Adam's first moment is a tenth of the gradient."""
+    return {
+        name: 10 * value
+        for name, value in read_tensors(path, "checkpoint", "pt")[0].items()
+        if name.endswith("exp_avg")
+    }
+
+
+def test_the_papers_schedules():
+    cosine = TrainConfig(steps=50000, warmup_steps=5000, learning_rate=1e-5, schedule="cosine")
+    assert [learning_rate_at(s, cosine) for s in (2500, 5000, 27500, 50000)] == pytest.approx(
+        [5e-6, 1e-5, 5e-6, 0], abs=1e-9
+    )
+    inverse = TrainConfig(steps=300000, warmup_steps=32000, learning_rate=1e-5, schedule="inverse_sqrt")
+    assert [learning_rate_at(s, inverse) for s in (16000, 32000, 128000)] == pytest.approx([5e-6, 1e-5, 5e-6])
+
+
+def test_an_epoch_holds_every_item_once_with_little_padding():
+    lengths = np.random.default_rng(0).integers(50, 500, 640)
+    plan = BucketedBatches(lengths, 8, seed=0)
+    first, second = ([plan[80 * epoch + n] for n in range(80)] for epoch in (0, 1))
+    assert sorted(index for batch in first for index in batch) == list(range(640)) and first != second
+    assert sum(8 * lengths[batch].max() for batch in first) < 1.1 * lengths.sum()
+
+
+def test_balancing_draws_a_rare_singer_as_often_as_a_common_one():
+    plan = BucketedBatches(np.ones(44), 4, 0, ["rare"] * 4 + ["common"] * 40, balance=1.0)
+    assert sum(index < 4 for n in range(20) for index in plan[n]) == 40
+
+
+@pytest.mark.parametrize("settings", [{}, {"optimizer": "muon", "accumulation": 2, "precision": "bf16"}], ids=str)
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, settings):
+    def interrupt(number, _batch):
+        if number == 6:
+            raise KeyboardInterrupt
+
+    _, unbroken = short_run(tmp_path, "unbroken", **settings)
+    with pytest.raises(KeyboardInterrupt):
+        short_run(tmp_path, "broken", interrupt, **settings)
+    seen = []
+    _, resumed = short_run(tmp_path, "broken", lambda number, _: seen.append(number), **settings)
+    torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), atol=0, rtol=0)
+    assert len(seen) == (8 if settings else 2)
+
+
+def test_the_best_checkpoint_is_the_one_with_the_lowest_logged_loss(tmp_path):
+    def mislead(number, batch):
+        if number > 3:
+            batch["codes"].zero_()
+
+    summary, _ = short_run(
+        tmp_path, "run", mislead, learning_rate=0.05, keep="best", validate_every=1, schedule="constant"
+    )
+    logged = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload().Scalars("valid/loss")
+    assert summary["kept_step"] == min(logged, key=lambda event: event.value).step != 6
+
+
+def test_a_loss_that_is_not_finite_names_its_items_and_keeps_the_checkpoint(tmp_path):
+    def poison(number, batch):
+        if number == 4:
+            batch["noise_level"] *= math.nan
+
+    with pytest.raises(SvstkError, match=r"step 4: .* not finite on item\d+, item"):
+        short_run(tmp_path, "run", poison)
+    tensors, content = read_tensors(tmp_path / "run/last.safetensors", "checkpoint", "pt")
+    assert content["step"] == 2 and all(tensor.isfinite().all() for tensor in tensors.values())
+
+
+def test_gradients_are_clipped(tmp_path):
+    short_run(tmp_path, "run", steps=1, clip_norm=0.01)
+    gradients = first_moments(tmp_path / "run/last.safetensors").values()
+    assert torch.cat([gradient.flatten() for gradient in gradients]).norm().item() == pytest.approx(0.01, rel=1e-3)
+
+
+def test_two_processes_get_the_gradients_of_one_gathered_negatives_included(tmp_path):
+    short_run(tmp_path, "one", steps=1, clip_norm=0, accumulation=2)
+    launcher = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--standalone",
+        "--local-addr",
+        "127.0.0.1",
+        "--nproc-per-node",
+        "2",
+    ]
+    result = run(*launcher, "-m", "tests.training.runs", tmp_path, cwd=ROOT)
+    assert result.returncode == 0, result.stderr
+    one, two = (first_moments(tmp_path / name / "last.safetensors") for name in ("one", "two"))
+    torch.testing.assert_close(two, one, atol=1e-5, rtol=1e-3)
