@@ -19,7 +19,8 @@ def copy_examples(folder: Path) -> list[Path]:
 
 
 def copy_recipes(folder: Path) -> list[Path]:
-    return _copy(shipped("egs"), ("*.sh", "*/*.sh", "*/README.md"), folder)
+    launchers = _copy(shipped("conf"), ("accelerate/*.yaml",), folder / "conf")
+    return _copy(shipped("egs"), ("*.sh", "*/*.sh", "*/README.md"), folder) + launchers
 
 
 def _copy(source: Path, patterns: tuple[str, ...], folder: Path) -> list[Path]:

@@ -3,8 +3,10 @@
 import hashlib
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,12 @@ FORMAT_VERSIONS = {
     "bank": 1,
     "checkpoint": 1,
     "choices": 1,
+    "experiment": 1,
+    "listening-key": 1,
     "manifest": 1,
     "model": 1,
     "pairs": 1,
+    "ratings": 1,
     "scores": 1,
     "shard": 1,
     "stamp": 1,
@@ -26,6 +31,7 @@ FORMAT_VERSIONS = {
     "voice": 1,
     "weights": 1,
 }
+_LINKED_BYTES = 100_000_000
 
 
 @contextmanager
@@ -46,6 +52,33 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, data: bytes) -> None:
     with atomic_path(path) as temporary:
         temporary.write_bytes(data)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    """A large file gets a second name where that is possible. svstk replaces files, and never alters one."""
+    with atomic_path(target) as temporary:
+        if source.stat().st_size > _LINKED_BYTES:
+            with suppress(OSError):
+                temporary.hardlink_to(source)
+        if not temporary.exists():
+            shutil.copyfile(source, temporary)
+
+
+@contextmanager
+def folder_lock(folder: Path) -> Iterator[None]:
+    """Refuses a second run. The system frees the lock when its holder dies."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder.resolve().with_name(f".{folder.resolve().name}.lock"), timeout=0)
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise SvstkError(f"{folder}: another svstk run is working here. Wait for it, or use another folder.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -92,7 +125,14 @@ def write_tensors(path: Path, kind: str, tensors: Mapping[str, Any], content: Ma
         import safetensors.torch
 
         on_cpu = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
-        write_bytes(path, safetensors.torch.save(on_cpu, metadata))
+        with atomic_path(path) as temporary:
+            temporary.touch()
+            mode = temporary.stat().st_mode  # safetensors would leave the file readable by its owner alone
+            try:
+                safetensors.torch.save_file(on_cpu, temporary, metadata)  # unlike `save`, it makes no copy in memory
+            except safetensors.SafetensorError as error:
+                raise OSError(0, str(error)) from error
+            temporary.chmod(mode)
     else:
         import safetensors.numpy
 
@@ -127,5 +167,19 @@ def fingerprint(*parts: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
+    state = path.stat()
+    return (
+        _digest(path, (state.st_ino, state.st_size, state.st_ctime_ns))
+        if state.st_size > _LINKED_BYTES
+        else _hash(path)
+    )
+
+
+@lru_cache(maxsize=32)
+def _digest(path: Path, _state: tuple[int, ...]) -> str:
+    return _hash(path)
+
+
+def _hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]

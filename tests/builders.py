@@ -1,5 +1,6 @@
 """Small corpora, tokens, networks and score files for the tests."""
 
+import json
 import os
 import subprocess
 import sys
@@ -63,7 +64,19 @@ def write_corpora(folder):
     write_opencpop(folder / "opencpop", [recorded("", f"200{song}", n) for song in range(4) for n in range(2)])
     for group, pitches in (("ManRaw", (45, 48, 50)), ("WomanRaw", (64, 67, 69))):
         write_audio(folder / "opensinger" / group / "0_春" / "0_春_0.wav", tune(pitches))
+        (folder / "opensinger" / group / "0_春" / "0_春_0.txt").write_text("春天啊", "utf-8")
     return {name: folder / name for name in ("m4singer", "opencpop", "opensinger")}
+
+
+def write_mir_st500(folder):
+    labels = {}
+    for number in (1, 2, 3, 401):
+        utterance, samples = recorded("", "mir", number)
+        labels[str(number)] = [[start, end, float(pitch)] for start, end, pitch, _ in utterance.timed_notes()]
+        write_audio(folder / ("train" if number <= 400 else "test") / str(number) / "Vocal.wav", samples)
+    (folder / "MIR-ST500_20210206").mkdir()
+    (folder / "MIR-ST500_20210206/MIR-ST500_corrected.json").write_text(json.dumps(labels), "utf-8")
+    return folder
 
 
 def token_item(number, singer):

@@ -18,6 +18,7 @@ LAYERS = [
     "systems",
     "training",
     "synthesis",
+    "maskgct",
     "open_voices",
     "evaluation",
     "recipe",

@@ -1,13 +1,14 @@
 """The `svstk` command. Heavy imports stay inside the commands, so that `--help` is instant."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 from svstk import __version__
-from svstk.cli import scoring, shipped, singing, stages
+from svstk.cli import research, scoring, shipped, singing, stages
 from svstk.errors import SvstkError
 
 app = typer.Typer(
@@ -20,6 +21,8 @@ app = typer.Typer(
 for command in (singing.sing, singing.inspect, shipped.examples, shipped.recipes, *stages.COMMANDS):
     app.command()(command)
 app.command("eval")(scoring.evaluate)
+for command in research.COMMANDS:
+    app.command()(command)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -39,6 +42,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # lyrics must print in any locale
+    if os.environ.get("RANK", "0") != "0":
+        sys.stdout = io.StringIO()  # of several launched processes, the first prints the results
     try:
         app(prog_name="svstk")
     except SvstkError as error:

@@ -3,12 +3,13 @@
 import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 if TYPE_CHECKING:
     from svstk.recipe.experiment import Experiment
@@ -25,18 +26,22 @@ class StageOptions:
     pjs: Annotated[Text, Option(metavar="DIR", help="The PJS corpus.")] = None
     nit: Annotated[Text, Option(metavar="DIR", help="The NIT-SONG070 corpus.")] = None
     opensinger: Annotated[Text, Option(metavar="DIR", help="OpenSinger, as prompts for the unseen test set.")] = None
+    mir_st500: Annotated[Text, Option(metavar="DIR", help="MIR-ST500, for the transcriber alone.")] = None
     voices: Annotated[Path | None, Option(metavar="DIR", help="For open_voices: recordings you already have.")] = None
     test_songs: Annotated[Text, Option(metavar="A,B", help="Songs to hold out, or 'official'.")] = None
     base: Annotated[
         Text,
-        Option(metavar="small|none|DIR", help="The model to fine-tune; none trains from scratch.  [default: small]"),
+        Option(
+            metavar="small|maskgct|none|DIR", help="The model to fine-tune; none trains from scratch.  [default: small]"
+        ),
     ] = None
-    config: Annotated[Text, Option(metavar="NAME|FILE", help="A shipped config or a YAML file.  [default: small]")] = (
-        None
-    )
+    config: Annotated[
+        Text,
+        Option(metavar="NAME|FILE", help="A shipped config or a YAML file.  [default: small, or paper with MaskGCT]"),
+    ] = None
     set: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Override a config key; repeatable.")] = None
     nj: Annotated[int | None, Option(min=1, help="Parallel jobs.  [default: the cores, up to 8]")] = None
-    ngpu: Annotated[int | None, Option(min=0, help="Training processes, one per GPU; 0 is the CPU.")] = None
+    ngpu: Annotated[int | None, Option(min=0, help="Processes, one per GPU; 0 is the CPU.")] = None
     metrics: Annotated[
         Text, Option(metavar="A,B", help="Of mcd, f0rmse, secs, ffe, f0corr, vuv, notes, singmos, dnsmos, per.")
     ] = None
@@ -59,6 +64,17 @@ class StageOptions:
             eval_flags={key: getattr(self, key) for key in ("metrics", "protocol", "speaker_encoder", "whisper")},
             jobs=self.nj,
         )
+
+    def open_in_processes(self) -> "Experiment":
+        """With --ngpu above 1, this runs the command again in that many processes, and exits with their status."""
+        experiment = self.open()
+        if self.ngpu and "LOCAL_RANK" not in os.environ:
+            from svstk.training.launch import check_process_count, launch
+
+            check_process_count(self.ngpu)
+            if self.ngpu > 1:
+                raise Exit(launch(self.ngpu, sys.argv[1:]))
+        return experiment
 
 
 def stage_command(function: Callable[..., None]) -> Callable[..., None]:

@@ -28,14 +28,16 @@ def evaluate(
     if ref is not None and gen is not None:
         from svstk.evaluation.folders import score_folders
 
-        experiment = replace(options, metrics=_FOLDER_METRICS if options.metrics is None else options.metrics).open()
+        experiment = replace(
+            options, metrics=_FOLDER_METRICS if options.metrics is None else options.metrics
+        ).open_in_processes()
         results = score_folders(ref, gen, experiment.config.eval, out=out, model=model, jobs=experiment.jobs)
     elif any(value is not None for value in (ref, gen, out, model)):
         raise SvstkError("--ref and --gen go together, and --out and --model need them. For a recipe, give none.")
     else:
+        experiment = options.open_in_processes()
         from svstk.recipe.eval_stage import report_dir, run_eval
 
-        experiment = options.open()
         results, out = run_eval(experiment), report_dir(experiment)
     if as_json:
         print(json.dumps(results, ensure_ascii=False, indent=1))

@@ -28,6 +28,9 @@ def sing(
     *,
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.wav", help="WAV, FLAC, MP3 or OGG.")],
     prompt: Annotated[Path | None, Option(metavar="AUDIO", help="A few seconds of the voice, sung or spoken.")] = None,
+    prompt_lyrics: Annotated[
+        Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT models.")
+    ] = None,
     model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")] = None,
     transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
@@ -55,6 +58,7 @@ def sing(
     song = Singer(model).sing(
         score,
         prompt=prompt,
+        prompt_lyrics=prompt_lyrics,
         transpose=semitones,
         seed=seed,
         lyrics=lyrics,

@@ -1,19 +1,31 @@
 """Stages 0 to 6."""
 
-import sys
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
-from svstk.cli.options import StageOptions, stage_command
+from svstk.cli.options import StageOptions, Text, stage_command
+from svstk.errors import SvstkError
 
 
 @stage_command
-def download(options: StageOptions) -> None:
+def download(
+    options: StageOptions,
+    name: Annotated[Text, Argument(metavar="[maskgct]", help="Get this, whatever the work folder's base is.")] = None,
+    folder: Annotated[
+        Path | None, Option("--dir", metavar="DIR", help="With maskgct: where its files are, or go.")
+    ] = None,
+) -> None:
     """Stage 0: get the base, and for open_voices the recordings."""
-    from svstk.recipe.download_stage import run_download
+    from svstk.recipe.download_stage import download_maskgct, run_download
 
-    print(*run_download(options.open()), sep="\n")
+    if name == "maskgct":
+        print(download_maskgct(folder))
+    elif name is None and folder is None:
+        print(*run_download(options.open()), sep="\n")
+    else:
+        raise SvstkError("only maskgct can be asked for by name, and --dir goes with it: svstk download maskgct")
 
 
 @stage_command
@@ -43,10 +55,10 @@ def prepare(options: StageOptions) -> None:
 @stage_command
 def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
+    experiment = options.open_in_processes()
     from svstk.recipe.data_stages import run_tokenize
     from svstk.recipe.rendering_stage import run_rendering
 
-    experiment = options.open()
     summary = (run_rendering if experiment.renders_corpus else run_tokenize)(experiment)
     _print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
 
@@ -65,37 +77,30 @@ def train_t2s(options: StageOptions) -> None:
 
 @stage_command
 def train_s2a(options: StageOptions) -> None:
-    """Stage 5: both acoustic networks, by LoRA with the melody losses."""
+    """Stage 5: both acoustic networks, fine-tuned with the melody losses."""
     _train(options, "s2a_1layer", "s2a_full")
 
 
 @stage_command
 def decode(options: StageOptions) -> None:
     """Stage 6: pack a model folder and sing the test sets."""
+    experiment = options.open_in_processes()
     from svstk.recipe.decode_stage import run_decode
 
-    summary = run_decode(options.open())
+    summary = run_decode(experiment)
     print(f"Model: {summary['model']}")
     print(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
 
 
 def _train(options: StageOptions, *networks: str) -> None:
-    experiment = options.open()
-    from svstk.progress import is_main_process
-    from svstk.training.launch import check_process_count, is_launched, launch
-
-    if options.ngpu and not is_launched():
-        check_process_count(options.ngpu)
-        if options.ngpu > 1:
-            raise typer.Exit(launch(options.ngpu, sys.argv[1:]))
+    experiment = options.open_in_processes()
     from svstk.recipe.train_stages import run_training
 
     for summary in [summary for name in networks for summary in run_training(experiment, name)]:
-        if is_main_process():
-            title = f"{summary['network']} {summary['phase']} on {summary['hardware']}; losses on the dev set"
-            hidden = ("network", "phase", "hardware", "test")
-            _print_records(title, [{key: value for key, value in summary.items() if key not in hidden}])
-            _print_records("On all frames of the test songs", [summary["test"]] if "test" in summary else [])
+        title = f"{summary['network']} {summary['phase']} on {summary['hardware']}; losses on the dev set"
+        hidden = ("network", "phase", "hardware", "test")
+        _print_records(title, [{key: value for key, value in summary.items() if key not in hidden}])
+        _print_records("On all frames of the test songs", [summary["test"]] if "test" in summary else [])
 
 
 def _print_records(title: str, records: list[dict[str, Any]]) -> None:

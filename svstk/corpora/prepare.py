@@ -9,7 +9,7 @@ from typing import Any
 
 from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import write_manifest
-from svstk.corpora.readers import READERS
+from svstk.corpora.readers import READERS, flag_of
 from svstk.corpora.records import Rejected, Utterance
 from svstk.corpora.screening import Screened, safe_name, screen
 from svstk.corpora.splits import Pair, Splits, group_by, make_splits
@@ -50,7 +50,9 @@ def prepare(
     write_text(folder / "rejected.csv", csv_text(("corpus", "id", "reason", "detail"), rows))
     for corpus in sorted({item.corpus for item in rejected} - {item.utterance.corpus for item in kept}):
         reason = Counter(item.reason for item in rejected if item.corpus == corpus).most_common(1)[0][0]
-        raise SvstkError(f"--{corpus}: no item is usable, mostly because {reason}. See {folder / 'rejected.csv'}.")
+        raise SvstkError(
+            f"{flag_of(corpus)}: no item is usable, mostly because {reason}. See {folder / 'rejected.csv'}."
+        )
 
     median_midi = {item.utterance.id: item.median_midi for item in kept}
     splits = make_splits([item.utterance for item in kept], median_midi, config, seed)
@@ -87,7 +89,7 @@ def _summary(kept: list[Screened], rejected: list[Rejected], splits: Splits) -> 
         "corpora": corpora,
         "rejected": reasons,
         "moved_by_octaves": [item.utterance.id for item in kept if item.octaves_moved],
-        "test_songs": sorted({u.song for u in splits.test}),
+        "test_songs": sorted({u.song for u in splits.test if not u.has_notes_only}),
         "seen_pairs": len(splits.seen),
         "unseen_pairs": len(splits.unseen),
     }

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from svstk.corpora import m4singer, nit, opencpop, opensinger, pjs
+from svstk.corpora import m4singer, mir_st500, nit, opencpop, opensinger, pjs
 from svstk.corpora.records import Records
 from svstk.errors import SvstkError, suggest
 
@@ -27,7 +27,12 @@ READERS: dict[str, Reader] = {
     "pjs": pjs,
     "opensinger": opensinger,
     "nit": nit,
+    "mir_st500": mir_st500,
 }
+
+
+def flag_of(corpus: str) -> str:
+    return "--" + corpus.replace("_", "-")
 
 
 def find_corpus(name: str, folder: Path) -> Path:
@@ -35,10 +40,14 @@ def find_corpus(name: str, folder: Path) -> Path:
     if name not in READERS:
         raise SvstkError(f'there is no reader for the corpus "{name}". {suggest(name, READERS)}')
     if not folder.is_dir():
-        raise SvstkError(f"--{name} {folder}: no such folder. Give the folder that holds {READERS[name].LAYOUT}.")
+        raise SvstkError(
+            f"{flag_of(name)} {folder}: no such folder. Give the folder that holds {READERS[name].LAYOUT}."
+        )
     if READERS[name].label_files(folder):
         return folder
     inner = [child for child in sorted(folder.iterdir()) if child.is_dir() and READERS[name].label_files(child)]
     if len(inner) != 1:
-        raise SvstkError(f"--{name} {folder}: not this corpus. Give the folder that holds {READERS[name].LAYOUT}.")
+        raise SvstkError(
+            f"{flag_of(name)} {folder}: not this corpus. Give the folder that holds {READERS[name].LAYOUT}."
+        )
     return inner[0]

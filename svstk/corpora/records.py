@@ -4,6 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from svstk.score.notes import HOLD
+from svstk.text.phonemes import PAUSES, UNKNOWN, VOWELS, Syllable
+from svstk.text.words import SungWord
+
 
 class PhonemeSpan(NamedTuple):
     phoneme: str
@@ -41,6 +45,28 @@ class Utterance:
             for start_sec, note in zip(starts, self.notes, strict=False)
             if note.pitch_midi
         ]
+
+    @property
+    def has_notes_only(self) -> bool:
+        """Such an utterance can teach the transcriber, and nothing else."""
+        return any(span.phoneme == UNKNOWN for span in self.phonemes)
+
+    def sung_words(self) -> list[SungWord]:
+        """Each lyric with the syllable that the labels give it."""
+        spans: list[tuple[str, float, float]] = []
+        for start_sec, end_sec, _, lyric in self.timed_notes():
+            if lyric in ("", HOLD):
+                spans[-1:] = [(text, start, end_sec) for text, start, _ in spans[-1:]]
+            else:
+                spans.append((lyric, start_sec, end_sec))
+        starts = [0.0, *(span.end_sec for span in self.phonemes)]
+        sounds = [((at + s.end_sec) / 2, s.phoneme) for at, s in zip(starts, self.phonemes, strict=False)]
+        words = []
+        for text, start_sec, end_sec in spans:
+            own = [name for middle, name in sounds if start_sec <= middle <= end_sec and name not in PAUSES]
+            for place in [place for place, name in enumerate(own) if name in VOWELS][:1]:
+                words.append(SungWord(text, (Syllable(tuple(own[:place]), own[place]),), start_sec, end_sec))
+        return words
 
 
 @dataclass(frozen=True)

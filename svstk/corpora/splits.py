@@ -13,7 +13,7 @@ from svstk.storage import fingerprint
 
 _MIN_SINGERS_TO_HOLD_OUT = 4
 _MIN_SONGS_TO_SPLIT = 3
-_GOOD_PROMPT_SEC = 3.0
+_GOOD_PROMPT_SEC = 3.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,16 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
     def shuffled(names: Iterable[str]) -> list[str]:
         return sorted(names, key=lambda name: fingerprint(seed, name))
 
+    notes_only = [u for u in utterances if u.has_notes_only]
+    utterances = [u for u in utterances if not u.has_notes_only]
     by_id = {utterance.id: utterance for utterance in utterances}
     unseen_singers = _unseen_singers(utterances, config, shuffled)
     scored = [u for u in utterances if u.notes and u.singer not in unseen_singers]
     _check_names("data.test_songs", set(config.test_songs) - {"official"}, {u.song for u in scored})
+    if notes_only and not scored:
+        raise SvstkError(
+            f"{notes_only[0].corpus} has no lyrics, so it trains SVT alone. Give a corpus with lyrics too."
+        )
     splits = Splits()
     for corpus, items in group_by(scored, lambda u: u.corpus).items():
         songs = group_by(items, lambda u: u.song)
@@ -73,16 +79,24 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
     training_voices = group_by(splits.train, lambda u: u.singer)
     splits.test = [u for u in splits.test if u.singer in training_voices]
     for utterance in splits.test:
-        prompt = _pick_prompt(training_voices[utterance.singer], (seed, utterance.id))
+        prompt = pick_prompt(training_voices[utterance.singer], (seed, utterance.id))
         splits.seen.append(Pair(utterance.id, utterance.id, prompt.id))
     voices = group_by((u for u in utterances if u.singer in unseen_singers), lambda u: u.singer)
     scores = [by_id[name] for name in shuffled(u.id for u in splits.test)]
     for index in range(min(config.unseen_pairs, max(len(scores), len(voices))) if voices and scores else 0):
         score, singer = scores[index % len(scores)], unseen_singers[index % len(unseen_singers)]
-        prompt = _pick_prompt(voices[singer], (seed, score.id))
+        prompt = pick_prompt(voices[singer], (seed, score.id))
         semitones = round(median_midi[prompt.id] - median_midi[score.id])
         splits.unseen.append(Pair(f"{score.id}+{prompt.id}", score.id, prompt.id, semitones))
     splits.prompts = [by_id[name] for name in sorted({pair.prompt for pair in splits.seen + splits.unseen})]
+    for corpus, items in group_by(notes_only, lambda u: u.corpus).items():
+        official = set(READERS[corpus].OFFICIAL_TEST_SONGS)
+        songs = group_by((u for u in items if u.song not in official), lambda u: u.song)
+        dev_songs = _take_songs(
+            songs, shuffled(songs), min(config.dev_utterances, config.max_test_share / 2 * len(items))
+        )
+        for u in items:
+            (splits.test if u.song in official else splits.dev if u.song in dev_songs else splits.train).append(u)
     return splits
 
 
@@ -116,9 +130,11 @@ def _take_songs(songs: dict[str, list[Utterance]], order: list[str], wanted: flo
     return taken
 
 
-def _pick_prompt(candidates: list[Utterance], key: object) -> Utterance:
-    long_enough = [u for u in candidates if u.duration_sec >= _GOOD_PROMPT_SEC] or candidates
-    return long_enough[int(fingerprint(key), 16) % len(long_enough)]
+def pick_prompt(candidates: list[Utterance], key: object) -> Utterance:
+    shortest, longest = _GOOD_PROMPT_SEC
+    good = [u for u in candidates if shortest <= u.duration_sec <= longest]
+    good = good or [min(candidates, key=lambda u: abs(u.duration_sec - (shortest + longest) / 2))]
+    return good[int(fingerprint(key), 16) % len(good)]
 
 
 def _check_names(key: str, wanted: set[str], known: set[str]) -> None:

@@ -12,7 +12,8 @@ from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, Item
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
-from svstk.parallel import parallel_map
+from svstk.processes import spread
+from svstk.progress import is_main_process
 from svstk.score.readers import READERS, read_score
 from svstk.synthesis.model_folder import find_model
 from svstk.tokenizers.files import load_tokenizers
@@ -36,10 +37,10 @@ def score_folders(
     rows = [Row("files", _SYSTEM, items)]
     if out is not None:
         work = partial(_round_trip, load_tokenizers(find_model(model)), out / "codec")
-        rows.insert(0, Row("files", "codec round trip", list(parallel_map(work, items, jobs=jobs, title="codec"))))
+        rows.insert(0, Row("files", "codec round trip", spread(work, items, jobs=jobs, title="codec")))
     rows = score_rows(rows, config, jobs=jobs)
     results = collect(rows, config, _SYSTEM, [f"{generated_dir} against {reference_dir}, for SECS too.", *remarks])
-    if out is not None:
+    if out is not None and is_main_process():
         from svstk.evaluation.report import write_report
 
         write_results(out, results)

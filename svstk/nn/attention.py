@@ -38,13 +38,27 @@ class SelfAttention(nn.Module):
         self.k_proj = nn.Linear(width, width, bias=False)
         self.v_proj = nn.Linear(width, width, bias=False)
         self.o_proj = nn.Linear(width, width, bias=False)
+        self.prefix: nn.Parameter | None = None
+
+    def add_prefix(self, count: int) -> None:
+        """Learnt keys and values, with no position, that every frame may attend to."""
+        weight = self.k_proj.weight
+        if self.prefix is None:
+            shape = (2, 1, self.num_heads, count, len(weight) // self.num_heads)
+            self.prefix = nn.Parameter(0.02 * torch.randn(shape, device=weight.device))
+        self.prefix.requires_grad_(True)
 
     def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
         query, key, value = (
             project(hidden).unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
             for project in (self.q_proj, self.k_proj, self.v_proj)
         )
-        mixed = _attend(context.rotate(query), context.rotate(key), value, context.is_key)
+        key, is_key = context.rotate(key), context.is_key
+        if self.prefix is not None:
+            keys, values = self.prefix.to(key.dtype).expand(-1, len(key), -1, -1, -1)
+            key, value = torch.cat([keys, key], dim=2), torch.cat([values, value], dim=2)
+            is_key = functional.pad(is_key, (keys.shape[2], 0), value=True)
+        mixed = _attend(context.rotate(query), key, value, is_key)
         return self.o_proj(mixed.transpose(1, 2).flatten(2))
 
 

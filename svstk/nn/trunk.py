@@ -8,6 +8,7 @@ import math
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.utils.checkpoint import checkpoint
 
 from svstk.nn.attention import AttentionContext, SelfAttention
 
@@ -56,6 +57,12 @@ class Trunk(nn.Module):
         self.norm = AdaptiveRmsNorm(width)
         self.diff_step_mlp = _wide_mlp(width)
         self.cond_mlp = _wide_mlp(width)
+        self.recomputes = False  # gradient checkpointing: keep each block's input alone, and run it again going back
+
+    def add_prefix(self, count: int) -> None:
+        for module in self.modules():
+            if isinstance(module, SelfAttention):
+                module.add_prefix(count)
 
     def step_vector(self, noise_level: Tensor) -> Tensor:
         """[B] in (0, 1], where 1 is fully masked, to [B, D]."""
@@ -69,7 +76,10 @@ class Trunk(nn.Module):
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
         for layer in self.layers:
-            hidden = layer(hidden, step, context)
+            if self.recomputes and torch.is_grad_enabled():
+                hidden = checkpoint(layer, hidden, step, context, use_reentrant=False)
+            else:
+                hidden = layer(hidden, step, context)
         return self.norm(hidden, step)
 
 

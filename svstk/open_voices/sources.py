@@ -1,6 +1,5 @@
 """Where the recordings come from, and fetching them."""
 
-import os
 import re
 import tarfile
 import urllib.request
@@ -10,15 +9,15 @@ from http.client import HTTPException
 from pathlib import Path
 
 from svstk.errors import SvstkError
+from svstk.mirrors import GITHUB_MIRROR, TIMEOUT_SEC, github_host
 from svstk.progress import say
 from svstk.storage import write_bytes
 
+BASE_LICENCE = "CC BY-SA 4.0"  # the strictest of the recordings'
 MANDARIN_FOLDERS = ("mandarin_speech/words_yue_tan", "mandarin_speech/syllables_chen_wang")
 PROMPT_FOLDER = "speech/librispeech"
 CORPUS_FOLDERS = {"pjs": "pjs", "nit": "nit_song070"}
 ENGLISH_VOICES = ("slt", "rms")
-MIRROR_VARIABLE = "SVSTK_GITHUB_MIRROR"
-_TIMEOUT_SEC = 60
 _REPORT_EVERY = 500
 
 
@@ -74,18 +73,17 @@ def missing_folders(root: Path) -> list[str]:
 
 def fetch_sources(root: Path) -> None:
     """A source that arrived whole is not fetched again; one that was interrupted starts over."""
-    host = os.environ.get(MIRROR_VARIABLE, "https://github.com").rstrip("/")
     for source in SOURCES:
         receipt = root / f".{source.repository.replace('/', '-')}-{source.revision}"
         if receipt.exists() and all((root / folder).is_dir() for folder in source.folders):
             continue
-        url = f"{host}/{source.repository}/archive/{source.revision}.tar.gz"
+        url = f"{github_host()}/{source.repository}/archive/{source.revision}.tar.gz"
         say(f"fetching {url}")
         try:
             filled = _unpack(url, source, root)
         except (OSError, HTTPException, tarfile.TarError, EOFError, zlib.error) as error:
             raise SvstkError(
-                f"{url}: cannot be fetched ({error}). Rerun to go on, set {MIRROR_VARIABLE} to a mirror, "
+                f"{url}: cannot be fetched ({error}). Rerun to go on, set {GITHUB_MIRROR} to a mirror, "
                 "or give recordings that you have with --voices DIR."
             ) from None
         for folder in sorted(source.folders - filled):
@@ -99,7 +97,7 @@ def _unpack(url: str, source: Source, root: Path) -> set[str]:
     """Only files that match a pattern are written, under names that the pattern limits."""
     filled, count = set(), 0
     with (
-        urllib.request.urlopen(url, timeout=_TIMEOUT_SEC) as response,
+        urllib.request.urlopen(url, timeout=TIMEOUT_SEC) as response,
         tarfile.open(fileobj=response, mode="r|gz") as archive,
     ):
         for member in archive:

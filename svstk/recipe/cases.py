@@ -7,7 +7,9 @@ from pathlib import Path
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import read_pairs
 from svstk.corpora.records import Utterance
-from svstk.recipe.experiment import Experiment
+from svstk.errors import SvstkError
+from svstk.recipe.experiment import Experiment, open_experiment
+from svstk.recipe.steps import finished
 
 SYSTEMS = {"codec": "codec round trip", "start": "before fine-tuning", "model": "model"}
 
@@ -40,3 +42,18 @@ def read_cases(data: Path) -> Iterator[Case]:
             score = utterances[pair.score]
             notes = tuple(n._replace(pitch_midi=n.pitch_midi and n.pitch_midi + pair.semitones) for n in score.notes)
             yield Case(test_set, pair.id, replace(score, notes=notes), utterances[pair.prompt])
+
+
+def decoded_audio(workdir: Path, test_set: str) -> tuple[dict[str, dict[str, Path]], dict[str, Path]]:
+    """Each system's files, and the prompts, by item name. Only seen singers have recordings of the scores."""
+    experiment = open_experiment(workdir)
+    folder = decode_dir(experiment)
+    systems = [
+        name for name in finished(folder, "decode")["summary"]["systems"] if test_set == "seen" or name != "codec"
+    ]
+    cases = [case for case in read_cases(experiment.data) if case.test_set == test_set]
+    if not cases:
+        raise SvstkError(f"--test-set {test_set}: {workdir} has no such set. Choose seen, or unseen if it has one.")
+    audio = {SYSTEMS[name]: {case.name: output_path(folder, case, name) for case in cases} for name in systems}
+    recordings = {"recording": {case.name: case.recording for case in cases}} if test_set == "seen" else {}
+    return recordings | audio, {case.name: Path(case.prompt.audio) for case in cases}

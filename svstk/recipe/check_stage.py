@@ -1,17 +1,21 @@
 """Stage 0: everything that can be found wrong before the long work starts."""
 
 from collections import Counter
+from pathlib import Path
 
 from svstk.corpora.prepare import read_corpora
-from svstk.corpora.splits import make_splits
-from svstk.errors import SvstkError
+from svstk.corpora.readers import flag_of
+from svstk.corpora.splits import Splits, make_splits
+from svstk.devices import describe_hardware, resolve_precision
+from svstk.errors import SvstkError, suggest
 from svstk.evaluation.scoring import check_metrics
 from svstk.open_voices.english import check_flite
-from svstk.recipe.download_stage import check_base
+from svstk.recipe.bases import check_base
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.practice import with_corpus
 from svstk.synthesis.model_folder import NETWORKS
-from svstk.training.devices import describe_hardware, resolve_precision
+from svstk.text.phonemes import language_of
+from svstk.text.words import read_words
 from svstk.training.launch import check_process_count
 
 
@@ -19,7 +23,7 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     """(subject, finding) rows. The first fault is raised."""
     experiment = with_corpus(experiment)
     config, roots = experiment.config, experiment.corpus_roots()
-    findings = [("config", experiment.choices.config), ("base", check_base(experiment))]
+    findings = [("config", experiment.choices.config_name), ("base", check_base(experiment))]
     if "en" in config.rendering.phrases:
         check_flite()
     utterances, rejected = read_corpora(roots)
@@ -28,13 +32,18 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
         reasons = Counter(item.reason for item in rejected if item.corpus == name)
         if not usable:
             reason = f", mostly because {reasons.most_common(1)[0][0]}" if reasons else ""
-            raise SvstkError(f"--{name} {root}: no item is usable{reason}. Check that the corpus is complete.")
+            raise SvstkError(f"{flag_of(name)} {root}: no item is usable{reason}. Check that the corpus is complete.")
         findings.append((name, f"{usable} utterances with audio, {reasons.total()} skipped, in {root}"))
-    make_splits(utterances, {utterance.id: 60.0 for utterance in utterances}, config.data, config.seed)
+    splits = make_splits(utterances, {utterance.id: 60.0 for utterance in utterances}, config.data, config.seed)
+    if experiment.release is not None:
+        _check_lyrics(splits)
+    for corpus in set(config.svt.corpora) - roots.keys():
+        raise SvstkError(f'svt.corpora: "{corpus}" is not a corpus of this run. {suggest(corpus, roots)}')
 
     check_process_count(num_processes)
     for name in NETWORKS:
-        for phase in ("finetune",) if experiment.base else ("pretrain", "finetune"):
+        is_new = experiment.base is None or (name == "svt" and experiment.release is not None)
+        for phase in ("pretrain", "finetune") if is_new else ("finetune",):
             schedule = getattr(getattr(config, name), phase)
             resolve_precision(schedule.precision)
             if schedule.steps and schedule.batch_size % max(num_processes, 1):
@@ -44,3 +53,12 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     findings.append(("metrics", ", ".join(config.eval.metrics)))
     experiment.remember()
     return findings
+
+
+def _check_lyrics(splits: Splits) -> None:
+    """MaskGCT reads no Japanese, and needs the words of each prompt."""
+    for utterance in splits.train:
+        if any(language_of(span.phoneme) == "ja" for span in utterance.phonemes):
+            raise SvstkError(f"{flag_of(utterance.corpus)}: it is Japanese, which this base cannot read. Leave it out.")
+    for prompt in (prompt for prompt in splits.prompts if not prompt.notes):
+        read_words(prompt.text, str(Path(prompt.audio).with_suffix(".txt")))

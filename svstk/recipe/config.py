@@ -9,7 +9,7 @@ from svstk.evaluation.config import EvalConfig
 from svstk.open_voices.config import RenderingConfig
 from svstk.systems.comelsinger.config import DecodeConfig, GeneratorConfig, LossConfig, PromptConfig, TranscriberConfig
 from svstk.tokenizers.world import WorldConfig
-from svstk.training.config import LoraConfig, TrainConfig
+from svstk.training.config import LoraConfig, TrainConfig, TuningConfig
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class GeneratorSection:
 @dataclass(frozen=True)
 class TranscriberSection:
     model: TranscriberConfig = TranscriberConfig()
+    corpora: tuple[str, ...] = ()  # to train on; by default, those with lyrics
     pretrain: TrainConfig = TrainConfig()
     finetune: TrainConfig = TrainConfig()
 
@@ -38,6 +39,7 @@ class RecipeConfig:
     s2a_full: GeneratorSection = GeneratorSection()
     prompts: PromptConfig = PromptConfig()
     losses: LossConfig = LossConfig()
+    tuning: TuningConfig = TuningConfig()
     lora: LoraConfig = LoraConfig()
     decode: DecodeConfig = DecodeConfig()
     eval: EvalConfig = EvalConfig()

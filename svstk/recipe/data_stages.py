@@ -9,14 +9,16 @@ from svstk.audio.io import read_audio
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import prepare, read_corpora
 from svstk.corpora.records import Utterance
-from svstk.corpora.splits import group_by
+from svstk.corpora.splits import group_by, pick_prompt
+from svstk.progress import is_main_process
+from svstk.recipe.bases import provide_base
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.practice import with_corpus
 from svstk.recipe.steps import Summary, finished, run_step
-from svstk.storage import file_digest, fingerprint, write_bytes
+from svstk.storage import copy_file, file_digest, fingerprint
 from svstk.synthesis.model_folder import VOICE_FILE
-from svstk.synthesis.voice import Voice, hear_voice
-from svstk.text.phonemes import PHONEMES, language_of
+from svstk.synthesis.voice import Voice, corpus_voice, hear_voice
+from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, language_of
 from svstk.tokenizers.corpus import fit_world_to, measure_singers, tokenize
 from svstk.tokenizers.files import TOKENIZER_FILE, load_tokenizers, save_tokenizers
 from svstk.tokenizers.interfaces import FRAME_RATE, Tokenizers
@@ -48,23 +50,31 @@ def _audio_state(utterances: Iterable[Utterance]) -> str:
 def run_tokenize(experiment: Experiment) -> Summary:
     prepared = finished(experiment.data, "prepare")
     experiment.remember()
+    provide_base(experiment)
     manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
     digests = {split: file_digest(experiment.data / f"{split}.jsonl") for split in SPLITS}
     data = {"manifests": digests, "audio": prepared["inputs"]["audio"]}
     _provide_tokenizers(experiment, manifests["train"], data)
     tokenizers, folder = load_tokenizers(tokenizer_dir(experiment)), tokens_dir(experiment)
 
+    # Neural tokenizers use a GPU, or all the cores, from one process.
+    jobs = experiment.jobs if tokenizers.text is None else 1
+
     def work() -> Summary:
-        timbres = measure_singers(manifests["train"], tokenizers, jobs=experiment.jobs)
+        timbres = measure_singers(manifests["train"], tokenizers, jobs=jobs)
         others = [u for split in SPLITS for u in manifests[split] if u.singer not in timbres]
-        timbres |= measure_singers(others, tokenizers, jobs=experiment.jobs)
+        timbres |= measure_singers(others, tokenizers, jobs=jobs)
+        shards = {split: tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=jobs) for split in SPLITS}
+        if not is_main_process():
+            return {}
         for split in SPLITS:
-            shards = tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=experiment.jobs)
-            write_index(folder / split, shards, tokenizers.identity)
+            write_index(folder / split, shards[split], tokenizers.identity)
         _default_voice(manifests["train"], tokenizers).save(folder / VOICE_FILE)
         return describe_tokens(folder, tokenizers.identity)
 
-    return run_step(folder, "tokenize", data | {"tokenizer": tokenizers.identity}, work, starts_empty=False)
+    return run_step(
+        folder, "tokenize", data | {"tokenizer": tokenizers.identity}, work, starts_empty=False, is_shared=True
+    )
 
 
 def tokenizer_dir(experiment: Experiment) -> Path:
@@ -85,7 +95,7 @@ def _provide_tokenizers(experiment: Experiment, train: list[Utterance], data: Su
                 folder, "world", fit_world_to(train, config.tokenizer, seed=config.seed, jobs=experiment.jobs)
             )
         else:
-            write_bytes(folder / TOKENIZER_FILE, (base / TOKENIZER_FILE).read_bytes())
+            copy_file(base / TOKENIZER_FILE, folder / TOKENIZER_FILE)
         return {}
 
     fitted = data | {"tokenizer": config.tokenizer, "seed": config.seed}
@@ -94,7 +104,9 @@ def _provide_tokenizers(experiment: Experiment, train: list[Utterance], data: Su
 
 def _default_voice(train: list[Utterance], tokenizers: Tokenizers) -> Voice:
     """What the model sings with when it is given no prompt: the corpus's main singer."""
-    utterances = max(group_by(train, lambda u: u.singer).values(), key=len)
+    utterances = max(group_by((u for u in train if not u.has_notes_only), lambda u: u.singer).values(), key=len)
+    if tokenizers.text is not None:
+        return corpus_voice(pick_prompt(utterances, "default"), tokenizers)
     samples = np.concatenate([read_audio(Path(utterance.audio)) for utterance in utterances[:8]])
     return hear_voice(samples, tokenizers, utterances[0].audio)
 
@@ -105,7 +117,7 @@ def describe_tokens(folder: Path, tokenizer: str) -> Summary:
     for index in range(len(sets["train"])):
         item = sets["train"][index]
         phoneme_ids |= set(item.phoneme_ids.tolist())
-        pitches |= set(item.note_pitches.tolist())
+        pitches |= set() if PHONEME_IDS[UNKNOWN] in item.phoneme_ids else set(item.note_pitches.tolist())
     return {
         "tokenizer": tokenizer,
         "sets": [

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import read_audio, write_audio
-from svstk.parallel import parallel_map
+from svstk.devices import uses_gpu
+from svstk.processes import spread
 from svstk.recipe.cases import SYSTEMS, Case, decode_dir, output_path, read_cases
 from svstk.recipe.data_stages import tokenizer_dir
 from svstk.recipe.experiment import Experiment
@@ -15,24 +16,26 @@ from svstk.recipe.steps import Summary, finished, run_step
 from svstk.recipe.trained import trained_weights
 from svstk.storage import file_digest, fingerprint
 from svstk.synthesis.engine import Engine
-from svstk.synthesis.model_folder import NETWORKS
-from svstk.synthesis.voice import hear_voice
+from svstk.synthesis.model_folder import GENERATORS
+from svstk.synthesis.voice import corpus_voice
 from svstk.systems.comelsinger.config import DecodeConfig
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import FRAME_RATE
-from svstk.training.devices import uses_gpu
 
 _JOBS_PER_WORKER = 24  # a worker spends as long importing torch
 
 
 def run_decode(experiment: Experiment) -> Summary:
-    run_packing(experiment)
-    weights = {name: trained_weights(experiment, name) for name in NETWORKS}
+    """A variant of a table sings with its own model alone, and is not packed."""
+    if experiment.variant is None:
+        run_packing(experiment)
+    weights = {name: trained_weights(experiment, name) for name in GENERATORS}
     networks = {
         "model": {name: w.final for name, w in weights.items()},
         "start": {name: w.start for name, w in weights.items()},
     }
     systems = [name for name in SYSTEMS if name != "start" or networks["start"] != networks["model"]]
+    systems = systems if experiment.variant is None else ["model"]
     cases, folder, config = list(read_cases(experiment.data)), decode_dir(experiment), experiment.config
     inputs = {
         "test sets": finished(experiment.data, "prepare")["fingerprint"],
@@ -46,15 +49,17 @@ def run_decode(experiment: Experiment) -> Summary:
         sing = partial(
             _decode_case, folder, tokenizer_dir(experiment), networks, config.decode, config.seed, fingerprint(inputs)
         )
-        jobs = 1 if uses_gpu() else min(experiment.jobs, len(pending) // _JOBS_PER_WORKER)
-        for _ in parallel_map(sing, pending, jobs=jobs, title="decode"):
-            pass
+        is_light = not uses_gpu() and load_tokenizers(tokenizer_dir(experiment)).text is None
+        spread(sing, pending, jobs=min(experiment.jobs, len(pending) // _JOBS_PER_WORKER) * is_light, title="decode")
         return {
             "systems": systems,
             **{name: sum(case.test_set == name for case in cases) for name in ("seen", "unseen")},
         }
 
-    return run_step(folder, "decode", inputs, work) | {"model": str(model_dir(experiment)), "audio": str(folder)}
+    return run_step(folder, "decode", inputs, work, is_shared=True) | {
+        "model": str(model_dir(experiment)),
+        "audio": str(folder),
+    }
 
 
 @lru_cache(maxsize=1)
@@ -77,7 +82,9 @@ def _decode_case(
         samples /= max(1.0, np.abs(samples).max())
     else:
         engine = _engine(tokenizer, tuple(networks[system].items()), config, version)
-        voice = hear_voice(read_audio(Path(case.prompt.audio)), engine.tokenizers, case.prompt.audio)
+        voice = corpus_voice(case.prompt, engine.tokenizers)
         num_frames = round(case.score.duration_sec * FRAME_RATE)
-        samples = engine.perform(case.score.phonemes, case.score.notes, num_frames, voice, seed)
+        samples = engine.perform(
+            case.score.phonemes, case.score.notes, num_frames, voice, seed, case.score.sung_words()
+        )
     write_audio(output_path(folder, case, system), samples)

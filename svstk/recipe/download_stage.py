@@ -1,15 +1,18 @@
 """Stage 0: the base, and the recordings that the open_voices recipe renders from."""
 
+from pathlib import Path
+
 from svstk.errors import SvstkError
 from svstk.open_voices.sources import fetch_sources, missing_folders
+from svstk.progress import say
+from svstk.recipe.bases import check_base
 from svstk.recipe.experiment import Experiment
-from svstk.storage import open_tensors
-from svstk.synthesis.model_folder import NETWORKS, network_path, read_info
-from svstk.tokenizers.files import load_tokenizers
+from svstk.tokenizers.maskgct import release
 
 
 def run_download(experiment: Experiment) -> list[str]:
-    findings = [f"base: {check_base(experiment)}"]
+    is_fetched = experiment.choices.base == release.NAME
+    findings = [download_maskgct(None) if is_fetched else f"base: {check_base(experiment)}"]
     if experiment.renders_corpus:
         if experiment.choices.voices is None:
             fetch_sources(experiment.voices)
@@ -21,12 +24,11 @@ def run_download(experiment: Experiment) -> list[str]:
     return findings
 
 
-def check_base(experiment: Experiment) -> str:
-    base = experiment.base
-    if base is None:
-        return "none: the tokenizers and networks are trained from scratch"
-    info = read_info(base)
-    load_tokenizers(base)
-    for name in NETWORKS:
-        open_tensors(network_path(base, name), "weights")
-    return f"{experiment.choices.base} ({', '.join(info.languages)}), on this computer: nothing to download"
+def download_maskgct(folder: Path | None) -> str:
+    from svstk.maskgct.checkpoints import check_release
+    from svstk.maskgct.download import download_release
+
+    say(release.LICENCE_NOTICE)
+    download_release(folder or release.default_folder())
+    check_release(folder or release.default_folder())
+    return f"MaskGCT is whole in {folder or release.default_folder()}. Use it with --base {folder or release.NAME}"

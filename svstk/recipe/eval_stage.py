@@ -7,6 +7,7 @@ from svstk.corpora.records import Utterance
 from svstk.evaluation.metrics import Item
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
+from svstk.progress import is_main_process
 from svstk.recipe.cases import SYSTEMS, Case, decode_dir, output_path, read_cases
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
@@ -35,11 +36,19 @@ def run_eval(experiment: Experiment) -> Results:
         check_metrics(config)
         rows = score_rows(_rows(experiment, decoded["summary"]["systems"]), config, jobs=experiment.jobs)
         results = collect(rows, config, SYSTEMS["model"], remarks)
-        write_results(folder, results)
-        write_report(folder / "report.html", rows, results, config.examples, jobs=experiment.jobs)
+        if is_main_process():
+            write_results(folder, results)
+        if is_main_process() and experiment.variant is None:
+            write_report(folder / "report.html", rows, results, config.examples, jobs=experiment.jobs)
         return {}
 
-    run_step(folder, "eval", {"decoded audio": decoded["fingerprint"], "eval": config, "remarks": remarks}, work)
+    run_step(
+        folder,
+        "eval",
+        {"decoded audio": decoded["fingerprint"], "eval": config, "remarks": remarks},
+        work,
+        is_shared=True,
+    )
     return read_document(folder / "results.json", "scores")
 
 
@@ -47,7 +56,7 @@ def _rows(experiment: Experiment, systems: list[str]) -> list[Row]:
     cases, folder, rows = list(read_cases(experiment.data)), decode_dir(experiment), []
     for test_set in ("seen", "unseen"):
         members = [case for case in cases if case.test_set == test_set]
-        if members and test_set == "seen":
+        if members and test_set == "seen" and experiment.variant is None:
             rows.append(Row(test_set, "recording", [_item(case, case.recording, None) for case in members]))
         for system in systems if members else ():
             items = [_decoded_item(case, output_path(folder, case, system), system) for case in members]

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from svstk.config import as_dict, build, find_config
-from svstk.corpora.readers import find_corpus
+from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
 from svstk.open_voices.sources import CORPUS_FOLDERS
 from svstk.recipe.config import RecipeConfig, load_recipe_config
 from svstk.resources import shipped
 from svstk.storage import read_document, write_document
 from svstk.synthesis.model_folder import find_model
+from svstk.tokenizers.maskgct import release
 
 NO_BASE = "none"
 _CHOICES_FILE = "choices.json"
@@ -25,9 +26,29 @@ class Choices:
     corpora: dict[str, str] = field(default_factory=dict)
     is_practice: bool = False  # the corpora are the synthetic ones that a first run makes
     base: str = "small"
-    config: str = "small"
+    config: str | None = None  # by default `paper` for MaskGCT, and otherwise `small`
     test_songs: str | None = None
     voices: str | None = None
+
+    @property
+    def release(self) -> Path | None:
+        """The folder of MaskGCT's files, if they are the base."""
+        if self.base == release.NAME:
+            return release.default_folder()
+        return Path(self.base) if Path(self.base).is_absolute() and release.is_release(Path(self.base)) else None
+
+    @property
+    def config_name(self) -> str:
+        return self.config or ("small" if self.release is None else "paper")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One run of a table. It has its own folder and networks, and shares the tokens and the other networks."""
+
+    folder: Path
+    networks: tuple[str, ...]
+    start: Path | None = None  # weights to fine-tune in place of the base's
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,7 @@ class Experiment:
     choices: Choices
     config: RecipeConfig
     jobs: int
+    variant: Variant | None = None
 
     @property
     def data(self) -> Path:
@@ -47,10 +69,20 @@ class Experiment:
 
     @property
     def exp(self) -> Path:
-        return self.folder / "exp"
+        return self.folder / "exp" if self.variant is None else self.variant.folder
+
+    def network_dir(self, name: str) -> Path:
+        return (self.exp if self.variant is None or name in self.variant.networks else self.folder / "exp") / name
+
+    @property
+    def release(self) -> Path | None:
+        return self.choices.release
 
     @property
     def base(self) -> Path | None:
+        """A model folder. MaskGCT's files become one in stage 2."""
+        if self.release is not None:
+            return self.dump / "base"
         return None if self.choices.base == NO_BASE else find_model(self.choices.base)
 
     @property
@@ -92,7 +124,7 @@ def open_experiment(
     earlier = build(Choices, read_document(path, "choices").get("choices"), str(path)) if path.exists() else Choices()
     for name, root in (corpora or {}).items():
         if not root:
-            raise SvstkError(f"--{name}: the path is empty. Give the corpus's folder, or leave the option out.")
+            raise SvstkError(f"{flag_of(name)}: the path is empty. Give the corpus's folder, or leave the option out.")
         find_corpus(name, Path(root))
     choices = Choices(
         {name: str(Path(root).resolve()) for name, root in corpora.items()} if corpora else earlier.corpora,
@@ -103,15 +135,15 @@ def open_experiment(
         earlier.voices if voices is None else str(voices.resolve()),
     )
     settings = load_recipe_config(
-        choices.config, assignments, data={"test_songs": choices.test_songs}, eval=dict(eval_flags or {})
+        choices.config_name, assignments, data={"test_songs": choices.test_songs}, eval=dict(eval_flags or {})
     )
     return Experiment(folder, choices, settings, min(usable_cores(), 8) if jobs is None else jobs)
 
 
 def _base_choice(base: str) -> str:
-    if base == "maskgct":
-        raise SvstkError("--base maskgct: this version has no MaskGCT tokenizers. Use small, none or a model folder.")
-    return base if base in (NO_BASE, "small") else str(find_model(base).resolve())
+    if base in (NO_BASE, "small", release.NAME):
+        return base
+    return str((Path(base) if release.is_release(Path(base)) else find_model(base)).resolve())
 
 
 def _config_choice(config: str) -> str:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from svstk.open_voices.sources import BASE_LICENCE
 from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
@@ -34,6 +35,7 @@ def run_packing(experiment: Experiment) -> Summary:
 def _info(experiment: Experiment) -> ModelInfo:
     tokens = finished(tokens_dir(experiment), "tokenize")["summary"]
     languages, lowest, highest = set(tokens["languages"]), tokens["lowest_midi"], tokens["highest_midi"]
+    licence = BASE_LICENCE if experiment.renders_corpus else ""
     if experiment.base is None:
         reach = experiment.config.s2a_1layer.pretrain.transpose
         codec = load_tokenizers(tokenizer_dir(experiment)).acoustic
@@ -43,8 +45,10 @@ def _info(experiment: Experiment) -> ModelInfo:
     else:
         base = read_info(experiment.base)
         languages |= set(base.languages)
-        lowest, highest = min(lowest, base.lowest_midi), max(highest, base.highest_midi)
-    return ModelInfo("comelsinger", tuple(sorted(languages)), lowest, highest, experiment.config.decode)
+        licence = base.licence
+        if experiment.release is None:  # MaskGCT itself knows no notes
+            lowest, highest = min(lowest, base.lowest_midi), max(highest, base.highest_midi)
+    return ModelInfo("comelsinger", tuple(sorted(languages)), lowest, highest, experiment.config.decode, licence)
 
 
 def _card(experiment: Experiment) -> str:

@@ -1,19 +1,17 @@
 """A step's stamp: it is skipped when finished, and done again when its inputs or config have changed."""
 
 import json
-import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from svstk.errors import SvstkError
+from svstk.processes import wait_for_others
 from svstk.progress import is_main_process, say
-from svstk.storage import fingerprint, read_document, write_document
+from svstk.storage import fingerprint, folder_lock, read_document, write_document
 
 STAMP = "stamp.json"
 Summary = dict[str, Any]
@@ -21,28 +19,36 @@ _NOT_OUTPUTS = (STAMP, "last.safetensors", "best.safetensors")  # users delete c
 
 
 def run_step(
-    folder: Path, title: str, inputs: Mapping[str, Any], work: Callable[[], Summary], *, starts_empty: bool = True
+    folder: Path,
+    title: str,
+    inputs: Mapping[str, Any],
+    work: Callable[[], Summary],
+    *,
+    starts_empty: bool = True,
+    is_shared: bool = False,
 ) -> Summary:
     """Runs `work` unless it has finished on these inputs. With the same inputs, `work` finds what it wrote before.
 
-    With `starts_empty`, the results of other inputs first move to `<folder>.previous`.
+    With `starts_empty`, the results of other inputs first move to `<folder>.previous`. Of several launched processes
+    only the first works, unless the work `is_shared`.
     """
     plain = json.loads(json.dumps(inputs, default=_plain))
     stamp: dict[str, Any] = {"fingerprint": fingerprint(plain), "inputs": plain}
-    with _locked(folder):
+    with folder_lock(folder) if is_main_process() else nullcontext():
         if is_main_process():
             _begin(folder, title, stamp, starts_empty)
-        _wait_for_other_processes()
+        wait_for_others()
         summary = read_document(folder / STAMP, "stamp").get("summary")
-        _wait_for_other_processes()
+        wait_for_others()
         if summary is not None:
             say(f"{title}: finished earlier, and nothing has changed")
             return summary
-        summary = work()
+        summary = work() if is_shared or is_main_process() else None
+        wait_for_others()
         if is_main_process():
             write_document(folder / STAMP, "stamp", stamp | {"summary": summary, "outputs": _outputs(folder)})
-        _wait_for_other_processes()
-        return summary
+        wait_for_others()
+        return read_document(folder / STAMP, "stamp")["summary"]
 
 
 def finished(folder: Path, command: str) -> dict[str, Any]:
@@ -79,31 +85,3 @@ def _begin(folder: Path, title: str, stamp: dict[str, Any], starts_empty: bool) 
 def _outputs(folder: Path) -> list[str]:
     files = (path for path in folder.rglob("*") if path.is_file() and path.name not in _NOT_OUTPUTS)
     return sorted(path.relative_to(folder).as_posix() for path in files if "tensorboard" not in path.parent.name)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if not is_main_process():
-        yield
-        return
-    lock = FileLock(folder.with_name(f".{folder.name}.lock"), timeout=0)
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise SvstkError(
-            f"{folder}: another svstk run is working here. Wait for it, or use another --workdir."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _wait_for_other_processes() -> None:
-    if int(os.environ.get("WORLD_SIZE", "1")) > 1:
-        from accelerate import PartialState
-
-        from svstk.training.devices import uses_gpu
-
-        PartialState(cpu=not uses_gpu()).wait_for_everyone()

@@ -11,15 +11,18 @@ import numpy as np
 import torch
 
 from svstk.config import as_dict
+from svstk.corpora.manifest import read_manifest
+from svstk.devices import describe_hardware
 from svstk.errors import SvstkError
 from svstk.nn.objective import Batch, Objective
 from svstk.progress import is_main_process, say
+from svstk.recipe.bases import provide_base
 from svstk.recipe.data_stages import STRANGERS, tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
-from svstk.recipe.trained import WEIGHTS, record_weights, trained_weights
+from svstk.recipe.trained import WEIGHTS, record_weights, starting_weights, trained_weights
 from svstk.storage import file_digest
-from svstk.synthesis.model_folder import VOICE_FILE, network_path
+from svstk.synthesis.model_folder import VOICE_FILE
 from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import S2aConfig, SvtConfig, T2sConfig
@@ -33,9 +36,9 @@ from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import PitchCoded
 from svstk.tokenizers.shards import TokenSet
 from svstk.training.config import TrainConfig
-from svstk.training.devices import describe_hardware
 from svstk.training.loop import Examples, Run, train
-from svstk.training.strategies import lora_adapters, trainable_share
+from svstk.training.optimizers import WeightPlan
+from svstk.training.strategies import trainable_share, tuned
 
 Network = Svt | T2s | S2a
 _KINDS: dict[str, Any] = {"svt": Svt, "t2s": T2s, "s2a_1layer": S2a, "s2a_full": S2a}
@@ -62,12 +65,13 @@ class _NetworkTraining:
         self.pitch_coded = codec if isinstance(codec, PitchCoded) else None
 
     def run(self) -> list[Summary]:
-        base, summaries = self.experiment.base, []
+        provide_base(self.experiment)
+        base, summaries = starting_weights(self.experiment, self.name), []
         if base is None:
             if not self.section.pretrain.steps:
-                raise SvstkError(f"{self.name}.pretrain.steps is 0 and there is no base. Raise it, or give --base.")
+                raise SvstkError(f"{self.name}.pretrain.steps is 0, and no base has this network. Raise it.")
             summaries.append(self._phase("pretrain", None))
-        start = self._weights("pretrain") if base is None else network_path(base, self.name)
+        start = base or self._weights("pretrain")
         # From scratch, only S2A has more to learn: the melody losses of Algorithm 1.
         is_tuned = self.section.finetune.steps > 0 and (base is not None or _KINDS[self.name] is S2a)
         if is_tuned:
@@ -80,7 +84,7 @@ class _NetworkTraining:
         return summaries
 
     def _weights(self, phase: str) -> Path:
-        return self.experiment.exp / self.name / phase / WEIGHTS
+        return self.experiment.network_dir(self.name) / phase / WEIGHTS
 
     def _load(self, path: Path) -> Network:
         return load_network(path, _KINDS[self.name], self.tokenizers.identity)
@@ -98,25 +102,31 @@ class _NetworkTraining:
         if self.name == "svt":
             keys = ("segment", "duration", "margin", "reduction", "duration_spans", "duration_unit")
             inputs["losses"] = {key: getattr(config.losses, key) for key in keys}
+            inputs["corpora"] = config.svt.corpora
         else:
-            inputs |= {"prompts": config.prompts, "lora": config.lora if start else None}
+            inputs |= {"prompts": config.prompts, "tuning": start and [config.tuning, config.lora]}
         if start is not None and _KINDS[self.name] is S2a:
             teacher = trained_weights(self.experiment, "svt").final if config.losses.svt else None
             inputs |= {"losses": config.losses, "svt": teacher and file_digest(teacher)}
         work = partial(self._train, phase, schedule, start, teacher)
-        return run_step(self._weights(phase).parent, f"{self.name} {phase}", inputs, work)
+        return run_step(self._weights(phase).parent, f"{self.name} {phase}", inputs, work, is_shared=True)
 
     def _train(self, phase: str, schedule: TrainConfig, start: Path | None, teacher: Path | None) -> Summary:
         torch.manual_seed(self.config.seed)
         network = self._fresh() if start is None else self._load(start)
-        adapters: AbstractContextManager[None] = nullcontext()
+        tuning: AbstractContextManager[WeightPlan] = nullcontext(WeightPlan())
+        strategy = "full"
         if start is not None and not isinstance(network, Svt):
-            adapters = lora_adapters(network, self.config.lora, network.TUNED_WITH_LORA)
-        with adapters:
-            share, size = trainable_share(network), sum(weight.numel() for weight in network.parameters())
-            say(f"{self.name} {phase}: {size / 1e6:.1f} M weights, {share:.1%} trained, on {describe_hardware()}")
+            tuning = tuned(network, self.config.tuning, self.config.lora, schedule.steps)
+            strategy = self.config.tuning.strategy
+        with tuning as plan:
+            shares = (f"{trainable_share(network, plan, step):.2%}" for step in (1, schedule.steps))
+            share, size = " to ".join(dict.fromkeys(shares)), sum(weight.numel() for weight in network.parameters())
+            say(
+                f"{self.name} {phase}: {strategy} trains {share} of {size / 1e6:.1f} M weights on {describe_hardware()}"
+            )
             task, path = self._task(network, start is not None, teacher), self._weights(phase)
-            run = Run(f"{self.name} {phase}", path.parent, schedule, self.config.seed, self._preview(network))
+            run = Run(f"{self.name} {phase}", path.parent, schedule, self.config.seed, self._preview(network), plan)
             figures = train(
                 task.objective, self._examples("train", task, schedule), self._examples("dev", task, schedule), run
             )
@@ -125,12 +135,13 @@ class _NetworkTraining:
         summary = {
             "network": self.name,
             "phase": phase,
+            "strategy": strategy,
             "trained_share": share,
             "hardware": describe_hardware(),
             **figures,
         }
         if isinstance(network, Svt):
-            summary["test"] = score_transcriber(network, self._tokens("test"))
+            summary["test"] = score_transcriber(network, self._tokens("test", ()))
         return summary
 
     def _fresh(self) -> Network:
@@ -160,11 +171,18 @@ class _NetworkTraining:
         two_views = is_finetuning and losses.uses_contrast
         return _Task(objective, partial(Collator.s2a, layer_weights=network.layer_weights(), two_views=two_views))
 
-    def _tokens(self, split: str) -> TokenSet:
-        return TokenSet(tokens_dir(self.experiment) / split, self.tokenizers.identity)
+    def _tokens(self, split: str, corpora: tuple[str, ...]) -> TokenSet:
+        """Of the named corpora; if none is named, of those with lyrics."""
+        manifest = read_manifest(self.experiment.data / f"{split}.jsonl")
+        others = {u.id for u in manifest if (u.corpus not in corpora if corpora else u.has_notes_only)}
+        tokens = TokenSet(tokens_dir(self.experiment) / split, self.tokenizers.identity).without(others)
+        if not len(tokens):
+            raise SvstkError(f"svt.corpora: {', '.join(corpora)} has nothing in the {split} set. Name more corpora.")
+        return tokens
 
     def _examples(self, split: str, task: _Task, schedule: TrainConfig) -> Examples:
-        tokens = self._tokens(split)
+        tokens = self._tokens(split, self.config.svt.corpora if self.name == "svt" else ())
+        has_strangers = self.config.prompts.stranger_share > 0
         collator = Collator(
             tokens,
             self.config.prompts,
@@ -172,7 +190,9 @@ class _NetworkTraining:
             max_frames=schedule.max_frames,
             transpose=schedule.transpose if split == "train" else 0,
             codec=self.pitch_coded,
-            strangers=self._tokens(STRANGERS) if self.config.prompts.stranger_share else None,
+            strangers=TokenSet(tokens_dir(self.experiment) / STRANGERS, self.tokenizers.identity)
+            if has_strangers
+            else None,
         )
         return Examples(tokens.ids, tokens.singers, tokens.num_frames, partial(task.collate, collator))
 
@@ -181,4 +201,4 @@ class _NetworkTraining:
             return None
         timbre = Voice.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
         settings = getattr(self.config.decode, self.name)
-        return partial(preview_s2a, network, self._tokens("dev")[0], self.tokenizers.acoustic, timbre, settings)
+        return partial(preview_s2a, network, self._tokens("dev", ())[0], self.tokenizers.acoustic, timbre, settings)

@@ -1,6 +1,6 @@
 """Which weights each training stage left as its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,23 +21,36 @@ class TrainedWeights:
     final: Path
 
 
+def starting_weights(experiment: Experiment, name: str) -> Path | None:
+    """What there is to fine-tune, if the network need not be trained from scratch first."""
+    variant, base = experiment.variant, experiment.base
+    if variant is not None and name in variant.networks:
+        if name == "svt":
+            return variant.start
+        if base is None:
+            return trained_weights(replace(experiment, variant=None), name).start
+    if base is None or (name == "svt" and not network_path(base, name).exists()):  # MaskGCT has no transcriber
+        return None
+    return network_path(base, name)
+
+
 def record_weights(experiment: Experiment, name: str, phases: list[str], tokens_stamp: dict[str, Any]) -> None:
     inputs = {"tokens": tokens_stamp["fingerprint"], "base": experiment.choices.base}
-    write_document(experiment.exp / name / STAMP, "stamp", {"inputs": inputs, "summary": {"phases": phases}})
+    write_document(experiment.network_dir(name) / STAMP, "stamp", {"inputs": inputs, "summary": {"phases": phases}})
 
 
 def trained_weights(experiment: Experiment, name: str) -> TrainedWeights:
-    folder, command = experiment.exp / name, COMMANDS[name]
+    folder, command = experiment.network_dir(name), COMMANDS[name]
     stamp = finished(folder, command)
     tokens = finished(tokens_dir(experiment), "tokenize")["fingerprint"]
     if stamp["inputs"] != {"tokens": tokens, "base": experiment.choices.base}:
         raise SvstkError(f"{folder}: trained on other tokens, or from another base. Run `svstk {command}` again.")
-    paths = [] if experiment.base is None else [network_path(experiment.base, name)]
+    paths = [path for path in [starting_weights(experiment, name)] if path]
     paths += [folder / summary["phase"] / WEIGHTS for summary in trained_phases(experiment, name)]
     return TrainedWeights(paths[0], paths[-1])
 
 
 def trained_phases(experiment: Experiment, name: str) -> list[dict[str, Any]]:
     """The summaries of the phases that the network's stage ran."""
-    folder, command = experiment.exp / name, COMMANDS[name]
+    folder, command = experiment.network_dir(name), COMMANDS[name]
     return [finished(folder / phase, command)["summary"] for phase in finished(folder, command)["summary"]["phases"]]

@@ -1,15 +1,15 @@
 """Timed phonemes and notes to audio, at any length."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
+from svstk.devices import current_device
 from svstk.progress import track
-from svstk.synthesis.model_folder import NETWORKS, network_path, read_info
+from svstk.synthesis.model_folder import GENERATORS, network_path, read_info
 from svstk.synthesis.phrasing import Part, plan_parts
 from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.config import DecodeConfig
@@ -19,10 +19,13 @@ from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.t2s import T2s
 from svstk.systems.comelsinger.weights import load_network
 from svstk.text.phonemes import PHONEME_IDS
+from svstk.text.words import SungWord, with_tones
 from svstk.tokenizers.alignment import align_phonemes, frame_counts
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import SAMPLES_PER_FRAME, Tokenizers
+from svstk.tokenizers.transcript import Transcript
 
+_TOTAL_FRAMES = 1500  # of prompt and part together: the 30 s that MaskGCT was trained on
 _CONTEXT_FRAMES = 20
 _BATCH_FRAMES = 2400
 _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES = 1500, 5
@@ -38,11 +41,13 @@ class Engine:
     @staticmethod
     def load(folder: Path) -> "Engine":
         config = read_info(folder).decode
-        return Engine.assemble(load_tokenizers(folder), {name: network_path(folder, name) for name in NETWORKS}, config)
+        return Engine.assemble(
+            load_tokenizers(folder), {name: network_path(folder, name) for name in GENERATORS}, config
+        )
 
     @staticmethod
     def assemble(tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig) -> "Engine":
-        device = "cuda" if torch.cuda.is_available() else "cpu"
+        device = current_device()
         t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
         first, rest = (
             load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
@@ -50,7 +55,13 @@ class Engine:
         return Engine(tokenizers, Generator(t2s, first, rest, config))
 
     def perform(
-        self, phonemes: tuple[PhonemeSpan, ...], notes: tuple[NoteSpan, ...], num_frames: int, voice: Voice, seed: int
+        self,
+        phonemes: tuple[PhonemeSpan, ...],
+        notes: tuple[NoteSpan, ...],
+        num_frames: int,
+        voice: Voice,
+        seed: int,
+        words: Sequence[SungWord] = (),
     ) -> np.ndarray:
         """Eq. 2 lays the spans over `num_frames`. Parts are joined as tokens, so the codec hides the seams."""
         pitch = np.repeat(
@@ -58,17 +69,28 @@ class Engine:
         )
         phoneme_ids = np.array([PHONEME_IDS[span.phoneme] for span in phonemes])
         aligned = align_phonemes(phoneme_ids, frame_counts([span.end_sec for span in phonemes], num_frames))
-        samples = self._decode(self._generate(pitch, aligned, voice, seed), aligned, voice)
+        text = self.tokenizers.text
+        transcript = None if text is None else Transcript.of(with_tones(words), text, num_frames)
+        samples = self._decode(self._generate(pitch, aligned, transcript, voice, seed), aligned, voice)
         return samples * np.float32(_PEAK / max(np.abs(samples).max(), _PEAK))
 
-    def _generate(self, pitch: np.ndarray, aligned: np.ndarray, voice: Voice, seed: int) -> np.ndarray:
+    def _generate(
+        self, pitch: np.ndarray, aligned: np.ndarray, transcript: Transcript | None, voice: Voice, seed: int
+    ) -> np.ndarray:
         prompt = Passage.unlabelled(*voice.best_tokens(self.generator.config.prompt_frames))
-        parts = plan_parts(aligned, self.generator.config.max_frames, _CONTEXT_FRAMES)
+        parts = plan_parts(aligned, min(self.generator.config.max_frames, _TOTAL_FRAMES - len(prompt)), _CONTEXT_FRAMES)
         batches = _in_batches(parts, len(prompt))
         codes = np.zeros((len(pitch), self.tokenizers.acoustic.num_codebooks), dtype=np.int64)
         for batch in track(batches, "sing", len(batches)) if len(batches) > 1 else batches:
             requests = [
-                Request(pitch[p.heard], aligned[p.heard], prompt, seed * 1_000_003 + p.kept.start) for p in batch
+                Request(
+                    pitch[p.heard],
+                    aligned[p.heard],
+                    prompt,
+                    seed * 1_000_003 + p.kept.start,
+                    transcript and transcript[p.heard],
+                )
+                for p in batch
             ]
             for part, generated in zip(batch, self.generator.generate(requests), strict=True):
                 codes[part.kept] = generated[part.kept_of_heard]

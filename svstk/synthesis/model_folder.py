@@ -1,6 +1,5 @@
 """Model folders: everything that singing needs, as safetensors and JSON."""
 
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,13 +7,15 @@ from pathlib import Path
 from svstk.config import as_dict, build
 from svstk.errors import SvstkError
 from svstk.resources import PACKAGE
-from svstk.storage import atomic_path, read_document, write_document, write_text
+from svstk.storage import copy_file, read_document, write_document, write_text
 from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.config import DecodeConfig
 from svstk.tokenizers.files import TOKENIZER_FILE
+from svstk.tokenizers.maskgct import release
 
 BUNDLED = PACKAGE / "bases" / "small"
-NETWORKS = ("svt", "t2s", "s2a_1layer", "s2a_full")
+GENERATORS = ("t2s", "s2a_1layer", "s2a_full")
+NETWORKS = ("svt", *GENERATORS)
 INFO_FILE, VOICE_FILE, CARD_FILE = "model.json", "voice.safetensors", "MODEL_CARD.md"
 
 
@@ -25,6 +26,7 @@ class ModelInfo:
     lowest_midi: int = 1  # of the notes that it was trained on
     highest_midi: int = 127
     decode: DecodeConfig = DecodeConfig()
+    licence: str = ""  # of the base that it comes from
 
 
 def network_path(folder: Path, name: str) -> Path:
@@ -35,6 +37,11 @@ def find_model(name: str | Path | None) -> Path:
     """A model folder, or the bundled one for None and "small"."""
     folder = BUNDLED if name is None or name == "small" else Path(name)
     if not (folder / INFO_FILE).is_file():
+        if name == release.NAME or release.is_release(folder):
+            raise SvstkError(
+                f"{name}: MaskGCT follows no melody until it is fine-tuned. "
+                f"Run a recipe with --base {name}, and give its exp/model."
+            )
         raise SvstkError(
             f'{name}: not a model folder, as it has no {INFO_FILE}. Give "small", or a finished recipe\'s exp/model.'
         )
@@ -54,8 +61,11 @@ def pack_model(
 ) -> None:
     sources = {network_path(folder, name): path for name, path in networks.items()}
     for target, source in (sources | {folder / TOKENIZER_FILE: tokenizer_dir / TOKENIZER_FILE}).items():
-        with atomic_path(target) as temporary:
-            shutil.copyfile(source, temporary)
+        copy_file(source, target)
     voice.save(folder / VOICE_FILE)
+    describe_model(folder, info, card)
+
+
+def describe_model(folder: Path, info: ModelInfo, card: str) -> None:
     write_text(folder / CARD_FILE, card)
     write_document(folder / INFO_FILE, "model", {"model": as_dict(info)})  # last: it marks the folder as whole

@@ -14,6 +14,7 @@ from svstk.score.readers import read_score
 from svstk.text.lyrics import pronounce
 from svstk.text.phonemes import LANGUAGES, Syllable, language_of
 from svstk.text.underlay import lay_lyrics
+from svstk.text.words import SungWord
 
 _SHORTEST_HEARD_SEC = 0.04
 
@@ -43,16 +44,18 @@ class ScoreRequest:
             )
         if self.lyrics is None:
             return score
-        is_file = self.lyrics.lower().endswith(".txt")
-        return lay_lyrics(
-            score, read_text(Path(self.lyrics), self.encoding, limit_mb=1) if is_file else self.lyrics, self.language
-        )
+        return lay_lyrics(score, typed_or_read(self.lyrics, self.encoding), self.language)
+
+
+def typed_or_read(lyrics: str, encoding: str | None) -> str:
+    return read_text(Path(lyrics), encoding, limit_mb=1) if lyrics.lower().endswith(".txt") else lyrics
 
 
 @dataclass(frozen=True)
 class VocalLine:
     score: Score
     syllables: list[list[Syllable]]  # per note
+    words: list[SungWord]
 
     @staticmethod
     def of(score: Score, language: str | None) -> "VocalLine":
@@ -60,7 +63,7 @@ class VocalLine:
         remarks = [*score.remarks, *spoken.remarks]
         if brief := [note for note in score.notes if note.duration_sec < _SHORTEST_HEARD_SEC]:
             remarks.append(f"{len(brief)} notes are under 40 ms and may not be heard, the first at {brief[0].place}")
-        return VocalLine(replace(score, remarks=tuple(remarks)), spoken.syllables)
+        return VocalLine(replace(score, remarks=tuple(remarks)), spoken.syllables, spoken.words)
 
     def check_languages(self, known: tuple[str, ...]) -> None:
         for note, own in zip(self.score.notes, self.syllables, strict=True):
@@ -99,7 +102,7 @@ def describe(request: ScoreRequest) -> dict[str, Any]:
         line = VocalLine.of(score, request.language)
     except SvstkError as error:
         line = VocalLine(
-            replace(score, remarks=(*score.remarks, f"it cannot be sung yet: {error}")), [[]] * len(score.notes)
+            replace(score, remarks=(*score.remarks, f"it cannot be sung yet: {error}")), [[]] * len(score.notes), []
         )
     notes = [
         {

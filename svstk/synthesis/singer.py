@@ -13,9 +13,10 @@ from svstk.audio.pitch import LabelledNote
 from svstk.errors import SvstkError
 from svstk.storage import write_bytes
 from svstk.synthesis.model_folder import VOICE_FILE, find_model, read_info
-from svstk.synthesis.reading import ScoreRequest, VocalLine
+from svstk.synthesis.reading import ScoreRequest, VocalLine, typed_or_read
 from svstk.synthesis.timing import time_phonemes
 from svstk.synthesis.voice import Voice, hear_voice
+from svstk.text.words import read_words
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import FRAME_RATE
 
@@ -74,6 +75,7 @@ class Singer:
         score: PathName | None = None,
         *,
         prompt: PathName | None = None,
+        prompt_lyrics: str | None = None,
         transpose: int | Literal["auto"] = 0,
         seed: int = 0,
         lyrics: str | None = None,
@@ -92,22 +94,30 @@ class Singer:
         request = ScoreRequest(path, lyrics, notes, durations, tempo, part, verse, encoding, language)
         line = VocalLine.of(request.read(), language)
         line.check_languages(info.languages)
-        voice = self._voice(prompt)
+        voice = self._voice(prompt, prompt_lyrics and typed_or_read(prompt_lyrics, encoding))
         reach = info.lowest_midi, info.highest_midi
         semitones = line.shift_towards(voice.median_midi, *reach) if transpose == "auto" else transpose
         line.check_range(semitones, *reach)
         sung = line.score.transposed(semitones).notes
         performance = time_phonemes(sung, line.syllables)
         num_frames = round(performance.phonemes[-1].end_sec * FRAME_RATE)
-        samples = self._engine.perform(performance.phonemes, performance.notes, num_frames, voice, seed)
+        samples = self._engine.perform(performance.phonemes, performance.notes, num_frames, voice, seed, line.words)
         labels = ["".join(name[3:] for syllable in own for name in syllable.phonemes) for own in line.syllables]
         drawn = tuple((n.onset_sec, n.end_sec, n.pitch_midi, label) for n, label in zip(sung, labels, strict=True))
         return Song(_at_listening_level(samples), SAMPLE_RATE, semitones, line.score.remarks, drawn)
 
-    def _voice(self, prompt: PathName | None) -> Voice:
+    def _voice(self, prompt: PathName | None, lyrics: str | None) -> Voice:
         if prompt is None:
+            if lyrics or not (self._folder / VOICE_FILE).exists():
+                reason = "--prompt-lyrics is given" if lyrics else f"{self._folder} has no voice of its own"
+                raise SvstkError(f"{reason}, but there is no prompt. Give --prompt AUDIO.")
             return Voice.load(self._folder / VOICE_FILE)
-        return hear_voice(read_audio(Path(prompt), duration_sec=_LONGEST_PROMPT_SEC), self._tokenizers, str(prompt))
+        needs_lyrics = self._tokenizers.text is not None
+        if needs_lyrics and not lyrics:
+            raise SvstkError(f'{prompt}: a MaskGCT model must know the prompt\'s words. Give --prompt-lyrics "...".')
+        words = read_words(lyrics or "", "--prompt-lyrics") if needs_lyrics else []
+        samples = read_audio(Path(prompt), duration_sec=_LONGEST_PROMPT_SEC)
+        return hear_voice(samples, self._tokenizers, str(prompt), words)
 
 
 def _at_listening_level(samples: np.ndarray) -> np.ndarray:

@@ -1,17 +1,23 @@
 """A prompt, as the model needs it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.io import SAMPLE_RATE, read_audio
 from svstk.audio.pitch import hz_to_midi, track_pitch
+from svstk.corpora.records import Utterance
 from svstk.errors import SvstkError
 from svstk.storage import read_tensors, write_tensors
+from svstk.text.words import Word, read_words, with_tones
 from svstk.tokenizers.interfaces import FRAME_RATE, SAMPLES_PER_FRAME, Clip, Timbre, Tokenizers
+from svstk.tokenizers.transcript import Transcript
 
+LONGEST_WITH_LYRICS_SEC = 20  # of the 30 s that MaskGCT takes for prompt and phrase together
 _TIMBRE_SEC = 15
+_MARGIN_FRAMES = 10
 _MIN_VOICED_SEC = 0.3
 _SILENT_PEAK = 1e-3
 _TIMBRE = "timbre."
@@ -24,29 +30,43 @@ class Voice:
     merit: np.ndarray  # [P] how well each frame shows the voice
     timbre: Timbre
     median_midi: float
+    phones: np.ndarray | None = None  # of its lyrics, for a base that needs them
 
-    def best_tokens(self, num_frames: int) -> tuple[np.ndarray, np.ndarray]:
+    def best_tokens(self, num_frames: int) -> tuple[np.ndarray, np.ndarray, Transcript | None]:
+        """A prompt with lyrics stays whole, as a cut would part it from them."""
+        if self.phones is not None:
+            return self.semantic, self.codes, Transcript.throughout(self.phones, len(self.semantic))
         best = _best_window(self.merit, num_frames)
-        return self.semantic[best], self.codes[best]
+        return self.semantic[best], self.codes[best], None
 
     def save(self, path: Path) -> None:
         arrays = {"semantic": self.semantic, "codes": self.codes, "merit": self.merit}
         arrays |= {_TIMBRE + k: v for k, v in self.timbre.items()}
+        arrays |= {} if self.phones is None else {"phones": self.phones}
         write_tensors(path, "voice", arrays, {"median_midi": self.median_midi})
 
     @staticmethod
     def load(path: Path) -> "Voice":
         arrays, content = read_tensors(path, "voice")
         timbre = {name.removeprefix(_TIMBRE): array for name, array in arrays.items() if name.startswith(_TIMBRE)}
-        return Voice(arrays["semantic"], arrays["codes"], arrays["merit"], timbre, content["median_midi"])
+        return Voice(
+            arrays["semantic"], arrays["codes"], arrays["merit"], timbre, content["median_midi"], arrays.get("phones")
+        )
 
 
-def hear_voice(samples: np.ndarray, tokenizers: Tokenizers, source: str) -> Voice:
-    """From the recording's best 15 seconds."""
+def hear_voice(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = ()) -> Voice:
+    """From the recording's best 15 seconds; or, for a base that needs its `words`, from all that sounds in it."""
     if np.abs(samples).max() < _SILENT_PEAK:
         raise SvstkError(f"{source}: the prompt is silent. Give a few seconds of one person singing or speaking.")
     merit = _frame_merit(samples)
-    window = _best_window(merit, _TIMBRE_SEC * FRAME_RATE)
+    window, phones = _best_window(merit, _TIMBRE_SEC * FRAME_RATE), None
+    if tokenizers.text is not None:
+        window, phones = _sounding_window(samples), np.concatenate(tokenizers.text.encode(words))
+        if window.stop - window.start > LONGEST_WITH_LYRICS_SEC * FRAME_RATE:
+            raise SvstkError(
+                f"{source}: the prompt lasts {(window.stop - window.start) / FRAME_RATE:.0f} s, but this model takes "
+                f"{LONGEST_WITH_LYRICS_SEC} s at most. Cut it, and give the lyrics of what is left."
+            )
     clip = Clip(samples[window.start * SAMPLES_PER_FRAME : window.stop * SAMPLES_PER_FRAME])
     f0_hz = clip.frames.f0_hz
     voiced_sec = np.mean(f0_hz > 0) * len(clip.samples) / SAMPLE_RATE
@@ -58,7 +78,21 @@ def hear_voice(samples: np.ndarray, tokenizers: Tokenizers, source: str) -> Voic
     timbre = tokenizers.acoustic.timbre([clip])
     semantic, codes = tokenizers.encode(clip, timbre)
     median_midi = float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
-    return Voice(semantic, codes, merit[window][: len(semantic)].astype(np.float32), timbre, median_midi)
+    return Voice(semantic, codes, merit[window][: len(semantic)].astype(np.float32), timbre, median_midi, phones)
+
+
+def corpus_voice(prompt: Utterance, tokenizers: Tokenizers) -> Voice:
+    words: list[Word] = []
+    if tokenizers.text is not None:
+        words = with_tones(prompt.sung_words()) or read_words(prompt.text, f"the lyrics of the prompt {prompt.id}")
+    return hear_voice(read_audio(Path(prompt.audio)), tokenizers, prompt.audio, words)
+
+
+def _sounding_window(samples: np.ndarray) -> slice:
+    loud = np.flatnonzero(np.abs(samples) > 0.02 * np.abs(samples).max()) // SAMPLES_PER_FRAME
+    return slice(
+        max(int(loud[0]) - _MARGIN_FRAMES, 0), min(int(loud[-1]) + _MARGIN_FRAMES, len(samples) // SAMPLES_PER_FRAME)
+    )
 
 
 def _frame_merit(samples: np.ndarray) -> np.ndarray:

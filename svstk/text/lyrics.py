@@ -11,6 +11,7 @@ from svstk.text import english, latin
 from svstk.text.japanese import KANA, kana_syllables
 from svstk.text.mandarin import HAN, pinyin_syllable, read_characters
 from svstk.text.phonemes import Syllable
+from svstk.text.words import SungWord
 
 TOKEN = re.compile(f"(?P<han>[{HAN}])|(?P<kana>[{KANA}]+)|(?P<latin>{english.WORD}(?:[0-5](?![0-9]))?)|(?P<other>\\S)")
 _PHRASE_GAP_SEC = 0.6
@@ -23,6 +24,7 @@ _REMEDY = "Use Chinese characters, pinyin, kana or English words, and spell numb
 @dataclass(frozen=True)
 class Pronunciation:
     syllables: list[list[Syllable]]  # per note; empty where the vowel before is held
+    words: list[SungWord]
     remarks: list[str]
 
 
@@ -51,10 +53,24 @@ def pronounce(score: Score, language: str | None = None) -> Pronunciation:
             syllables[index] += own
     _close_on_stops(syllables)
     _spread_over_holds(score, syllables)
+    sung = _timed(score, words)
     if not syllables[0]:
+        first = next((index for index, own in enumerate(syllables) if own), 0)
+        sung.insert(0, SungWord("a", (_OPEN_VOWEL,), score.notes[0].onset_sec, score.notes[first - 1].end_sec))
         syllables[0] = [_OPEN_VOWEL]
         remarks.append('the notes before the first lyric are sung on "a"')
-    return Pronunciation(syllables, remarks)
+    return Pronunciation(syllables, sung, remarks)
+
+
+def _timed(score: Score, words: list[_Word]) -> list[SungWord]:
+    """A word lasts until the note before the next word's."""
+    sung = []
+    for word, following in zip(words, [*(word.notes[0] for word in words[1:]), len(score.notes)], strict=True):
+        first, last = score.notes[word.notes[0]], score.notes[max(word.notes[-1], following - 1)]
+        syllables = tuple(syllable for own in word.spoken or () for syllable in own)
+        if syllables:
+            sung.append(SungWord("".join(word.pieces), syllables, first.onset_sec, last.end_sec))
+    return sung
 
 
 def is_punctuation(character: str) -> bool:

@@ -81,14 +81,14 @@ def read_characters(characters: str) -> list[str]:
     """Toneless pinyin, one per character, each read in its context; "" where none is known."""
     from pypinyin import lazy_pinyin
 
-    return lazy_pinyin(_simplified(characters), errors=_no_readings)
+    return lazy_pinyin(simplified(characters), errors=_no_readings)
 
 
 def _no_readings(unknown: str) -> Any:
     return [""] * len(unknown)
 
 
-def _simplified(characters: str) -> str:
+def simplified(characters: str) -> str:
     """pypinyin knows its words in simplified characters only."""
     if len(characters.encode("gb2312", "ignore")) == 2 * len(characters):
         return characters

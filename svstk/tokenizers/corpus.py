@@ -1,6 +1,7 @@
 """Manifests to token shards, in parallel and resumably."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +12,12 @@ from svstk.audio.world import WorldFrames
 from svstk.corpora.records import Utterance
 from svstk.corpora.splits import group_by
 from svstk.parallel import parallel_map
+from svstk.processes import num_processes, own_share, spread, wait_for_others
 from svstk.storage import file_digest, fingerprint
+from svstk.text.words import with_tones
 from svstk.tokenizers.interfaces import Clip, Timbre, Tokenizers
 from svstk.tokenizers.shards import TokenItem, write_shard
+from svstk.tokenizers.transcript import Transcript
 from svstk.tokenizers.world import WorldConfig, fit_world
 
 _SHARD_SIZE = 64
@@ -38,7 +42,7 @@ def fit_world_to(
 def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, jobs: int) -> dict[str, Timbre]:
     """One timbre per singer, so that a vowel gets the same tokens in all their phrases."""
     samples = {name: _sample(items, _TIMBRE_SEC) for name, items in group_by(utterances, lambda u: u.singer).items()}
-    timbres = parallel_map(partial(_measure, tokenizers), list(samples.values()), jobs=jobs, title="measure voices")
+    timbres = spread(partial(_measure, tokenizers), list(samples.values()), jobs=jobs, title="measure voices")
     return dict(zip(samples, timbres, strict=True))
 
 
@@ -54,12 +58,15 @@ def tokenize(
         chunk = utterances[start : start + _SHARD_SIZE]
         inputs = [(u.id, u.singer, voices[u.singer], u.phonemes, u.notes, file_digest(Path(u.audio))) for u in chunk]
         chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))
-    pending = [(path, chunk) for path, chunk in chunks if not path.is_file()]
+    pending = own_share([(path, chunk) for path, chunk in chunks if not path.is_file()])
     work: Callable[[Utterance], TokenItem] = partial(_encode, tokenizers, timbres)
-    items = parallel_map(work, [u for _, chunk in pending for u in chunk], jobs=jobs, title=f"tokenize {folder.name}")
+    items = parallel_map(
+        work, [u for _, chunk in pending for u in chunk], jobs=jobs // num_processes(), title=f"tokenize {folder.name}"
+    )
     for path, chunk in pending:
         write_shard(path, [next(items) for _ in chunk], tokenizers.identity)
     next(items, None)  # lets the workers and the progress bar finish
+    wait_for_others()
     return [path for path, _ in chunks]
 
 
@@ -77,4 +84,8 @@ def _measure(tokenizers: Tokenizers, utterances: Sequence[Utterance]) -> Timbre:
 
 
 def _encode(tokenizers: Tokenizers, timbres: Mapping[str, Timbre], utterance: Utterance) -> TokenItem:
-    return TokenItem.of(utterance, *tokenizers.encode(load_clip(utterance), timbres[utterance.singer]))
+    item = TokenItem.of(utterance, *tokenizers.encode(load_clip(utterance), timbres[utterance.singer]))
+    if tokenizers.text is None:
+        return item
+    transcript = Transcript.of(with_tones(utterance.sung_words()), tokenizers.text, len(item.semantic))
+    return replace(item, transcript=transcript.rows)

@@ -9,6 +9,7 @@ import numpy as np
 
 from svstk.audio import vocoder, world
 from svstk.audio.io import SAMPLE_RATE
+from svstk.text.words import Word
 
 FRAME_RATE = 50
 SAMPLES_PER_FRAME = SAMPLE_RATE // FRAME_RATE
@@ -72,11 +73,20 @@ class SemanticTokenizer(Protocol):
         """[T] tokens at FRAME_RATE."""
 
 
+class TextTokenizer(Protocol):
+    @property
+    def languages(self) -> tuple[str, ...]: ...
+
+    def encode(self, words: Sequence[Word]) -> list[list[int]]:
+        """The phone ids of each word."""
+
+
 @dataclass(frozen=True)
 class Tokenizers:
     acoustic: AcousticTokenizer
     semantic: SemanticTokenizer
     identity: str  # tokens and weights made with another identity do not fit
+    text: TextTokenizer | None = None  # for a base with phones of its own, which also needs the prompt's lyrics
 
     def encode(self, clip: Clip, timbre: Timbre) -> tuple[np.ndarray, np.ndarray]:
         """Semantic and acoustic tokens, trimmed to one length."""

@@ -1,7 +1,8 @@
 """Token shards: safetensors files that training maps into memory and reads one utterance at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from copy import copy
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from svstk.tokenizers.alignment import align_phonemes, frame_counts
 _PER_FRAME = ("semantic", "acoustic")
 _PER_PHONEME = ("phoneme_ids", "phoneme_frames")
 _PER_NOTE = ("note_pitches", "note_frames", "note_ms")
-_GROUPS = (_PER_FRAME, _PER_PHONEME, _PER_NOTE)
+_GROUPS = (_PER_FRAME, _PER_PHONEME, _PER_NOTE, ("transcript",))
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class TokenItem:
     note_pitches: np.ndarray  # [N] MIDI; 0 is a rest
     note_frames: np.ndarray  # [N], summing to T
     note_ms: np.ndarray  # [N] as labelled
+    transcript: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))  # with a text tokenizer
 
     @staticmethod
     def of(utterance: Utterance, semantic: np.ndarray, acoustic: np.ndarray) -> "TokenItem":
@@ -107,6 +109,13 @@ class TokenSet:
         self._bounds = np.concatenate(bounds)  # [items, groups, 2]
         self.num_frames: np.ndarray = self._bounds[:, 0, 1] - self._bounds[:, 0, 0]
 
+    def without(self, ids: Container[str]) -> "TokenSet":
+        rest, kept = copy(self), [index for index, name in enumerate(self.ids) if name not in ids]
+        rest.ids, rest.singers = [self.ids[index] for index in kept], [self.singers[index] for index in kept]
+        rest._shards = [self._shards[index] for index in kept]
+        rest._bounds, rest.num_frames = self._bounds[kept], self.num_frames[kept]
+        return rest
+
     def __len__(self) -> int:
         return len(self.ids)
 
@@ -116,5 +125,6 @@ class TokenSet:
             name: shard.get_slice(name)[start:end].astype(np.int64)
             for group, (start, end) in zip(_GROUPS, self._bounds[index].tolist(), strict=True)
             for name in group
+            if end > start
         }
         return TokenItem(self.ids[index], self.singers[index], **arrays)

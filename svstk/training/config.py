@@ -21,6 +21,7 @@ class TrainConfig:
     warmup_steps: int = 100
     clip_norm: float = 1.0  # 0 turns clipping off
     precision: Literal["auto", "no", "bf16", "fp16"] = "auto"
+    gradient_checkpointing: bool = False  # T2S and S2A: far less memory, for a third more work
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
     keep: Literal["best", "last"] = "best"  # which checkpoint becomes the stage's result
@@ -31,6 +32,24 @@ class TrainConfig:
         require_share(self, "balance_singers")
         for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm"):
             require(getattr(self, name) >= 0, f"{name} must not be negative")
+
+
+Strategy = Literal["lora", "llrd", "pitch", "prefix", "pgs", "full"]
+
+
+@dataclass(frozen=True)
+class TuningConfig:
+    """Values from the paper, V-D c, unless marked as ours."""
+
+    strategy: Strategy = "lora"
+    layer_decay: float = 0.9  # llrd; ours
+    prefix_tokens: int = 20
+    thawed_blocks: int = 2  # pgs: in each stage
+    thaw_stages: int = 5  # pgs: every 200 of 1000 epochs
+
+    def __post_init__(self) -> None:
+        require_positive(self, "layer_decay", "prefix_tokens", "thawed_blocks", "thaw_stages")
+        require_share(self, "layer_decay")
 
 
 @dataclass(frozen=True)

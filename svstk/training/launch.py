@@ -8,21 +8,16 @@ from collections.abc import Sequence
 
 import torch
 
+from svstk.devices import uses_gpu
 from svstk.errors import SvstkError
 from svstk.progress import say
-from svstk.training.devices import uses_gpu
 
 
 def check_process_count(count: int) -> None:
     if uses_gpu() and count > torch.cuda.device_count():
         raise SvstkError(f"--ngpu {count}: only {torch.cuda.device_count()} GPUs are visible. Ask for fewer.")
     if count and not uses_gpu():
-        say(f"no GPU is visible, so --ngpu {count} trains in {count} CPU process{'es' * (count > 1)}")
-
-
-def is_launched() -> bool:
-    """True inside a process that torchrun or `accelerate launch` started."""
-    return "LOCAL_RANK" in os.environ
+        say(f"no GPU is visible, so --ngpu {count} works in {count} CPU process{'es' * (count > 1)}")
 
 
 def launch(count: int, arguments: Sequence[str]) -> int:
@@ -47,7 +42,7 @@ def _torchrun() -> None:
     except ChildFailedError as error:
         rank, failure = error.get_first_failure()
         if failure.exitcode < 0:
-            say(f"error: training process {rank} was stopped by {failure.signal_name()}. Rerun to resume.")
+            say(f"error: process {rank} was stopped by {failure.signal_name()}. Rerun to resume.")
         sys.exit(1)
 
 

@@ -18,14 +18,15 @@ from torch.utils.tensorboard import SummaryWriter
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.config import as_dict
+from svstk.devices import resolve_precision, uses_gpu
 from svstk.errors import SvstkError
 from svstk.nn.objective import Batch, Objective
+from svstk.nn.trunk import Trunk
 from svstk.progress import progress, say
 from svstk.training.batching import BucketedBatches
 from svstk.training.checkpoints import load_checkpoint, save_checkpoint
 from svstk.training.config import TrainConfig
-from svstk.training.devices import resolve_precision, uses_gpu
-from svstk.training.optimizers import learning_rate_at, make_optimizers
+from svstk.training.optimizers import WeightPlan, learning_rate_at, make_optimizers
 
 LAST, BEST = "last.safetensors", "best.safetensors"
 _LOG_EVERY = 10
@@ -47,6 +48,7 @@ class Run:
     config: TrainConfig
     seed: int
     preview: Callable[[], dict[str, np.ndarray]] | None = None  # audio for TensorBoard, by name
+    plan: WeightPlan = WeightPlan()
 
 
 def train(objective: Objective, examples: Examples, held_out: Examples, run: Run) -> dict[str, Any]:
@@ -82,8 +84,12 @@ class _Trainer:
                 f"{run.name}: a batch of {self.config.batch_size} cannot be shared among "
                 f"{self.accelerator.num_processes} processes. Set batch_size to a multiple of --ngpu."
             )
-        objective.to(self.accelerator.device)
-        self.wrapped, *self.optimizers = self.accelerator.prepare(objective, *make_optimizers(objective, self.config))
+        for module in objective.to(self.accelerator.device).modules():
+            if isinstance(module, Trunk):
+                module.recomputes = self.config.gradient_checkpointing
+        self.wrapped, *self.optimizers = self.accelerator.prepare(
+            objective, *make_optimizers(objective, self.config, run.plan)
+        )
         lengths = np.minimum(examples.num_frames, self.config.max_frames)
         self.batches = BucketedBatches(
             lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
@@ -99,7 +105,8 @@ class _Trainer:
         started = time.monotonic() - self.state["seconds"]
         with progress(self.run.name, self.config.steps, self.state["step"]) as advance:
             for step in range(self.state["step"] + 1, self.config.steps + 1):
-                figures = self._step(step)
+                with self.run.plan.at(step):
+                    figures = self._step(step)
                 advance(f"loss {figures['loss']:.3f}")
                 if step % _LOG_EVERY == 0:
                     self._log("train", figures, step)
@@ -160,7 +167,7 @@ class _Trainer:
         learning_rate = learning_rate_at(step, self.config)
         for optimizer in self.optimizers:
             for group in optimizer.param_groups:
-                group["lr"] = learning_rate
+                group["lr"] = learning_rate * group["rate"]
             optimizer.step()
             optimizer.zero_grad()
         return {**figures, "learning_rate": learning_rate, "gradient_norm": norm}

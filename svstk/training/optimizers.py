@@ -1,11 +1,34 @@
 """Optimizers, and the learning rate as a function of the step."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from svstk.training.config import TrainConfig
+
+
+@dataclass(frozen=True)
+class WeightPlan:
+    """Weights that learn more slowly than the rest, or start later."""
+
+    rates: Mapping[Any, float] = field(default_factory=dict)
+    first_steps: Mapping[Any, int] = field(default_factory=dict)
+
+    @contextmanager
+    def at(self, step: int) -> Iterator[None]:
+        """Weights wait only inside this block, so that optimizers and checkpoints always know them all."""
+        waiting = [weight.requires_grad_(False) for weight, first in self.first_steps.items() if step < first]
+        try:
+            yield
+        finally:
+            for weight in waiting:
+                weight.requires_grad_(True)
 
 
 def learning_rate_at(step: int, config: TrainConfig) -> float:
@@ -23,22 +46,20 @@ def learning_rate_at(step: int, config: TrainConfig) -> float:
     return config.learning_rate * factors[config.schedule]
 
 
-def make_optimizers(network: nn.Module, config: TrainConfig) -> list[torch.optim.Optimizer]:
-    trainable = {name: weight for name, weight in network.named_parameters() if weight.requires_grad}
-    hidden = [
-        weight
-        for name, weight in trainable.items()
-        if config.optimizer == "muon" and weight.ndim == 2 and (".self_attn." in name or ".mlp." in name)
-    ]
-    taken = {id(weight) for weight in hidden}
-    others = [weight for weight in trainable.values() if id(weight) not in taken]
-    groups = [
-        {"params": [weight for weight in others if weight.ndim > 1], "weight_decay": config.weight_decay},
-        {"params": [weight for weight in others if weight.ndim <= 1], "weight_decay": 0.0},
-    ]
-    optimizers: list[torch.optim.Optimizer] = [torch.optim.AdamW(groups, config.learning_rate, fused=True)]
-    if hidden:
-        optimizers.append(
-            torch.optim.Muon(hidden, config.learning_rate, config.weight_decay, adjust_lr_fn="match_rms_adamw")
-        )
+def make_optimizers(network: nn.Module, config: TrainConfig, plan: WeightPlan) -> list[torch.optim.Optimizer]:
+    """Each group's "rate" is its share of the learning rate."""
+    adam: dict[tuple[float, float], list[Tensor]] = defaultdict(list)
+    muon: dict[tuple[float, float], list[Tensor]] = defaultdict(list)
+    for name, weight in network.named_parameters():
+        if weight.requires_grad:
+            is_hidden = config.optimizer == "muon" and weight.ndim == 2 and (".self_attn." in name or ".mlp." in name)
+            decay = config.weight_decay if weight.ndim > 1 else 0.0
+            (muon if is_hidden else adam)[plan.rates.get(weight, 1.0), decay].append(weight)
+    optimizers: list[torch.optim.Optimizer] = [torch.optim.AdamW(_groups(adam), config.learning_rate, fused=True)]
+    if muon:
+        optimizers.append(torch.optim.Muon(_groups(muon), config.learning_rate, adjust_lr_fn="match_rms_adamw"))
     return optimizers
+
+
+def _groups(weights: dict[tuple[float, float], list[Tensor]]) -> list[dict[str, Any]]:
+    return [{"params": group, "rate": rate, "weight_decay": decay} for (rate, decay), group in weights.items()]

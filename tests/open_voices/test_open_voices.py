@@ -95,7 +95,7 @@ def mirror(tmp_path, monkeypatch):
     server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "served"))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     monkeypatch.setattr(sources, "SOURCES", (source,))
-    monkeypatch.setenv(sources.MIRROR_VARIABLE, f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("SVSTK_GITHUB_MIRROR", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield path
     server.shutdown()

@@ -92,7 +92,7 @@ def test_a_singer_with_one_utterance_trains_without_a_prompt(tmp_path):
 
 def adapter_gradients(tokens, term, config, codebooks=3):
     s2a, svt = tiny_s2a(codebooks), tiny_svt()
-    with lora_adapters(s2a, LoraConfig(rank=2), s2a.TUNED_WITH_LORA):
+    with lora_adapters(s2a, LoraConfig(rank=2)):
         loss = MelodyObjective(s2a, svt, config).train()(batch_of(tokens, config, weights=s2a.layer_weights()))[term]
         if loss.requires_grad:
             loss.backward()
@@ -137,7 +137,7 @@ def test_adapters_start_at_the_base_and_merge_without_change(tokens):
     s2a, batch = tiny_s2a(), batch_of(tokens)
     objective = MelodyObjective(s2a, None, LossConfig()).eval()
     names, base = list(s2a.state_dict()), objective(batch)["loss"].item()
-    with lora_adapters(s2a, LoraConfig(rank=2), s2a.TUNED_WITH_LORA):
+    with lora_adapters(s2a, LoraConfig(rank=2)):
         assert objective.eval()(batch)["loss"].item() == pytest.approx(base)
         for name, weight in s2a.named_parameters():
             if "lora_B" in name:

@@ -1,62 +1,30 @@
 """T2S, S2A and the sampler against vectors computed with MaskGCT's own code."""
 
 import json
-import os
-from dataclasses import fields
-from functools import cache
-from pathlib import Path
+from dataclasses import replace
 
 import pytest
 import torch
-from safetensors.torch import load_file
 
-from svstk.systems.comelsinger.config import PassConfig, S2aConfig, T2sConfig
+from svstk.maskgct.checkpoints import GENERATORS
+from svstk.systems.comelsinger.config import PassConfig
 from svstk.systems.comelsinger.losses import masked_cross_entropy
-from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.sampler import Sampler, gumbel
-from svstk.systems.comelsinger.t2s import T2s
-from svstk.systems.comelsinger.weights import load_maskgct
+from svstk.systems.comelsinger.weights import from_maskgct
+from tests.vectors import VECTORS, assert_close, case_of, cases, config_for, outputs_of, weights
 
 pytestmark = pytest.mark.maskgct_vectors
-VECTORS = Path(os.environ.get("SVSTK_MASKGCT_VECTORS") or Path(__file__).parents[1] / "fixtures/maskgct")
-
-
-@cache
-def tensors(name):
-    return load_file(VECTORS / name / "io.safetensors")
-
-
-def case_of(name, case):
-    return {key.removeprefix(f"{case}."): value for key, value in tensors(name).items() if key.startswith(f"{case}.")}
-
-
-def cases(*names, decode):
-    found = {(name, key.split(".")[0]) for name in names for key in tensors(name)}
-    return sorted(pair for pair in found if pair[1].startswith("decode") == decode)
 
 
 def network(name):
     """With our additions switched on: they start at zero, so they must change nothing."""
-    kind, config = (T2s, T2sConfig) if name == "t2s" else (S2a, S2aConfig)
-    values = json.loads((VECTORS / name / "config.json").read_text("utf-8"))
-    model = kind(config(**{f.name: values[f.name] for f in fields(config) if f.name in values}, aligned_phonemes=True))
-    load_maskgct(model, load_file(VECTORS / name / "weights.safetensors"), VECTORS / name)
-    return model.eval().requires_grad_(False)
+    config = replace(config_for(name), aligned_phonemes=True)
+    return from_maskgct(GENERATORS[name], config, weights(name), VECTORS / name).requires_grad_(False)
 
 
 def any_melody(shape):
     generator = torch.Generator().manual_seed(0)
     return torch.randint(129, shape, generator=generator), torch.randint(40, (*shape, 5), generator=generator)
-
-
-def assert_close(actual, expected, where=...):
-    torch.testing.assert_close(actual[where], expected[where], atol=1e-4, rtol=1e-4)
-
-
-def outputs_of(module):
-    seen = []
-    module.register_forward_hook(lambda _module, _inputs, output: seen.append(output))
-    return seen
 
 
 class RecordedNoise:

@@ -66,7 +66,7 @@ class Collator:
         targets = [self._target(index, rng) for index in indices]
         prompts = [chosen[0] for chosen in self._prompts(targets, _T2S_PROMPT_SHARE, rng, count=1)]
         passages = [target.passage for target in targets]
-        phones = pad([phones_of(passage.aligned) for passage in passages], left=True, value=PHONE_PAD)
+        phones = pad(list(map(phones_of, prompts, passages)), left=True, value=PHONE_PAD)
         batch = _view(prompts, passages, *_corrupt(passages, rng, _T2S_MIN_MASK_RATE))
         return batch | {"phones": phones, "is_phone": phones != PHONE_PAD}
 
@@ -136,7 +136,7 @@ class Collator:
             int(rng.integers(shortest, max(int(share * len(target.passage)), shortest + 1))), self.prompts.max_frames
         )
         heard = self._moved(_crop(Passage.of(item), length, rng), target.semitones)
-        prompt = Passage.unlabelled(heard.semantic, heard.codes)
+        prompt = Passage.unlabelled(heard.semantic, heard.codes, heard.transcript)
         return replace(prompt, pitch=heard.pitch) if self.prompts.pitch == "labelled" else prompt
 
     def _notes(self, targets: list[_Target]) -> Batch:

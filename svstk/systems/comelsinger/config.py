@@ -26,6 +26,7 @@ class GeneratorConfig(TransformerConfig):
 @dataclass(frozen=True)
 class T2sConfig(GeneratorConfig):
     cond_codebook_size: int = 8192
+    prefix_tokens: int = 0  # left by prefix tuning
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class S2aConfig(GeneratorConfig):
     codebook_size: int = 1024
     num_quantizer: int = 12
     predict_layer_1: bool = False  # whether the network is trained on codebook 0
+    prefix_tokens: int = 0  # left by prefix tuning
 
 
 @dataclass(frozen=True)
@@ -138,5 +140,5 @@ class DecodeConfig:
     max_frames: int = 1000  # a longer phrase is sung in overlapping parts
 
     def __post_init__(self) -> None:
-        require_positive(self, "prompt_frames")
+        require(0 < self.prompt_frames <= 1000, "prompt_frames must be from 1 to 1000")
         require(self.max_frames >= 100, "max_frames must be at least 100")

@@ -11,6 +11,7 @@ from svstk.systems.comelsinger.passages import Passage, lay_out, pad, phones_of
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
 from svstk.systems.comelsinger.t2s import PHONE_PAD, T2s
+from svstk.tokenizers.transcript import Transcript
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,11 @@ class Request:
     aligned: np.ndarray  # [T, 5]
     prompt: Passage
     seed: int
+    transcript: Transcript | None = None
 
     def blank(self) -> Passage:
         empty = np.zeros((len(self.pitch), self.prompt.codes.shape[1]), dtype=np.int64)
-        return Passage(empty[:, 0], empty, self.pitch, self.aligned, empty[:, 0])
+        return Passage(empty[:, 0], empty, self.pitch, self.aligned, empty[:, 0], self.transcript)
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,16 @@ class Generator:
 
     def generate(self, requests: Sequence[Request]) -> list[np.ndarray]:
         """[T, K] codes for each request."""
+        rows = self.codes(requests).cpu().numpy()
+        return [row[: len(request.pitch)] for row, request in zip(rows, requests, strict=True)]
+
+    def codes(self, requests: Sequence[Request]) -> torch.Tensor:
+        """[B, T, K], padded, on the networks' device."""
         device = self.t2s.mask_emb.weight.device
-        laid_out = lay_out([request.prompt for request in requests], [request.blank() for request in requests])
-        batch = {name: tensor.to(device) for name, tensor in laid_out.items()}
+        prompts, targets = [request.prompt for request in requests], [request.blank() for request in requests]
+        batch = {name: tensor.to(device) for name, tensor in lay_out(prompts, targets).items()}
         start, lengths = max(len(request.prompt) for request in requests), [len(request.pitch) for request in requests]
-        phones = pad([phones_of(request.aligned) for request in requests], left=True, value=PHONE_PAD).to(device)
+        phones = pad(list(map(phones_of, prompts, targets)), left=True, value=PHONE_PAD).to(device)
         noise = SeededNoise([request.seed for request in requests], lengths)
         heard, aligned, is_valid = batch["semantic"][:, :start], batch["aligned"], batch["is_valid"]
         spoken = Sampler(self.config.t2s, noise).semantic(
@@ -47,5 +54,4 @@ class Generator:
         conditions = (torch.cat([heard, spoken], dim=1), batch["pitch"], aligned, is_valid, batch["codes"][:, :start])
         codes = batch["codes"][:, start:, :0]
         codes = Sampler(self.config.s2a_1layer, noise).acoustic(self.s2a_1layer, *conditions, codes)
-        codes = Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes)
-        return [row[:length] for row, length in zip(codes.cpu().numpy(), lengths, strict=True)]
+        return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes)

@@ -1,7 +1,7 @@
 """Stretches of frames as NumPy arrays, and how a batch of them is laid out as tensors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from torch import Tensor
 
 from svstk.tokenizers.alignment import NUM_ALIGNED_COLUMNS, UNKNOWN_PITCH
 from svstk.tokenizers.shards import TokenItem
+from svstk.tokenizers.transcript import Transcript
 
 
 @dataclass(frozen=True)
@@ -18,30 +19,34 @@ class Passage:
     pitch: np.ndarray  # [T]
     aligned: np.ndarray  # [T, 5]
     note_index: np.ndarray  # [T] which note of the utterance each frame lies in
+    transcript: Transcript | None = None  # for a base with phones of its own
 
     @staticmethod
     def of(item: TokenItem) -> "Passage":
         note_index = np.repeat(np.arange(len(item.note_frames)), item.note_frames)
-        return Passage(item.semantic, item.acoustic, item.pitch, item.aligned, note_index)
+        transcript = Transcript(item.transcript) if len(item.transcript) else None
+        return Passage(item.semantic, item.acoustic, item.pitch, item.aligned, note_index, transcript)
 
     @staticmethod
-    def unlabelled(semantic: np.ndarray, codes: np.ndarray) -> "Passage":
-        """A prompt: nothing is known of its notes or its words."""
+    def unlabelled(semantic: np.ndarray, codes: np.ndarray, transcript: Transcript | None = None) -> "Passage":
+        """A prompt: nothing is known of its notes, or of when its phonemes fall."""
         zeros = np.zeros((len(semantic), NUM_ALIGNED_COLUMNS), dtype=np.int64)
-        return Passage(semantic, codes, np.full(len(semantic), UNKNOWN_PITCH), zeros, zeros[:, 0])
+        return Passage(semantic, codes, np.full(len(semantic), UNKNOWN_PITCH), zeros, zeros[:, 0], transcript)
 
     def __len__(self) -> int:
         return len(self.pitch)
 
     def __getitem__(self, frames: slice) -> "Passage":
-        return replace(self, **{field.name: getattr(self, field.name)[frames] for field in fields(self)})
+        return Passage(**{name: None if rows is None else rows[frames] for name, rows in vars(self).items()})  # type: ignore[arg-type]
 
 
-def phones_of(aligned: np.ndarray) -> np.ndarray:
-    """The phoneme sequence that the frames spell out."""
-    starts_phoneme = aligned[:, 3] == 0
+def phones_of(prompt: Passage, target: Passage) -> np.ndarray:
+    """T2S's text: the transcripts of both, as in MaskGCT; or else the phonemes that the target's frames spell out."""
+    if target.transcript is not None:
+        return np.concatenate([side.transcript.ids for side in (prompt, target) if side.transcript is not None])
+    starts_phoneme = target.aligned[:, 3] == 0
     starts_phoneme[:1] = True
-    return aligned[starts_phoneme, 0]
+    return target.aligned[starts_phoneme, 0]
 
 
 def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0) -> Tensor:

@@ -7,6 +7,7 @@ from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
 from svstk.nn.pitch_code import start_as_pitch_code
 from svstk.nn.trunk import Trunk, initialise
 from svstk.systems.comelsinger.config import S2aConfig
+from svstk.systems.comelsinger.masked_network import MaskedNetwork
 from svstk.tokenizers.alignment import NUM_PITCHES
 
 
@@ -18,9 +19,9 @@ class _UnusedTable(nn.Module):
         self.register_buffer("weight", torch.empty(0, 256))
 
 
-class S2a(nn.Module):
-    ADDITIONS = ("pitch_emb", "aligned_emb")  # not in MaskGCT's checkpoints; each starts at zero
-    TUNED_WITH_LORA = (*ADDITIONS, "to_logits", "diff_estimator.cond_mlp")
+class S2a(MaskedNetwork):
+    ADDITIONS = ("pitch_emb", "aligned_emb")
+    ALWAYS_TUNED = (*ADDITIONS, "to_logits", "diff_estimator.cond_mlp")
 
     def __init__(self, config: S2aConfig) -> None:
         super().__init__()
@@ -33,9 +34,15 @@ class S2a(nn.Module):
         self.diff_estimator = Trunk(width, config.num_layers, config.num_heads)
         self.diff_estimator.add_module("embed_tokens", _UnusedTable())
         initialise(self)
+        if config.prefix_tokens:
+            self.add_prefix(config.prefix_tokens)
+        self.start_additions()
+
+    def start_additions(self) -> None:
+        width = self.config.hidden_size
         self.pitch_emb = nn.Embedding(NUM_PITCHES + 1, width)
         nn.init.zeros_(self.pitch_emb.weight)
-        self.aligned_emb = AlignedPhonemeEmbedding(width) if config.aligned_phonemes else None
+        self.aligned_emb = AlignedPhonemeEmbedding(width) if self.config.aligned_phonemes else None
 
     def start_from_pitch_codes(self, code_pitches: Tensor) -> None:
         """For training from scratch with a codec whose codebook 0 is pitch."""

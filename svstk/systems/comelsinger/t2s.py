@@ -6,13 +6,14 @@ from torch import Tensor, nn
 from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
 from svstk.nn.trunk import Trunk, initialise
 from svstk.systems.comelsinger.config import T2sConfig
+from svstk.systems.comelsinger.masked_network import MaskedNetwork
 
 PHONE_PAD = 1023
 
 
-class T2s(nn.Module):
-    ADDITIONS = ("aligned_emb",)  # not in MaskGCT's checkpoint; each starts at zero
-    TUNED_WITH_LORA = (*ADDITIONS, "to_logit")
+class T2s(MaskedNetwork):
+    ADDITIONS = ("aligned_emb",)
+    ALWAYS_TUNED = (*ADDITIONS, "to_logit")
 
     def __init__(self, config: T2sConfig) -> None:
         super().__init__()
@@ -23,7 +24,12 @@ class T2s(nn.Module):
         self.phone_emb = nn.Embedding(PHONE_PAD + 1, width)
         self.diff_estimator = Trunk(width, config.num_layers, config.num_heads)
         initialise(self)
-        self.aligned_emb = AlignedPhonemeEmbedding(width) if config.aligned_phonemes else None
+        if config.prefix_tokens:
+            self.add_prefix(config.prefix_tokens)
+        self.start_additions()
+
+    def start_additions(self) -> None:
+        self.aligned_emb = AlignedPhonemeEmbedding(self.config.hidden_size) if self.config.aligned_phonemes else None
 
     def embed_frames(self, semantic: Tensor, is_masked: Tensor) -> Tensor:
         return torch.where(is_masked[..., None], self.mask_emb.weight[0], self.cond_emb(semantic))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -34,14 +34,19 @@ def load_network(path: Path, kind: type[Network], tokenizer: str) -> Network:
             f"{path}: trained on tokens of {content['tokenizer']}, but the tokenizer here is {tokenizer}. "
             "Rerun the stage that trains it."
         )
-    network = kind(build(_CONFIGS[kind], content["config"], str(path)))
+    with torch.device("meta"):  # drawing weights that are about to be replaced would take longer than reading them
+        network = kind(build(_CONFIGS[kind], content["config"], str(path)))
     _load(network, tensors, (), path)
     return network.eval()
 
 
-def load_maskgct(network: T2s | S2a, tensors: Mapping[str, Tensor], source: Path) -> None:
-    """Loads a MaskGCT checkpoint strictly, but for our additions, which stay at zero."""
+def from_maskgct(kind: Any, config: T2sConfig | S2aConfig, tensors: Mapping[str, Tensor], source: Path) -> T2s | S2a:
+    """Loads a MaskGCT checkpoint strictly, but for our additions, which start at zero."""
+    with torch.device("meta"):
+        network = kind(config)
+    network.start_additions()
     _load(network, tensors, network.ADDITIONS, source)
+    return network.eval()
 
 
 def _load(network: torch.nn.Module, tensors: Mapping[str, Tensor], optional: tuple[str, ...], source: Path) -> None:
@@ -52,4 +57,4 @@ def _load(network: torch.nn.Module, tensors: Mapping[str, Tensor], optional: tup
             raise SvstkError(
                 f'{source}: the tensor "{name}" is missing, extra or of the wrong shape. Restore the file.'
             )
-    network.load_state_dict(tensors, strict=False)
+    network.load_state_dict({name: tensor.float() for name, tensor in tensors.items()}, strict=False, assign=True)

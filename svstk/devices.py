@@ -12,6 +12,11 @@ def uses_gpu() -> bool:
     return torch.cuda.is_available()
 
 
+def current_device() -> torch.device:
+    """Each launched process has its own GPU."""
+    return torch.device("cuda", int(os.environ.get("LOCAL_RANK", "0"))) if uses_gpu() else torch.device("cpu")
+
+
 def resolve_precision(wanted: str) -> str:
     """`auto` takes bf16 where the hardware computes it natively, fp16 on older GPUs, and otherwise fp32 ("no")."""
     if wanted == "fp16" and not uses_gpu():

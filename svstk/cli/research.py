@@ -1,0 +1,139 @@
+"""The commands behind the paper's other tables."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from svstk.cli.options import AsJson, StageOptions, Text, stage_command
+from svstk.errors import SvstkError
+
+Folder = Path | None
+
+
+@stage_command
+def experiment(
+    options: StageOptions,
+    table: Annotated[
+        str, Argument(metavar="ablations|transcribers|strategies", help="The paper's Table V, VI or VII.")
+    ],
+    seeds: Annotated[str, Option(metavar="0,1,2", help="Each row is run once per seed.")] = "0",
+) -> None:
+    """Run one of the paper's experiments in a recipe's work folder."""
+    if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", seeds):
+        raise SvstkError(f"--seeds {seeds}: expected whole numbers, as in --seeds 0,1,2.")
+    opened = options.open_in_processes()
+    from svstk.recipe.paper_tables import run_table
+    from svstk.tables import print_table
+
+    results = run_table(opened, table, sorted({int(seed) for seed in seeds.split(",")}))
+    print_table(table, results["columns"], results["table"])
+    print(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}", sep="\n")
+
+
+def leakage(
+    prompts: Annotated[Path, Option(metavar="DIR", help="The prompts, in one subfolder per speaker.")],
+    gen: Annotated[Path, Option(metavar="DIR", help="What was made with each, under the same folder and name.")],
+    score: Annotated[Folder, Option(metavar="FILE", help="First sing this into --gen with each prompt.")] = None,
+    model: Annotated[Text, Option(metavar="DIR", help="Sings --score.  [default: the bundled base]")] = None,
+    nj: Annotated[int, Option(min=1, help="Parallel jobs.")] = 2,
+    as_json: AsJson = False,
+) -> None:
+    """Test whether outputs take their prosody from their prompts."""
+    from svstk.evaluation.leakage import measure_leakage, sing_with_each
+    from svstk.tables import print_table
+
+    if score is not None and prompts.resolve() != gen.resolve():
+        sing_with_each(prompts, gen, score, model)
+    elif score is None and model is not None:
+        raise SvstkError("--model sings --score, which is not given. Give both, or neither.")
+    results = measure_leakage(prompts, gen, jobs=nj)
+    if as_json:
+        return _print_json(results)
+    rows = [[r["feature"], f"{r['paired']:.3f}", f"{r['unpaired']:.3f}", f"{r['p']:.4f}"] for r in results["features"]]
+    print_table(
+        f"{results['prompts']} prompts of {results['speakers']} speakers", ("", "paired", "unpaired", "p"), rows
+    )
+    print(results["method"])
+    print(f"Leakage at p < 0.05: {', '.join(results['leaks']) or 'none found'}.")
+    return None
+
+
+def listening_test(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The test's folder.")],
+    system: Annotated[list[str] | None, Option(metavar="NAME=DIR", help="A system's audio; repeatable.")] = None,
+    prompts: Annotated[Folder, Option(metavar="DIR", help="The voice to match, under each item's name.")] = None,
+    workdir: Annotated[Folder, Option(metavar="DIR", help="Take systems and prompts from a decoded recipe.")] = None,
+    test_set: Annotated[str, Option(metavar="seen|unseen", help="With --workdir.")] = "seen",
+    items: Annotated[int, Option(min=1, help="How many items, of each system, a listener rates.")] = 20,
+    seed: Annotated[int, Option(min=0, help="Picks the items.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Write a blind MOS test; or, given only its folder, sum up its ratings."""
+    from svstk.evaluation.listening import PAGE_FOLDER, RATINGS_FOLDER, named_audio, write_listening_test
+    from svstk.recipe.cases import decoded_audio
+
+    if not system and prompts is None and workdir is None:
+        return _print_ratings(folder, as_json)
+    systems, voices = ({}, {}) if workdir is None else decoded_audio(workdir, test_set)
+    for name, _, place in (assignment.partition("=") for assignment in system or ()):
+        if not name or not place or name in systems:
+            raise SvstkError(f"--system {name}: expected NAME=DIR, with a name of its own.")
+        systems[name] = named_audio(Path(place))
+    voices = voices if prompts is None else named_audio(prompts)
+    if not systems or not voices:
+        raise SvstkError("a test needs audio and the voices to match. Give --system and --prompts, or --workdir.")
+    count = write_listening_test(folder, systems, voices, num_items=items, seed=seed)
+    if as_json:
+        return _print_json({"clips": count, "page": str(folder / PAGE_FOLDER / "index.html")})
+    print(f"Send listeners {folder / PAGE_FOLDER} ({count} clips), and nothing else: they open its index.html.")
+    print(f'Put the files that they save in {folder / RATINGS_FOLDER}, then run: svstk listening-test "{folder}"')
+    return None
+
+
+def _print_ratings(folder: Path, as_json: bool) -> None:
+    from svstk.evaluation.listening import QUESTIONS
+    from svstk.evaluation.ratings import summarise_ratings
+    from svstk.tables import print_table
+
+    def cell(row: dict[str, Any], question: str) -> str:
+        mean, spread = row["mean"].get(question), row["ci95"].get(question)
+        return "–" if mean is None else f"{mean:.2f} ± {'n/a' if spread is None else f'{spread:.2f}'}"
+
+    results = summarise_ratings(folder)
+    if as_json:
+        return _print_json(results)
+    rows = [[row["system"], row["ratings"], *(cell(row, name) for name in QUESTIONS)] for row in results["systems"]]
+    print_table(f"Listeners: {results['listeners']}", ("system", "ratings", *QUESTIONS), rows)
+    print(results["method"], *results["remarks"], sep="\n")
+    return None
+
+
+def phones(
+    text: Annotated[str, Argument(help="Chinese characters, pinyin or English.")],
+    base: Annotated[Text, Option(metavar="maskgct|DIR", help="Also print the ids in this base's vocabulary.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the phones that a MaskGCT base reads for a text."""
+    from svstk.text.words import read_words
+    from svstk.tokenizers.maskgct.phones import MaskgctPhones
+    from svstk.tokenizers.maskgct.release import NAME, default_folder, read_vocabulary
+
+    words = read_words(text, "the text")
+    reader = MaskgctPhones({} if base is None else read_vocabulary(default_folder() if base == NAME else Path(base)))
+    read: dict[str, list[Any]] = {"pinyin": [pinyin for word in words for pinyin in word.pinyin]}
+    read["phones"] = [unit for units in reader.units(words) for unit in units]
+    read |= {} if base is None else {"ids": [number for ids in reader.encode(words) for number in ids]}
+    if as_json:
+        return _print_json(read)
+    print(*(f"{name}: {' '.join(map(str, values))}" for name, values in read.items() if values), sep="\n")
+    return None
+
+
+def _print_json(document: Any) -> None:
+    print(json.dumps(document, ensure_ascii=False, indent=1))
+
+
+COMMANDS = (experiment, leakage, listening_test, phones)

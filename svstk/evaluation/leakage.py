@@ -1,0 +1,82 @@
+"""Whether outputs take their prosody from their prompts: the CoMelSinger paper's Table I, with a p-value."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from svstk.audio.io import audio_files
+from svstk.decoding import read_text
+from svstk.errors import SvstkError
+from svstk.evaluation.prosody import FEATURES, measure_prosody
+from svstk.parallel import parallel_map
+from svstk.progress import track
+
+_SHUFFLES = 9999
+_LEVEL = 0.05
+METHOD = (
+    "Mean absolute difference between an output and its own prompt (paired), and its speaker's other prompts "
+    f"(unpaired); Praat, 60-1400 Hz. p is from {_SHUFFLES} shuffles of each speaker's prompts, with Holm's correction."
+)
+
+
+def prompts_by_speaker(folder: Path) -> dict[str, dict[str, Path]]:
+    """One subfolder per speaker; files directly in `folder` are one more speaker's."""
+    inner = sorted(path for path in folder.iterdir() if path.is_dir()) if folder.is_dir() else []
+    speakers = {"": audio_files(folder)} | {path.name: audio_files(path) for path in inner}
+    speakers = {speaker: files for speaker, files in speakers.items() if files}
+    if not speakers:
+        raise SvstkError(f"{folder}: not a folder of audio, or of one such folder per speaker. Check the path.")
+    for speaker in (speaker for speaker, files in speakers.items() if len(files) < 2):
+        raise SvstkError(f"{folder / speaker}: one prompt has no other to be compared with. Give two or more.")
+    return speakers
+
+
+def sing_with_each(prompt_dir: Path, generated_dir: Path, score: Path, model: str | None) -> None:
+    """The same score and seed for all, so that only the prompt differs. Outputs that exist are kept."""
+    from svstk.synthesis.singer import Singer
+
+    singer, speakers = Singer(model), prompts_by_speaker(prompt_dir)
+    jobs = [(path, generated_dir / s / f"{name}.wav") for s, files in speakers.items() for name, path in files.items()]
+    for prompt, output in track(jobs, "sing", len(jobs)):
+        if not output.exists():
+            lyrics = prompt.with_suffix(".txt")
+            singer.sing(score, prompt=prompt, prompt_lyrics=read_text(lyrics) if lyrics.is_file() else None).save(
+                output
+            )
+
+
+def measure_leakage(prompt_dir: Path, generated_dir: Path, *, jobs: int) -> dict[str, Any]:
+    if prompt_dir.resolve() == generated_dir.resolve():
+        raise SvstkError(f"{generated_dir}: this is the folder of the prompts. Give the outputs' folder as --gen.")
+    speakers, paths = prompts_by_speaker(prompt_dir), []
+    for speaker, prompts in speakers.items():
+        outputs = audio_files(generated_dir / speaker)
+        for name, prompt in prompts.items():
+            if name not in outputs:
+                raise SvstkError(f"{generated_dir / speaker}: has no output named like {prompt}. Add it, or --score.")
+            paths += [outputs[name], prompt]
+    figures = np.array(list(parallel_map(measure_prosody, paths, jobs=min(jobs, len(paths) // 16), title="Praat")))
+    bounds = np.cumsum([len(prompts) for prompts in speakers.values()])[:-1]
+    rows = compare(np.split(figures[0::2], bounds), np.split(figures[1::2], bounds))
+    leaks = [row["feature"] for row in rows if row["p"] < _LEVEL]
+    return {"prompts": len(paths) // 2, "speakers": len(speakers), "leaks": leaks, "features": rows, "method": METHOD}
+
+
+def compare(outputs: Sequence[np.ndarray], prompts: Sequence[np.ndarray]) -> list[dict[str, Any]]:
+    """Per speaker, [N, features] of outputs and of the prompts that they were made with."""
+    rng, count = np.random.default_rng(0), sum(map(len, outputs))
+    paired, unpaired, shuffled = np.zeros(len(FEATURES)), np.zeros(len(FEATURES)), np.zeros((_SHUFFLES, len(FEATURES)))
+    for made, heard in zip(outputs, prompts, strict=True):
+        differences = np.abs(made[:, None] - heard) / count
+        paired += differences.trace()
+        unpaired += (differences.sum(axis=(0, 1)) - differences.trace()) / (len(made) - 1)
+        orders = rng.permuted(np.tile(np.arange(len(made)), (_SHUFFLES, 1)), axis=1)
+        for own, picks in zip(differences, orders.T, strict=True):
+            shuffled += own[picks]
+    chances = (1 + (shuffled <= paired * (1 + 1e-9)).sum(axis=0)) / (1 + _SHUFFLES)
+    order = np.argsort(chances)
+    chances[order] = np.minimum(np.maximum.accumulate(chances[order] * np.arange(len(order), 0, -1)), 1)
+    columns = zip(FEATURES, paired.tolist(), unpaired.tolist(), chances.tolist(), strict=True)
+    return [dict(zip(("feature", "paired", "unpaired", "p"), row, strict=True)) for row in columns]

@@ -1,0 +1,1 @@
+"""MaskGCT's released files: fetching them, checking them, and making a base of them."""

@@ -1,0 +1,47 @@
+"""The processes that `--ngpu`, torchrun or `accelerate launch` started. One alone does without Accelerate."""
+
+import os
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+from typing import Any, TypeVar
+
+from svstk.parallel import parallel_map
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_PATIENCE = timedelta(days=1)  # the others wait while the first fits tokenizers or writes a report
+
+
+def num_processes() -> int:
+    return int(os.environ.get("WORLD_SIZE", "1"))
+
+
+def _state() -> Any:
+    from accelerate import PartialState
+
+    from svstk.devices import uses_gpu
+
+    return PartialState(cpu=not uses_gpu(), timeout=_PATIENCE)
+
+
+def wait_for_others() -> None:
+    if num_processes() > 1:
+        _state().wait_for_everyone()
+
+
+def own_share(items: Sequence[Item]) -> Sequence[Item]:
+    """Every n-th item. All processes must give the same list; with fewer items than processes, some get none."""
+    wait_for_others()  # so that none starts on its share while another is still listing what is left to do
+    return items[_state().process_index :: num_processes()] if num_processes() > 1 else items
+
+
+def spread(work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str) -> list[Result]:
+    """Each item is worked on once, by one process or one of its `jobs`, and every process gets all the results."""
+    count = num_processes()
+    own = list(parallel_map(work, own_share(items), jobs=jobs // count, title=title))
+    if count == 1:
+        return own
+    from accelerate.utils import gather_object
+
+    shares = gather_object([own])
+    return [shares[index % count][index // count] for index in range(len(items))]

@@ -1,0 +1,134 @@
+"""The paper's Tables V to VII: one run per row and seed, on the tokens and networks of a work folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+
+from svstk.config import as_dict, build, merge
+from svstk.corpora.manifest import read_manifest
+from svstk.devices import describe_hardware
+from svstk.errors import SvstkError, suggest
+from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.scoring import check_metrics, half_interval
+from svstk.progress import is_main_process, say
+from svstk.recipe.config import RecipeConfig
+from svstk.recipe.decode_stage import run_decode
+from svstk.recipe.eval_stage import run_eval
+from svstk.recipe.experiment import Experiment, Variant
+from svstk.recipe.steps import finished
+from svstk.recipe.train_stages import run_training
+from svstk.recipe.trained import trained_weights
+from svstk.storage import write_document, write_text
+from svstk.tables import csv_text, markdown_text
+from svstk.training.config import Strategy
+
+_S2A = ("s2a_1layer", "s2a_full")
+_ABLATIONS = {
+    "CoMelSinger": (),
+    "without CL": ("contrastive",),
+    "without SCL": ("sequence",),
+    "without FCL": ("frame",),
+    "without SVT": ("svt",),
+    "without CL and SVT": ("contrastive", "svt"),
+}
+
+
+@dataclass(frozen=True)
+class _Row:
+    name: str
+    settings: dict[str, Any]
+    networks: tuple[str, ...] = _S2A
+    after: str | None = None  # the row whose network it goes on from
+
+
+def _ablations(experiment: Experiment) -> Iterator[_Row]:
+    for name, weights in _ABLATIONS.items():
+        yield _Row(name, {"losses": dict.fromkeys(weights, 0.0)})
+
+
+def _strategies(experiment: Experiment) -> Iterator[_Row]:
+    for name in get_args(Strategy):
+        yield _Row(name, {"tuning": {"strategy": name}})
+
+
+def _transcribers(experiment: Experiment) -> Iterator[_Row]:
+    """Each is trained from scratch, and all are scored on the one test set."""
+    has_notes_only = {u.corpus: u.has_notes_only for u in read_manifest(experiment.data / "dev.jsonl")}
+    with_lyrics = [corpus for corpus, is_bare in has_notes_only.items() if not is_bare]
+    together = " + ".join(with_lyrics)
+    for name, corpora in ({together: with_lyrics} | {corpus: [corpus] for corpus in has_notes_only}).items():
+        yield _Row(name, {"svt": {"corpora": corpora}}, ("svt",))
+    for corpus in (corpus for corpus, is_bare in has_notes_only.items() if is_bare):
+        yield _Row(f"{corpus}, then {together}", {"svt": {"corpora": with_lyrics}}, ("svt",), corpus)
+
+
+TABLES: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
+    "ablations": _ablations,
+    "transcribers": _transcribers,
+    "strategies": _strategies,
+}
+
+
+def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[str, Any]:
+    """Finished runs are kept, so a rerun goes on where it stopped, and more seeds can be added."""
+    if table not in TABLES:
+        raise SvstkError(f'there is no experiment "{table}". {suggest(table, TABLES)}')
+    finished(experiment.data, "prepare")
+    if table != "transcribers":
+        check_metrics(experiment.config.eval)
+        for name in ("svt", "t2s"):
+            trained_weights(experiment, name)
+    rows = [_run_row(experiment, table, row, seeds) for row in TABLES[table](experiment)]
+    folder, names = experiment.exp / table, list(rows[0]["runs"][0])
+    shares = ["Trained share"] * (table == "strategies")
+    columns = ["", *(METRICS[name].title if name in METRICS else name for name in names), *shares]
+    cells = [
+        [row["name"], *(_cell(row["runs"], name) for name in names), *[row["share"]] * len(shares)] for row in rows
+    ]
+    method = (
+        f"On the seen test set; mean over the seeds {', '.join(map(str, seeds))}"
+        + " ± half the 95 % Student's t interval" * (len(seeds) > 1)
+        + f"; trained on {describe_hardware()}."
+    )
+    protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]
+    results = {"columns": columns, "table": cells, "method": [method, *protocols], "seeds": list(seeds), "rows": rows}
+    if is_main_process():
+        write_document(folder / "table.json", "experiment", results)
+        write_text(folder / "table.md", "\n\n".join([markdown_text(columns, cells), *results["method"]]) + "\n")
+        runs = (
+            [row["name"], seed, *run.values()] for row in rows for seed, run in zip(seeds, row["runs"], strict=True)
+        )
+        write_text(folder / "runs.csv", csv_text(["row", "seed", *names], runs))
+    return results | {"folder": str(folder)}
+
+
+def _run_row(experiment: Experiment, table: str, row: _Row, seeds: Sequence[int]) -> dict[str, Any]:
+    runs = []
+    for seed in seeds:
+        say(f"== {table}: {row.name}, seed {seed}")
+        start = row.after and trained_weights(_variant(experiment, table, replace(row, name=row.after), seed), "svt")
+        variant = _variant(experiment, table, row, seed, start.final if start else None)
+        summaries = [summary for name in row.networks for summary in run_training(variant, name)]
+        if not summaries:
+            raise SvstkError(f"{row.networks[-1]}.finetune.steps is 0, so {row.name} trains nothing. Raise it.")
+        if table == "transcribers":
+            runs.append(summaries[-1]["test"])
+        else:
+            run_decode(variant)
+            runs.append(run_eval(variant)["mean"])
+    return {"name": row.name, "share": summaries[-1]["trained_share"], "runs": runs}
+
+
+def _variant(experiment: Experiment, table: str, row: _Row, seed: int, start: Any = None) -> Experiment:
+    folder = experiment.exp / table / "_".join(row.name.replace(",", "").replace("+", "").split()) / f"seed{seed}"
+    config = build(RecipeConfig, merge(as_dict(experiment.config), row.settings | {"seed": seed}), row.name)
+    return replace(experiment, config=config, variant=Variant(folder, row.networks, start))
+
+
+def _cell(runs: list[dict[str, float | None]], name: str) -> str:
+    values = [value for run in runs if (value := run[name]) is not None]
+    if len(values) < len(runs):
+        return "undefined"
+    return f"{np.mean(values):.3f}" + ("" if len(values) < 2 else f" ± {half_interval(values):.3f}")

@@ -1,0 +1,1 @@
+"""MaskGCT's tokenizers. Attribute names are the released checkpoints' key names."""

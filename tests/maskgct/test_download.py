@@ -1,0 +1,117 @@
+"""`svstk download maskgct`, against a server on loopback that stands in for the hub and for GitHub."""
+
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import huggingface_hub
+import pytest
+
+from svstk.errors import SvstkError
+from svstk.maskgct.download import download_release
+from svstk.tokenizers.maskgct.release import AMPHION, AMPHION_FILES, SIZES, WEIGHTS, release_files, weights_path
+from tests.builders import svstk
+from tests.vectors import write_release
+
+T2S = "/amphion/MaskGCT/resolve/main/t2s_model/model.safetensors"
+
+
+class Mirror(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        content = self.server.files.get(self.path)
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+        self.send_response(404 if content is None else 206 if start else 200)
+        self.send_header("Content-Length", str(len((content or b"")[start:])))
+        self.send_header("ETag", hashlib.sha256(content or b"").hexdigest())
+        self.send_header("X-Repo-Commit", "0" * 40)
+        self.end_headers()
+        return (content or b"")[start:], start
+
+    def do_GET(self):
+        body, start = self.do_HEAD()
+        self.server.fetched.append((self.path, start))
+        self.wfile.write(self.server.spoil(self.path, body))
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Mirror)
+    server.source, server.fetched, server.spoil = write_release(tmp_path / "source"), [], lambda path, body: body
+    paths = {f"/{repo}/resolve/main/{file}": weights_path(server.source, n) for n, (repo, file) in WEIGHTS.items()}
+    paths |= {f"/{AMPHION[0]}/raw/{AMPHION[1]}/{at}/{name}": server.source / name for name, at in AMPHION_FILES.items()}
+    server.files = {url: path.read_bytes() for url, path in paths.items()}
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    address, constants = f"http://127.0.0.1:{server.server_port}", huggingface_hub.constants
+    variables = {"HF_ENDPOINT": address, "SVSTK_GITHUB_MIRROR": address, "no_proxy": "127.0.0.1"}
+    for name, value in (variables | {"HF_HOME": str(tmp_path / "hub"), "HF_HUB_DISABLE_TELEMETRY": "1"}).items():
+        monkeypatch.setenv(name, value)
+    # The hub's client read its settings when this process imported it.
+    monkeypatch.setattr(constants, "ENDPOINT", address)
+    monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", address + "/{repo_id}/resolve/{revision}/{filename}")
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub/hub"))
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+    monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def is_copy(folder, mirror):
+    pairs = zip(release_files(folder), release_files(mirror.source), strict=True)
+    return all(got.read_bytes() == wanted.read_bytes() for got, wanted in pairs)
+
+
+def test_the_command_uses_the_mirrors_states_the_licence_and_then_works_offline(mirror, tmp_path):
+    folder = tmp_path / "cache/maskgct"
+    folder.mkdir(parents=True)
+    (folder / SIZES).write_bytes((mirror.source / SIZES).read_bytes())
+    result = svstk("download", "maskgct", SVSTK_CACHE=str(folder.parent), HF_HUB_OFFLINE="0")
+    assert result.returncode == 0 and "CC BY-NC 4.0" in result.stderr and "non-commercial" in result.stderr
+    assert is_copy(folder, mirror) and len(mirror.fetched) == 9
+    assert svstk("download", "maskgct", "--dir", folder, HF_HUB_OFFLINE="1").returncode == 0
+    assert len(mirror.fetched) == 9
+
+
+def test_an_interrupted_file_goes_on_from_its_last_byte(mirror, tmp_path, monkeypatch):
+    def interrupted(url, file, **options):
+        if url.endswith(T2S):
+            file.write(mirror.files[T2S][:1000])
+            raise KeyboardInterrupt
+        huggingface_hub.file_download.http_get(url, file, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("svstk.maskgct.download.http_get", interrupted)
+        download_release(tmp_path / "got")
+    download_release(tmp_path / "got")
+    assert is_copy(tmp_path / "got", mirror)
+    assert len(mirror.fetched) == 9 and (T2S, 1000) in mirror.fetched
+
+
+def test_a_damaged_file_is_not_kept(mirror, tmp_path):
+    mirror.spoil = lambda path, body: body[::-1] if path == T2S else body
+    with pytest.raises(SvstkError, match="t2s_model.*checksum"):
+        download_release(tmp_path / "got")
+    assert not list((tmp_path / "got/t2s_model").iterdir())
+
+
+def test_a_file_that_the_mirror_lacks_is_named(mirror, tmp_path):
+    del mirror.files[T2S]
+    with pytest.raises(SvstkError, match="t2s_model/model.safetensors: cannot be fetched.*HF_ENDPOINT"):
+        download_release(tmp_path / "got")
+
+
+def test_offline_the_hubs_cache_serves_and_nothing_is_asked_for(mirror, tmp_path, monkeypatch):
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", True)
+    folder, cache = write_release(tmp_path / "got"), tmp_path / "hub/hub/models--amphion--MaskGCT"
+    cached = cache / "snapshots" / ("0" * 40) / "t2s_model/model.safetensors"
+    weights_path(folder, "t2s").unlink()
+    with pytest.raises(SvstkError, match="t2s_model.*HF_HUB_OFFLINE"):
+        download_release(folder)
+    for path, content in ((cached, mirror.files[T2S]), (cache / "refs/main", b"0" * 40)):
+        path.parent.mkdir(parents=True)
+        path.write_bytes(content)
+    download_release(folder)
+    assert is_copy(folder, mirror) and not mirror.fetched

@@ -1,0 +1,147 @@
+"""The recipe and the paper's experiments, from tiny MaskGCT checkpoints in the hub's layout."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from safetensors.torch import load_file
+
+from svstk.audio.io import write_audio
+from svstk.errors import SvstkError
+from svstk.recipe.check_stage import run_check
+from svstk.recipe.data_stages import run_prepare, run_tokenize
+from svstk.recipe.experiment import open_experiment
+from svstk.recipe.paper_tables import run_table
+from svstk.storage import read_document
+from svstk.synthesis.singer import Singer
+from svstk.systems.comelsinger.generator import Generator
+from svstk.tokenizers.maskgct.release import read_vocabulary, weights_path
+from tests.builders import ROOT, run, write_corpora, write_mir_st500
+from tests.signals import tune
+from tests.vectors import write_release
+
+EGS, CONFIG = ROOT / "egs/m4singer_opencpop", str(ROOT / "tests/tiny_paper.yaml")
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("maskgct")
+    corpora = write_corpora(folder) | {"mir-st500": write_mir_st500(folder / "mir")}
+    flags = [part for name, root in corpora.items() for part in (f"--{name}", root)]
+    options = ["--base", write_release(folder / "release"), "--config", CONFIG, "--workdir", folder / "work"]
+    result = run(EGS / "run.sh", "--stage", "0", "--stop-stage", "7", *options, *flags)
+    assert result.returncode == 0, result.stderr
+    write_audio(folder / "prompt.wav", tune([60, 62, 64]))
+    return folder, result
+
+
+def test_every_stage_runs_with_t2s_frozen_and_the_licence_travels(finished):
+    folder, result = finished
+    assert re.findall(r"== Stage (\d)", result.stderr) == list("01234567") and "non-commercial" in result.stdout
+    rows = read_document(folder / "work/exp/report/results.json", "scores")["rows"]
+    assert {("seen", "codec round trip"), ("unseen", "model")} <= {(row["test_set"], row["system"]) for row in rows}
+    model = folder / "work/exp/model"
+    assert read_document(model / "model.json", "model")["model"]["licence"] == "CC BY-NC 4.0"
+    assert "non-commercial" in (model / "MODEL_CARD.md").read_text("utf-8")
+    torch.testing.assert_close(load_file(model / "t2s.safetensors"), load_file(weights_path(folder / "release", "t2s")))
+    tuned, released = load_file(model / "s2a_full.safetensors"), load_file(weights_path(folder / "release", "s2a_full"))
+    assert tuned["pitch_emb.weight"].any() and torch.equal(tuned["cond_emb.weight"], released["cond_emb.weight"])
+
+
+def test_a_long_song_is_sung_in_parts_within_30_s_each_after_the_prompts_lyrics(finished, monkeypatch, tmp_path):
+    folder, requests, generate = finished[0], [], Generator.generate
+    monkeypatch.setattr(Generator, "generate", lambda self, batch: requests.extend(batch) or generate(self, batch))
+    write_audio(tmp_path / "long.wav", np.tile(tune([60, 62, 64]), 50)[: 19 * 24000])
+    song = Singer(folder / "work/exp/model").sing(
+        notes="C4 " * 80,
+        durations="0.5 " * 80,
+        lyrics="妈" * 40 + "波" * 40,
+        prompt=tmp_path / "long.wav",
+        prompt_lyrics="雨水",
+    )
+    assert len(song.samples) / 24000 == pytest.approx(40.2, abs=0.1)
+    assert len(requests) > 3 and all(940 < len(r.prompt) <= 1500 - len(r.pitch) for r in requests)
+    units = {number: unit for unit, number in read_vocabulary(folder / "release").items()}
+    assert {tuple(units[n] for n in r.prompt.transcript.ids) for r in requests} == {("ɥ↑", "s`", "ueɪ↓↑")}
+    assert {units[r.transcript.ids[0]] for r in requests} == {"m", "p⁼wo→"}
+
+
+def test_what_a_maskgct_model_cannot_sing_is_explained(finished, tmp_path):
+    folder, line = finished[0], {"notes": "C4 D4", "lyrics": "你好"}
+    singer = Singer(folder / "work/exp/model")
+    assert singer.sing(**line).samples.any()
+    with pytest.raises(SvstkError, match="--prompt-lyrics"):
+        singer.sing(**line, prompt=folder / "prompt.wav")
+    write_audio(tmp_path / "long.wav", np.tile(tune([60, 62, 64]), 50)[: 25 * 24000])
+    with pytest.raises(SvstkError, match="lasts 25 s, but this model takes 20 s"):
+        singer.sing(**line, prompt=tmp_path / "long.wav", prompt_lyrics="啊")
+    with pytest.raises(SvstkError, match="until it is fine-tuned"):
+        Singer(folder / "release")
+
+
+def test_maskgct_brings_the_papers_config_and_stage_0_wants_each_prompts_lyrics(finished, corpora, tmp_path):
+    options = {"base": str(finished[0] / "release"), "corpora": {name: str(root) for name, root in corpora.items()}}
+    assert open_experiment(tmp_path, **options).config.s2a_full.finetune.steps == 300000
+    for lyrics in corpora["opensinger"].rglob("*.txt"):
+        lyrics.unlink()
+    with pytest.raises(SvstkError, match=r"0_春_0\.txt: there are no words"):
+        run_check(open_experiment(tmp_path, config=CONFIG, **options), 0)
+
+
+def test_two_processes_make_the_tokens_that_one_does(finished, tmp_path):
+    work = shutil.copytree(finished[0] / "work", tmp_path / "work")
+    shutil.rmtree(work / "dump/tokens")
+    result = run(EGS / "run.sh", "--stage", "2", "--stop-stage", "2", "--ngpu", "2", "--workdir", work)
+    assert result.returncode == 0, result.stderr
+    shards = sorted(path.relative_to(work) for path in work.glob("dump/tokens/*/shard-*"))
+    assert len(shards) == 3 and all((work / s).read_bytes() == (finished[0] / "work" / s).read_bytes() for s in shards)
+
+
+def test_the_ablation_script_turns_each_loss_off_and_writes_the_table(finished, tmp_path):
+    work = shutil.copytree(finished[0] / "work", tmp_path / "work")
+    result = run(
+        EGS / "experiments.sh", "ablations", "--seeds", "0,1", "--metrics", "mcd", "--workdir", work, "--nj", "1"
+    )
+    assert result.returncode == 0, result.stderr
+    lines = (work / "exp/ablations/table.md").read_text("utf-8").splitlines()[2:8]
+    assert [line.split(" | ")[0][2:] for line in lines][::5] == ["CoMelSinger", "without CL and SVT"]
+    rows = json.loads((work / "exp/ablations/table.json").read_text("utf-8"))["rows"]
+    for line, row in zip(lines, rows, strict=True):
+        first, second = (run["mcd"] for run in row["runs"])
+        assert first != second and f"{(first + second) / 2:.3f} ± {12.7062 * abs(first - second) / 2:.3f}" in line
+    stamps = (
+        work / f"exp/ablations/{row['name'].replace(' ', '_')}/seed0/s2a_full/finetune/stamp.json" for row in rows
+    )
+    losses = [read_document(path, "stamp")["inputs"]["losses"] for path in stamps]
+    assert [{name for name in ("contrastive", "sequence", "frame", "svt") if not own[name]} for own in losses] == [
+        set(), {"contrastive"}, {"sequence"}, {"frame"}, {"svt"}, {"contrastive", "svt"}
+    ]  # fmt: skip
+
+
+def test_the_strategy_table_has_each_trainable_share(finished, tmp_path):
+    work = shutil.copytree(finished[0] / "work", tmp_path / "work")
+    table = run_table(open_experiment(work, eval_flags={"metrics": "mcd"}, jobs=1), "strategies", [0])["table"]
+    shares = {row[0]: float(row[-1].split("%")[0]) for row in table}
+    assert shares["pitch"] < shares["lora"] < shares["pgs"] < shares["llrd"] == shares["full"] == 100
+    assert shares["pitch"] < shares["prefix"] < 100
+
+
+def test_transcribers_train_on_each_corpus_and_on_both(finished, tmp_path, monkeypatch):
+    from svstk.recipe import train_stages
+
+    heard, train = [], train_stages.train
+    monkeypatch.setattr(
+        train_stages, "train", lambda o, examples, *rest: heard.append(examples.ids) or train(o, examples, *rest)
+    )
+    experiment = open_experiment(shutil.copytree(finished[0] / "work", tmp_path / "work"), jobs=1)
+    run_prepare(experiment)
+    run_tokenize(experiment)
+    results = run_table(experiment, "transcribers", [0])
+    assert results["columns"][1:] == ["accuracy", "precision", "recall", "f1"]
+    names = ["m4singer + opencpop", "m4singer", "opencpop", "mir_st500", "mir_st500, then m4singer + opencpop"]
+    assert [row[0] for row in results["table"]] == names
+    both, m4singer, opencpop, mir, last = map(set, heard)
+    assert both == m4singer | opencpop == last and not m4singer & opencpop and {name[:3] for name in mir} == {"mir"}
