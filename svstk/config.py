@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import types
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 import yaml
 
-from svstk.decoding import read_text
+from svstk.decoding import MAX_NESTING, read_text
 from svstk.errors import SvstkError, suggest
 from svstk.resources import shipped
 
 Config = TypeVar("Config")
+_TEXT_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_MAX_ALIASED = 100_000  # values that aliases may add
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -44,20 +47,48 @@ def find_config(name: str, beside: Path = Path()) -> Path:
 
 def parse_yaml(text: str, place: str | Path, *, as_text: bool = False) -> Any:
     """With `as_text`, every scalar stays a string."""
+    text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))  # YAML refuses a tab even at the end of a line
     try:
-        return yaml.load(text, yaml.BaseLoader if as_text else yaml.SafeLoader)
+        _check_extent(text, place)
+        return yaml.load(text, _TEXT_LOADER if as_text else yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        line = f", line {min(error.problem_mark.line + 1, len(text.splitlines()))}" if error.problem_mark else ""
         raise SvstkError(f"{place}{line}: not valid YAML ({error.problem}). Repair it.") from None
     except (yaml.YAMLError, RecursionError, ValueError):
         raise SvstkError(f"{place}: not valid YAML (control characters, or nested too deeply). Repair it.") from None
+
+
+def _check_extent(text: str, place: str | Path) -> None:
+    """Before anything is built: a few lines of aliases can stand for billions of values."""
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = aliased = 0
+    for event in yaml.parse(text, _TEXT_LOADER):
+        count += 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            sizes[event.anchor] = _MAX_ALIASED + 1  # an alias inside its own anchor has no end
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = opened.pop()
+            sizes[anchor] = count - start
+        elif isinstance(event, yaml.AliasEvent):
+            count, aliased = count + sizes.get(event.anchor, 1), aliased + sizes.get(event.anchor, 1)
+        if len(opened) > MAX_NESTING or aliased > _MAX_ALIASED:
+            raise SvstkError(
+                f"{place}: past the limit of {MAX_NESTING} levels of nesting, or of {_MAX_ALIASED:,} aliased values. "
+                "Check that it is the right file."
+            )
 
 
 def read_yaml(path: Path, _parents: tuple[Path, ...] = ()) -> dict[str, Any]:
     """A config file, laid over the file that its `include` key names."""
     if path in _parents:
         raise SvstkError(f"{path}: includes itself. Remove one of the include lines.")
-    values = parse_yaml(read_text(path, limit_mb=1), path) or {}
+    text = read_text(path, limit_mb=1)
+    for number, line in enumerate(text.split("\n"), 1):
+        if re.match(r"\s*\w+：", line):
+            raise SvstkError(f'{path}, line {number}: the key ends in a full-width colon. Type ": " instead.')
+    values = parse_yaml(text, path) or {}
     if not isinstance(values, dict):
         raise SvstkError(f"{path}: expected `key: value` lines. See the shipped configs for examples.")
     if "include" not in values:
@@ -125,7 +156,7 @@ def _convert(hint: Any, value: Any, source: str, key: str) -> Any:
         return value
     if origin is tuple:
         if isinstance(value, str):
-            value = [part.strip() for part in value.split(",") if part.strip()]
+            value = [part.strip() for part in re.split("[,，、]", value) if part.strip()]
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(_convert(options[0], item, source, key) for item in items)
     if origin is dict:

@@ -2,11 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from svstk.errors import SvstkError
 
 MEGABYTE = 1 << 20
+MAX_NESTING = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,6 +42,20 @@ def read_text(path: Path, encoding: str | None = None, *, limit_mb: int = 512) -
     data = read_bytes(path, limit_mb=limit_mb)
     text = decode(data, encoding or detect_encoding(data, str(path)), str(path))
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """For label files of any size. The encoding is that of their first megabyte."""
+    with path.open("rb") as file:
+        start = file.read(MEGABYTE) + file.readline(MEGABYTE)
+    encoding = detect_encoding(start, str(path))
+    try:
+        with path.open(encoding=encoding) as lines:
+            yield from (line.removeprefix("\ufeff").rstrip("\n") for line in lines)
+    except UnicodeError as error:
+        raise SvstkError(
+            f"{path}: starts in {encoding} but does not go on in it ({error}). Save it as UTF-8."
+        ) from None
 
 
 def decode(data: bytes, encoding: str, place: str) -> str:

@@ -7,6 +7,8 @@ import torch
 
 from svstk.errors import SvstkError
 
+_LARGE_WIDTH = 512
+
 
 def uses_gpu() -> bool:
     return torch.cuda.is_available()
@@ -26,6 +28,23 @@ def resolve_precision(wanted: str) -> str:
     if uses_gpu():
         return "bf16" if torch.cuda.is_bf16_supported(including_emulation=False) else "fp16"
     return "bf16" if torch.cpu._is_avx512_bf16_supported() else "no"
+
+
+def inference_precisions() -> list[str]:
+    """Those that this hardware computes natively, from the most exact down."""
+    if uses_gpu():
+        return ["fp32", *["bf16"] * torch.cuda.is_bf16_supported(including_emulation=False), "fp16"]
+    return ["fp32", *["bf16"] * torch.cpu._is_avx512_bf16_supported(), *["int8"] * torch.cpu._is_vnni_supported()]
+
+
+def inference_precision(wanted: str, width: int) -> str:
+    """`auto` is bf16 for a large network where the hardware has it. A small one would gain little."""
+    native = inference_precisions()
+    if wanted == "auto":
+        return "bf16" if "bf16" in native and width >= _LARGE_WIDTH else "fp32"
+    if wanted not in native and (wanted != "bf16" or uses_gpu()):  # any CPU can emulate bf16
+        raise SvstkError(f"--precision {wanted}: this hardware lacks it. Choose from: auto, {', '.join(native)}.")
+    return wanted
 
 
 def describe_hardware() -> str:

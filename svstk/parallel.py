@@ -19,6 +19,20 @@ _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 _work: Callable[[Any], Any]
 
 
+class Selection(Sequence[Item]):
+    """Some of the items, each fetched only when it is asked for."""
+
+    def __init__(self, items: Sequence[Item], places: Sequence[int]) -> None:
+        self._items, self._places = items, places
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, index: Any) -> Any:
+        places = self._places[index]
+        return Selection(self._items, places) if isinstance(places, Sequence) else self._items[places]
+
+
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str) -> Iterator[Result]:
     """`work` is sent to each process once, so it may carry large arguments through `functools.partial`."""
     jobs = min(jobs, len(items))

@@ -1,10 +1,14 @@
 """The processes that `--ngpu`, torchrun or `accelerate launch` started. One alone does without Accelerate."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Sequence
 from datetime import timedelta
+from pathlib import Path
 from typing import Any, TypeVar
 
+from svstk.journal import journaled_map
 from svstk.parallel import parallel_map
 
 Item = TypeVar("Item")
@@ -14,6 +18,17 @@ _PATIENCE = timedelta(days=1)  # the others wait while the first fits tokenizers
 
 def num_processes() -> int:
     return int(os.environ.get("WORLD_SIZE", "1"))
+
+
+def exit_with_launcher() -> None:
+    """A killed launcher leaves its processes running, and they would keep the work folder locked."""
+
+    def watch(launcher: int) -> None:
+        while os.getppid() == launcher:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
 def _state() -> Any:
@@ -35,10 +50,19 @@ def own_share(items: Sequence[Item]) -> Sequence[Item]:
     return items[_state().process_index :: num_processes()] if num_processes() > 1 else items
 
 
-def spread(work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str) -> list[Result]:
-    """Each item is worked on once, by one process or one of its `jobs`, and every process gets all the results."""
+def spread(
+    work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str, journals: Path | None = None
+) -> list[Result]:
+    """Each item is worked on once, by one process or one of its `jobs`, and every process gets all the results.
+
+    With a folder for `journals`, an interrupted run is resumed.
+    """
     count = num_processes()
-    own = list(parallel_map(work, own_share(items), jobs=jobs // count, title=title))
+    if journals is None:
+        own = list(parallel_map(work, own_share(items), jobs=jobs // count, title=title))
+    else:
+        journal = journals / f"{title}-{os.environ.get('RANK', '0')}-of-{count}.journal"
+        own = list(journaled_map(work, own_share(items), journal, jobs=jobs // count, title=title))
     if count == 1:
         return own
     from accelerate.utils import gather_object

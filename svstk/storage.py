@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -49,7 +49,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_bytes(path: Path, data: bytes) -> None:
+def write_bytes(path: Path, data: bytes | memoryview) -> None:
     with atomic_path(path) as temporary:
         temporary.write_bytes(data)
 
@@ -65,13 +65,14 @@ def copy_file(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def folder_lock(folder: Path) -> Iterator[None]:
+def folder_lock(folder: Path, *, inside: bool = False) -> Iterator[None]:
     """Refuses a second run. The system frees the lock when its holder dies."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(folder.resolve().with_name(f".{folder.resolve().name}.lock"), timeout=0)
+    path = folder / ".lock" if inside else folder.with_name(f".{folder.name}.lock")
+    lock = FileLock(path, timeout=0)
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise SvstkError(f"{folder}: another svstk run is working here. Wait for it, or use another folder.") from None
@@ -164,6 +165,14 @@ def read_tensors(path: Path, kind: str, framework: str = "numpy") -> tuple[dict[
 def fingerprint(*parts: Any) -> str:
     """A short hash of JSON-like values; dataclasses and paths count by their repr."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
+
+
+def running_fingerprint(values: Iterable[Any]) -> str:
+    """For more values than should be held at once."""
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(repr(value).encode())
+    return digest.hexdigest()[:16]
 
 
 def file_digest(path: Path) -> str:

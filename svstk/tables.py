@@ -2,12 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from collections.abc import Iterable, Mapping, Sequence
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -27,6 +22,11 @@ def markdown_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box  # here, so that `svstk --help` need not load it
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title))
     for column in columns:
         table.add_column(Text(column), overflow="fold")
@@ -34,3 +34,9 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
         table.add_row(*(Text("".join(c if c.isprintable() else " " for c in str(cell))) for cell in row))
     console = Console()
     (console if console.is_terminal else Console(width=200)).print(table)
+
+
+def print_records(title: str, records: Sequence[Mapping[str, object]]) -> None:
+    if records:
+        rows = [[round(value, 3) if isinstance(value, float) else value for value in row.values()] for row in records]
+        print_table(title, [name.replace("_", " ") for name in records[0]], rows)

@@ -13,7 +13,14 @@ import torch
 
 from svstk.audio.io import write_audio
 from svstk.corpora.export import write_m4singer, write_opencpop
+from svstk.recipe.data_stages import run_prepare, run_tokenize
+from svstk.recipe.decode_stage import run_decode
+from svstk.recipe.eval_stage import run_eval
+from svstk.recipe.experiment import open_experiment
 from svstk.recipe.practice import random_utterance
+from svstk.recipe.train_stages import run_training
+from svstk.resources import shipped
+from svstk.synthesis.model_folder import NETWORKS
 from svstk.systems.comelsinger.config import S2aConfig, SvtConfig, T2sConfig
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.svt import Svt
@@ -47,6 +54,17 @@ def assert_refused(result, *words):
     assert all(word in result.stderr for word in words), result.stderr
 
 
+def run_recipe(folder, *assignments, **options):
+    experiment = open_experiment(folder, assignments=assignments, jobs=1, **options)
+    run_prepare(experiment)
+    experiment = open_experiment(folder, assignments=assignments, jobs=1, **options)
+    run_tokenize(experiment)
+    for name in NETWORKS:
+        run_training(experiment, name)
+    run_decode(experiment)
+    return run_eval(experiment)
+
+
 def recorded(singer, song, number, lowest=55):
     rng = np.random.default_rng([lowest, number, *song.encode()])
     utterance = random_utterance(rng, lowest, 1.2, id=f"{number:04d}", singer=singer, song=song)
@@ -66,6 +84,18 @@ def write_corpora(folder):
         write_audio(folder / "opensinger" / group / "0_春" / "0_春_0.wav", tune(pitches))
         (folder / "opensinger" / group / "0_春" / "0_春_0.txt").write_text("春天啊", "utf-8")
     return {name: folder / name for name in ("m4singer", "opencpop", "opensinger")}
+
+
+def write_pjs(root):
+    folder = root / "pjs001"
+    write_audio(folder / "pjs001_song.wav", tune(seconds=2))
+    score = (shipped("examples") / "sakura.musicxml").read_text("utf-8")
+    (folder / "pjs001.musicxml").write_text(
+        score[: score.index('<measure number="3">')] + "</part></score-partwise>", "utf-8"
+    )
+    labels = [("pau", 1), ("s", 1.1), ("a", 2), ("k", 2.1), ("U", 3), ("r", 3.1), ("xx", 3.2), ("a", 4), ("pau0", 6)]
+    (folder / "pjs001.lab").write_text("".join(f"0 {round(end * 1e7)} {name}\n" for name, end in labels), "utf-8")
+    return root
 
 
 def write_mir_st500(folder):

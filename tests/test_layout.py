@@ -22,6 +22,7 @@ LAYERS = [
     "open_voices",
     "evaluation",
     "recipe",
+    "benchmarks",
     "cli",
 ]
 

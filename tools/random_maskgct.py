@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 import torch
-from pypinyin.pinyin_dict import pinyin_dict
 from pypinyin.contrib import tone_convert
+from pypinyin.pinyin_dict import pinyin_dict
 from safetensors.torch import save_file
 
 from svstk.maskgct.checkpoints import blank_network, checkpoint_tensors, read_sizes

@@ -47,11 +47,15 @@ def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
 
 
 def encode_audio(samples: np.ndarray, suffix: str, rate: int = SAMPLE_RATE) -> bytes:
+    return _encoded(samples, suffix, rate).getvalue()
+
+
+def _encoded(samples: np.ndarray, suffix: str, rate: int) -> io.BytesIO:
     buffer = io.BytesIO()
     with soundfile.SoundFile(buffer, "w", rate, 1, format=suffix.lstrip(".").upper()) as file:
         for start in range(0, len(samples), rate):  # libsndfile's Vorbis encoder overflows its stack on long writes
             file.write(np.clip(samples[start : start + rate], -1.0, 1.0))
-    return buffer.getvalue()
+    return buffer
 
 
 def check_audio_suffix(path: Path) -> None:
@@ -62,7 +66,7 @@ def check_audio_suffix(path: Path) -> None:
 def write_audio(path: Path, samples: np.ndarray, rate: int = SAMPLE_RATE) -> None:
     """The suffix chooses the format; WAV and FLAC are 16-bit."""
     check_audio_suffix(path)
-    write_bytes(path, encode_audio(samples, path.suffix, rate))
+    write_bytes(path, _encoded(samples, path.suffix, rate).getbuffer())
 
 
 def audio_files(folder: Path) -> dict[str, Path]:

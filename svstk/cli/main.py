@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import research, scoring, shipped, singing, stages
+from svstk.cli import bench, research, scoring, shipped, singing, stages
 from svstk.errors import SvstkError
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
 for command in (singing.sing, singing.inspect, shipped.examples, shipped.recipes, *stages.COMMANDS):
     app.command()(command)
 app.command("eval")(scoring.evaluate)
-for command in research.COMMANDS:
+for command in (*research.COMMANDS, bench.bench):
     app.command()(command)
 
 

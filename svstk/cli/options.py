@@ -4,7 +4,8 @@ import functools
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from svstk.recipe.experiment import Experiment
 
 Text = str | None
+PRECISIONS = "auto|fp32|bf16|fp16|int8"
 AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
@@ -42,6 +44,7 @@ class StageOptions:
     set: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Override a config key; repeatable.")] = None
     nj: Annotated[int | None, Option(min=1, help="Parallel jobs.  [default: the cores, up to 8]")] = None
     ngpu: Annotated[int | None, Option(min=0, help="Processes, one per GPU; 0 is the CPU.")] = None
+    precision: Annotated[Text, Option(metavar=PRECISIONS, help="For decode; auto goes by the device.")] = None
     metrics: Annotated[
         Text, Option(metavar="A,B", help="Of mcd, f0rmse, secs, ffe, f0corr, vuv, notes, singmos, dnsmos, per.")
     ] = None
@@ -60,21 +63,30 @@ class StageOptions:
             config=self.config,
             test_songs=self.test_songs,
             voices=self.voices,
-            assignments=self.set or (),
+            assignments=[*(self.set or ()), *([f"decode_precision={self.precision}"] if self.precision else ())],
             eval_flags={key: getattr(self, key) for key in ("metrics", "protocol", "speaker_encoder", "whisper")},
             jobs=self.nj,
         )
 
-    def open_in_processes(self) -> "Experiment":
-        """With --ngpu above 1, this runs the command again in that many processes, and exits with their status."""
+    @contextmanager
+    def stage(self, *, in_processes: bool = False, uses_workdir: bool = True) -> Iterator["Experiment"]:
+        """The experiment, with its folder locked. Work that can run `in_processes` is run again in --ngpu of them."""
+        from svstk.progress import is_main_process
+        from svstk.storage import folder_lock
+
         experiment = self.open()
-        if self.ngpu and "LOCAL_RANK" not in os.environ:
+        if "LOCAL_RANK" in os.environ:
+            from svstk.processes import exit_with_launcher
+
+            exit_with_launcher()
+        elif in_processes and self.ngpu:
             from svstk.training.launch import check_process_count, launch
 
             check_process_count(self.ngpu)
             if self.ngpu > 1:
                 raise Exit(launch(self.ngpu, sys.argv[1:]))
-        return experiment
+        with folder_lock(self.workdir, inside=True) if uses_workdir and is_main_process() else nullcontext():
+            yield experiment
 
 
 def stage_command(function: Callable[..., None]) -> Callable[..., None]:

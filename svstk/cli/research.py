@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from svstk.cli.options import AsJson, StageOptions, Text, stage_command
 from svstk.errors import SvstkError
+from svstk.tables import print_table
 
 Folder = Path | None
 
@@ -24,11 +25,10 @@ def experiment(
     """Run one of the paper's experiments in a recipe's work folder."""
     if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", seeds):
         raise SvstkError(f"--seeds {seeds}: expected whole numbers, as in --seeds 0,1,2.")
-    opened = options.open_in_processes()
-    from svstk.recipe.paper_tables import run_table
-    from svstk.tables import print_table
+    with options.stage(in_processes=True) as opened:
+        from svstk.recipe.paper_tables import run_table
 
-    results = run_table(opened, table, sorted({int(seed) for seed in seeds.split(",")}))
+        results = run_table(opened, table, sorted({int(seed) for seed in seeds.split(",")}))
     print_table(table, results["columns"], results["table"])
     print(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}", sep="\n")
 
@@ -43,7 +43,6 @@ def leakage(
 ) -> None:
     """Test whether outputs take their prosody from their prompts."""
     from svstk.evaluation.leakage import measure_leakage, sing_with_each
-    from svstk.tables import print_table
 
     if score is not None and prompts.resolve() != gen.resolve():
         sing_with_each(prompts, gen, score, model)
@@ -96,7 +95,6 @@ def listening_test(
 def _print_ratings(folder: Path, as_json: bool) -> None:
     from svstk.evaluation.listening import QUESTIONS
     from svstk.evaluation.ratings import summarise_ratings
-    from svstk.tables import print_table
 
     def cell(row: dict[str, Any], question: str) -> str:
         mean, spread = row["mean"].get(question), row["ci95"].get(question)

@@ -26,19 +26,18 @@ def evaluate(
     from svstk.progress import say
 
     if ref is not None and gen is not None:
-        from svstk.evaluation.folders import score_folders
+        options = replace(options, metrics=_FOLDER_METRICS if options.metrics is None else options.metrics)
+        with options.stage(in_processes=True, uses_workdir=False) as experiment:
+            from svstk.evaluation.folders import score_folders
 
-        experiment = replace(
-            options, metrics=_FOLDER_METRICS if options.metrics is None else options.metrics
-        ).open_in_processes()
-        results = score_folders(ref, gen, experiment.config.eval, out=out, model=model, jobs=experiment.jobs)
+            results = score_folders(ref, gen, experiment.config.eval, out=out, model=model, jobs=experiment.jobs)
     elif any(value is not None for value in (ref, gen, out, model)):
         raise SvstkError("--ref and --gen go together, and --out and --model need them. For a recipe, give none.")
     else:
-        experiment = options.open_in_processes()
-        from svstk.recipe.eval_stage import report_dir, run_eval
+        with options.stage(in_processes=True) as experiment:
+            from svstk.recipe.eval_stage import report_dir, run_eval
 
-        results, out = run_eval(experiment), report_dir(experiment)
+            results, out = run_eval(experiment), report_dir(experiment)
     if as_json:
         print(json.dumps(results, ensure_ascii=False, indent=1))
     else:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from svstk.cli.options import AsJson, Text
+from svstk.cli.options import PRECISIONS, AsJson, Text
 from svstk.errors import SvstkError
 
 ScoreFile = Annotated[
@@ -34,6 +34,7 @@ def sing(
     model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")] = None,
     transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
+    precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
     plot: Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")] = None,
     lyrics: Lyrics = None,
     notes: Notes = None,
@@ -55,7 +56,7 @@ def sing(
     if prompt is not None and prompt.resolve() == output.resolve():
         raise SvstkError(f"{output}: this is the prompt, which would be overwritten. Choose another --output.")
     semitones: Any = int(transpose) if re.fullmatch(r"[+-]?[0-9]{1,4}", transpose) else transpose
-    song = Singer(model).sing(
+    song = Singer(model, precision=precision).sing(
         score,
         prompt=prompt,
         prompt_lyrics=prompt_lyrics,

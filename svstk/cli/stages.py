@@ -1,12 +1,13 @@
 """Stages 0 to 6."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from svstk.cli.options import StageOptions, Text, stage_command
 from svstk.errors import SvstkError
+from svstk.tables import print_records, print_table
 
 
 @stage_command
@@ -23,7 +24,8 @@ def download(
     if name == "maskgct":
         print(download_maskgct(folder))
     elif name is None and folder is None:
-        print(*run_download(options.open()), sep="\n")
+        with options.stage() as experiment:
+            print(*run_download(experiment), sep="\n")
     else:
         raise SvstkError("only maskgct can be asked for by name, and --dir goes with it: svstk download maskgct")
 
@@ -32,9 +34,9 @@ def download(
 def check(options: StageOptions) -> None:
     """Stage 0: check corpora, config and devices before any long work."""
     from svstk.recipe.check_stage import run_check
-    from svstk.tables import print_table
 
-    print_table("Ready to run", ("subject", "finding"), run_check(options.open(), options.ngpu or 0))
+    with options.stage() as experiment:
+        print_table("Ready to run", ("subject", "finding"), run_check(experiment, options.ngpu or 0))
 
 
 @stage_command
@@ -42,10 +44,10 @@ def prepare(options: StageOptions) -> None:
     """Stage 1: corpora to 24 kHz mono audio, manifests and splits."""
     from svstk.recipe.data_stages import run_prepare
 
-    experiment = options.open()
-    summary = run_prepare(experiment)
-    _print_records("Corpora", summary["corpora"])
-    _print_records(f"Rejected (each is listed in {experiment.data / 'rejected.csv'})", summary["rejected"])
+    with options.stage() as experiment:
+        summary = run_prepare(experiment)
+    print_records("Corpora", summary["corpora"])
+    print_records(f"Rejected (each is listed in {experiment.data / 'rejected.csv'})", summary["rejected"])
     if summary["moved_by_octaves"]:
         print(f"Notes moved to the octave that is sung: {', '.join(summary['moved_by_octaves'])}")
     print(f"Test songs: {', '.join(summary['test_songs'])}")
@@ -55,12 +57,13 @@ def prepare(options: StageOptions) -> None:
 @stage_command
 def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
-    experiment = options.open_in_processes()
-    from svstk.recipe.data_stages import run_tokenize
-    from svstk.recipe.rendering_stage import run_rendering
-
-    summary = (run_rendering if experiment.renders_corpus else run_tokenize)(experiment)
-    _print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
+    with options.stage(in_processes=True) as experiment:
+        if experiment.renders_corpus:
+            from svstk.recipe.rendering_stage import run_rendering as run_stage
+        else:
+            from svstk.recipe.data_stages import run_tokenize as run_stage
+        summary = run_stage(experiment)
+    print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
 
 
 @stage_command
@@ -84,31 +87,24 @@ def train_s2a(options: StageOptions) -> None:
 @stage_command
 def decode(options: StageOptions) -> None:
     """Stage 6: pack a model folder and sing the test sets."""
-    experiment = options.open_in_processes()
-    from svstk.recipe.decode_stage import run_decode
+    with options.stage(in_processes=True) as experiment:
+        from svstk.recipe.decode_stage import run_decode
 
-    summary = run_decode(experiment)
+        summary = run_decode(experiment)
     print(f"Model: {summary['model']}")
     print(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
 
 
 def _train(options: StageOptions, *networks: str) -> None:
-    experiment = options.open_in_processes()
-    from svstk.recipe.train_stages import run_training
+    with options.stage(in_processes=True) as experiment:
+        from svstk.recipe.train_stages import run_training
 
-    for summary in [summary for name in networks for summary in run_training(experiment, name)]:
+        summaries = [summary for name in networks for summary in run_training(experiment, name)]
+    for summary in summaries:
         title = f"{summary['network']} {summary['phase']} on {summary['hardware']}; losses on the dev set"
         hidden = ("network", "phase", "hardware", "test")
-        _print_records(title, [{key: value for key, value in summary.items() if key not in hidden}])
-        _print_records("On all frames of the test songs", [summary["test"]] if "test" in summary else [])
-
-
-def _print_records(title: str, records: list[dict[str, Any]]) -> None:
-    from svstk.tables import print_table
-
-    if records:
-        rows = [[round(value, 3) if isinstance(value, float) else value for value in row.values()] for row in records]
-        print_table(title, [name.replace("_", " ") for name in records[0]], rows)
+        print_records(title, [{key: value for key, value in summary.items() if key not in hidden}])
+        print_records("On all frames of the test songs", [summary["test"]] if "test" in summary else [])
 
 
 COMMANDS = (download, check, prepare, tokenize, train_svt, train_t2s, train_s2a, decode)

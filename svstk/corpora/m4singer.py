@@ -8,6 +8,7 @@ from svstk.corpora.mandarin_labels import to_spans
 from svstk.corpora.records import NO_AUDIO, LabelError, Records, Rejected, Utterance
 from svstk.decoding import read_text
 from svstk.errors import SvstkError
+from svstk.lookup import matching
 from svstk.storage import parse_json
 
 LAYOUT = "meta.json and Singer#Song/0000.wav"
@@ -16,7 +17,7 @@ _COLUMNS = ("phs", "notes", "ph_dur", "is_slur")
 
 
 def label_files(root: Path) -> list[Path]:
-    return [path for path in [root / "meta.json"] if path.is_file()]
+    return matching(root, "meta.json")[:1]
 
 
 def read(root: Path) -> Records:

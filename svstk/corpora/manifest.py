@@ -1,38 +1,78 @@
-"""Manifests: a header line, then one JSON line per utterance."""
+"""Manifests: a header line, then one JSON line per utterance. They are read a line at a time, whatever their size."""
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+import tempfile
+import weakref
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import IO, Any
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
 from svstk.errors import SvstkError
 from svstk.storage import atomic_path, check_header, header, parse_json
 
 
+def utterance_of(fields: dict[str, Any]) -> Utterance:
+    """From `vars(utterance)` after a trip through JSON."""
+    phonemes, notes = (PhonemeSpan(*span) for span in fields["phonemes"]), (NoteSpan(*span) for span in fields["notes"])
+    return Utterance(**(fields | {"phonemes": tuple(phonemes), "notes": tuple(notes)}))
+
+
 def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:
     """Audio paths are stored relative to the manifest, so that a work folder can be moved."""
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", errors="backslashreplace") as file:
         print(json.dumps(header("manifest")), file=file)
         for utterance in utterances:
             audio = Path(os.path.relpath(utterance.audio, path.parent)).as_posix()
             print(json.dumps(vars(utterance) | {"audio": audio}, ensure_ascii=False), file=file)
 
 
-def read_manifest(path: Path) -> Iterator[Utterance]:
+def read_manifest(path: Path) -> "Utterances":
     if not path.is_file():
         raise SvstkError(f"{path}: no such manifest. Run `svstk prepare` first.")
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        check_header(parse_json(file.readline() or "null", path), "manifest", path)
-        for number, line in enumerate(file, 2):
-            if not line.strip():
-                continue
-            try:
-                fields = json.loads(line)
-                fields["audio"] = str(path.parent / fields["audio"])
-                fields["phonemes"] = tuple(PhonemeSpan(*span) for span in fields["phonemes"])
-                fields["notes"] = tuple(NoteSpan(*span) for span in fields["notes"])
-                utterance = Utterance(**fields)
-            except (ValueError, TypeError, KeyError) as error:
-                raise SvstkError(f"{path}, line {number}: not an utterance ({error}). Rerun `svstk prepare`.") from None
-            yield utterance
+    return Utterances(path)
+
+
+class Utterances(Sequence[Utterance]):
+    """Those of a manifest; or, with no path, a list to append to that lives in a temporary file."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._path, self._offsets, self._lines = path, array("q"), array("q")
+        self._file: IO[bytes] = tempfile.TemporaryFile() if path is None else path.open("rb")  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        if path is not None:
+            first = self._file.readline().decode("utf-8-sig", "replace")
+            check_header(parse_json(first or "null", path), "manifest", path)
+            offset = self._file.tell()
+            for number, line in enumerate(self._file, 2):
+                if line.strip():
+                    self._offsets.append(offset)
+                    self._lines.append(number)
+                offset += len(line)
+
+    def append(self, utterance: Utterance) -> None:
+        self._offsets.append(self._file.seek(0, os.SEEK_END))
+        self._file.write(json.dumps(vars(utterance)).encode() + b"\n")
+
+    def __len__(self) -> int:
+        return len(self._offsets)
+
+    def __iter__(self) -> Iterator[Utterance]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        self._file.seek(self._offsets[index])
+        try:
+            fields = json.loads(self._file.readline())
+            if self._path is not None:
+                fields["audio"] = str(self._path.parent / fields["audio"])
+            return utterance_of(fields)
+        except (ValueError, TypeError, KeyError) as error:
+            raise SvstkError(
+                f"{self._path}, line {self._lines[index]}: not an utterance ({error}). Delete the file, and rerun "
+                "`svstk prepare`."
+            ) from None

@@ -9,6 +9,7 @@ from svstk.corpora.phrases import split_at_pauses
 from svstk.corpora.records import NO_AUDIO, LabelError, NoteSpan, PhonemeSpan, Records, Rejected, Utterance
 from svstk.decoding import read_text
 from svstk.errors import SvstkError
+from svstk.lookup import matching
 from svstk.storage import parse_json
 from svstk.text.phonemes import SILENCE, UNKNOWN
 
@@ -19,7 +20,7 @@ _SHORTEST_REST_SEC = 0.1  # shorter gaps are consonants, which the other corpora
 
 
 def label_files(root: Path) -> list[Path]:
-    return [path for path in (root / _LABELS, *sorted(root.glob(f"MIR-ST500*/{_LABELS}"))) if path.is_file()][:1]
+    return (matching(root, _LABELS) + matching(root, f"MIR-ST500*/{_LABELS}"))[:1]
 
 
 def read(root: Path) -> Records:

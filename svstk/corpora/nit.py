@@ -8,6 +8,7 @@ from svstk.corpora.htk import read_htk
 from svstk.corpora.phrases import split_at_pauses
 from svstk.corpora.pjs import japanese_spans
 from svstk.corpora.records import NO_AUDIO, LabelError, NoteSpan, Records, Rejected, Utterance
+from svstk.lookup import matching
 from svstk.score.notes import parse_pitch
 
 LAYOUT = "labels/full/*.lab and wav/"
@@ -16,7 +17,7 @@ _CONTEXT = re.compile(r"-(?P<phoneme>\w+)\+.*/E:(?P<pitch>\w+)\](?P<note>.*)/F:"
 
 
 def label_files(root: Path) -> list[Path]:
-    return sorted(root.glob("labels/full/*.lab"))
+    return matching(root, "labels/full/*.lab")
 
 
 def read(root: Path) -> Records:

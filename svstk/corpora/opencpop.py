@@ -5,20 +5,21 @@ from pathlib import Path
 from svstk.audio.io import audio_files
 from svstk.corpora.mandarin_labels import to_spans
 from svstk.corpora.records import NO_AUDIO, LabelError, Records, Rejected, Utterance
-from svstk.decoding import read_text
+from svstk.decoding import read_lines
+from svstk.lookup import matching
 
 LAYOUT = "segments/transcriptions.txt and segments/wavs/"
 OFFICIAL_TEST_SONGS = ("2044", "2086", "2092", "2093", "2100")
 
 
 def label_files(root: Path) -> list[Path]:
-    return [path for path in (root / "segments/transcriptions.txt", root / "transcriptions.txt") if path.is_file()][:1]
+    return (matching(root, "segments/transcriptions.txt") + matching(root, "transcriptions.txt"))[:1]
 
 
 def read(root: Path) -> Records:
     [labels] = label_files(root)
     audio = audio_files(labels.parent / "wavs")
-    for number, line in enumerate(read_text(labels).split("\n"), 1):
+    for number, line in enumerate(read_lines(labels), 1):
         if not line.strip():
             continue
         columns = [column.strip() for column in line.replace("｜", "|").split("|")]

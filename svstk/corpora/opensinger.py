@@ -5,6 +5,7 @@ from pathlib import Path
 from svstk.audio.io import audio_files
 from svstk.corpora.records import Records, Utterance
 from svstk.decoding import read_text
+from svstk.lookup import beside
 
 LAYOUT = "ManRaw/ or WomanRaw/, with {singer}_{song}/{singer}_{song}_{n}.wav"
 OFFICIAL_TEST_SONGS = ()
@@ -21,6 +22,6 @@ def read(root: Path) -> Records:
         group = _GROUPS[folder.parent.name]  # men and women are each numbered from 0
         number, _, song = folder.name.partition("_")
         for name, audio in audio_files(folder).items():
-            lyrics = audio.with_suffix(".txt")
+            lyrics = beside(audio, ".txt")
             text = read_text(lyrics).strip() if lyrics.is_file() else ""
             yield Utterance(f"{group}_{name}", "opensinger", f"{group}_{number}", song, str(audio), text)

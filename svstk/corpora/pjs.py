@@ -11,6 +11,7 @@ from svstk.corpora.htk import read_htk
 from svstk.corpora.phrases import split_at_pauses
 from svstk.corpora.records import NO_AUDIO, LabelError, NoteSpan, PhonemeSpan, Records, Rejected, Utterance
 from svstk.errors import SvstkError
+from svstk.lookup import beside, matching
 from svstk.score.musicxml import read_musicxml
 from svstk.score.notes import HOLD, Note, ReadOptions
 from svstk.text.japanese import kana_syllables
@@ -23,8 +24,8 @@ _MIN_MATCHED_SHARE = 0.8
 
 def label_files(root: Path) -> list[Path]:
     """Corrected labels in `manual_labels/` win over the corpus's own."""
-    own = sorted(root.glob("pjs*/pjs*.lab"))
-    return [fixed if (fixed := root / "manual_labels" / path.name).is_file() else path for path in own]
+    fixed = {path.stem: path for path in matching(root, "manual_labels/pjs*.lab")}
+    return [fixed.get(path.stem, path) for path in matching(root, "pjs*/pjs*.lab")]
 
 
 def read(root: Path) -> Records:
@@ -35,7 +36,7 @@ def read(root: Path) -> Records:
             if audio is None:
                 raise LabelError(NO_AUDIO, f"{song}/{song}_song.wav")
             phonemes = japanese_spans(read_htk(labels))
-            notes = _time_notes(phonemes, read_musicxml(root / song / f"{song}.musicxml", ReadOptions()).notes)
+            notes = _time_notes(phonemes, read_musicxml(beside(root / song / song, ".musicxml"), ReadOptions()).notes)
         except LabelError as error:
             yield Rejected(song, "pjs", error.reason, error.detail)
         except SvstkError as error:

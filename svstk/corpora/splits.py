@@ -1,9 +1,11 @@
 """Training, development and test sets that share no song."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import chain, zip_longest
+from typing import NamedTuple, TypeVar
 
 from svstk.corpora.config import DataConfig
 from svstk.corpora.readers import READERS
@@ -26,24 +28,46 @@ class Pair:
     semitones: int = 0
 
 
+class Entry(NamedTuple):
+    """As much of an utterance as splitting needs, so that a large corpus fits in memory."""
+
+    place: int  # among the utterances
+    id: str
+    corpus: str
+    singer: str
+    song: str
+    duration_sec: float
+    median_midi: float
+    has_notes: bool
+    has_notes_only: bool
+
+    @staticmethod
+    def of(u: Utterance, place: int, median_midi: float = 0.0) -> "Entry":
+        corpus, singer, song = map(sys.intern, (u.corpus, u.singer, u.song))
+        return Entry(place, u.id, corpus, singer, song, u.duration_sec, median_midi, bool(u.notes), u.has_notes_only)
+
+
+Member = TypeVar("Member", Entry, Utterance)
+
+
 @dataclass
 class Splits:
-    train: list[Utterance] = field(default_factory=list)
-    dev: list[Utterance] = field(default_factory=list)
-    test: list[Utterance] = field(default_factory=list)
-    prompts: list[Utterance] = field(default_factory=list)  # those that the pairs name
+    train: list[Entry] = field(default_factory=list)
+    dev: list[Entry] = field(default_factory=list)
+    test: list[Entry] = field(default_factory=list)
+    prompts: list[Entry] = field(default_factory=list)  # those that the pairs name
     seen: list[Pair] = field(default_factory=list)
     unseen: list[Pair] = field(default_factory=list)
 
 
-def group_by(utterances: Iterable[Utterance], key: Callable[[Utterance], str]) -> dict[str, list[Utterance]]:
+def group_by(utterances: Iterable[Member], key: Callable[[Member], str]) -> dict[str, list[Member]]:
     groups = defaultdict(list)
     for utterance in utterances:
         groups[key(utterance)].append(utterance)
     return dict(groups)
 
 
-def make_splits(utterances: list[Utterance], median_midi: dict[str, float], config: DataConfig, seed: int) -> Splits:
+def make_splits(utterances: list[Entry], config: DataConfig, seed: int) -> Splits:
     """Every choice is by a hash of the seed and a name, so adding a corpus leaves the others' sets as they were."""
 
     def shuffled(names: Iterable[str]) -> list[str]:
@@ -53,7 +77,7 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
     utterances = [u for u in utterances if not u.has_notes_only]
     by_id = {utterance.id: utterance for utterance in utterances}
     unseen_singers = _unseen_singers(utterances, config, shuffled)
-    scored = [u for u in utterances if u.notes and u.singer not in unseen_singers]
+    scored = [u for u in utterances if u.has_notes and u.singer not in unseen_singers]
     _check_names("data.test_songs", set(config.test_songs) - {"official"}, {u.song for u in scored})
     if notes_only and not scored:
         raise SvstkError(
@@ -70,7 +94,7 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
         test_songs = named & songs.keys() or _take_songs(songs, shuffled(songs), test_size)
         rest = shuffled(songs.keys() - test_songs)
         dev_songs = _take_songs(songs, rest, min(config.dev_utterances, config.max_test_share / 2 * len(items)))
-        splits.train += [u for u in items if u.song not in test_songs | dev_songs]
+        splits.train += [u for u in items if u.song not in test_songs and u.song not in dev_songs]
         splits.dev += [u for u in items if u.song in dev_songs]
         test_ids = shuffled(u.id for u in items if u.song in test_songs)[: config.test_utterances]
         splits.test += [by_id[name] for name in sorted(test_ids)]
@@ -86,7 +110,7 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
     for index in range(min(config.unseen_pairs, max(len(scores), len(voices))) if voices and scores else 0):
         score, singer = scores[index % len(scores)], unseen_singers[index % len(unseen_singers)]
         prompt = pick_prompt(voices[singer], (seed, score.id))
-        semitones = round(median_midi[prompt.id] - median_midi[score.id])
+        semitones = round(prompt.median_midi - score.median_midi)
         splits.unseen.append(Pair(f"{score.id}+{prompt.id}", score.id, prompt.id, semitones))
     splits.prompts = [by_id[name] for name in sorted({pair.prompt for pair in splits.seen + splits.unseen})]
     for corpus, items in group_by(notes_only, lambda u: u.corpus).items():
@@ -101,10 +125,10 @@ def make_splits(utterances: list[Utterance], median_midi: dict[str, float], conf
 
 
 def _unseen_singers(
-    utterances: list[Utterance], config: DataConfig, shuffled: Callable[[Iterable[str]], list[str]]
+    utterances: list[Entry], config: DataConfig, shuffled: Callable[[Iterable[str]], list[str]]
 ) -> list[str]:
     _check_names("data.unseen_singers", set(config.unseen_singers), {u.singer for u in utterances})
-    prompt_only = shuffled({u.singer for u in utterances if not u.notes})
+    prompt_only = shuffled({u.singer for u in utterances if not u.has_notes})
     # Names such as man_3 and woman_3 carry their group; taking the groups in turn keeps the set balanced.
     groups = [[name for name in prompt_only if name.startswith("man") == is_man] for is_man in (True, False)]
     balanced = [name for name in chain.from_iterable(zip_longest(*groups)) if name]
@@ -117,7 +141,7 @@ def _unseen_singers(
     return candidates[: max(1, len(singers) // 10)] if len(singers) >= _MIN_SINGERS_TO_HOLD_OUT else []
 
 
-def _take_songs(songs: dict[str, list[Utterance]], order: list[str], wanted: float) -> set[str]:
+def _take_songs(songs: dict[str, list[Entry]], order: list[str], wanted: float) -> set[str]:
     """Songs until `wanted` utterances are reached, passing over any that would overshoot by much. One song stays."""
     taken: set[str] = set()
     size = 0
@@ -130,7 +154,7 @@ def _take_songs(songs: dict[str, list[Utterance]], order: list[str], wanted: flo
     return taken
 
 
-def pick_prompt(candidates: list[Utterance], key: object) -> Utterance:
+def pick_prompt(candidates: list[Entry], key: object) -> Entry:
     shortest, longest = _GOOD_PROMPT_SEC
     good = [u for u in candidates if shortest <= u.duration_sec <= longest]
     good = good or [min(candidates, key=lambda u: abs(u.duration_sec - (shortest + longest) / 2))]

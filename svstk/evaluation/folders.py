@@ -12,6 +12,7 @@ from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, Item
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
+from svstk.lookup import beside
 from svstk.processes import spread
 from svstk.progress import is_main_process
 from svstk.score.readers import READERS, read_score
@@ -64,7 +65,7 @@ def _pair(reference_dir: Path, generated_dir: Path, needs: set[str]) -> tuple[li
     }
     items = []
     for name in sorted(references.keys() & generated.keys()):
-        text = reference_dir / f"{name}.txt"
+        text = beside(references[name], ".txt")
         lyrics = read_text(text).strip() if "lyrics" in needs and text.is_file() else ""
         notes = _notes(scores[name]) if name in scores else ()
         items.append(Item(name, generated[name], references[name], references[name], notes, lyrics))

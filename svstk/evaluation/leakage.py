@@ -10,6 +10,7 @@ from svstk.audio.io import audio_files
 from svstk.decoding import read_text
 from svstk.errors import SvstkError
 from svstk.evaluation.prosody import FEATURES, measure_prosody
+from svstk.lookup import beside
 from svstk.parallel import parallel_map
 from svstk.progress import track
 
@@ -41,7 +42,7 @@ def sing_with_each(prompt_dir: Path, generated_dir: Path, score: Path, model: st
     jobs = [(path, generated_dir / s / f"{name}.wav") for s, files in speakers.items() for name, path in files.items()]
     for prompt, output in track(jobs, "sing", len(jobs)):
         if not output.exists():
-            lyrics = prompt.with_suffix(".txt")
+            lyrics = beside(prompt, ".txt")
             singer.sing(score, prompt=prompt, prompt_lyrics=read_text(lyrics) if lyrics.is_file() else None).save(
                 output
             )

@@ -13,7 +13,7 @@ from svstk.errors import SvstkError
 from svstk.evaluation.cepstra import distortion_db, envelope_cepstra, periodogram_cepstra
 from svstk.evaluation.dtw import warping_path
 
-_ORDER_AND_ALPHA = {16000: (23, 0.42), 22050: (34, 0.45), 24000: (34, 0.46), 44100: (39, 0.53), 48000: (39, 0.55)}
+ORDER_AND_ALPHA = {16000: (23, 0.42), 22050: (34, 0.45), 24000: (34, 0.46), 44100: (39, 0.53), 48000: (39, 0.55)}
 _SILENCE_DB, _FLOOR_DB = -35.0, -60.0
 _ESPNET_FFT, _ESPNET_HOP = 1024, 256
 
@@ -42,7 +42,7 @@ class Recording:
         is_sounding = levels >= levels.max() * 10 ** (_SILENCE_DB / 10)
         # Without a floor, rounding noise in an empty band would count as distortion.
         floor = levels[is_sounding].mean() * 10 ** (_FLOOR_DB / 10)
-        return self.f0_hz[is_sounding], envelope_cepstra(power[is_sounding] + floor, *_ORDER_AND_ALPHA[SAMPLE_RATE])[
+        return self.f0_hz[is_sounding], envelope_cepstra(power[is_sounding] + floor, *ORDER_AND_ALPHA[SAMPLE_RATE])[
             :, 1:
         ]
 
@@ -64,8 +64,8 @@ class EspnetPairing:
 
     def __init__(self, generated: Recording, reference: Recording) -> None:
         self.rate = generated.native_rate
-        if self.rate not in _ORDER_AND_ALPHA:
-            rates = ", ".join(map(str, _ORDER_AND_ALPHA))
+        if self.rate not in ORDER_AND_ALPHA:
+            rates = ", ".join(map(str, ORDER_AND_ALPHA))
             raise SvstkError(
                 f"{generated.path}: ESPnet's protocol has no settings for {self.rate} Hz. Resample to {rates}."
             )
@@ -88,12 +88,12 @@ class EspnetPairing:
         window = np.hamming(_ESPNET_FFT)
         frames = np.lib.stride_tricks.sliding_window_view(signal, _ESPNET_FFT)[::_ESPNET_HOP]
         power = np.abs(np.fft.rfft(frames * window / np.linalg.norm(window))) ** 2 + 1e-6
-        return periodogram_cepstra(power, *_ORDER_AND_ALPHA[self.rate])
+        return periodogram_cepstra(power, *ORDER_AND_ALPHA[self.rate])
 
     def _world(self, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         f0_hz, times = pyworld.harvest(signal, self.rate, 40.0, 800.0, 1000 * _ESPNET_HOP / self.rate)
         power = pyworld.cheaptrick(signal, f0_hz, times, self.rate, fft_size=_ESPNET_FFT)
-        return f0_hz, envelope_cepstra(power, *_ORDER_AND_ALPHA[self.rate])
+        return f0_hz, envelope_cepstra(power, *ORDER_AND_ALPHA[self.rate])
 
 
 Pairing = SvstkPairing | EspnetPairing

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,10 @@ def score_item(item: Item, config: EvalConfig) -> dict[str, float | None]:
     return {name: METRICS[name].compute(trial) for name in config.metrics if getattr(item, METRICS[name].needs)}
 
 
-def score_rows(rows: Sequence[Row], config: EvalConfig, *, jobs: int) -> list[Row]:
+def score_rows(rows: Sequence[Row], config: EvalConfig, *, jobs: int, journals: Path | None = None) -> list[Row]:
     items = [item for row in rows for item in row.items]
     jobs = min(jobs, len(items) // _ITEMS_PER_WORKER)
-    scores = iter(spread(partial(score_item, config=config), items, jobs=jobs, title="eval"))
+    scores = iter(spread(partial(score_item, config=config), items, jobs=jobs, title="eval", journals=journals))
     return [Row(row.test_set, row.system, row.items, [next(scores) for _ in row.items]) for row in rows]
 
 

@@ -21,7 +21,7 @@ def download_release(folder: Path) -> None:
     """Files that are in `folder`, or in the hub's cache, are not fetched again."""
     if all(path.is_file() for path in release_files(folder)):
         return
-    with folder_lock(folder):
+    with folder_lock(folder, inside=True):
         for name, place in AMPHION_FILES.items():
             if not (folder / name).is_file():
                 _fetch_from_github(f"{github_host()}/{AMPHION[0]}/raw/{AMPHION[1]}/{place}/{name}", folder / name)

@@ -26,8 +26,9 @@ class AttentionContext:
         return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_valid[:, None, None, :])
 
     def rotate(self, heads: Tensor) -> Tensor:
-        """Channel j turns together with channel j + d/2."""
-        return heads * self.cos.to(heads.dtype) + heads.roll(heads.shape[-1] // 2, -1) * self.sin.to(heads.dtype)
+        """Channel j turns together with channel j + d/2. Fewer positions than the context's are its last ones."""
+        cos, sin = (table[:, :, -heads.shape[2] :].to(heads.dtype) for table in (self.cos, self.sin))
+        return torch.addcmul(heads * cos, heads.roll(heads.shape[-1] // 2, -1), sin)
 
 
 class SelfAttention(nn.Module):
@@ -48,10 +49,11 @@ class SelfAttention(nn.Module):
             self.prefix = nn.Parameter(0.02 * torch.randn(shape, device=weight.device))
         self.prefix.requires_grad_(True)
 
-    def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
+    def forward(self, hidden: Tensor, context: AttentionContext, first: int = 0) -> Tensor:
+        """The positions from `first` on attend, and to all."""
         query, key, value = (
-            project(hidden).unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
-            for project in (self.q_proj, self.k_proj, self.v_proj)
+            heads.unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
+            for heads in (self.q_proj(hidden[:, first:] if first else hidden), self.k_proj(hidden), self.v_proj(hidden))
         )
         key, is_key = context.rotate(key), context.is_key
         if self.prefix is not None:

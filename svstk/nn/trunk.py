@@ -44,8 +44,8 @@ class Block(nn.Module):
         self.input_layernorm = AdaptiveRmsNorm(width)
         self.post_attention_layernorm = AdaptiveRmsNorm(width)
 
-    def forward(self, hidden: Tensor, step: Tensor, context: AttentionContext) -> Tensor:
-        hidden = hidden + self.self_attn(self.input_layernorm(hidden, step), context)
+    def forward(self, hidden: Tensor, step: Tensor, context: AttentionContext, first: int = 0) -> Tensor:
+        hidden = hidden[:, first:] + self.self_attn(self.input_layernorm(hidden, step), context, first)
         return hidden + self.mlp(self.post_attention_layernorm(hidden, step))
 
 
@@ -71,15 +71,19 @@ class Trunk(nn.Module):
         angles = noise_level[:, None].float() * rates
         return self.diff_step_mlp(torch.cat([angles.sin(), angles.cos()], dim=-1))
 
-    def forward(self, hidden: Tensor, noise_level: Tensor, is_valid: Tensor, *, skip_padding: bool = False) -> Tensor:
+    def forward(
+        self, hidden: Tensor, noise_level: Tensor, is_valid: Tensor, first: int = 0, *, skip_padding: bool = False
+    ) -> Tensor:
+        """Hidden states of the positions from `first` on. The last block needs only keys and values of the others."""
         step = self.step_vector(noise_level)
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
-        for layer in self.layers:
+        for number, layer in enumerate(self.layers, 1):
+            inputs = (hidden, step, context, first if number == len(self.layers) else 0)
             if self.recomputes and torch.is_grad_enabled():
-                hidden = checkpoint(layer, hidden, step, context, use_reentrant=False)
+                hidden = checkpoint(layer, *inputs, use_reentrant=False)
             else:
-                hidden = layer(hidden, step, context)
+                hidden = layer(*inputs)
         return self.norm(hidden, step)
 
 

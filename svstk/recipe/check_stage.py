@@ -3,10 +3,11 @@
 from collections import Counter
 from pathlib import Path
 
+from svstk.corpora.manifest import Utterances
 from svstk.corpora.prepare import read_corpora
 from svstk.corpora.readers import flag_of
-from svstk.corpora.splits import Splits, make_splits
-from svstk.devices import describe_hardware, resolve_precision
+from svstk.corpora.splits import Entry, Splits, make_splits
+from svstk.devices import describe_hardware, inference_precision, resolve_precision
 from svstk.errors import SvstkError, suggest
 from svstk.evaluation.scoring import check_metrics
 from svstk.open_voices.english import check_flite
@@ -27,16 +28,17 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     if "en" in config.rendering.phrases:
         check_flite()
     utterances, rejected = read_corpora(roots)
+    entries = [Entry.of(utterance, place) for place, utterance in enumerate(utterances)]
     for name, root in roots.items():
-        usable = sum(utterance.corpus == name for utterance in utterances)
+        usable = sum(entry.corpus == name for entry in entries)
         reasons = Counter(item.reason for item in rejected if item.corpus == name)
         if not usable:
             reason = f", mostly because {reasons.most_common(1)[0][0]}" if reasons else ""
             raise SvstkError(f"{flag_of(name)} {root}: no item is usable{reason}. Check that the corpus is complete.")
         findings.append((name, f"{usable} utterances with audio, {reasons.total()} skipped, in {root}"))
-    splits = make_splits(utterances, {utterance.id: 60.0 for utterance in utterances}, config.data, config.seed)
+    splits = make_splits(entries, config.data, config.seed)
     if experiment.release is not None:
-        _check_lyrics(splits)
+        _check_lyrics(utterances, splits)
     for corpus in set(config.svt.corpora) - roots.keys():
         raise SvstkError(f'svt.corpora: "{corpus}" is not a corpus of this run. {suggest(corpus, roots)}')
 
@@ -48,6 +50,7 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
             resolve_precision(schedule.precision)
             if schedule.steps and schedule.batch_size % max(num_processes, 1):
                 raise SvstkError(f"{name}.{phase}.batch_size is {schedule.batch_size}. Set it to a multiple of --ngpu.")
+    inference_precision(config.decode_precision, 0)
     findings.append(("hardware", describe_hardware()))
     check_metrics(config.eval)
     findings.append(("metrics", ", ".join(config.eval.metrics)))
@@ -55,10 +58,10 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     return findings
 
 
-def _check_lyrics(splits: Splits) -> None:
+def _check_lyrics(utterances: Utterances, splits: Splits) -> None:
     """MaskGCT reads no Japanese, and needs the words of each prompt."""
-    for utterance in splits.train:
+    for utterance in (utterances[entry.place] for entry in {e.corpus: e for e in splits.train}.values()):
         if any(language_of(span.phoneme) == "ja" for span in utterance.phonemes):
             raise SvstkError(f"{flag_of(utterance.corpus)}: it is Japanese, which this base cannot read. Leave it out.")
-    for prompt in (prompt for prompt in splits.prompts if not prompt.notes):
+    for prompt in (utterances[entry.place] for entry in splits.prompts if not entry.has_notes):
         read_words(prompt.text, str(Path(prompt.audio).with_suffix(".txt")))

@@ -7,7 +7,14 @@ from svstk.config import build, find_config, merge, parse_overrides, read_yaml, 
 from svstk.corpora.config import DataConfig
 from svstk.evaluation.config import EvalConfig
 from svstk.open_voices.config import RenderingConfig
-from svstk.systems.comelsinger.config import DecodeConfig, GeneratorConfig, LossConfig, PromptConfig, TranscriberConfig
+from svstk.systems.comelsinger.config import (
+    DecodeConfig,
+    GeneratorConfig,
+    LossConfig,
+    Precision,
+    PromptConfig,
+    TranscriberConfig,
+)
 from svstk.tokenizers.world import WorldConfig
 from svstk.training.config import LoraConfig, TrainConfig, TuningConfig
 
@@ -42,6 +49,7 @@ class RecipeConfig:
     tuning: TuningConfig = TuningConfig()
     lora: LoraConfig = LoraConfig()
     decode: DecodeConfig = DecodeConfig()
+    decode_precision: Precision = "auto"  # belongs to the machine, so unlike `decode` it is not packed
     eval: EvalConfig = EvalConfig()
     half_weights: bool = False  # store trained weights in fp16
 

@@ -1,6 +1,7 @@
 """Stages 1 and 2: corpora to manifests, and manifests to tokens."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,13 @@ from svstk.audio.io import read_audio
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import prepare, read_corpora
 from svstk.corpora.records import Utterance
-from svstk.corpora.splits import group_by, pick_prompt
+from svstk.corpora.splits import Entry, group_by, pick_prompt
 from svstk.progress import is_main_process
 from svstk.recipe.bases import provide_base
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.practice import with_corpus
 from svstk.recipe.steps import Summary, finished, run_step
-from svstk.storage import copy_file, file_digest, fingerprint
+from svstk.storage import copy_file, file_digest, fingerprint, running_fingerprint
 from svstk.synthesis.model_folder import VOICE_FILE
 from svstk.synthesis.voice import Voice, corpus_voice, hear_voice
 from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, language_of
@@ -33,25 +34,33 @@ def run_prepare(experiment: Experiment) -> Summary:
     config = experiment.config
     utterances, rejected = read_corpora(experiment.corpus_roots())
     experiment.remember()
-    labels = fingerprint(utterances, rejected)
+    labels = running_fingerprint(chain(utterances, rejected))
     inputs = {"labels": labels, "audio": _audio_state(utterances), "data": config.data, "seed": config.seed}
 
     def work() -> Summary:
-        return prepare(utterances, rejected, experiment.data, config.data, seed=config.seed, jobs=experiment.jobs)
+        return prepare(
+            utterances,
+            rejected,
+            experiment.data,
+            config.data,
+            seed=config.seed,
+            jobs=experiment.jobs,
+            version=fingerprint(inputs),
+        )
 
     return run_step(experiment.data, "prepare", inputs, work, starts_empty=False)
 
 
 def _audio_state(utterances: Iterable[Utterance]) -> str:
     states = (Path(utterance.audio).stat() for utterance in utterances)
-    return fingerprint([(state.st_size, state.st_mtime_ns) for state in states])
+    return running_fingerprint((state.st_size, state.st_mtime_ns) for state in states)
 
 
 def run_tokenize(experiment: Experiment) -> Summary:
     prepared = finished(experiment.data, "prepare")
     experiment.remember()
     provide_base(experiment)
-    manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
+    manifests = {split: read_manifest(experiment.data / f"{split}.jsonl") for split in SPLITS}
     digests = {split: file_digest(experiment.data / f"{split}.jsonl") for split in SPLITS}
     data = {"manifests": digests, "audio": prepared["inputs"]["audio"]}
     _provide_tokenizers(experiment, manifests["train"], data)
@@ -62,7 +71,7 @@ def run_tokenize(experiment: Experiment) -> Summary:
 
     def work() -> Summary:
         timbres = measure_singers(manifests["train"], tokenizers, jobs=jobs)
-        others = [u for split in SPLITS for u in manifests[split] if u.singer not in timbres]
+        others = [u for split in SPLITS[1:] for u in manifests[split] if u.singer not in timbres]
         timbres |= measure_singers(others, tokenizers, jobs=jobs)
         shards = {split: tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=jobs) for split in SPLITS}
         if not is_main_process():
@@ -85,7 +94,7 @@ def tokens_dir(experiment: Experiment) -> Path:
     return experiment.dump / "tokens"
 
 
-def _provide_tokenizers(experiment: Experiment, train: list[Utterance], data: Summary) -> None:
+def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data: Summary) -> None:
     """The base's tokenizers; with no base, new ones fitted to the training set."""
     folder, base, config = tokenizer_dir(experiment), experiment.base, experiment.config
 
@@ -102,13 +111,14 @@ def _provide_tokenizers(experiment: Experiment, train: list[Utterance], data: Su
     run_step(folder, "tokenizer", fitted if base is None else {"base": load_tokenizers(base).identity}, work)
 
 
-def _default_voice(train: list[Utterance], tokenizers: Tokenizers) -> Voice:
+def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers) -> Voice:
     """What the model sings with when it is given no prompt: the corpus's main singer."""
-    utterances = max(group_by((u for u in train if not u.has_notes_only), lambda u: u.singer).values(), key=len)
+    entries = (Entry.of(utterance, place) for place, utterance in enumerate(train) if not utterance.has_notes_only)
+    own = max(group_by(entries, lambda entry: entry.singer).values(), key=len)
     if tokenizers.text is not None:
-        return corpus_voice(pick_prompt(utterances, "default"), tokenizers)
-    samples = np.concatenate([read_audio(Path(utterance.audio)) for utterance in utterances[:8]])
-    return hear_voice(samples, tokenizers, utterances[0].audio)
+        return corpus_voice(train[pick_prompt(own, "default").place], tokenizers)
+    samples = np.concatenate([read_audio(Path(train[entry.place].audio)) for entry in own[:4]])
+    return hear_voice(samples, tokenizers, train[own[0].place].audio)
 
 
 def describe_tokens(folder: Path, tokenizer: str) -> Summary:

@@ -9,6 +9,7 @@ from svstk.audio.io import read_audio, write_audio
 from svstk.devices import uses_gpu
 from svstk.processes import spread
 from svstk.recipe.cases import SYSTEMS, Case, decode_dir, output_path, read_cases
+from svstk.recipe.config import RecipeConfig
 from svstk.recipe.data_stages import tokenizer_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.packing import model_dir, run_packing
@@ -41,14 +42,13 @@ def run_decode(experiment: Experiment) -> Summary:
         "test sets": finished(experiment.data, "prepare")["fingerprint"],
         "weights": {system: [file_digest(path) for path in paths.values()] for system, paths in networks.items()},
         "decode": config.decode,
+        "precision": config.decode_precision,
         "seed": config.seed,
     }
 
     def work() -> Summary:
         pending = [(case, s) for s in systems for case in cases if not output_path(folder, case, s).exists()]
-        sing = partial(
-            _decode_case, folder, tokenizer_dir(experiment), networks, config.decode, config.seed, fingerprint(inputs)
-        )
+        sing = partial(_decode_case, folder, tokenizer_dir(experiment), networks, config, fingerprint(inputs))
         is_light = not uses_gpu() and load_tokenizers(tokenizer_dir(experiment)).text is None
         spread(sing, pending, jobs=min(experiment.jobs, len(pending) // _JOBS_PER_WORKER) * is_light, title="decode")
         return {
@@ -63,16 +63,17 @@ def run_decode(experiment: Experiment) -> Summary:
 
 
 @lru_cache(maxsize=1)
-def _engine(tokenizer: Path, networks: tuple[tuple[str, Path], ...], config: DecodeConfig, _version: str) -> Engine:
-    return Engine.assemble(load_tokenizers(tokenizer), dict(networks), config)
+def _engine(
+    tokenizer: Path, networks: tuple[tuple[str, Path], ...], config: DecodeConfig, precision: str, _version: str
+) -> Engine:
+    return Engine.assemble(load_tokenizers(tokenizer), dict(networks), config, precision)
 
 
 def _decode_case(
     folder: Path,
     tokenizer: Path,
     networks: dict[str, dict[str, Path]],
-    config: DecodeConfig,
-    seed: int,
+    config: RecipeConfig,
     version: str,
     job: tuple[Case, str],
 ) -> None:
@@ -81,10 +82,10 @@ def _decode_case(
         samples = load_tokenizers(tokenizer).round_trip(read_audio(case.recording))
         samples /= max(1.0, np.abs(samples).max())
     else:
-        engine = _engine(tokenizer, tuple(networks[system].items()), config, version)
+        engine = _engine(tokenizer, tuple(networks[system].items()), config.decode, config.decode_precision, version)
         voice = corpus_voice(case.prompt, engine.tokenizers)
         num_frames = round(case.score.duration_sec * FRAME_RATE)
         samples = engine.perform(
-            case.score.phonemes, case.score.notes, num_frames, voice, seed, case.score.sung_words()
+            case.score.phonemes, case.score.notes, num_frames, voice, config.seed, case.score.sung_words()
         )
     write_audio(output_path(folder, case, system), samples)

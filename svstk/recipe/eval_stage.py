@@ -34,7 +34,9 @@ def run_eval(experiment: Experiment) -> Results:
         from svstk.evaluation.report import write_report
 
         check_metrics(config)
-        rows = score_rows(_rows(experiment, decoded["summary"]["systems"]), config, jobs=experiment.jobs)
+        rows = score_rows(
+            _rows(experiment, decoded["summary"]["systems"]), config, jobs=experiment.jobs, journals=folder
+        )
         results = collect(rows, config, SYSTEMS["model"], remarks)
         if is_main_process():
             write_results(folder, results)

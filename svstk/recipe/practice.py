@@ -36,8 +36,10 @@ def with_corpus(experiment: Experiment) -> Experiment:
     say("It shows how the recipe works, not how well: give --opencpop, --m4singer or --pjs for real results.")
 
     def work() -> Summary:
-        write_m4singer(folder / "m4singer", _sing({**_M4SINGER_VOICES}, "song{}", _PHRASES_PER_SONG))
-        write_opencpop(folder / "opencpop", _sing({"opencpop": _OPENCPOP_VOICE}, "900{}", 2 * _PHRASES_PER_SONG))
+        write_m4singer(folder / "m4singer", sing_phrases(_M4SINGER_VOICES, "song{}", _NUM_SONGS, _PHRASES_PER_SONG))
+        write_opencpop(
+            folder / "opencpop", sing_phrases({"opencpop": _OPENCPOP_VOICE}, "900{}", _NUM_SONGS, 2 * _PHRASES_PER_SONG)
+        )
         return {}
 
     run_step(folder, "practice corpus", {"base": load_tokenizers(BUNDLED).identity}, work)
@@ -67,20 +69,20 @@ def random_utterance(rng: np.random.Generator, lowest: int, seconds: float, **na
     )
 
 
-def _sing(
-    voices: dict[str, tuple[int, float]], song_name: str, num_phrases: int
+def sing_phrases(
+    voices: dict[str, tuple[int, float]], song_name: str, num_songs: int, num_phrases: int, seconds: float = _PHRASE_SEC
 ) -> Iterator[tuple[Utterance, np.ndarray]]:
     from svstk.synthesis.engine import Engine
 
     engine, neutral = Engine.load(BUNDLED), Voice.load(BUNDLED / VOICE_FILE)
     phrases = [
-        (singer, song, phrase) for singer in voices for song in range(_NUM_SONGS) for phrase in range(num_phrases)
+        (singer, song, phrase) for singer in voices for song in range(num_songs) for phrase in range(num_phrases)
     ]
     for singer, song, phrase in track(phrases, "practice corpus", len(phrases)):
         lowest, warp = voices[singer]
         rng = np.random.default_rng([lowest, song, phrase])
         utterance = random_utterance(
-            rng, lowest, _PHRASE_SEC, id=f"{phrase:04d}", singer=singer, song=song_name.format(song)
+            rng, lowest, seconds, id=f"{phrase:04d}", singer=singer, song=song_name.format(song)
         )
         voice = replace(neutral, timbre={**neutral.timbre, "warp": np.array([warp], dtype=np.float32)})
         yield (

@@ -46,6 +46,8 @@ def run_step(
         summary = work() if is_shared or is_main_process() else None
         wait_for_others()
         if is_main_process():
+            for journal in folder.glob("*.journal"):
+                journal.unlink()
             write_document(folder / STAMP, "stamp", stamp | {"summary": summary, "outputs": _outputs(folder)})
         wait_for_others()
         return read_document(folder / STAMP, "stamp")["summary"]

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring
 
-from svstk.decoding import MEGABYTE, decode, detect_encoding, read_bytes
+from svstk.decoding import MAX_NESTING, MEGABYTE, decode, detect_encoding, read_bytes
 from svstk.errors import SvstkError
 from svstk.score.notes import MAX_SCORE_MB
 
@@ -56,8 +56,13 @@ def _parse(data: bytes, path: Path, encoding: str | None) -> Element:
         root = fromstring(text)
     except (ParseError, ValueError) as error:
         raise SvstkError(f"{path}: not valid XML ({error}). Export the score again.") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+    level = [root]
+    for _ in range(MAX_NESTING):
+        for element in level:
+            element.tag = element.tag.rpartition("}")[2]
+        level = [child for element in level for child in element]
+    if level:
+        raise SvstkError(f"{path}: nested past the limit of {MAX_NESTING} levels. Export the score again.")
     return root
 
 

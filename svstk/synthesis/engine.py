@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
-from svstk.devices import current_device
+from svstk.devices import current_device, inference_precision
+from svstk.nn.fast_linear import speed_up
 from svstk.progress import track
 from svstk.synthesis.model_folder import GENERATORS, network_path, read_info
 from svstk.synthesis.phrasing import Part, plan_parts
@@ -39,19 +40,23 @@ class Engine:
     generator: Generator
 
     @staticmethod
-    def load(folder: Path) -> "Engine":
+    def load(folder: Path, precision: str = "auto") -> "Engine":
         config = read_info(folder).decode
         return Engine.assemble(
-            load_tokenizers(folder), {name: network_path(folder, name) for name in GENERATORS}, config
+            load_tokenizers(folder), {name: network_path(folder, name) for name in GENERATORS}, config, precision
         )
 
     @staticmethod
-    def assemble(tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig) -> "Engine":
+    def assemble(
+        tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig, precision: str
+    ) -> "Engine":
         device = current_device()
         t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
         first, rest = (
             load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
         )
+        for network in (t2s, first, rest):
+            speed_up(network, inference_precision(precision, network.config.hidden_size))
         return Engine(tokenizers, Generator(t2s, first, rest, config))
 
     def perform(
@@ -72,7 +77,8 @@ class Engine:
         text = self.tokenizers.text
         transcript = None if text is None else Transcript.of(with_tones(words), text, num_frames)
         samples = self._decode(self._generate(pitch, aligned, transcript, voice, seed), aligned, voice)
-        return samples * np.float32(_PEAK / max(np.abs(samples).max(), _PEAK))
+        samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
+        return samples
 
     def _generate(
         self, pitch: np.ndarray, aligned: np.ndarray, transcript: Transcript | None, voice: Voice, seed: int

@@ -4,18 +4,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE, read_audio, write_audio
 from svstk.audio.pitch import LabelledNote
-from svstk.errors import SvstkError
+from svstk.errors import SvstkError, suggest
 from svstk.storage import write_bytes
 from svstk.synthesis.model_folder import VOICE_FILE, find_model, read_info
 from svstk.synthesis.reading import ScoreRequest, VocalLine, typed_or_read
 from svstk.synthesis.timing import time_phonemes
 from svstk.synthesis.voice import Voice, hear_voice
+from svstk.systems.comelsinger.config import Precision
 from svstk.text.words import read_words
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import FRAME_RATE
@@ -60,7 +61,10 @@ def check_picture_suffix(path: Path) -> None:
 class Singer:
     """A model folder, or the bundled base, ready to sing. The networks load on first use."""
 
-    def __init__(self, model: PathName | None = None) -> None:
+    def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
+        if precision not in get_args(Precision):
+            raise SvstkError(f"--precision {precision}: unknown. {suggest(precision, get_args(Precision))}")
+        self._precision = precision
         self._folder = find_model(model if model is None or isinstance(model, str) else Path(model))
         self._info, self._tokenizers = read_info(self._folder), load_tokenizers(self._folder)
 
@@ -68,7 +72,7 @@ class Singer:
     def _engine(self) -> "Engine":
         from svstk.synthesis.engine import Engine  # imports torch, so faults in the input are reported first
 
-        return Engine.load(self._folder)
+        return Engine.load(self._folder, self._precision)
 
     def sing(
         self,

@@ -10,8 +10,8 @@ import numpy as np
 from svstk.audio.io import read_audio
 from svstk.audio.world import WorldFrames
 from svstk.corpora.records import Utterance
-from svstk.corpora.splits import group_by
-from svstk.parallel import parallel_map
+from svstk.corpora.splits import Entry, group_by
+from svstk.parallel import Selection, parallel_map
 from svstk.processes import num_processes, own_share, spread, wait_for_others
 from svstk.storage import file_digest, fingerprint
 from svstk.text.words import with_tones
@@ -31,8 +31,8 @@ def load_clip(utterance: Utterance) -> Clip:
 def fit_world_to(
     utterances: Sequence[Utterance], config: WorldConfig, *, seed: int, jobs: int
 ) -> dict[str, np.ndarray]:
-    singers = group_by(utterances, lambda u: u.singer)
-    sample = [u for items in singers.values() for u in _sample(items, 60 * config.fit_minutes / len(singers))]
+    singers = singer_samples(utterances, 60 * config.fit_minutes, in_all=True)
+    sample = [u for items in singers.values() for u in items]
     analysed: dict[str, list[WorldFrames]] = {singer: [] for singer in singers}
     for utterance, frames in zip(sample, parallel_map(_analyse, sample, jobs=jobs, title="analyse"), strict=True):
         analysed[utterance.singer].append(frames)
@@ -41,7 +41,7 @@ def fit_world_to(
 
 def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, jobs: int) -> dict[str, Timbre]:
     """One timbre per singer, so that a vowel gets the same tokens in all their phrases."""
-    samples = {name: _sample(items, _TIMBRE_SEC) for name, items in group_by(utterances, lambda u: u.singer).items()}
+    samples = singer_samples(utterances, _TIMBRE_SEC)
     timbres = spread(partial(_measure, tokenizers), list(samples.values()), jobs=jobs, title="measure voices")
     return dict(zip(samples, timbres, strict=True))
 
@@ -55,13 +55,19 @@ def tokenize(
     }
     chunks = []
     for start in range(0, len(utterances), _SHARD_SIZE):
-        chunk = utterances[start : start + _SHARD_SIZE]
-        inputs = [(u.id, u.singer, voices[u.singer], u.phonemes, u.notes, file_digest(Path(u.audio))) for u in chunk]
+        chunk = range(len(utterances))[start : start + _SHARD_SIZE]
+        inputs = [
+            (u.id, u.singer, voices[u.singer], u.phonemes, u.notes, file_digest(Path(u.audio)))
+            for u in Selection(utterances, chunk)
+        ]
         chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))
     pending = own_share([(path, chunk) for path, chunk in chunks if not path.is_file()])
     work: Callable[[Utterance], TokenItem] = partial(_encode, tokenizers, timbres)
     items = parallel_map(
-        work, [u for _, chunk in pending for u in chunk], jobs=jobs // num_processes(), title=f"tokenize {folder.name}"
+        work,
+        Selection(utterances, [place for _, chunk in pending for place in chunk]),
+        jobs=jobs // num_processes(),
+        title=f"tokenize {folder.name}",
     )
     for path, chunk in pending:
         write_shard(path, [next(items) for _ in chunk], tokenizers.identity)
@@ -70,9 +76,18 @@ def tokenize(
     return [path for path, _ in chunks]
 
 
-def _sample(utterances: Sequence[Utterance], seconds: float) -> list[Utterance]:
-    shuffled = sorted(utterances, key=lambda u: fingerprint(u.id))
-    return shuffled[: 1 + int(np.searchsorted(np.cumsum([u.duration_sec for u in shuffled]), seconds))]
+def singer_samples(
+    utterances: Sequence[Utterance], seconds: float, *, in_all: bool = False
+) -> dict[str, list[Utterance]]:
+    """About `seconds` of each singer, or of them all together, chosen by a hash of the names."""
+    singers = group_by((Entry.of(u, place) for place, u in enumerate(utterances)), lambda entry: entry.singer)
+    samples = {}
+    for singer, entries in singers.items():
+        entries.sort(key=lambda entry: fingerprint(entry.id))
+        totals = np.cumsum([entry.duration_sec for entry in entries])
+        count = 1 + int(np.searchsorted(totals, seconds / len(singers) if in_all else seconds))
+        samples[singer] = [utterances[entry.place] for entry in entries[:count]]
+    return samples
 
 
 def _analyse(utterance: Utterance) -> WorldFrames:

@@ -2,8 +2,6 @@
 
 import logging
 import os
-import subprocess
-import sys
 from collections.abc import Sequence
 
 import torch
@@ -25,26 +23,19 @@ def launch(count: int, arguments: Sequence[str]) -> int:
 
     This goes through torchrun because `accelerate launch --cpu` starts one process whatever it is asked for.
     """
-    options = ["--nproc-per-node", str(count), "--standalone", "--local-addr", "127.0.0.1"]
-    threads = {"OMP_NUM_THREADS": str(max((os.cpu_count() or 1) // count, 1))}
-    command = [sys.executable, "-m", __name__, *options, "-m", "svstk", *arguments]
-    return subprocess.run(command, env=threads | dict(os.environ), check=False).returncode
-
-
-def _torchrun() -> None:
-    """A worker explains its own failure; torchrun's traceback about it would bury that line."""
+    from torch.distributed.elastic.multiprocessing.api import SignalException
     from torch.distributed.elastic.multiprocessing.errors import ChildFailedError
     from torch.distributed.run import main
 
-    logging.disable(logging.ERROR)
+    os.environ.setdefault("OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // count, 1)))
+    logging.disable(logging.ERROR)  # a worker explains its own failure, and torchrun's traceback would bury that line
     try:
-        main(sys.argv[1:])
+        main(["--nproc-per-node", str(count), "--standalone", "--local-addr", "127.0.0.1", "-m", "svstk", *arguments])
+    except SignalException as error:
+        return 128 + error.sigval
     except ChildFailedError as error:
         rank, failure = error.get_first_failure()
         if failure.exitcode < 0:
             say(f"error: process {rank} was stopped by {failure.signal_name()}. Rerun to resume.")
-        sys.exit(1)
-
-
-if __name__ == "__main__":
-    _torchrun()
+        return 1
+    return 0

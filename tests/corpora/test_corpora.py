@@ -15,11 +15,9 @@ from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import prepare, read_corpora, read_pairs
 from svstk.corpora.readers import find_corpus
 from svstk.corpora.records import LabelError, NoteSpan, Utterance
-from svstk.corpora.splits import make_splits
+from svstk.corpora.splits import Entry, make_splits
 from svstk.errors import SvstkError
-from svstk.resources import shipped
-from tests.builders import REAL_DATA, needs_real_data, recorded
-from tests.signals import tune
+from tests.builders import REAL_DATA, needs_real_data, recorded, write_pjs
 
 
 def spans(text, phonemes, pitches=None, slurs=None):
@@ -81,14 +79,7 @@ def test_random_phrases_survive_each_layout(tmp_path, name, write):
 
 
 def test_pjs_notes_follow_the_labels_not_the_scores_clock(tmp_path):
-    folder = tmp_path / "PJS_corpus/pjs001"
-    write_audio(folder / "pjs001_song.wav", tune(seconds=2))
-    score = (shipped("examples") / "sakura.musicxml").read_text("utf-8")
-    (folder / "pjs001.musicxml").write_text(
-        score[: score.index('<measure number="3">')] + "</part></score-partwise>", "utf-8"
-    )
-    labels = [("pau", 1), ("s", 1.1), ("a", 2), ("k", 2.1), ("U", 3), ("r", 3.1), ("xx", 3.2), ("a", 4), ("pau0", 6)]
-    (folder / "pjs001.lab").write_text("".join(f"0 {round(end * 1e7)} {name}\n" for name, end in labels), "utf-8")
+    write_pjs(tmp_path / "PJS_corpus")
     [utterance], _ = read_corpora({"pjs": find_corpus("pjs", tmp_path)})
     assert utterance.start_sec == 0.7
     assert utterance.timed_notes() == [(0.3, 1.3, 64, "さ"), (1.3, 2.3, 64, "く"), (2.3, 3.3, 66, "ら")]
@@ -133,7 +124,7 @@ def labelled(corpus, singers, songs, per_song):
 
 
 def split(utterances, seed=0, **settings):
-    return make_splits(utterances, {u.id: 60 for u in utterances}, DataConfig(**settings), seed)
+    return make_splits([Entry.of(u, place) for place, u in enumerate(utterances)], DataConfig(**settings), seed)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,7 +5,7 @@ import pytest
 from svstk.corpora import mir_st500
 from svstk.corpora.config import DataConfig
 from svstk.corpora.prepare import read_corpora
-from svstk.corpora.splits import make_splits
+from svstk.corpora.splits import Entry, make_splits
 from tests.builders import write_mir_st500
 
 
@@ -22,6 +22,6 @@ def test_songs_become_phrases_of_notes_and_faults_are_counted(tmp_path):
 
 def test_it_keeps_its_official_test_songs_and_is_never_sung(corpora, tmp_path):
     utterances, _ = read_corpora(corpora | {"mir_st500": write_mir_st500(tmp_path)})
-    splits = make_splits(utterances, {u.id: 60 for u in utterances}, DataConfig(), 0)
+    splits = make_splits([Entry.of(u, place) for place, u in enumerate(utterances)], DataConfig(), 0)
     assert {u.song for u in splits.test if u.has_notes_only} == {"mir401"}
     assert not any("mir" in pair.score + pair.prompt for pair in splits.seen + splits.unseen)

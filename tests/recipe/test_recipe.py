@@ -12,13 +12,12 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from svstk.errors import SvstkError
 from svstk.recipe.data_stages import run_prepare, run_tokenize
 from svstk.recipe.decode_stage import run_decode
-from svstk.recipe.eval_stage import run_eval
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.steps import run_step
 from svstk.recipe.train_stages import run_training
 from svstk.synthesis.model_folder import NETWORKS
 from svstk.synthesis.singer import Singer
-from tests.builders import ROOT, TINY, assert_refused, run, svstk
+from tests.builders import ROOT, TINY, assert_refused, run, run_recipe, svstk
 
 RUN = ROOT / "egs/m4singer_opencpop/run.sh"
 
@@ -27,17 +26,6 @@ RUN = ROOT / "egs/m4singer_opencpop/run.sh"
 def work(finished_recipe, tmp_path):
     """A copy, which also shows that a work folder can be moved."""
     return shutil.copytree(finished_recipe[0], tmp_path / "work")
-
-
-def run_all(folder, *assignments, **options):
-    experiment = open_experiment(folder, assignments=assignments, jobs=1, **options)
-    run_prepare(experiment)
-    experiment = open_experiment(folder, assignments=assignments, jobs=1, **options)
-    run_tokenize(experiment)
-    for name in NETWORKS:
-        run_training(experiment, name)
-    run_decode(experiment)
-    return run_eval(experiment)
 
 
 def stamps(folder):
@@ -49,7 +37,7 @@ def stamps(folder):
 
 def redone(folder, *assignments):
     before = stamps(folder)
-    run_all(folder, *assignments)
+    run_recipe(folder, *assignments)
     return {name for name, written in stamps(folder).items() if before[name] != written}
 
 
@@ -148,7 +136,7 @@ def test_a_second_run_in_one_folder_is_refused(tmp_path):
 def test_with_no_corpus_the_bundled_base_sings_one_and_is_fine_tuned(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr("svstk.recipe.practice._NUM_SONGS", 3)
     monkeypatch.setattr("svstk.recipe.practice._PHRASES_PER_SONG", 1)
-    results = run_all(tmp_path, config=TINY)
+    results = run_recipe(tmp_path, config=TINY)
     assert "No corpus is given" in capfd.readouterr().err
     assert "synthetic" in (tmp_path / "exp/report/report.html").read_text("utf-8")
     assert {row["test_set"] for row in results["rows"]} >= {"seen: m4singer", "seen: opencpop", "unseen"}

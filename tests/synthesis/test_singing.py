@@ -74,6 +74,18 @@ def test_three_hundred_short_notes_do_not_drift(singer):
     assert in_tune(song, [(0.13 * n, 0.13 * n + 0.09, pitch) for n, pitch in enumerate(pitches)][-60:]) > 0.9
 
 
+def test_ninety_seconds_with_no_rest_have_no_gap(singer):
+    pitches = [57, 60, 64] * 60
+    song = singer.sing(notes=" ".join(map(str, pitches)), durations="0.5", lyrics="妈咪啦" * 60)
+    assert in_tune(song, [(0.5 * n, 0.5 * n + 0.4, pitch) for n, pitch in enumerate(pitches)]) > 0.98
+    assert song.samples[4800 : 89 * 24000].reshape(-1, 1200).std(axis=1).min() > 0.005
+
+
+def test_a_syllable_on_15_ms_is_reported_and_moves_nothing(singer):
+    song = singer.sing(notes="C4 D4 G4", durations="0.5 0.015 0.5", lyrics="a zhuang a")
+    assert in_tune(song, [(0, 0.4, 60), (0.515, 1.015, 67)]) == 1 and "under 40 ms" in song.remarks[0]
+
+
 def test_a_first_note_at_five_minutes(singer, tmp_path):
     song = singer.sing(write_midi(tmp_path / "late.mid", midi_track([(600, 2, 62, "啊")])))
     assert not song.samples[: 299 * 24000].any() and song.samples[300 * 24000 :].std() > 0.03
@@ -96,14 +108,14 @@ def test_the_prompts_colour_is_in_the_song(singer, tmp_path):
     assert brightness[1] - brightness[0] == pytest.approx(18, abs=7)
 
 
-@pytest.mark.parametrize("kind", ["8 kHz", "stereo at 48 kHz", "clipped", "late in a long file", "very quiet"])
+@pytest.mark.parametrize("kind", ["8 kHz", "stereo at 48 kHz", "clipped", "late in ten minutes", "very quiet"])
 def test_prompts_as_people_record_them(singer, tmp_path, kind):
     voice = tune(seconds=1)
     samples, rate = {
         "8 kHz": (resample(voice, 24000, 8000), 8000),
         "stereo at 48 kHz": (np.stack([resample(voice, 24000, 48000)] * 2, axis=1), 48000),
         "clipped": (np.clip(30 * voice, -1, 1), 24000),
-        "late in a long file": (np.pad(voice, (60 * 24000, 24000)), 24000),
+        "late in ten minutes": (np.pad(voice, (595 * 24000, 24000)), 24000),
         "very quiet": (voice / 50, 24000),
     }[kind]
     soundfile.write(tmp_path / "me.wav", samples, rate)

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from svstk.maskgct.checkpoints import GENERATORS
+from svstk.nn.fast_linear import speed_up
 from svstk.systems.comelsinger.config import PassConfig
 from svstk.systems.comelsinger.losses import masked_cross_entropy
 from svstk.systems.comelsinger.sampler import Sampler, gumbel
@@ -79,8 +80,11 @@ def test_s2a_forward(name, case):
 
 
 @pytest.mark.parametrize(("name", "case"), cases("t2s", "s2a_1layer", "s2a_full", decode=True))
-def test_decoding_step_by_step(name, case):
+@pytest.mark.parametrize("is_tuned", [False, True], ids=["plain", "tuned"])
+def test_decoding_step_by_step(name, case, is_tuned):
     model, io = network(name), case_of(name, case)
+    if is_tuned:
+        speed_up(model, "fp32")
     settings = json.loads((VECTORS / name / "decode.json").read_text("utf-8"))[case]
     batch, length = io["output"].shape[:2]
     given = io.get("given", torch.zeros(batch, length, 0, dtype=torch.long))

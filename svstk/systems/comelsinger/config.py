@@ -5,6 +5,8 @@ from typing import Literal
 
 from svstk.config import require, require_positive, require_share
 
+Precision = Literal["auto", "fp32", "bf16", "fp16", "int8"]  # of T2S and S2A when they sing
+
 
 @dataclass(frozen=True)
 class TransformerConfig:

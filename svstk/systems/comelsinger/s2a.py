@@ -69,8 +69,10 @@ class S2a(MaskedNetwork):
             condition = condition + self.aligned_emb(aligned)
         return self.diff_estimator.cond_mlp(condition)
 
-    def forward(self, embedded: Tensor, condition: Tensor, is_valid: Tensor, noise_level: Tensor) -> Tensor:
-        return self.diff_estimator(embedded + condition, noise_level, is_valid)
+    def forward(
+        self, embedded: Tensor, condition: Tensor, is_valid: Tensor, noise_level: Tensor, first: int = 0
+    ) -> Tensor:
+        return self.diff_estimator(embedded + condition, noise_level, is_valid, first)
 
     def layer_weights(self) -> list[float]:
         """How often training picks each codebook: MaskGCT's linear schedule."""

@@ -76,7 +76,7 @@ class Sampler:
                 frames = target + timing[:, start:]
                 return t2s(frames, is_valid[:, start:], embedded_phones[:, :0], is_phone[:, :0], noise_level)
             frames = torch.cat([embedded_prompt, target], dim=1) + timing
-            return t2s(frames, is_valid, embedded_phones, is_phone, noise_level)[:, start:]
+            return t2s(frames, is_valid, embedded_phones, is_phone, noise_level, start)
 
         return self._fill(hidden, t2s.to_logit, is_valid[:, start:], self.config.steps[0])
 
@@ -157,6 +157,6 @@ def _s2a_hidden(s2a: S2a, codes: Tensor, condition: Tensor, is_valid: Tensor, st
         first = 0 if with_prompt else start
         is_hidden = functional.pad(is_masked, (start - first, 0))
         embedded = s2a.embed_codes(codes[:, first:], layer, is_prompt[:, first:], is_hidden)
-        return s2a(embedded, condition[:, first:], is_valid[:, first:], noise_level)[:, start - first :]
+        return s2a(embedded, condition[:, first:], is_valid[:, first:], noise_level, start - first)
 
     return hidden

@@ -48,12 +48,13 @@ class T2s(MaskedNetwork):
         phones: Tensor,
         is_phone: Tensor,
         noise_level: Tensor,
+        first: int = 0,
         *,
         skip_padding: bool = True,
     ) -> Tensor:
-        """Hidden states [B, T, D] of embedded frames [B, T, D], which follow embedded phones [B, P, D].
+        """Hidden states, from `first` on, of embedded frames [B, T, D], which follow embedded phones [B, P, D].
 
         MaskGCT gives padding positions too, so that an item's result depends on its batch: `skip_padding=False`.
         """
         joined, is_real = torch.cat([phones, frames], dim=1), torch.cat([is_phone, is_valid], dim=1)
-        return self.diff_estimator(joined, noise_level, is_real, skip_padding=skip_padding)[:, phones.shape[1] :]
+        return self.diff_estimator(joined, noise_level, is_real, phones.shape[1] + first, skip_padding=skip_padding)

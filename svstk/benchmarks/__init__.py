@@ -1,0 +1,1 @@
+"""`svstk bench`: each tuned path, timed beside its baseline in one run."""

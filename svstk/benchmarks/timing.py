@@ -1,0 +1,42 @@
+"""Whole processes, timed. This process must stay small: Linux counts its memory into that of what it starts."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+
+from svstk.errors import SvstkError
+
+
+@dataclass(frozen=True, order=True)
+class Cost:
+    seconds: float
+    megabytes: float  # the peak of its largest process
+    output: str
+
+
+def time_python(*arguments: object, repeats: int = 1) -> Cost:
+    """The quickest of `repeats` runs."""
+    return min(_once([sys.executable, *map(str, arguments)]) for _ in range(repeats))
+
+
+def time_svstk(*arguments: object, repeats: int = 1) -> Cost:
+    return time_python("-m", "svstk", *arguments, repeats=repeats)
+
+
+def _once(command: list[str]) -> Cost:
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        started = time.perf_counter()
+        with subprocess.Popen(command, stdout=output, stderr=errors) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            last_line = "".join(errors.read().decode(errors="replace").strip().splitlines()[-1:])
+            raise SvstkError(f"the benchmark's `{' '.join(command[1:4])}` failed: {last_line.removeprefix('error: ')}")
+        return Cost(
+            seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output.read().decode()
+        )

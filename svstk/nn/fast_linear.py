@@ -1,0 +1,90 @@
+"""Linear layers for inference only, on the quickest kernel that each precision has."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from svstk.nn.trunk import Block
+
+_DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
+_SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", "up_proj"), ("down_proj",))
+Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
+
+
+def speed_up(network: nn.Module, precision: str) -> None:
+    """The blocks' projections get `precision`. Norms, the residual stream and the heads stay in fp32."""
+    network.eval().requires_grad_(False)
+    for block in [module for module in network.modules() if isinstance(module, Block)]:
+        for names in _SHARING_AN_INPUT:
+            owner, rounding = block.self_attn if hasattr(block.self_attn, names[0]) else block.mlp, _Rounding(precision)
+            for name in names:
+                setattr(owner, name, FastLinear(getattr(owner, name), rounding, is_last=name == names[-1]))
+    for owner in list(network.modules()):
+        for name, layer in owner.named_children():
+            if isinstance(layer, nn.Linear) and name != "to_weight":  # those see one row, and are quick as they are
+                setattr(owner, name, FastLinear(layer, _Rounding("fp32"), is_last=True))
+
+
+class _Rounding:
+    """Remembers its last input, which the next layer usually shares."""
+
+    def __init__(self, precision: str) -> None:
+        self.precision = precision
+        self.last: tuple[Tensor, Rounded] | None = None
+
+    def __call__(self, hidden: Tensor, *, forget: bool) -> Rounded:
+        last = self.last
+        rounded = last[1] if last is not None and last[0] is hidden else self._round(hidden)
+        self.last = None if forget else (hidden, rounded)
+        return rounded
+
+    def _round(self, hidden: Tensor) -> Rounded:
+        if self.precision != "int8":
+            return hidden.to(_DTYPES[self.precision]), None
+        scale = (
+            torch.maximum(hidden.amax(-1, keepdim=True), -hidden.amin(-1, keepdim=True)).float().clamp(min=1e-12) / 127
+        )
+        return torch.addcmul(scale.new_tensor(128.5), hidden, 1 / scale).to(torch.uint8), scale
+
+
+class FastLinear(nn.Module):
+    def __init__(self, layer: nn.Linear, rounding: _Rounding, *, is_last: bool) -> None:
+        super().__init__()
+        self.rounding, self.is_last = rounding, is_last
+        if rounding.precision == "int8":
+            self.product = _int8_product(layer.weight.data)
+        else:
+            self.product = _float_product(layer.weight.data.to(_DTYPES[rounding.precision]), layer.bias)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        rows, scale = self.rounding(hidden, forget=self.is_last)
+        product = self.product(rows)
+        return product if scale is None else product.mul_(scale.to(product.dtype))
+
+
+def _float_product(weight: Tensor, bias: Tensor | None) -> Callable[[Tensor], Tensor]:
+    """For fp32, torch calls MKL, which is slow on AMD's processors; oneDNN is not."""
+    if not (weight.is_cpu and weight.dtype == torch.float32 and torch.cpu._is_avx2_supported() and _has_onednn()):
+        return lambda rows: functional.linear(rows, weight, bias)
+    return lambda rows: (
+        torch.ops.mkldnn._linear_pointwise(rows, weight, bias, "none", [], "")
+        if rows.numel()
+        else functional.linear(rows, weight, bias)
+    )
+
+
+def _has_onednn() -> bool:
+    return torch.backends.mkldnn.is_available() and hasattr(torch.ops.mkldnn, "_linear_pointwise")
+
+
+def _int8_product(weight: Tensor) -> Callable[[Tensor], Tensor]:
+    """Symmetric, with a scale for each output."""
+    scale = weight.abs().amax(dim=1).clamp(min=1e-12) / 127
+    packed = torch.ops.onednn.qlinear_prepack((weight / scale[:, None]).round_().to(torch.int8), None)
+    zeros = torch.zeros(len(weight), dtype=torch.long)
+    result = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+    return lambda rows: torch.ops.onednn.qlinear_pointwise(
+        rows, 1.0, 128, packed, scale, zeros, None, 1.0, 0, result, "none", [], ""
+    )

@@ -1,0 +1,33 @@
+"""What the benchmarks compare must be the same work. How long it takes is not tested."""
+
+import pytest
+
+from svstk.benchmarks.decode import bench_decode
+from svstk.benchmarks.timing import time_python, time_svstk
+from svstk.devices import inference_precision, inference_precisions
+from svstk.errors import SvstkError
+from svstk.maskgct.checkpoints import Sizes
+from svstk.systems.comelsinger.config import S2aConfig, T2sConfig
+
+
+def test_every_precision_gives_the_literal_logits_within_its_rounding():
+    results = bench_decode(1, Sizes(t2s=T2sConfig(64, 2, 2), s2a_1layer=S2aConfig(64, 2, 2, num_quantizer=1)))
+    errors = {row["path"]: row["logit_error"] for row in results["rows"][1:]}
+    bounds = {"fp32": (0, 1e-5), "bf16": (1e-5, 0.03), "fp16": (1e-6, 0.01), "int8": (1e-4, 0.1)}
+    assert list(errors) == inference_precisions()
+    assert all(bounds[precision][0] <= error < bounds[precision][1] for precision, error in errors.items()), errors
+    assert results["speedup_exact"] == pytest.approx(results["rows"][0]["seconds"] / results["rows"][1]["seconds"])
+
+
+def test_precision_goes_by_the_device_and_one_that_it_lacks_is_refused(monkeypatch):
+    for native, expected in ((["fp32", "bf16", "int8"], "bf16"), (["fp32"], "fp32")):
+        monkeypatch.setattr("svstk.devices.inference_precisions", native.copy)
+        assert (inference_precision("auto", 1024), inference_precision("auto", 128)) == (expected, "fp32")
+    with pytest.raises(SvstkError, match="int8: this hardware lacks it"):
+        inference_precision("int8", 1024)
+
+
+def test_a_timed_process_reports_its_output_and_its_failure():
+    assert time_python("-c", "print(6 * 7)").output == "42\n"
+    with pytest.raises(SvstkError, match="failed: missing.mid: no such score"):
+        time_svstk("inspect", "missing.mid")
