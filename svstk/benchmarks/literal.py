@@ -23,7 +23,7 @@ def t2s_step(t2s: Any, phones: Tensor, prompt: Tensor, num_frames: int, config: 
 
 def s2a_step(s2a: Any, semantic: Tensor, prompt: Tensor, given: Tensor, config: PassConfig) -> Tensor:
     trunk, num_frames, layer, tables = s2a.diff_estimator, given.shape[1], given.shape[2], s2a.token_emb
-    heard = sum(table(prompt[..., number]) for number, table in enumerate(tables))
+    heard: Any = sum(table(prompt[..., number]) for number, table in enumerate(tables))
     masks = (len(tables) - layer) * s2a.mask_emb.weight.expand(1, num_frames, -1)
     target = masks + sum(tables[number](given[..., number]) for number in range(layer))
     condition = s2a.cond_emb(semantic) + s2a.layer_emb.weight[layer]

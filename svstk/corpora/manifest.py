@@ -17,7 +17,8 @@ from svstk.storage import atomic_path, check_header, header, parse_json
 def utterance_of(fields: dict[str, Any]) -> Utterance:
     """From `vars(utterance)` after a trip through JSON."""
     phonemes, notes = (PhonemeSpan(*span) for span in fields["phonemes"]), (NoteSpan(*span) for span in fields["notes"])
-    return Utterance(**(fields | {"phonemes": tuple(phonemes), "notes": tuple(notes)}))
+    spans: dict[str, Any] = {"phonemes": tuple(phonemes), "notes": tuple(notes)}
+    return Utterance(**(fields | spans))
 
 
 def write_manifest(path: Path, utterances: Iterable[Utterance]) -> None:

@@ -21,10 +21,10 @@ def speed_up(network: nn.Module, precision: str) -> None:
             owner, rounding = block.self_attn if hasattr(block.self_attn, names[0]) else block.mlp, _Rounding(precision)
             for name in names:
                 setattr(owner, name, FastLinear(getattr(owner, name), rounding, is_last=name == names[-1]))
-    for owner in list(network.modules()):
-        for name, layer in owner.named_children():
+    for parent in list(network.modules()):
+        for name, layer in parent.named_children():
             if isinstance(layer, nn.Linear) and name != "to_weight":  # those see one row, and are quick as they are
-                setattr(owner, name, FastLinear(layer, _Rounding("fp32"), is_last=True))
+                setattr(parent, name, FastLinear(layer, _Rounding("fp32"), is_last=True))
 
 
 class _Rounding:

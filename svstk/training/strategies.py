@@ -78,7 +78,7 @@ def _layerwise_decay(network: Tunable, config: TuningConfig, steps: int) -> Weig
 
 def _progressive(network: Tunable, config: TuningConfig, steps: int) -> WeightPlan:
     """More blocks, from the top down, join in each of the run's equal stages."""
-    first_steps = {}
+    first_steps: dict[nn.Parameter, int] = {}
     for depth, block in enumerate(reversed(network.blocks[-config.thawed_blocks * config.thaw_stages :])):
         first_step = 1 + depth // config.thawed_blocks * steps // config.thaw_stages
         first_steps |= dict.fromkeys(block.requires_grad_(True).parameters(), first_step)
