@@ -12,6 +12,10 @@ def nearest(points: np.ndarray, centroids: np.ndarray) -> np.ndarray:
     return np.concatenate([(chunk @ centroids.T - half_norms).argmax(axis=1) for chunk in chunks])
 
 
+def squared_distances(points: np.ndarray, centroids: np.ndarray) -> np.ndarray:
+    return np.square(points).sum(axis=1)[:, None] - 2 * points @ centroids.T + np.square(centroids).sum(axis=1)
+
+
 def cluster_sums(points: np.ndarray, labels: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """[size, D] sum and [size] count of the points under each label."""
     sums = np.stack([np.bincount(labels, column, size) for column in points.T], axis=1)

@@ -49,6 +49,12 @@ def atomic_path(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+def remove_unfinished(folder: Path, pattern: str) -> None:
+    """The temporary files that a killed run left behind."""
+    for path in folder.glob(f"{pattern}.tmp"):
+        path.unlink()
+
+
 def write_bytes(path: Path, data: bytes | memoryview) -> None:
     with atomic_path(path) as temporary:
         temporary.write_bytes(data)

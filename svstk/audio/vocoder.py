@@ -5,7 +5,7 @@ Reading the harmonics from one wavetable per frame does not, and is quicker.
 """
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import fill_unvoiced

@@ -72,8 +72,18 @@ def power_envelope(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
 def analyze(samples: np.ndarray, f0_hz: np.ndarray | None = None) -> WorldFrames:
     f0_hz = np.ascontiguousarray(track_pitch(samples) if f0_hz is None else f0_hz, dtype=np.float64)
     envelope_db = (10 * np.log10(power_envelope(samples, f0_hz) + 1e-16)).astype(np.float32) @ _bins_to_bands()
-    times = np.arange(len(f0_hz)) * STEP_SEC
+    return WorldFrames(f0_hz, envelope_db, _aperiodicity(samples, f0_hz))
+
+
+def _aperiodicity(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
+    """D4C is most of the analysis's time, and what it measures changes slowly: inside a stretch of voice, every other
+    frame is the mean of its neighbours."""
+    odd = np.arange(1, len(f0_hz) - 1, 2)
+    skipped = odd[(f0_hz[odd - 1] > 0) & (f0_hz[odd] > 0) & (f0_hz[odd + 1] > 0)]
+    measured_hz, times = f0_hz.copy(), np.arange(len(f0_hz)) * STEP_SEC
+    measured_hz[skipped] = 0
     # A threshold of 0 leaves the voicing decision with the pitch tracker.
-    aperiodicity = pyworld.d4c(samples.astype(np.float64), f0_hz, times, SAMPLE_RATE, threshold=0.0, fft_size=FFT_SIZE)
-    aperiodicity_db = np.nan_to_num(pyworld.code_aperiodicity(aperiodicity, SAMPLE_RATE))
-    return WorldFrames(f0_hz, envelope_db, aperiodicity_db.astype(np.float32))
+    shares = pyworld.d4c(samples.astype(np.float64), measured_hz, times, SAMPLE_RATE, threshold=0.0, fft_size=FFT_SIZE)
+    bands_db = np.nan_to_num(pyworld.code_aperiodicity(shares, SAMPLE_RATE)).astype(np.float32)
+    bands_db[skipped] = (bands_db[skipped - 1] + bands_db[skipped + 1]) / 2
+    return bands_db

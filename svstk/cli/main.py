@@ -1,5 +1,7 @@
 """The `svstk` command. Heavy imports stay inside the commands, so that `--help` is instant."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -39,6 +41,9 @@ def root(
 
 
 def main() -> None:
+    # Importing torch makes a million objects, and searching them for cycles again and again takes most of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # lyrics must print in any locale

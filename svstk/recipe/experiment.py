@@ -9,9 +9,10 @@ from svstk.config import as_dict, build, find_config
 from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
 from svstk.open_voices.sources import CORPUS_FOLDERS
+from svstk.progress import is_main_process
 from svstk.recipe.config import RecipeConfig, load_recipe_config
 from svstk.resources import shipped
-from svstk.storage import read_document, write_document
+from svstk.storage import read_document, remove_unfinished, write_document
 from svstk.synthesis.model_folder import find_model
 from svstk.tokenizers.maskgct import release
 
@@ -100,7 +101,9 @@ class Experiment:
         return {name: find_corpus(name, folder) for name, folder in folders.items()}
 
     def remember(self) -> None:
-        write_document(self.folder / _CHOICES_FILE, "choices", {"choices": as_dict(self.choices)})
+        if is_main_process():
+            remove_unfinished(self.folder, f".{_CHOICES_FILE}.*")
+            write_document(self.folder / _CHOICES_FILE, "choices", {"choices": as_dict(self.choices)})
 
 
 def usable_cores() -> int:

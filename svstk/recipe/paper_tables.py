@@ -93,7 +93,13 @@ def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[
         + f"; trained on {describe_hardware()}."
     )
     protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]
-    results: dict[str, Any] = {"columns": columns, "table": cells, "method": [method, *protocols], "seeds": list(seeds), "rows": rows}
+    results: dict[str, Any] = {
+        "columns": columns,
+        "table": cells,
+        "method": [method, *protocols],
+        "seeds": list(seeds),
+        "rows": rows,
+    }
     if is_main_process():
         write_document(folder / "table.json", "experiment", results)
         write_text(folder / "table.md", "\n\n".join([markdown_text(columns, cells), *results["method"]]) + "\n")

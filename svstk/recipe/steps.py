@@ -11,7 +11,7 @@ from typing import Any
 from svstk.errors import SvstkError
 from svstk.processes import wait_for_others
 from svstk.progress import is_main_process, say
-from svstk.storage import fingerprint, folder_lock, read_document, write_document
+from svstk.storage import fingerprint, folder_lock, read_document, remove_unfinished, write_document
 
 STAMP = "stamp.json"
 Summary = dict[str, Any]
@@ -66,6 +66,7 @@ def _plain(value: Any) -> Any:
 
 
 def _begin(folder: Path, title: str, stamp: dict[str, Any], starts_empty: bool) -> None:
+    remove_unfinished(folder, "**/.*")
     earlier = read_document(folder / STAMP, "stamp") if (folder / STAMP).is_file() else None
     if earlier and earlier["fingerprint"] == stamp["fingerprint"]:
         if all((folder / name).exists() for name in earlier.get("outputs", ())):
@@ -79,8 +80,6 @@ def _begin(folder: Path, title: str, stamp: dict[str, Any], starts_empty: bool) 
         shutil.rmtree(previous, ignore_errors=True)
         folder.rename(previous)
         say(f"{title}: what was there is now in {previous}")
-    for unfinished in folder.rglob(".*.tmp"):
-        unfinished.unlink()
     write_document(folder / STAMP, "stamp", stamp)
 
 

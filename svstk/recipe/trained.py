@@ -8,7 +8,7 @@ from svstk.errors import SvstkError
 from svstk.recipe.data_stages import tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import STAMP, finished
-from svstk.storage import write_document
+from svstk.storage import remove_unfinished, write_document
 from svstk.synthesis.model_folder import network_path
 
 WEIGHTS = "weights.safetensors"
@@ -36,6 +36,7 @@ def starting_weights(experiment: Experiment, name: str) -> Path | None:
 
 def record_weights(experiment: Experiment, name: str, phases: list[str], tokens_stamp: dict[str, Any]) -> None:
     inputs = {"tokens": tokens_stamp["fingerprint"], "base": experiment.choices.base}
+    remove_unfinished(experiment.network_dir(name), ".*")
     write_document(experiment.network_dir(name) / STAMP, "stamp", {"inputs": inputs, "summary": {"phases": phases}})
 
 

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.fft import dct
-from scipy.spatial.distance import cdist
 
 from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, NUM_BANDS, WorldFrames, interpolation_matrix, level_db
-from svstk.kmeans import cluster_sums, fit_kmeans, nearest
+from svstk.kmeans import cluster_sums, fit_kmeans, nearest, squared_distances
 from svstk.tokenizers.interfaces import Timbre
 
-COSINES = dct(np.eye(NUM_BANDS), norm="ortho").astype(np.float32)  # [bands, orders]
+_ANGLES = np.pi / NUM_BANDS * np.outer(np.arange(NUM_BANDS) + 0.5, np.arange(NUM_BANDS))
+COSINES = (np.cos(_ANGLES) / np.linalg.norm(np.cos(_ANGLES), axis=0)).astype(np.float32)  # [bands, orders]: the DCT
 _WARPS = np.exp(np.linspace(-0.32, 0.24, 29))
 _WARP_PRIOR = 10.0
 _FORMANT_BANDS = (BAND_HZ > 400) & (BAND_HZ < 4500)
@@ -149,7 +148,7 @@ def _vowel_space(shapes: np.ndarray) -> np.ndarray:
 
 def _accent_at(shapes: np.ndarray, timbre: Timbre) -> np.ndarray:
     """The voice's own way with vowels like these. It fades to nothing for a vowel that the prompt lacked."""
-    distances = cdist(_vowel_space(shapes), _vowel_space(timbre["accent_places"]), "sqeuclidean")
+    distances = squared_distances(_vowel_space(shapes), _vowel_space(timbre["accent_places"]))
     weights = np.exp(-0.5 * distances / _ACCENT_REACH_DB**2) * timbre["accent_frames"]
     accent = weights @ timbre["accent_db"] / (weights.sum(axis=1, keepdims=True) + _ACCENT_PRIOR_FRAMES)
     return (accent * _ACCENT_SHARE).astype(np.float32)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
 
 from svstk.config import as_dict, build
 from svstk.errors import SvstkError
@@ -17,6 +18,15 @@ from svstk.systems.comelsinger.t2s import T2s
 
 Network = TypeVar("Network", T2s, S2a, Svt)
 _CONFIGS: dict[type, type] = {T2s: T2sConfig, S2a: S2aConfig, Svt: SvtConfig}
+
+
+class _Uninitialised(TorchFunctionMode):
+    """Skips drawing weights that are about to be replaced. The meta device would too, but takes seconds to import."""
+
+    def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if getattr(function, "__module__", None) == "torch.nn.init":
+            return None
+        return function(*args, **(kwargs or {}))
 
 
 def save_network(path: Path, network: T2s | S2a | Svt, tokenizer: str, *, half: bool = False) -> None:
@@ -34,7 +44,7 @@ def load_network(path: Path, kind: type[Network], tokenizer: str) -> Network:
             f"{path}: trained on tokens of {content['tokenizer']}, but the tokenizer here is {tokenizer}. "
             "Rerun the stage that trains it."
         )
-    with torch.device("meta"):  # drawing weights that are about to be replaced would take longer than reading them
+    with _Uninitialised():
         network = kind(build(_CONFIGS[kind], content["config"], str(path)))
     _load(network, tensors, (), path)
     return network.eval()
@@ -42,7 +52,7 @@ def load_network(path: Path, kind: type[Network], tokenizer: str) -> Network:
 
 def from_maskgct(kind: Any, config: T2sConfig | S2aConfig, tensors: Mapping[str, Tensor], source: Path) -> T2s | S2a:
     """Loads a MaskGCT checkpoint strictly, but for our additions, which start at zero."""
-    with torch.device("meta"):
+    with _Uninitialised():
         network = kind(config)
     network.start_additions()
     _load(network, tensors, network.ADDITIONS, source)
