@@ -45,11 +45,14 @@ def assemble_choir(banks: Banks, seed: int) -> tuple[NeutralVoice, dict[str, Ren
     banks = {language: [_full_band(takes) for takes in speakers] for language, speakers in banks.items()}
     spoken = fit_neutral_voice([_sample(banks["zh"][0])], rng, rounds=1)
     singers = {"zh": _singer("zh", banks["zh"], spoken)}
+    mandarin = singers["zh"].templates
+    # Alone, "e" is spoken far back and heard as "o". Songs mostly have it in 的 and 了, nearer to the vowel of "en".
+    mandarin.move_vowel("zh_e", (mandarin.shape_of("zh_e") + mandarin.shape_of("zh_en", 0.25)) / 2)
     sung = WorldFrames.join([singers["zh"].phrase(seed, number)[1] for number in range(_PHRASES_PER_VOICE)])
     voice = replace(fit_neutral_voice([sung], rng, rounds=1), tract=spoken.tract)
     singers |= {language: _singer(language, banks[language], spoken) for language in banks if language != "zh"}
     if "ja" in singers:  # PJS's singer has an "a" so far forward that in the neutral voice it is heard as "e"
-        singers["ja"].templates.move_vowel("ja_a", singers["zh"].templates.middle("zh_a"))
+        singers["ja"].templates.move_vowel("ja_a", mandarin.shape_of("zh_a"))
     return voice, singers
 
 

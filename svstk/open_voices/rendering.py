@@ -23,14 +23,14 @@ from svstk.tokenizers.interfaces import FRAME_RATE
 from svstk.tokenizers.timbre import smooth_spectrum
 
 SUNG_DB = -20.0
-_SILENT_DB, _CLOSURE_DB, _BREATH_DB = -70.0, -42.0, -31.0
-_MAX_HEAD, _MAX_TAIL = 11, 16  # frames of a vowel's way in and out
-_QUIETER_DB, _HISS_RISE_DB = 2.5, 8.0  # singers keep consonants further below their vowels than speakers do
+_SILENT_DB, _CLOSURE_DB, _BREATH_DB = -70.0, -42.0, -35.0
+_MAX_HEAD, _MAX_TAIL = 11, 24  # frames of a vowel's way in and out
+_TAIL_SLOWING = 1.3
+_QUIETER_DB, _HISS_RISE_DB = 5.5, 8.0  # singers keep consonants further below their vowels than speakers do
 _ROOM_CUT_DB = np.interp(BAND_HZ, [100, 800], [-18, 0])  # under a voiceless sound, the low end is only the room
-_EDGE_FRAMES, _ATTACK_DB, _RELEASE_DB = 2.2, 2.5, 10.0
-_SWELL_FRAMES, _SWELL_DB, _DULLING = 9.0, 3.5, 0.5
+_EDGE_FRAMES, _RELEASE_DB = 2.2, 5.0
 _SHARPENING, _BROAD_ORDERS = 0.45, 8  # averaging blurs the formants
-_EVENNESS = 0.6  # speech swells and fades within a syllable; a sung vowel does far less
+_EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
 _VOWEL_APERIODICITY_DB = np.array([-14.0, -5.0, -2.0])
 _BREATH_SHAPE_DB = np.interp(
     BAND_HZ, [0, 400, 900, 1600, 2300, 3000, 4500, 7000, 12000], [-18, -12, -4, 0, -6, -4, -10, -16, -32]
@@ -59,7 +59,7 @@ def render(performance: Performance, templates: Templates) -> WorldFrames:
         rows[start:end, LEVEL] += _phrase_gain_db(is_vowel[start:end])
     for start, end in runs(rows[:, VOICING] > 0.5):
         voice_sec[start:end] = np.arange(end - start) * STEP_SEC
-        _swell(rows[start:end])
+        rows[start:end, LEVEL] -= _RELEASE_DB * np.exp(-np.arange(end - start)[::-1] / _EDGE_FRAMES)
     vowel_sec = np.concatenate([np.arange(count) for count in counts]) * STEP_SEC * is_vowel
     pitch = sing_contour(np.repeat([note.pitch_midi for note in performance.notes], note_counts), vowel_sec, voice_sec)
     envelope = rows[:, SHAPE] + (SUNG_DB + rows[:, LEVEL] - level_db(rows[:, SHAPE]))[:, None]
@@ -77,10 +77,10 @@ def _pause(name: str, count: int) -> np.ndarray:
 def _stretch(name: str, template: Template, count: int) -> np.ndarray:
     last = len(template.rows) - 1
     if name in VOWELS:
-        # The way in and out keep their spoken pace, and the nucleus takes the rest.
+        # The way in keeps its spoken pace, the way out is a little slower, and the nucleus takes the rest.
         head, tail = (
             min(template.held_from, 0.3 * count, _MAX_HEAD),
-            min(last - template.held_to, 0.4 * count, _MAX_TAIL),
+            min(_TAIL_SLOWING * (last - template.held_to), 0.5 * count, _MAX_TAIL),
         )
         corners = [0, head, count - 1 - tail, count - 1], [0, template.held_from, template.held_to, last]
         rows = resample_rows(template.rows, np.interp(np.arange(count), *corners))
@@ -103,14 +103,13 @@ def _stretch(name: str, template: Template, count: int) -> np.ndarray:
 
 
 def _closure_frames(name: str, spoken: int, count: int) -> int:
-    """A bare burst is never slowed; a hiss or a puff after it may be."""
+    """A bare burst is never slowed, and a puff after it may be. A long hiss would be heard as a puff."""
     if not has_closure(name):
         return 0
-    return (
-        max(count - spoken, count // 3)
-        if SOUNDS[name][2] == SOUNDS[name][0]
-        else min(max(count - spoken, count // 5), count // 3)
-    )
+    first, _, last = SOUNDS[name]
+    if last == first:
+        return max(count - spoken, count // 3)
+    return min(max(count - spoken, count // 5), count // 3) if last == "h" else count // 2
 
 
 def _smooth_joins(rows: np.ndarray, names: list[str], counts: np.ndarray) -> np.ndarray:
@@ -118,19 +117,10 @@ def _smooth_joins(rows: np.ndarray, names: list[str], counts: np.ndarray) -> np.
     smoothed, blend = gaussian_filter1d(rows, 2.0, axis=0), np.zeros(len(rows), dtype=np.float32)
     for left, right, border in zip(names, names[1:], np.cumsum(counts), strict=False):
         if is_sonorant(left) and is_sonorant(right):
-            reach = 5 if left in VOWELS and right in VOWELS else 2
+            reach = 3 if left in VOWELS and right in VOWELS else 1
             near = np.arange(max(border - reach, 0), min(border + reach, len(blend)))
             blend[near] = np.maximum(blend[near], 1 - np.abs(near - border + 0.5) / reach)
     return rows + blend[:, None] * (smoothed - rows)
-
-
-def _swell(rows: np.ndarray) -> None:
-    """Each stretch of voice swells and dies away, and is duller while it is softer."""
-    since, until = np.arange(len(rows)), np.arange(len(rows))[::-1]
-    softer = _ATTACK_DB * np.exp(-since / _EDGE_FRAMES) + _RELEASE_DB * np.exp(-until / _EDGE_FRAMES)
-    softer += _SWELL_DB * (np.exp(-since / _SWELL_FRAMES) + np.exp(-until / _SWELL_FRAMES))
-    rows[:, LEVEL] -= softer
-    rows[:, SHAPE] -= _DULLING * softer[:, None] * np.interp(BAND_HZ, [300, 3000], [0, 1])
 
 
 def _phrase_gain_db(is_vowel: np.ndarray) -> np.ndarray:

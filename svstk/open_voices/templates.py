@@ -15,7 +15,7 @@ from svstk.open_voices.bank import Take
 from svstk.text.phonemes import SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced, language_of
 
 LEVEL, VOICING, APERIODICITY, SHAPE = 0, 1, slice(2, 5), slice(5, None)
-_NUM_INSTANCES = 12
+_NUM_INSTANCES = 30
 _FADED_DB = 15.0
 _LONGEST_SONORANT = 9
 _STOPS = ("p", "t", "k")
@@ -65,13 +65,13 @@ class Templates:
                 if take.phonemes[index] != SILENCE and take.ends[index] - take.starts[index] >= 2:
                     self.instances[take.phonemes[index]].append(_instance(take, rows, index))
 
-    def middle(self, vowel: str) -> np.ndarray:
-        """The vowel's mean spectral shape, halfway through."""
-        return np.mean([own.rows[len(own.rows) // 2, SHAPE] for own in self.instances[vowel]], axis=0)
+    def shape_of(self, vowel: str, progress: float = 0.5) -> np.ndarray:
+        """The vowel's mean spectral shape, this far through it."""
+        return np.mean([own.rows[int(len(own.rows) * progress), SHAPE] for own in self.instances[vowel]], axis=0)
 
     def move_vowel(self, vowel: str, shape_db: np.ndarray) -> None:
         """Gives the vowel another mean shape, and keeps its ways in and out."""
-        change = shape_db - self.middle(vowel)
+        change = shape_db - self.shape_of(vowel)
         for own in self.instances[vowel]:
             own.rows[:, SHAPE] += np.interp(np.arange(len(own.rows)), [0, 5], [0.4, 1.0])[:, None] * change
 

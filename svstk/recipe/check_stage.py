@@ -45,12 +45,14 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     check_process_count(num_processes)
     for name in NETWORKS:
         is_new = experiment.base is None or (name == "svt" and experiment.release is not None)
-        for phase in ("pretrain", "finetune") if is_new else ("finetune",):
+        for phase in ["pretrain"] * is_new + ["finetune"] * (not is_new or name.startswith("s2a")):
             schedule = getattr(getattr(config, name), phase)
             resolve_precision(schedule.precision)
             if schedule.steps and schedule.batch_size % max(num_processes, 1):
                 raise SvstkError(f"{name}.{phase}.batch_size is {schedule.batch_size}. Set it to a multiple of --ngpu.")
     inference_precision(config.decode_precision, 0)
+    if experiment.release is not None and config.decode.formant_emphasis:
+        raise SvstkError("decode.formant_emphasis needs `world` tokens, which MaskGCT has not. Set it to 0.")
     findings.append(("hardware", describe_hardware()))
     check_metrics(config.eval)
     findings.append(("metrics", ", ".join(config.eval.metrics)))

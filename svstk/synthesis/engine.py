@@ -1,13 +1,14 @@
 """Timed phonemes and notes to audio, at any length."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.devices import current_device, inference_precision
+from svstk.errors import SvstkError
 from svstk.nn.fast_linear import speed_up
 from svstk.progress import track
 from svstk.synthesis.model_folder import GENERATORS, network_path, read_info
@@ -25,6 +26,7 @@ from svstk.tokenizers.alignment import align_phonemes, frame_counts
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import SAMPLES_PER_FRAME, Tokenizers
 from svstk.tokenizers.transcript import Transcript
+from svstk.tokenizers.world import WorldCodec
 
 _TOTAL_FRAMES = 1500  # of prompt and part together: the 30 s that MaskGCT was trained on
 _CONTEXT_FRAMES = 20
@@ -50,6 +52,10 @@ class Engine:
     def assemble(
         tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig, precision: str
     ) -> "Engine":
+        if config.formant_emphasis:
+            if not isinstance(tokenizers.acoustic, WorldCodec):
+                raise SvstkError("decode.formant_emphasis needs `world` tokens, which this model has not. Set it to 0.")
+            tokenizers = replace(tokenizers, acoustic=tokenizers.acoustic.emphasised(config.formant_emphasis))
         device = current_device()
         t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
         first, rest = (

@@ -14,14 +14,15 @@ _CONSONANT_SEC = {
     0.05: "ja_r en_dh",
     0.07: "zh_b zh_d zh_g zh_l ja_b ja_d ja_g ja_y ja_w ja_v en_b en_d en_g en_v",
     0.08: "zh_m zh_n zh_r ja_m ja_n ja_z ja_ry ja_cl en_m en_n en_ng en_l en_r en_w en_y",
-    0.11: "zh_z zh_zh zh_j zh_f zh_h en_p en_t en_k en_f en_th en_jh",
+    0.09: "zh_z zh_zh zh_j",
+    0.11: "zh_f zh_h en_p en_t en_k en_f en_th en_jh",
     0.14: "zh_p zh_t zh_k ja_s ja_sh ja_ts ja_ch en_s en_sh en_ch",
     0.16: "zh_c zh_ch zh_q zh_s zh_sh zh_x",
 }
 _LENGTHS = {phoneme: seconds for seconds, phonemes in _CONSONANT_SEC.items() for phoneme in phonemes.split()}
 _OTHER_SEC, _GLIDE_SEC = 0.09, 0.06
 _CLUSTER_FACTOR = 0.8
-_MAX_CONSONANT_SHARE = 0.45  # of the note that gives up the time
+_MAX_CONSONANT_SHARE = 0.55  # of the note that gives up the time
 _SHORTEST_REST_SEC = 0.06
 _BREATH_SEC, _SHORTEST_BREATH_SEC, _AROUND_BREATH_SEC = 0.32, 0.18, 0.05
 _TAIL_SEC = 0.2

@@ -24,7 +24,6 @@ _MAX_FRAMES = 3000
 _PRIOR_FRAMES = 40.0
 _VOWEL_WEIGHTS = np.interp(BAND_HZ, [150, 300, 3000, 5000], [0, 1, 1, 0.2]).astype(np.float32)
 _ACCENT_REACH_DB, _ACCENT_PRIOR_FRAMES = 3.0, 3.0
-_ACCENT_SHARE = np.interp(BAND_HZ, [2000, 3200], [1.0, 1.0])
 _NUM_VOICED, _NUM_UNVOICED = 64, 16
 
 
@@ -151,7 +150,7 @@ def _accent_at(shapes: np.ndarray, timbre: Timbre) -> np.ndarray:
     distances = squared_distances(_vowel_space(shapes), _vowel_space(timbre["accent_places"]))
     weights = np.exp(-0.5 * distances / _ACCENT_REACH_DB**2) * timbre["accent_frames"]
     accent = weights @ timbre["accent_db"] / (weights.sum(axis=1, keepdims=True) + _ACCENT_PRIOR_FRAMES)
-    return (accent * _ACCENT_SHARE).astype(np.float32)
+    return accent.astype(np.float32)
 
 
 def _likely_tract(f0_hz: np.ndarray) -> float:

@@ -4,6 +4,7 @@ A token frame is two analysis frames side by side, which keeps the bursts of con
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from svstk.tokenizers.timbre import (
     apply_timbre,
     fit_neutral_voice,
     remove_timbre,
+    smooth_spectrum,
 )
 
 CODEBOOK_SIZE = 256
@@ -32,6 +34,7 @@ _SILENCE_DB = -50.0
 _FADE_DB = 12.0
 # Weights in the quantiser's distance: formants count for more than the rumble and the hiss around them.
 _BAND_WEIGHTS = np.interp(BAND_HZ, [0, 200, 4000, 8000], [0.4, 1.0, 1.0, 0.4]).astype(np.float32)
+_EMPHASISED_BANDS, _BROAD_ORDERS = np.interp(BAND_HZ, [1200, 1800], [0, 1]).astype(np.float32), 12
 _LEVEL_WEIGHT, _APERIODICITY_WEIGHT, _VOICING_WEIGHT = 4.0, 1.5, 40.0
 
 
@@ -54,6 +57,13 @@ class WorldCodec:
         self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"], arrays["tract"])
         self.codebooks = arrays["codebooks"]
         self.num_codebooks = len(self.codebooks) + 1
+        self.formant_emphasis = 0.0
+
+    def emphasised(self, amount: float) -> "WorldCodec":
+        """The same codec, with the upper formants of what it decodes deeper by this share."""
+        twin = copy(self)
+        twin.formant_emphasis = amount
+        return twin
 
     def timbre(self, clips: Sequence[Clip]) -> Timbre:
         return self.voice.measure(WorldFrames.join([clip.frames for clip in clips]))
@@ -79,9 +89,11 @@ class WorldCodec:
         features = _smooth_held_sounds(features, is_voiced)
         level = features[:, 0] / _LEVEL_WEIGHT
         gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 8], [-40.0, 0.0])
+        shape = features[:, 1 : 1 + _NUM_CEPSTRA] @ COSINES[:, :_NUM_CEPSTRA].T / _BAND_WEIGHTS
+        formants = (shape - smooth_spectrum(shape, _BROAD_ORDERS)) * _EMPHASISED_BANDS * is_voiced[:, None]
         return NeutralFrames(
             level + gate_db,
-            features[:, 1 : 1 + _NUM_CEPSTRA] @ COSINES[:, :_NUM_CEPSTRA].T / _BAND_WEIGHTS,
+            shape + self.formant_emphasis * formants,
             features[:, -NUM_APERIODICITIES:] / _APERIODICITY_WEIGHT,
             midi_to_hz(contour) * is_voiced,
         )

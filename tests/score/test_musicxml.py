@@ -147,9 +147,12 @@ def xml_bytes(path):
 def music21_notes(path):
     music21 = pytest.importorskip("music21")
     score = music21.converter.parse(path, forceSource=True, storePickle=False)
-    for bar in score.recurse().getElementsByClass("Measure"):  # a second voice is an alternative, not the tune
+    for bar in list(score.recurse().getElementsByClass("Measure")):  # a second voice is an alternative, not the tune
         for voice in list(bar.voices)[1:]:
             bar.remove(voice)
+    for mark in list(score.recurse().getElementsByClass("MetronomeMark")):
+        if mark.number is None and mark.numberSounding is None:
+            score.remove(mark, recurse=True)
     if not score.flatten().getElementsByClass("MetronomeMark").getElementsByOffset(0):
         # music21 passes over a tempo that comes with words and no metronome mark.
         for bpm in re.findall(rb'<sound tempo="([0-9.]+)', xml_bytes(path))[:1]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from svstk.audio.pitch import hz_to_midi, track_pitch
+from svstk.audio.world import BAND_HZ
 from svstk.corpora.prepare import read_corpora
 from svstk.errors import SvstkError
 from svstk.tokenizers import corpus
@@ -60,6 +61,16 @@ def test_the_round_trip_keeps_each_vowels_second_formant(tokenizers):
         spectrum, hz = np.abs(np.fft.rfft(third)), np.fft.rfftfreq(len(third), 1 / 24000)
         near = {other: spectrum[np.abs(hz - formants[1]) < 110].max() for other, formants in FORMANTS.items()}
         assert near[name] > 0.4 * max(near.values()) and (name == "i") == (max(near, key=near.get) == "i")
+
+
+def test_emphasis_deepens_only_the_upper_formants_of_voiced_frames(tokenizers):
+    codec, clip = tokenizers.acoustic, Clip(np.pad(tune((45, 45, 45)), 4800))
+    codes = codec.encode(clip, codec.timbre([clip]))
+    deeper, plain = codec.emphasised(0.5).neutral_frames(codes), codec.neutral_frames(codes)
+    change, is_voiced, is_upper = deeper.shape_db - plain.shape_db, plain.f0_hz > 0, BAND_HZ > 1800
+    assert not change[~is_voiced].any() and not change[:, BAND_HZ < 1200].any()
+    ripple = [np.diff(frames.shape_db[is_voiced][:, is_upper], 2).std() for frames in (plain, deeper)]
+    assert ripple[1] / ripple[0] == pytest.approx(1.5, abs=0.05)
 
 
 def test_transposing_codes_moves_only_the_pitch(tokenizers):

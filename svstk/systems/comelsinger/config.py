@@ -140,7 +140,9 @@ class DecodeConfig:
     s2a_full: PassConfig = PassConfig(steps=(10, 1))
     prompt_frames: int = 500
     max_frames: int = 1000  # a longer phrase is sung in overlapping parts
+    formant_emphasis: float = 0.0  # `world` tokens only: deepens the upper formants, which averaged speech lacks
 
     def __post_init__(self) -> None:
+        require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")
         require(0 < self.prompt_frames <= 1000, "prompt_frames must be from 1 to 1000")
         require(self.max_frames >= 100, "max_frames must be at least 100")
