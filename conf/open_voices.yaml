@@ -38,4 +38,11 @@ s2a_full:
   pretrain: {<<: *pretrain, steps: 7500}
   finetune: *finetune
 
-decode: {prompt_frames: 30, max_frames: 160}
+# The rendered corpus has one right answer for each frame, so more decoding steps gain nothing.
+decode:
+  prompt_frames: 30
+  max_frames: 160
+  formant_emphasis: 0.6
+  t2s: {steps: [2], temperature: 0.1}
+  s2a_1layer: {steps: [2], temperature: 0.1}
+  s2a_full: {steps: [1], one_step_temperature: 0.05}

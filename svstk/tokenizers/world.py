@@ -86,7 +86,6 @@ class WorldCodec:
         pitch_midi = self.code_pitches()[codes[:, 0]]
         is_voiced = np.repeat(pitch_midi > 0, 2)
         contour = np.interp(np.arange(len(features)), 2 * np.arange(len(codes)) + 0.5, _smooth_pitch(pitch_midi))
-        features = _smooth_held_sounds(features, is_voiced)
         level = features[:, 0] / _LEVEL_WEIGHT
         gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 8], [-40.0, 0.0])
         shape = features[:, 1 : 1 + _NUM_CEPSTRA] @ COSINES[:, :_NUM_CEPSTRA].T / _BAND_WEIGHTS
@@ -174,16 +173,3 @@ def _smooth_pitch(pitch_midi: np.ndarray) -> np.ndarray:
     median = np.median([contour[:-2], contour[1:-1], contour[2:]], axis=0)
     contour = np.pad(np.where(np.abs(contour[1:-1] - median) > 1.0, median, contour[1:-1]), 1, mode="edge")
     return np.convolve(contour, [0.2, 0.6, 0.2], mode="valid")
-
-
-def _smooth_held_sounds(features: np.ndarray, is_voiced: np.ndarray, reach: int = 5, scale: float = 45.0) -> np.ndarray:
-    """Averages each voiced frame with its like neighbours: codes flicker on a held vowel, but edges must stay sharp."""
-    total, weight = features.copy(), np.ones(len(features), dtype=np.float32)
-    for lag in range(1, min(reach + 1, len(features))):
-        distance = np.square(features[lag:] - features[:-lag]).sum(axis=1)
-        likeness = np.exp(-0.5 * distance / scale**2 - 2 * (lag / reach) ** 2) * (is_voiced[lag:] & is_voiced[:-lag])
-        total[lag:] += likeness[:, None] * features[:-lag]
-        total[:-lag] += likeness[:, None] * features[lag:]
-        weight[lag:] += likeness
-        weight[:-lag] += likeness
-    return total / weight[:, None]
