@@ -87,7 +87,8 @@ class WorldCodec:
         is_voiced = np.repeat(pitch_midi > 0, 2)
         contour = np.interp(np.arange(len(features)), 2 * np.arange(len(codes)) + 0.5, _smooth_pitch(pitch_midi))
         level = features[:, 0] / _LEVEL_WEIGHT
-        gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 8], [-40.0, 0.0])
+        # Just above the floor lie the closures of stops, which would hiss. Breaths are a little louder.
+        gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 13], [-43.0, 0.0])
         shape = features[:, 1 : 1 + _NUM_CEPSTRA] @ COSINES[:, :_NUM_CEPSTRA].T / _BAND_WEIGHTS
         formants = (shape - smooth_spectrum(shape, _BROAD_ORDERS)) * _EMPHASISED_BANDS * is_voiced[:, None]
         return NeutralFrames(
