@@ -47,7 +47,8 @@ def assemble_choir(banks: Banks, seed: int) -> tuple[NeutralVoice, dict[str, Ren
     singers = {"zh": _singer("zh", banks["zh"], spoken)}
     mandarin = singers["zh"].templates
     # Alone, "e" is spoken far back and heard as "o". Songs mostly have it in 的 and 了, nearer to the vowel of "en".
-    mandarin.move_vowel("zh_e", (mandarin.shape_of("zh_e") + mandarin.shape_of("zh_en", 0.25)) / 2)
+    if mandarin.instances["zh_e"] and mandarin.instances["zh_en"]:
+        mandarin.move_vowel("zh_e", (mandarin.shape_of("zh_e") + mandarin.shape_of("zh_en", 0.25)) / 2)
     sung = WorldFrames.join([singers["zh"].phrase(seed, number)[1] for number in range(_PHRASES_PER_VOICE)])
     voice = replace(fit_neutral_voice([sung], rng, rounds=1), tract=spoken.tract)
     singers |= {language: _singer(language, banks[language], spoken) for language in banks if language != "zh"}

@@ -103,7 +103,7 @@ class Singer:
         semitones = line.shift_towards(voice.median_midi, *reach) if transpose == "auto" else transpose
         line.check_range(semitones, *reach)
         sung = line.score.transposed(semitones).notes
-        performance = time_phonemes(sung, line.syllables)
+        performance = time_phonemes(sung, line.syllables, holds_pitch=True)
         num_frames = round(performance.phonemes[-1].end_sec * FRAME_RATE)
         samples = self._engine.perform(performance.phonemes, performance.notes, num_frames, voice, seed, line.words)
         labels = ["".join(name[3:] for syllable in own for name in syllable.phonemes) for own in line.syllables]

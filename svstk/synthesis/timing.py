@@ -23,6 +23,7 @@ _LENGTHS = {phoneme: seconds for seconds, phonemes in _CONSONANT_SEC.items() for
 _OTHER_SEC, _GLIDE_SEC = 0.09, 0.06
 _CLUSTER_FACTOR = 0.8
 _MAX_CONSONANT_SHARE = 0.55  # of the note that gives up the time
+_MAX_PITCH_LEAD = 0.15  # of the note before
 _SHORTEST_REST_SEC = 0.06
 _BREATH_SEC, _SHORTEST_BREATH_SEC, _AROUND_BREATH_SEC = 0.32, 0.18, 0.05
 _TAIL_SEC = 0.2
@@ -50,8 +51,14 @@ class _Sung:
         return self.vowel_start - sum(self.onset_secs)
 
 
-def time_phonemes(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]], pace: float = 1.0) -> Performance:
-    """`syllables` are per note: none holds the vowel before, several share it. `pace` scales the consonants."""
+def time_phonemes(
+    notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]], pace: float = 1.0, *, holds_pitch: bool = False
+) -> Performance:
+    """`syllables` are per note: none holds the vowel before, several share it. `pace` scales the consonants.
+
+    A note starts with its consonant, as in a corpus's labels. That would take half of a quick note's pitch from it,
+    so with `holds_pitch` the note before goes on into the consonant.
+    """
     line = _group(notes, syllables)
     for sung in line:
         sung.onset_secs, sung.coda_secs = _lengths(sung.syllable.onset, pace), _lengths(sung.syllable.coda, pace)
@@ -59,7 +66,7 @@ def time_phonemes(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]
     for before, sung in zip([None, *line], line, strict=False):
         _make_room(before, sung)
     _fit_coda(line[-1])
-    return _spans(line)
+    return _spans(line, holds_pitch)
 
 
 def _group(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> list[_Sung]:
@@ -117,14 +124,19 @@ def _fit_coda(sung: _Sung) -> None:
     sung.coda_secs = [seconds * min(available / sum(sung.coda_secs), 1.0) for seconds in sung.coda_secs]
 
 
-def _spans(line: list[_Sung]) -> Performance:
+def _spans(line: list[_Sung], holds_pitch: bool) -> Performance:
     phonemes: list[PhonemeSpan] = []
     notes: list[NoteSpan] = []
     now = 0.0
-    for sung in line:
+    for before, sung in zip([None, *line], line, strict=False):
         if sung.start - now > 1e-6:
             phonemes += _rest(now, sung.start)
             notes.append(NoteSpan(0, sung.start))
+        elif before is not None and holds_pitch:
+            held = before.notes[-1]
+            notes[-1] = NoteSpan(
+                held.pitch_midi, max(now, held.end_sec - _MAX_PITCH_LEAD * held.duration_sec), held.lyric
+            )
         now = sung.start
         vowel_sec = sung.end - sum(sung.coda_secs) - sung.vowel_start
         for phoneme, seconds in zip(

@@ -15,7 +15,7 @@ from tests.signals import tune
 def test_the_readmes_singing_works_as_typed(tmp_path):
     readme = (ROOT / "README.md").read_text("utf-8")
     write_audio(tmp_path / "me.wav", tune())
-    commands = [line for line in readme.splitlines() if re.match("svstk (examples|sing|inspect)", line)]
+    commands = [line for line in readme.splitlines() if re.match("svstk (examples|sing|inspect) ", line)]
     assert len(commands) >= 4
     for command in commands:
         result = svstk(*shlex.split(command, comments=True)[1:], cwd=tmp_path, LC_ALL="C")
@@ -81,7 +81,8 @@ def test_eval_pairs_folders_by_name_and_keeps_names_as_text(tmp_path):
 def test_a_wheel_sings_and_hands_out_recipes_away_from_the_checkout(tmp_path):
     pytest.importorskip("hatchling")
     built = run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
-    zipfile.ZipFile(built.stdout.strip()).extractall(tmp_path / "site")
+    assert built.returncode == 0, built.stderr
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     away = {"cwd": tmp_path, "PYTHONPATH": str(tmp_path / "site")}
     assert str(tmp_path) in run(sys.executable, "-c", "import svstk; print(svstk.__file__)", **away).stdout
     assert svstk("sing", "--notes", "C4", "--lyrics", "啦", "-o", "a.wav", **away).returncode == 0

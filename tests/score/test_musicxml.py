@@ -153,10 +153,9 @@ def music21_notes(path):
     for mark in list(score.recurse().getElementsByClass("MetronomeMark")):
         if mark.number is None and mark.numberSounding is None:
             score.remove(mark, recurse=True)
-    if not score.flatten().getElementsByClass("MetronomeMark").getElementsByOffset(0):
-        # music21 passes over a tempo that comes with words and no metronome mark.
-        for bpm in re.findall(rb'<sound tempo="([0-9.]+)', xml_bytes(path))[:1]:
-            for part in score.parts:
+    for part in score.parts:  # music21 passes over a tempo that has no metronome mark, or stands in another part
+        if not part.flatten().getElementsByClass("MetronomeMark").getElementsByOffset(0):
+            for bpm in re.findall(rb'<sound tempo="([0-9.]+)', xml_bytes(path))[:1]:
                 part.getElementsByClass("Measure")[0].insert(0, music21.tempo.MetronomeMark(number=float(bpm)))
     number = max(range(len(score.parts)), key=lambda n: sum(bool(x.lyrics) for x in score.parts[n].recurse().notes))
     part = score.expandRepeats().parts[number].stripTies().flatten()

@@ -71,7 +71,8 @@ def test_a_long_note_has_vibrato_and_no_click_where_its_parts_meet(singer):
 def test_three_hundred_short_notes_do_not_drift(singer):
     pitches = [60, 64, 67] * 100
     song = singer.sing(notes=" ".join(map(str, pitches)), durations="0.13", lyrics="啦" * 300)
-    assert in_tune(song, [(0.13 * n, 0.13 * n + 0.09, pitch) for n, pitch in enumerate(pitches)][-60:]) > 0.9
+    middles = [(0.13 * (n + 0.2), 0.13 * (n + 0.8), pitch) for n, pitch in enumerate(pitches)]
+    assert in_tune(song, middles[-60:]) > 0.95
 
 
 def test_ninety_seconds_with_no_rest_have_no_gap(singer):

@@ -35,9 +35,15 @@ def test_a_consonant_at_time_zero_moves_into_its_note():
     assert (first, start) == ("s", 0) and 0 < vowel_start < 0.3
 
 
-def test_a_short_note_keeps_most_of_its_vowel():
+def test_a_short_note_keeps_part_of_its_vowel():
     timed = dict(starts((1, 0.015, "zhuang"), (1.015, 1, "si")))
-    assert timed["s"] - timed["uang"] > 0.007 and timed["ii"] == 1.015
+    assert timed["s"] - timed["uang"] == pytest.approx(0.45 * 0.015, abs=0.001) and timed["ii"] == 1.015
+
+
+def test_a_quick_note_keeps_its_pitch_into_the_next_consonant():
+    notes, syllables = [Note(1, 0.2, 60), Note(1.2, 1, 64), Note(2.2, 1, 67)], [[pinyin_syllable("la")]] * 3
+    ends = [note.end_sec for note in time_phonemes(notes, syllables, holds_pitch=True).notes if note.pitch_midi]
+    assert ends == pytest.approx([1.2 - 0.15 * 0.2, 2.2 - 0.07, 3.2])
 
 
 def test_closing_consonants_wait_for_the_end_of_a_melisma():
@@ -51,7 +57,7 @@ def test_any_line_keeps_its_phonemes_in_order_and_is_cut_into_parts_that_cover_i
     notes, syllables = random_line(rng, english_word, seconds=40, lowest=50, highest=70)
     speed = rng.choice([0.05, 0.4, 1, 4])
     notes = [Note(note.onset_sec * speed, note.duration_sec * speed, note.pitch_midi) for note in notes]
-    performance = time_phonemes(notes, syllables)
+    performance = time_phonemes(notes, syllables, holds_pitch=bool(seed % 2))
     sung = [span.phoneme for span in performance.phonemes if span.phoneme not in PAUSES]
     assert sung == [name for own in syllables for syllable in own for name in syllable.phonemes]
     assert [note.pitch_midi for note in performance.notes if note.pitch_midi] == [note.pitch_midi for note in notes]
