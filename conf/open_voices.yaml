@@ -43,6 +43,7 @@ decode:
   prompt_frames: 30
   max_frames: 160
   formant_emphasis: 0.6
+  mean_codes: false
   t2s: {steps: [2], temperature: 0.1}
   s2a_1layer: {steps: [2], temperature: 0.1}
-  s2a_full: {steps: [1], one_step_temperature: 0.05}
+  s2a_full: {steps: [1], temperature: 0.3, one_step_temperature: 0.05}

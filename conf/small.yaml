@@ -33,7 +33,7 @@ svt:
 t2s:
   model: &generator {hidden_size: 128, num_layers: 3, num_heads: 2, aligned_phonemes: true}
   pretrain: {<<: *pretrain, steps: 150, warmup_steps: 20, validate_every: 50}
-  finetune: *finetune
+  finetune: {<<: *finetune, learning_rate: 1.0e-4} # faster, and it forgets the base's words on a small corpus
 
 s2a_1layer:
   model: *generator
@@ -43,11 +43,12 @@ s2a_1layer:
 s2a_full:
   model: *generator
   pretrain: {<<: *pretrain, steps: 400, warmup_steps: 20}
-  finetune: *finetune
+  finetune: {<<: *finetune, learning_rate: 2.0e-3}
 
 decode:
   prompt_frames: 40
   max_frames: 200
   t2s: {steps: [4], temperature: 0.3, guidance: 0}
   s2a_1layer: {steps: [4], temperature: 0.3, guidance: 0}
-  s2a_full: {steps: [2, 1], temperature: 0.3, guidance: 0}
+  s2a_full: {steps: [1], guidance: 0}
+  mean_codes: true # on minutes of real singing the finer codes are unpredictable, and drawing them adds noise

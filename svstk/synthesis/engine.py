@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.devices import current_device, inference_precision
@@ -52,18 +53,22 @@ class Engine:
     def assemble(
         tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig, precision: str
     ) -> "Engine":
-        if config.formant_emphasis:
-            if not isinstance(tokenizers.acoustic, WorldCodec):
-                raise SvstkError("decode.formant_emphasis needs `world` tokens, which this model has not. Set it to 0.")
-            tokenizers = replace(tokenizers, acoustic=tokenizers.acoustic.emphasised(config.formant_emphasis))
-        device = current_device()
+        codec, device, vectors = tokenizers.acoustic, current_device(), None
+        if isinstance(codec, WorldCodec):
+            tokenizers = replace(tokenizers, acoustic=codec.emphasised(config.formant_emphasis))
+            vectors = torch.from_numpy(codec.code_vectors()).to(device) if config.mean_codes else None
+        elif config.formant_emphasis or config.mean_codes:
+            raise SvstkError(
+                "decode.formant_emphasis and decode.mean_codes need `world` tokens, which this model has not. "
+                "Set them to 0 and false."
+            )
         t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
         first, rest = (
             load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
         )
         for network in (t2s, first, rest):
             speed_up(network, inference_precision(precision, network.config.hidden_size))
-        return Engine(tokenizers, Generator(t2s, first, rest, config))
+        return Engine(tokenizers, Generator(t2s, first, rest, config, vectors))
 
     def perform(
         self,

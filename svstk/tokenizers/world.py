@@ -98,6 +98,10 @@ class WorldCodec:
             midi_to_hz(contour) * is_voiced,
         )
 
+    def code_vectors(self) -> np.ndarray:
+        """[K, V, D]: what each code adds to a frame's spectrum, which for a pitch code is nothing."""
+        return np.concatenate([np.zeros_like(self.codebooks[:1]), self.codebooks])
+
     def code_pitches(self) -> np.ndarray:
         return np.concatenate([[0.0], LOWEST_MIDI + np.arange(CODEBOOK_SIZE - 1) / CODES_PER_SEMITONE])
 

@@ -67,6 +67,19 @@ def test_an_item_is_sung_the_same_alone_as_in_a_batch():
     assert not np.array_equal(generator.generate(requests(seed=5))[0], together[0])
 
 
+def test_mean_codes_add_up_to_the_mean_of_an_undecided_network():
+    s2a, settings = tiny_s2a(), PassConfig(steps=(1,))
+    vectors = torch.full((s2a.config.num_quantizer, s2a.config.codebook_size, 1), 99.0)
+    vectors[1, :3, 0], vectors[2, :3, 0] = torch.tensor([0, 10, 4]), torch.tensor([-1, 0, 1])
+    with torch.no_grad():
+        for head, likely in ((s2a.to_logits[1], [0, 1]), (s2a.to_logits[2], [1])):
+            head.weight.zero_()
+            head.bias.fill_(-50)[likely] = 0
+    generator = Generator(tiny_t2s(), tiny_s2a(1), s2a, DecodeConfig(settings, settings, settings), vectors)
+    codes = generator.generate(requests())[0]
+    assert (codes[:, 1:] == [2, 2]).all()  # between 0 and 10 lies 5, which is 4 + 1
+
+
 def test_padding_does_not_change_a_transcription():
     codes, svt = torch.from_numpy(token_item(0, "ann").acoustic)[None], tiny_svt()
     is_valid = torch.arange(codes.shape[1])[None] < 10

@@ -141,6 +141,7 @@ class DecodeConfig:
     prompt_frames: int = 500
     max_frames: int = 1000  # a longer phrase is sung in overlapping parts
     formant_emphasis: float = 0.0  # `world` tokens only: deepens the upper formants, which averaged speech lacks
+    mean_codes: bool = False  # `world` tokens only: s2a_full gives the codes of its mean spectrum, and draws none
 
     def __post_init__(self) -> None:
         require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")

@@ -33,6 +33,7 @@ class Generator:
     s2a_1layer: S2a
     s2a_full: S2a
     config: DecodeConfig
+    code_vectors: torch.Tensor | None = None  # with `config.mean_codes`
 
     def generate(self, requests: Sequence[Request]) -> list[np.ndarray]:
         """[T, K] codes for each request."""
@@ -54,4 +55,4 @@ class Generator:
         conditions = (torch.cat([heard, spoken], dim=1), batch["pitch"], aligned, is_valid, batch["codes"][:, :start])
         codes = batch["codes"][:, start:, :0]
         codes = Sampler(self.config.s2a_1layer, noise).acoustic(self.s2a_1layer, *conditions, codes)
-        return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes)
+        return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes, self.code_vectors)

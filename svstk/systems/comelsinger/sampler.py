@@ -90,27 +90,44 @@ class Sampler:
         is_valid: Tensor,
         prompt: Tensor,
         given: Tensor,
+        vectors: Tensor | None = None,
     ) -> Tensor:
-        """[B, T, K] codes, of which `given` [B, T, k] are the first. `prompt` is [B, P, K]; the rest cover P + T."""
+        """[B, T, K] codes, of which `given` [B, T, k] are the first. `prompt` is [B, P, K]; the rest cover P + T.
+
+        With the codes' [K, V, D] `vectors`, nothing is drawn: each codebook takes one step, and the code nearest to the
+        mean of its distribution plus what the codebooks before it left over.
+        """
         start, count = prompt.shape[1], s2a.config.num_quantizer
         codes = torch.cat([prompt[..., :count], functional.pad(given, (0, count - given.shape[2]))], dim=1)
+        left_over = torch.zeros((), device=codes.device)
         for number, layer in enumerate(range(given.shape[2], count)):
             hidden = _s2a_hidden(
                 s2a, codes, s2a.embed_condition(semantic, pitch, aligned, layer), is_valid, start, layer
             )
-            steps = self.config.steps[min(number, len(self.config.steps) - 1)]
-            codes[:, start:, layer] = self._fill(hidden, s2a.to_logits[layer], is_valid[:, start:], steps)
+            head, is_target = s2a.to_logits[layer], is_valid[:, start:]
+            if vectors is None:
+                steps = self.config.steps[min(number, len(self.config.steps) - 1)]
+                codes[:, start:, layer] = self._fill(hidden, head, is_target, steps)
+            else:
+                states = self._states(hidden, codes[:, start:, layer].clone(), is_target, is_target, 1.0)
+                wanted = left_over + head(states).float().softmax(dim=-1) @ vectors[layer]
+                codes[:, start:, layer] = torch.cdist(wanted, vectors[layer, None]).argmin(dim=-1)
+                left_over = wanted - vectors[layer][codes[:, start:, layer]]
         return codes[:, start:]
+
+    def _states(self, hidden: _Hidden, tokens: Tensor, is_masked: Tensor, is_valid: Tensor, level: float) -> Tensor:
+        noise_level = torch.full((len(tokens),), level, device=tokens.device)
+        states = hidden(tokens, is_masked, noise_level, True)
+        if self.config.guidance > 0:
+            return self._guide(states, hidden(tokens, is_masked, noise_level, False), is_valid)
+        return states
 
     def _fill(self, hidden: _Hidden, head: Callable[[Tensor], Tensor], is_valid: Tensor, steps: int) -> Tensor:
         self.noise.start_pass()
         tokens, is_masked, lengths = torch.zeros_like(is_valid, dtype=torch.long), is_valid, is_valid.sum(dim=1)
         for step in range(steps):
             level = 1 - step / steps
-            noise_level = torch.full((len(tokens),), level, device=tokens.device)
-            states = hidden(tokens, is_masked, noise_level, True)
-            if self.config.guidance > 0:
-                states = self._guide(states, hidden(tokens, is_masked, noise_level, False), is_valid)
+            states = self._states(hidden, tokens, is_masked, is_valid, level)
             picks, probability = self._pick(head(states).float(), self._temperature(step, steps))
             tokens = torch.where(is_masked, picks, tokens)
             confidence = probability + level * self.noise.for_confidence(probability)
