@@ -1,5 +1,6 @@
 """Linear layers for inference only, on the quickest kernel that each precision has."""
 
+import os
 from collections.abc import Callable
 
 import torch
@@ -10,11 +11,15 @@ from svstk.nn.trunk import Block
 
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 _SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", "up_proj"), ("down_proj",))
+_USUAL_ROWS = 512
 Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
 
 
 def speed_up(network: nn.Module, precision: str) -> None:
     """The blocks' projections get `precision`. Norms, the residual stream and the heads stay in fp32."""
+    # oneDNN keeps a kernel for every shape that it has met, which over a long song adds up to most of a gigabyte.
+    for cache in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+        os.environ.setdefault(cache, "64")
     network.eval().requires_grad_(False)
     for block in [module for module in network.modules() if isinstance(module, Block)]:
         for names in _SHARING_AN_INPUT:
@@ -65,13 +70,15 @@ class FastLinear(nn.Module):
 
 
 def _float_product(weight: Tensor, bias: Tensor | None) -> Callable[[Tensor], Tensor]:
-    """For fp32, torch calls MKL, which is slow on AMD's processors; oneDNN is not."""
-    if not (weight.is_cpu and weight.dtype == torch.float32 and torch.cpu._is_avx2_supported() and _has_onednn()):
+    """For fp32, torch calls MKL, which is slow on AMD's processors; oneDNN is not, and can lay a weight out once."""
+    is_native = {torch.float32: torch.cpu._is_avx2_supported(), torch.bfloat16: torch.cpu._is_avx512_bf16_supported()}
+    if not (weight.is_cpu and is_native.get(weight.dtype) and _has_onednn()):
         return lambda rows: functional.linear(rows, weight, bias)
+    packed, width = torch.ops.mkldnn._reorder_linear_weight(weight, _USUAL_ROWS), len(weight)
     return lambda rows: (
-        torch.ops.mkldnn._linear_pointwise(rows, weight, bias, "none", [], "")
+        torch.ops.mkldnn._linear_pointwise(rows, packed, bias, "none", [], "")
         if rows.numel()
-        else functional.linear(rows, weight, bias)
+        else rows.new_empty(*rows.shape[:-1], width)
     )
 
 
