@@ -18,7 +18,8 @@ from svstk.text.phonemes import PAUSES
 
 _PRACTICE = (
     "The corpus is synthetic: the bundled base sang it, in M4Singer's and Opencpop's layouts. "
-    "These figures show that the recipe runs, and say nothing about real singing."
+    "These figures show that the recipe runs, and say nothing about real singing: "
+    "fine-tuning cannot bring the base nearer to its own songs."
 )
 
 
