@@ -50,5 +50,5 @@ decode:
   max_frames: 200
   t2s: {steps: [4], temperature: 0.3, guidance: 0}
   s2a_1layer: {steps: [4], temperature: 0.3, guidance: 0}
-  s2a_full: {steps: [1], guidance: 0}
+  s2a_full: {steps: [1], one_step_temperature: 1.0, guidance: 0}
   mean_codes: true # on minutes of real singing the finer codes are unpredictable, and drawing them adds noise

@@ -39,7 +39,7 @@ class StageOptions:
     ] = None
     config: Annotated[
         Text,
-        Option(metavar="NAME|FILE", help="A shipped config or a YAML file.  [default: small, or paper with MaskGCT]"),
+        Option(metavar="NAME|FILE", help="A shipped config or a YAML file.  [default: by the base]"),
     ] = None
     set: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Override a config key; repeatable.")] = None
     nj: Annotated[int | None, Option(min=1, help="Parallel jobs.  [default: the cores, up to 8]")] = None

@@ -27,7 +27,7 @@ class Choices:
     corpora: dict[str, str] = field(default_factory=dict)
     is_practice: bool = False  # the corpora are the synthetic ones that a first run makes
     base: str = "small"
-    config: str | None = None  # by default `paper` for MaskGCT, and otherwise `small`
+    config: str | None = None  # by default `paper` for MaskGCT, `scratch` for no base, and otherwise `small`
     test_songs: str | None = None
     voices: str | None = None
 
@@ -40,7 +40,7 @@ class Choices:
 
     @property
     def config_name(self) -> str:
-        return self.config or ("small" if self.release is None else "paper")
+        return self.config or ("paper" if self.release else "scratch" if self.base == "none" else "small")
 
 
 @dataclass(frozen=True)

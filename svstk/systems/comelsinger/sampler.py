@@ -110,7 +110,8 @@ class Sampler:
                 codes[:, start:, layer] = self._fill(hidden, head, is_target, steps)
             else:
                 states = self._states(hidden, codes[:, start:, layer].clone(), is_target, is_target, 1.0)
-                wanted = left_over + head(states).float().softmax(dim=-1) @ vectors[layer]
+                shares = (head(states).float() / max(self.config.one_step_temperature, 1e-3)).softmax(dim=-1)
+                wanted = left_over + shares @ vectors[layer]
                 codes[:, start:, layer] = torch.cdist(wanted, vectors[layer, None]).argmin(dim=-1)
                 left_over = wanted - vectors[layer][codes[:, start:, layer]]
         return codes[:, start:]
