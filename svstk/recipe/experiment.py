@@ -40,7 +40,7 @@ class Choices:
 
     @property
     def config_name(self) -> str:
-        return self.config or ("paper" if self.release else "scratch" if self.base == "none" else "small")
+        return self.config or ("paper" if self.release else "scratch" if self.base == NO_BASE else "small")
 
 
 @dataclass(frozen=True)
