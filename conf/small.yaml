@@ -33,7 +33,7 @@ svt:
 t2s:
   model: &generator {hidden_size: 128, num_layers: 3, num_heads: 2, aligned_phonemes: true}
   pretrain: {<<: *pretrain, steps: 150, warmup_steps: 20, validate_every: 50}
-  finetune: {<<: *finetune, learning_rate: 1.0e-4} # faster, and it forgets the base's words on a small corpus
+  finetune: {<<: *finetune, learning_rate: 1.0e-4} # a higher rate raises MCD on a small corpus
 
 s2a_1layer:
   model: *generator
