@@ -10,6 +10,8 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
 from svstk.errors import SvstkError
 from svstk.progress import track
 
@@ -36,7 +38,13 @@ class Selection(Sequence[Item]):
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str) -> Iterator[Result]:
     """`work` is sent to each process once, so it may carry large arguments through `functools.partial`."""
     jobs = min(jobs, len(items))
-    return track(map(work, items) if jobs <= 1 else _in_pool(work, items, jobs), title, len(items))
+    results = map(_on_one_thread(work), items) if jobs <= 1 else _in_pool(work, items, jobs)
+    return track(results, title, len(items))
+
+
+def _on_one_thread(work: Callable[[Item], Result]) -> Callable[[Item], Result]:
+    """NumPy's products round differently on several threads, so results would depend on the number of jobs."""
+    return ThreadpoolController().wrap(limits=1, user_api="blas")(work)
 
 
 def _in_pool(work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
@@ -71,7 +79,7 @@ def _one_thread_each() -> Iterator[None]:
 
 def _start_worker(work: Callable[[Any], Any]) -> None:
     global _work
-    _work = work
+    _work = _on_one_thread(work)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

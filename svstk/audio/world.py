@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pyworld
+from threadpoolctl import threadpool_limits
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import STEP_SEC, track_pitch
@@ -54,7 +55,8 @@ def _bands_to_bins() -> np.ndarray:
 
 @cache
 def _bins_to_bands() -> np.ndarray:
-    return np.linalg.pinv(_bands_to_bins())
+    with threadpool_limits(1, "blas"):  # the same in every process, as tokens must be
+        return np.linalg.pinv(_bands_to_bins())
 
 
 def level_db(envelope_db: np.ndarray) -> np.ndarray:
