@@ -2,6 +2,8 @@
 include: small
 rendering:
   phrases: {zh: 4600, en: 2400, ja: 1000} # of about six seconds each
+  speech_phrases: {zh: 1500, en: 500}
+  studio_phrases: {zh: 1000, en: 400, ja: 150}
 tokenizer: {num_codebooks: 6, semantic_size: 512, fit_minutes: 45}
 # A rendered singer has one voice, so a prompt says nothing about her tokens. Real voices as prompts keep the
 # networks steady when they meet one.
@@ -11,6 +13,19 @@ half_weights: true
 svt:
   model: {hidden_size: 96, num_layers: 2, num_heads: 4, conv_kernel: 9}
   pretrain: {steps: 400, balance_singers: 0.9, transpose: 9, validate_every: 200}
+
+listener:
+  train:
+    steps: 4000
+    batch_size: 24
+    max_frames: 120
+    balance_singers: 0.4
+    optimizer: muon
+    learning_rate: 3.0e-3
+    weight_decay: 0.1
+    schedule: linear
+    validate_every: 500
+    keep: last
 
 t2s:
   model: {hidden_size: 128, num_layers: 3, num_heads: 2}

@@ -81,7 +81,7 @@ def _check_extent(text: str, place: str | Path) -> None:
 
 
 def read_yaml(path: Path, _parents: tuple[Path, ...] = ()) -> dict[str, Any]:
-    """A config file, laid over the file that its `include` key names."""
+    """A config file, laid over the file, or the list of files, that its `include` key names."""
     if path in _parents:
         raise SvstkError(f"{path}: includes itself. Remove one of the include lines.")
     text = read_text(path, limit_mb=1)
@@ -93,8 +93,10 @@ def read_yaml(path: Path, _parents: tuple[Path, ...] = ()) -> dict[str, Any]:
         raise SvstkError(f"{path}: expected `key: value` lines. See the shipped configs for examples.")
     if "include" not in values:
         return values
-    included = find_config(str(values.pop("include")), path.parent)
-    return merge(read_yaml(included, (*_parents, path)), values)
+    names = values.pop("include")
+    for name in reversed(names if isinstance(names, list) else [names]):
+        values = merge(read_yaml(find_config(str(name), path.parent), (*_parents, path)), values)
+    return values
 
 
 def merge(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from pathlib import Path
 import torch
 
 from svstk.maskgct.checkpoints import GENERATORS, Sizes, check_release, open_weights, read_statistics
+from svstk.nn.weights import save_network
 from svstk.progress import track
 from svstk.storage import file_digest, fingerprint
 from svstk.synthesis.model_folder import ModelInfo, describe_model, network_path
-from svstk.systems.comelsinger.weights import from_maskgct, save_network
+from svstk.systems.comelsinger.weights import from_maskgct
 from svstk.tokenizers.files import load_tokenizers, save_tokenizers
 from svstk.tokenizers.maskgct import pair
 from svstk.tokenizers.maskgct.phones import MaskgctPhones

@@ -28,25 +28,35 @@ def _table_rows() -> list[list[int]]:
 _ROWS = _table_rows()
 
 
+class PhonemeTable(nn.Embedding):
+    """A phoneme is the sum of its own row and its sounds' rows, which the languages share."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(_TABLE_ROWS + 3 * _SOUND_ROWS, width)
+        with torch.no_grad():
+            # A phoneme's own row starts empty: one that is never trained then sounds like its parts.
+            self.weight.mul_(0.5)[:_TABLE_ROWS] = 0
+
+    def vectors(self) -> Tensor:
+        return self(torch.tensor(_ROWS, device=self.weight.device)).sum(dim=1)
+
+
 class AlignedPhonemeEmbedding(nn.Module):
     """Its output starts at zero, so adding it to a trained network changes nothing until it is trained."""
 
     def __init__(self, width: int, phoneme_width: int = 64) -> None:
         super().__init__()
-        self.table = nn.Embedding(_TABLE_ROWS + 3 * _SOUND_ROWS, phoneme_width)
+        self.table = PhonemeTable(phoneme_width)
         self.expand = nn.Linear(3 * phoneme_width + _NUM_TIMING_FEATURES, 2 * width)
         self.project = nn.Linear(width, width)
         with torch.no_grad():
-            # A phoneme's own row starts empty: one that is never trained then sounds like its parts.
-            self.table.weight.mul_(0.5)[:_TABLE_ROWS] = 0
             self.expand.weight[:, -_NUM_TIMING_FEATURES:] *= 4
         nn.init.zeros_(self.project.weight)
         nn.init.zeros_(self.project.bias)
 
     def forward(self, aligned: Tensor) -> Tensor:
         """[B, T, 5] from `align_phonemes` to [B, T, D]."""
-        phonemes = self.table(torch.tensor(_ROWS, device=aligned.device)).sum(dim=1)
-        context = functional.embedding(aligned[..., :3], phonemes).flatten(-2)
+        context = functional.embedding(aligned[..., :3], self.table.vectors()).flatten(-2)
         timing = _timing_features(aligned[..., 3:4].float(), aligned[..., 4:5].float())
         gate, value = self.expand(torch.cat([context, timing.to(context.dtype)], dim=-1)).chunk(2, dim=-1)
         return self.project(functional.silu(gate) * value)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-Batch = dict[str, Any]  # tensors have one row per item; other values hold for the whole batch
+Batch = dict[str, Any]  # tensors have one row per item; other values hold for the whole batch, as "step" in training
 
 
 class Objective(nn.Module, ABC):

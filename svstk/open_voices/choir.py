@@ -39,22 +39,29 @@ class RenderedSinger:
         return utterance, render(performance, self.templates)
 
 
-def assemble_choir(banks: Banks, seed: int) -> tuple[NeutralVoice, dict[str, RenderedSinger]]:
+@dataclass(frozen=True)
+class Choir:
+    voice: NeutralVoice
+    singers: dict[str, RenderedSinger]
+    takes: Banks  # in the neutral voice, with a usual loudness of 0 dB
+
+
+def assemble_choir(banks: Banks, seed: int) -> Choir:
     """The neutral voice is the first Mandarin speaker's as she is rendered: what the networks will sing."""
     rng = np.random.default_rng(seed)
     banks = {language: [_full_band(takes) for takes in speakers] for language, speakers in banks.items()}
     spoken = fit_neutral_voice([_sample(banks["zh"][0])], rng, rounds=1)
-    singers = {"zh": _singer("zh", banks["zh"], spoken)}
+    neutral = {language: [_neutral(takes, spoken) for takes in speakers] for language, speakers in banks.items()}
+    singers = {language: _singer(language, speakers) for language, speakers in neutral.items()}
     mandarin = singers["zh"].templates
     # Alone, "e" is spoken far back and heard as "o". Songs mostly have it in 的 and 了, nearer to the vowel of "en".
     if mandarin.instances["zh_e"] and mandarin.instances["zh_en"]:
         mandarin.move_vowel("zh_e", (mandarin.shape_of("zh_e") + mandarin.shape_of("zh_en", 0.25)) / 2)
     sung = WorldFrames.join([singers["zh"].phrase(seed, number)[1] for number in range(_PHRASES_PER_VOICE)])
     voice = replace(fit_neutral_voice([sung], rng, rounds=1), tract=spoken.tract)
-    singers |= {language: _singer(language, banks[language], spoken) for language in banks if language != "zh"}
     if "ja" in singers:  # PJS's singer has an "a" so far forward that in the neutral voice it is heard as "e"
         singers["ja"].templates.move_vowel("ja_a", mandarin.shape_of("zh_a"))
-    return voice, singers
+    return Choir(voice, singers, neutral)
 
 
 def _full_band(takes: Sequence[Take]) -> list[Take]:
@@ -77,14 +84,16 @@ def _sample(takes: Sequence[Take]) -> WorldFrames:
     return WorldFrames.join([take.frames for take in takes[:: len(takes) // _TAKES_PER_TIMBRE + 1]])
 
 
-def _singer(language: str, speakers: Sequence[Sequence[Take]], voice: NeutralVoice) -> RenderedSinger:
-    takes = []
-    for own in speakers:
-        timbre = voice.measure(_sample(own))
-        for take in own:
-            neutral = remove_timbre(take.frames, timbre)
-            envelope = neutral.shape_db + (neutral.level_db - level_db(neutral.shape_db))[:, None]
-            takes.append(
-                replace(take, frames=WorldFrames(neutral.f0_hz, envelope, np.minimum(neutral.aperiodicity_db, 0)))
-            )
+def _neutral(takes: Sequence[Take], voice: NeutralVoice) -> list[Take]:
+    timbre, changed = voice.measure(_sample(takes)), []
+    for take in takes:
+        neutral = remove_timbre(take.frames, timbre)
+        envelope = neutral.shape_db + (neutral.level_db - level_db(neutral.shape_db))[:, None]
+        frames = WorldFrames(neutral.f0_hz, envelope, np.minimum(neutral.aperiodicity_db, 0))
+        changed.append(replace(take, frames=frames))
+    return changed
+
+
+def _singer(language: str, speakers: Sequence[Sequence[Take]]) -> RenderedSinger:
+    takes = [take for own in speakers for take in own]
     return RenderedSinger(language, Templates(takes), english_word if language == "en" else spoken_syllables(takes))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from svstk.open_voices.choir import RenderedSinger
 from svstk.open_voices.rendering import SUNG_DB
 from svstk.parallel import parallel_map
 from svstk.text.phonemes import UNKNOWN
+from svstk.tokenizers.corpus import Encode, token_item
 from svstk.tokenizers.interfaces import AnalysedClip, Tokenizers
 from svstk.tokenizers.shards import TokenItem, write_shard
 from svstk.tokenizers.timbre import NeutralVoice, plain_timbre, remove_timbre
@@ -20,6 +22,11 @@ from svstk.tokenizers.world import WorldConfig, fit_codebooks
 RENDERED_TIMBRE = plain_timbre(SUNG_DB)
 _SHARD_SIZE = 256
 _PHRASE_MINUTES = 0.1
+
+
+class PhraseSource(Protocol):
+    def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
+        """Labels, and frames in the neutral voice."""
 
 
 def fit_to_choir(
@@ -34,13 +41,14 @@ def fit_to_choir(
 
 
 def render_shards(
-    singers: Mapping[str, RenderedSinger],
+    singers: Mapping[str, PhraseSource],
     numbers: Mapping[str, range],
     folder: Path,
     tokenizers: Tokenizers,
     *,
     seed: int,
     jobs: int,
+    encode: Encode | None = None,
 ) -> list[Path]:
     """`numbers` are each language's phrases. Shards that are already there are kept."""
     shards = [
@@ -50,22 +58,18 @@ def render_shards(
     ]
     pending = [shard for shard in shards if not shard[0].exists()]
     # A worker is sent all the templates, which is worth it only for several shards.
-    for _ in parallel_map(
-        partial(_render_shard, singers, tokenizers, seed), pending, jobs=min(jobs, len(pending) // 4), title="render"
-    ):
+    work = partial(_render_shard, singers, encode or partial(token_item, tokenizers), tokenizers.identity, seed)
+    for _ in parallel_map(work, pending, jobs=min(jobs, len(pending) // 4), title="render"):
         pass
     return [path for path, _, _ in shards]
 
 
 def _render_shard(
-    singers: Mapping[str, RenderedSinger], tokenizers: Tokenizers, seed: int, shard: tuple[Path, str, range]
+    singers: Mapping[str, PhraseSource], encode: Encode, tokenizer: str, seed: int, shard: tuple[Path, str, range]
 ) -> None:
     path, language, numbers = shard
     phrases = (singers[language].phrase(seed, number) for number in numbers)
-    items = [
-        TokenItem.of(labels, *tokenizers.encode(AnalysedClip(frames), RENDERED_TIMBRE)) for labels, frames in phrases
-    ]
-    write_shard(path, items, tokenizers.identity)
+    write_shard(path, [encode(labels, AnalysedClip(frames), RENDERED_TIMBRE) for labels, frames in phrases], tokenizer)
 
 
 def stranger_item(name: str, frames: WorldFrames, tokenizers: Tokenizers) -> TokenItem:

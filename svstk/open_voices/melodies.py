@@ -15,9 +15,9 @@ _MELISMA_ODDS, _REST_ODDS, _LONG_ENDING_ODDS = 0.13, 0.09, 0.4
 
 
 def random_line(
-    rng: np.random.Generator, draw_word: DrawWord, *, seconds: float, lowest: int, highest: int
+    rng: np.random.Generator, draw_word: DrawWord, *, seconds: float, lowest: int, highest: int, level: float = 0.0
 ) -> tuple[list[Note], list[list[Syllable]]]:
-    """Notes for about `seconds`, and the syllables on each."""
+    """Notes for about `seconds`, and the syllables on each. The share `level` of the syllables repeat their pitch."""
     beat_sec, now, pitch = (
         np.exp(rng.uniform(np.log(0.17), np.log(0.6))),
         rng.uniform(0.1, 0.7),
@@ -29,6 +29,8 @@ def random_line(
         for syllable in draw_word(rng):
             for index in range(rng.geometric(1 - _MELISMA_ODDS)):
                 interval = rng.choice(_INTERVALS, p=_INTERVAL_ODDS / _INTERVAL_ODDS.sum())
+                if level and not index and rng.random() < level:
+                    interval = 0
                 pitch = np.clip(
                     pitch + interval if lowest <= pitch + interval <= highest else pitch - interval, lowest, highest
                 )

@@ -6,6 +6,7 @@ lets small networks learn it exactly.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,7 @@ class Templates:
         """The takes' envelopes must already be in the neutral voice."""
         self.instances: dict[str, list[_Instance]] = defaultdict(list)
         self._made: dict[tuple[str, str, str], Template] = {}
+        self._rng: np.random.Generator | None = None
         for take in takes:
             rows = _rows(take)
             for index in range(1, len(take.phonemes) - 1):
@@ -75,8 +77,19 @@ class Templates:
         for own in self.instances[vowel]:
             own.rows[:, SHAPE] += np.interp(np.arange(len(own.rows)), [0, 5], [0.4, 1.0])[:, None] * change
 
+    def drawn(self, rng: np.random.Generator) -> "Templates":
+        """The same templates, each now the mean of one or two instances drawn anew."""
+        twin = copy(self)
+        twin._rng = rng
+        return twin
+
     def between(self, before: str, phoneme: str, after: str) -> Template:
         key = (before, phoneme, after)
+        if self._rng is not None:
+            best = self._best(*key)
+            odds = np.array([weight for _, weight in best])
+            picks = self._rng.choice(len(best), self._rng.integers(1, 3), p=odds / odds.sum())
+            return _mean(phoneme, [best[pick] for pick in picks])
         if key not in self._made:
             self._made[key] = _mean(phoneme, self._best(*key))
         return self._made[key]

@@ -7,6 +7,7 @@ from svstk.config import build, find_config, merge, parse_overrides, read_yaml, 
 from svstk.corpora.config import DataConfig
 from svstk.evaluation.config import EvalConfig
 from svstk.open_voices.config import RenderingConfig
+from svstk.recipe.yingmusic_config import YingmusicSection
 from svstk.systems.comelsinger.config import (
     DecodeConfig,
     GeneratorConfig,
@@ -15,6 +16,7 @@ from svstk.systems.comelsinger.config import (
     PromptConfig,
     TranscriberConfig,
 )
+from svstk.systems.listener.config import ListenerConfig
 from svstk.tokenizers.world import WorldConfig
 from svstk.training.config import LoraConfig, TrainConfig, TuningConfig
 
@@ -35,12 +37,19 @@ class TranscriberSection:
 
 
 @dataclass(frozen=True)
+class ListenerSection:
+    model: ListenerConfig = ListenerConfig()
+    train: TrainConfig = TrainConfig(steps=0)  # only the open_voices recipe has its material
+
+
+@dataclass(frozen=True)
 class RecipeConfig:
     seed: int = 0
     data: DataConfig = DataConfig()
     rendering: RenderingConfig = RenderingConfig()
     tokenizer: WorldConfig = WorldConfig()
     svt: TranscriberSection = TranscriberSection()
+    listener: ListenerSection = ListenerSection()
     t2s: GeneratorSection = GeneratorSection()
     s2a_1layer: GeneratorSection = GeneratorSection()
     s2a_full: GeneratorSection = GeneratorSection()
@@ -50,11 +59,14 @@ class RecipeConfig:
     lora: LoraConfig = LoraConfig()
     decode: DecodeConfig = DecodeConfig()
     decode_precision: Precision = "auto"  # belongs to the machine, so unlike `decode` it is not packed
+    yingmusic: YingmusicSection = YingmusicSection()
     eval: EvalConfig = EvalConfig()
     half_weights: bool = False  # store trained weights in fp16
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "seed must not be negative")
+        has_material = bool(self.rendering.studio_phrases and self.rendering.speech_phrases)
+        require(has_material or not self.listener.train.steps, "listener needs rendering's studio and speech phrases")
 
 
 def load_recipe_config(name: str, assignments: Sequence[str] = (), **flags: dict[str, object]) -> RecipeConfig:

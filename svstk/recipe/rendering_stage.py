@@ -1,6 +1,6 @@
 """Stage 2 of the open_voices recipe: speech to rendered singing, and that with the real singing to tokens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -12,9 +12,11 @@ from svstk.corpora.manifest import read_manifest
 from svstk.errors import SvstkError
 from svstk.open_voices import english, mandarin
 from svstk.open_voices.bank import Take, load_bank, save_bank, sung_take
-from svstk.open_voices.choir import RenderedSinger, assemble_choir
+from svstk.open_voices.choir import Choir, assemble_choir
 from svstk.open_voices.corpus import RENDERED_TIMBRE, fit_to_choir, render_shards, stranger_item
 from svstk.open_voices.sources import ENGLISH_VOICES, MANDARIN_FOLDERS, PROMPT_FOLDER
+from svstk.open_voices.speech import Speaker
+from svstk.open_voices.studio import StudioSinger
 from svstk.parallel import parallel_map
 from svstk.recipe.data_stages import SPLITS, STRANGERS, describe_tokens, tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
@@ -26,29 +28,29 @@ from svstk.tokenizers.corpus import measure_singers, tokenize
 from svstk.tokenizers.files import load_tokenizers, save_tokenizers
 from svstk.tokenizers.interfaces import AnalysedClip, Tokenizers
 from svstk.tokenizers.shards import write_index, write_shard
-from svstk.tokenizers.timbre import NeutralVoice
 
 _BANK = "bank.safetensors"
 _DEFAULT_VOICE_MIDI = 62.0
+_SUNG = ("phrases", "held_out_phrases", "english_sentences")
 
 
 def run_rendering(experiment: Experiment) -> Summary:
     if experiment.base is not None:
         raise SvstkError("this config renders the corpus of a new base, so it cannot start from one. Give --base none.")
-    return _Rendering(experiment).run()
+    return Rendering(experiment).run()
 
 
-class _Rendering:
+class Rendering:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, self.config, self.jobs = experiment, experiment.config, experiment.jobs
         self.prepared = finished(experiment.data, "prepare")["fingerprint"]
         self.manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
-        self.speakers = {
+        self.names = {
             "zh": [folder.rpartition("/")[2] for folder in MANDARIN_FOLDERS],
             "ja": ["pjs"],
             "en": list(ENGLISH_VOICES),
         }
-        self.speakers = {language: self.speakers[language] for language in self.config.rendering.phrases}
+        self.names = {language: self.names[language] for language in self.config.rendering.phrases}
 
     def run(self) -> Summary:
         experiment, config = self.experiment, self.config
@@ -56,7 +58,10 @@ class _Rendering:
         inputs["prompts"] = self._listing(PROMPT_FOLDER)
         run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
         tokenizers = load_tokenizers(tokenizer_dir(experiment))
-        inputs |= {"tokenizer": tokenizers.identity, "rendering": config.rendering}
+        inputs |= {
+            "tokenizer": tokenizers.identity,
+            "rendering": {key: getattr(config.rendering, key) for key in _SUNG},
+        }
         return run_step(tokens_dir(experiment), "tokenize", inputs, partial(self._tokenize, tokenizers))
 
     def _listing(self, folder: str) -> str:
@@ -70,14 +75,14 @@ class _Rendering:
         readers: dict[str, tuple[object, Callable[[], list[Take]]]] = {
             "pjs": (self.prepared, lambda: list(parallel_map(sung_take, sung, jobs=self.jobs, title="pjs")))
         }
-        for name, folder in zip(self.speakers["zh"], MANDARIN_FOLDERS, strict=True):
+        for name, folder in zip(self.names["zh"], MANDARIN_FOLDERS, strict=True):
             readers[name] = (
                 self._listing(folder),
                 partial(mandarin.read_speaker, self.experiment.voices / folder, jobs=self.jobs),
             )
         for name in ENGLISH_VOICES:
             readers[name] = (sentences, seed), partial(english.speak, name, sentences, seed=seed, jobs=self.jobs)
-        names = [name for speakers in self.speakers.values() for name in speakers]
+        names = [name for speakers in self.names.values() for name in speakers]
         for name in names:
             source, read = readers[name]
             run_step(self._bank(name).parent, name, {"recordings": source}, partial(self._save_bank, name, read))
@@ -92,9 +97,15 @@ class _Rendering:
         return {"recordings": len(takes)}
 
     @cached_property
-    def choir(self) -> tuple[NeutralVoice, dict[str, RenderedSinger]]:
-        banks = {language: [load_bank(self._bank(name)) for name in names] for language, names in self.speakers.items()}
+    def choir(self) -> Choir:
+        banks = {language: [load_bank(self._bank(name)) for name in names] for language, names in self.names.items()}
         return assemble_choir(banks, self.config.seed)
+
+    def speakers(self) -> dict[str, Speaker]:
+        return {language: Speaker(language, takes) for language, takes in self.choir.takes.items()}
+
+    def studio(self) -> dict[str, StudioSinger]:
+        return {language: StudioSinger(singer, self.choir.voice) for language, singer in self.choir.singers.items()}
 
     @cached_property
     def real(self) -> dict[str, WorldFrames]:
@@ -112,21 +123,17 @@ class _Rendering:
         )
 
     def _fit(self) -> Summary:
-        arrays = fit_to_choir(*self.choir, list(self.real.values()), self.config.tokenizer, self.config.seed)
+        arrays = fit_to_choir(
+            self.choir.voice, self.choir.singers, list(self.real.values()), self.config.tokenizer, self.config.seed
+        )
         save_tokenizers(tokenizer_dir(self.experiment), "world", arrays)
         return {}
 
     def _tokenize(self, tokenizers: Tokenizers) -> Summary:
-        folder, rendering, (_, singers) = tokens_dir(self.experiment), self.config.rendering, self.choir
+        folder, rendering, singers = tokens_dir(self.experiment), self.config.rendering, self.choir.singers
         timbres = measure_singers(self.manifests["train"], tokenizers, jobs=self.jobs)
-        for place, split in enumerate(SPLITS):
-            held_out = rendering.held_out_phrases
-            numbers = {
-                language: range(count)
-                if split == "train"
-                else range(count + (place - 1) * held_out, count + place * held_out)
-                for language, count in rendering.phrases.items()
-            }
+        for split in SPLITS:
+            numbers = phrase_numbers(rendering.phrases, rendering.held_out_phrases, split)
             shards = tokenize(self.manifests[split], folder / split, tokenizers, timbres, jobs=self.jobs)
             shards += render_shards(singers, numbers, folder / split, tokenizers, seed=self.config.seed, jobs=self.jobs)
             write_index(folder / split, shards, tokenizers.identity)
@@ -139,6 +146,15 @@ class _Rendering:
             folder / VOICE_FILE
         )
         return describe_tokens(folder, tokenizers.identity)
+
+
+def phrase_numbers(counts: Mapping[str, int], held_out: int, split: str) -> dict[str, range]:
+    """By language. The dev set's numbers follow the training set's, and the test set's follow those."""
+    skipped = (SPLITS.index(split) - 1) * held_out
+    return {
+        language: range(count) if split == "train" else range(count + skipped, count + skipped + held_out)
+        for language, count in counts.items()
+    }
 
 
 def _analyse(path: Path) -> WorldFrames:

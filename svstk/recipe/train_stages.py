@@ -15,6 +15,7 @@ from svstk.corpora.manifest import read_manifest
 from svstk.devices import describe_hardware
 from svstk.errors import SvstkError
 from svstk.nn.objective import Batch, Objective
+from svstk.nn.weights import load_network, save_network
 from svstk.progress import is_main_process, say
 from svstk.recipe.bases import provide_base
 from svstk.recipe.data_stages import STRANGERS, tokenizer_dir, tokens_dir
@@ -31,7 +32,6 @@ from svstk.systems.comelsinger.previews import preview_s2a
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.svt import Svt, score_transcriber
 from svstk.systems.comelsinger.t2s import T2s
-from svstk.systems.comelsinger.weights import load_network, save_network
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import PitchCoded
 from svstk.tokenizers.shards import TokenSet

@@ -9,7 +9,7 @@ from svstk.recipe.data_stages import tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import STAMP, finished
 from svstk.storage import remove_unfinished, write_document
-from svstk.synthesis.model_folder import network_path
+from svstk.synthesis.model_folder import find_listener, network_path
 
 WEIGHTS = "weights.safetensors"
 COMMANDS = {"svt": "train-svt", "t2s": "train-t2s", "s2a_1layer": "train-s2a", "s2a_full": "train-s2a"}
@@ -49,6 +49,13 @@ def trained_weights(experiment: Experiment, name: str) -> TrainedWeights:
     paths = [path for path in [starting_weights(experiment, name)] if path]
     paths += [folder / summary["phase"] / WEIGHTS for summary in trained_phases(experiment, name)]
     return TrainedWeights(paths[0], paths[-1])
+
+
+def listener_weights(experiment: Experiment) -> Path:
+    if not experiment.config.listener.train.steps:
+        return find_listener(experiment.base)
+    finished(experiment.network_dir("listener"), "train-svt")
+    return experiment.network_dir("listener") / WEIGHTS
 
 
 def trained_phases(experiment: Experiment, name: str) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.devices import current_device, inference_precision
 from svstk.errors import SvstkError
 from svstk.nn.fast_linear import speed_up
+from svstk.nn.weights import load_network
 from svstk.progress import track
 from svstk.synthesis.model_folder import GENERATORS, network_path, read_info
 from svstk.synthesis.phrasing import Part, plan_parts
@@ -20,7 +21,6 @@ from svstk.systems.comelsinger.generator import Generator, Request
 from svstk.systems.comelsinger.passages import Passage
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.t2s import T2s
-from svstk.systems.comelsinger.weights import load_network
 from svstk.text.phonemes import PHONEME_IDS
 from svstk.text.words import SungWord, with_tones
 from svstk.tokenizers.alignment import align_phonemes, frame_counts

@@ -48,6 +48,12 @@ def find_model(name: str | Path | None) -> Path:
     return folder
 
 
+def find_listener(folder: Path | None) -> Path:
+    """A base that was trained by the open_voices recipe has its own. It fits any tokenizer, so the rest share one."""
+    own = network_path(folder or BUNDLED, "listener")
+    return own if own.is_file() else network_path(BUNDLED, "listener")
+
+
 def read_info(folder: Path) -> ModelInfo:
     path = folder / INFO_FILE
     info = build(ModelInfo, read_document(path, "model").get("model"), str(path))

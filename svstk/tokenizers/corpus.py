@@ -22,6 +22,7 @@ from svstk.tokenizers.world import WorldConfig, fit_world
 
 _SHARD_SIZE = 64
 _TIMBRE_SEC = 40.0
+Encode = Callable[[Utterance, Clip, Timbre], TokenItem]
 
 
 def load_clip(utterance: Utterance) -> Clip:
@@ -47,7 +48,13 @@ def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, 
 
 
 def tokenize(
-    utterances: Sequence[Utterance], folder: Path, tokenizers: Tokenizers, timbres: Mapping[str, Timbre], *, jobs: int
+    utterances: Sequence[Utterance],
+    folder: Path,
+    tokenizers: Tokenizers,
+    timbres: Mapping[str, Timbre],
+    *,
+    jobs: int,
+    encode: Encode | None = None,
 ) -> list[Path]:
     """Returns the shards. Each is named by a hash of its inputs, so a rerun keeps exactly those that still hold."""
     voices = {
@@ -62,7 +69,7 @@ def tokenize(
         ]
         chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))
     pending = own_share([(path, chunk) for path, chunk in chunks if not path.is_file()])
-    work: Callable[[Utterance], TokenItem] = partial(_encode, tokenizers, timbres)
+    work: Callable[[Utterance], TokenItem] = partial(_encode, encode or partial(token_item, tokenizers), timbres)
     items = parallel_map(
         work,
         Selection(utterances, [place for _, chunk in pending for place in chunk]),
@@ -98,8 +105,12 @@ def _measure(tokenizers: Tokenizers, utterances: Sequence[Utterance]) -> Timbre:
     return tokenizers.acoustic.timbre([load_clip(utterance) for utterance in utterances])
 
 
-def _encode(tokenizers: Tokenizers, timbres: Mapping[str, Timbre], utterance: Utterance) -> TokenItem:
-    item = TokenItem.of(utterance, *tokenizers.encode(load_clip(utterance), timbres[utterance.singer]))
+def _encode(encode: Encode, timbres: Mapping[str, Timbre], utterance: Utterance) -> TokenItem:
+    return encode(utterance, load_clip(utterance), timbres[utterance.singer])
+
+
+def token_item(tokenizers: Tokenizers, utterance: Utterance, clip: Clip, timbre: Timbre) -> TokenItem:
+    item = TokenItem.of(utterance, *tokenizers.encode(clip, timbre))
     if tokenizers.text is None:
         return item
     transcript = Transcript.of(with_tones(utterance.sung_words()), tokenizers.text, len(item.semantic))

@@ -11,6 +11,7 @@ import numpy as np
 
 from svstk.corpora.records import Utterance
 from svstk.errors import SvstkError
+from svstk.progress import is_main_process
 from svstk.storage import open_tensors, read_document, write_document, write_tensors
 from svstk.text.phonemes import PHONEME_IDS
 from svstk.tokenizers.alignment import align_phonemes, frame_counts
@@ -33,6 +34,7 @@ class TokenItem:
     note_frames: np.ndarray  # [N], summing to T
     note_ms: np.ndarray  # [N] as labelled
     transcript: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))  # with a text tokenizer
+    features: np.ndarray | None = None  # [T, W] continuous frames, in the sets of the systems that generate those
 
     @staticmethod
     def of(utterance: Utterance, semantic: np.ndarray, acoustic: np.ndarray) -> "TokenItem":
@@ -65,6 +67,8 @@ def write_shard(path: Path, items: Sequence[TokenItem], tokenizer: str) -> None:
         for name in group:
             arrays[name] = np.concatenate([getattr(item, name) for item in items])
             arrays[name] = arrays[name].astype(np.int16 if group is _PER_FRAME else np.int32)
+    if items[0].features is not None:
+        arrays["features"] = np.concatenate([np.asarray(item.features) for item in items], dtype=np.float16)
     sizes = [[len(getattr(item, group[0])) for group in _GROUPS] for item in items]
     arrays["offsets"] = np.cumsum([[0] * len(_GROUPS), *sizes], axis=0)
     content = {"tokenizer": tokenizer, "ids": [item.id for item in items], "singers": [item.singer for item in items]}
@@ -73,6 +77,8 @@ def write_shard(path: Path, items: Sequence[TokenItem], tokenizer: str) -> None:
 
 def write_index(folder: Path, shards: Sequence[Path], tokenizer: str) -> None:
     """Written last: it says that the set is whole. Shards that it does not name are left from other inputs."""
+    if not is_main_process():
+        return
     names = [shard.name for shard in shards]
     write_document(folder / "index.json", "tokens", {"tokenizer": tokenizer, "shards": names})
     for stale in set(folder.glob("shard-*.safetensors")) - set(shards):
@@ -127,4 +133,6 @@ class TokenSet:
             for name in group
             if end > start
         }
+        if "features" in shard.keys():  # noqa: SIM118 - the handle is no mapping
+            arrays["features"] = shard.get_slice("features")[slice(*self._bounds[index, 0].tolist())].astype(np.float32)
         return TokenItem(self.ids[index], self.singers[index], **arrays)

@@ -24,7 +24,7 @@ _MAX_FRAMES = 3000
 _PRIOR_FRAMES = 40.0
 _VOWEL_WEIGHTS = np.interp(BAND_HZ, [150, 300, 3000, 5000], [0, 1, 1, 0.2]).astype(np.float32)
 _ACCENT_REACH_DB, _ACCENT_PRIOR_FRAMES = 3.0, 3.0
-_NUM_VOICED, _NUM_UNVOICED = 64, 16
+NUM_VOICED, NUM_UNVOICED = 64, 16
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class NeutralVoice:
         loudness, voiced, unvoiced = _sounding_frames(frames)
         shapes = _shape(frames.envelope_db)
         warp = self._best_warp(shapes[voiced], frames.f0_hz[voiced]) if len(voiced) else 1.0
-        matrix = _warp_matrix(warp)
+        matrix = warp_matrix(warp)
         colour = _fit_colour(shapes[voiced], self.voiced @ matrix, NUM_BANDS // 2)[0]
         # Breaths and fricatives are few in a prompt, so their colour leans on the voiced one.
         noise_colour = _fit_colour(shapes[unvoiced], self.unvoiced @ matrix, NUM_BANDS // 4)[0]
@@ -81,7 +81,7 @@ class NeutralVoice:
         # A few vowels fit several warps almost equally well, so the voice's pitch has a say.
         surprise = np.log(_WARPS * self.tract / _likely_tract(f0_hz)) ** 2
         # Only a smooth colour is allowed here, so that the formants' places must be explained by the warp.
-        errors = np.array([_fit_colour(shapes[::2], self.voiced @ _warp_matrix(warp), 5)[1] for warp in _WARPS])
+        errors = np.array([_fit_colour(shapes[::2], self.voiced @ warp_matrix(warp), 5)[1] for warp in _WARPS])
         return float(_WARPS[np.argmin(np.log(errors + 1e-6) + _WARP_PRIOR * surprise)])
 
 
@@ -97,7 +97,7 @@ def plain_timbre(loudness_db: float) -> dict[str, np.ndarray]:
 def remove_timbre(frames: WorldFrames, timbre: Timbre) -> NeutralFrames:
     is_voiced = frames.f0_hz[:, None] > 0
     colourless = _shape(frames.envelope_db) - np.where(is_voiced, timbre["colour_db"], timbre["noise_colour_db"])
-    shape = _centre(colourless @ _warp_matrix(1 / float(timbre["warp"][0])))
+    shape = _centre(colourless @ warp_matrix(1 / float(timbre["warp"][0])))
     return NeutralFrames(
         level_db(frames.envelope_db) - timbre["loudness_db"],
         shape - is_voiced * _accent_at(shape, timbre),
@@ -109,7 +109,7 @@ def remove_timbre(frames: WorldFrames, timbre: Timbre) -> NeutralFrames:
 def apply_timbre(neutral: NeutralFrames, timbre: Timbre) -> WorldFrames:
     is_voiced = neutral.f0_hz[:, None] > 0
     shape = neutral.shape_db + is_voiced * _accent_at(neutral.shape_db, timbre)
-    shape = shape @ _warp_matrix(float(timbre["warp"][0]))
+    shape = shape @ warp_matrix(float(timbre["warp"][0]))
     shape = shape + np.where(is_voiced, timbre["colour_db"], timbre["noise_colour_db"])
     gain = neutral.level_db + timbre["loudness_db"] - level_db(shape)
     aperiodicity = np.minimum(neutral.aperiodicity_db + timbre["breathiness_db"], 0.0)
@@ -129,8 +129,8 @@ def fit_neutral_voice(singers: list[WorldFrames], rng: np.random.Generator, roun
         voiced = np.concatenate([shape[rows] for shape, (rows, _) in zip(shapes, picks, strict=False)])
         unvoiced = np.concatenate([shape[rows] for shape, (_, rows) in zip(shapes, picks, strict=False)])
         voice = NeutralVoice(
-            fit_kmeans(voiced, _NUM_VOICED, rng),
-            fit_kmeans(unvoiced if len(unvoiced) else voiced, _NUM_UNVOICED, rng),
+            fit_kmeans(voiced, NUM_VOICED, rng),
+            fit_kmeans(unvoiced if len(unvoiced) else voiced, NUM_UNVOICED, rng),
             aperiodicity,
             np.array([_likely_tract(singers[0].f0_hz[picks[0][0]])], dtype=np.float32),
         )
@@ -181,7 +181,7 @@ def smooth_spectrum(spectrum_db: np.ndarray, orders: int) -> np.ndarray:
 
 
 @cache
-def _warp_matrix(warp: float) -> np.ndarray:
+def warp_matrix(warp: float) -> np.ndarray:
     """Moves formants up by the factor `warp`; the top of the band stays in place."""
     knee, top = 7000 / np.sqrt(warp), BAND_HZ[-1]
     return interpolation_matrix(BAND_HZ, np.interp(BAND_HZ, [0, knee * warp, top], [0, knee, top]))

@@ -6,6 +6,7 @@ A token frame is two analysis frames side by side, which keeps the bursts of con
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -23,13 +24,15 @@ from svstk.tokenizers.timbre import (
     fit_neutral_voice,
     remove_timbre,
     smooth_spectrum,
+    warp_matrix,
 )
 
 CODEBOOK_SIZE = 256
 LOWEST_MIDI = 37
 CODES_PER_SEMITONE = 5
-_NUM_CEPSTRA = 40
+NUM_CEPSTRA = 40
 _NUM_SEMANTIC_CEPSTRA = 18
+SPECTRUM_WIDTH = 2 * (1 + NUM_CEPSTRA + NUM_APERIODICITIES)
 _SILENCE_DB = -50.0
 _FADE_DB = 12.0
 # Weights in the quantiser's distance: formants count for more than the rumble and the hiss around them.
@@ -70,8 +73,8 @@ class WorldCodec:
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
         neutral = remove_timbre(clip.frames, timbre)
-        residual = _in_pairs(_features(neutral))
-        codes = [_pitch_codes(neutral.f0_hz)]
+        residual = paired_spectra(neutral)
+        codes = [pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))]
         for codebook in self.codebooks:
             codes.append(nearest(residual, codebook))
             residual = residual - codebook[codes[-1]]
@@ -82,21 +85,7 @@ class WorldCodec:
 
     def neutral_frames(self, codes: np.ndarray) -> NeutralFrames:
         stacked = self.codebooks[np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)
-        features = stacked.reshape(2 * len(codes), -1)
-        pitch_midi = self.code_pitches()[codes[:, 0]]
-        is_voiced = np.repeat(pitch_midi > 0, 2)
-        contour = np.interp(np.arange(len(features)), 2 * np.arange(len(codes)) + 0.5, _smooth_pitch(pitch_midi))
-        level = features[:, 0] / _LEVEL_WEIGHT
-        # Just above the floor lie the closures of stops, which would hiss. Breaths are a little louder.
-        gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 13], [-43.0, 0.0])
-        shape = features[:, 1 : 1 + _NUM_CEPSTRA] @ COSINES[:, :_NUM_CEPSTRA].T / _BAND_WEIGHTS
-        formants = (shape - smooth_spectrum(shape, _BROAD_ORDERS)) * _EMPHASISED_BANDS * is_voiced[:, None]
-        return NeutralFrames(
-            level + gate_db,
-            shape + self.formant_emphasis * formants,
-            features[:, -NUM_APERIODICITIES:] / _APERIODICITY_WEIGHT,
-            midi_to_hz(contour) * is_voiced,
-        )
+        return neutral_frames_of(stacked, self.code_pitches()[codes[:, 0]], self.formant_emphasis)
 
     def code_vectors(self) -> np.ndarray:
         """[K, V, D]: what each code adds to a frame's spectrum, which for a pitch code is nothing."""
@@ -132,7 +121,7 @@ def fit_world(singers: list[list[WorldFrames]], config: WorldConfig, seed: int) 
 def fit_codebooks(
     voice: NeutralVoice, neutral: list[NeutralFrames], config: WorldConfig, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    residual = np.concatenate([_in_pairs(_features(frames)) for frames in neutral])
+    residual = np.concatenate([paired_spectra(frames) for frames in neutral])
     codebooks = []
     for _ in range(config.num_codebooks - 1):
         codebooks.append(fit_kmeans(residual, CODEBOOK_SIZE, rng))
@@ -145,11 +134,47 @@ def fit_codebooks(
     }
 
 
+def paired_spectra(neutral: NeutralFrames) -> np.ndarray:
+    """[T, SPECTRUM_WIDTH] at the token rate."""
+    return _in_pairs(_features(neutral))
+
+
+def paired_pitch(pitch_midi: np.ndarray) -> np.ndarray:
+    """At the token rate, where a frame is voiced if either half is."""
+    pairs = _in_pairs(pitch_midi)
+    return pairs.sum(axis=1) / np.maximum(np.count_nonzero(pairs, axis=1), 1)
+
+
+def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_emphasis: float) -> NeutralFrames:
+    """The way back from `paired_spectra` and `paired_pitch`."""
+    features = spectra.reshape(2 * len(spectra), -1)
+    is_voiced = np.repeat(pitch_midi > 0, 2)
+    contour = np.interp(np.arange(len(features)), 2 * np.arange(len(spectra)) + 0.5, _smooth_pitch(pitch_midi))
+    level = features[:, 0] / _LEVEL_WEIGHT
+    # Just above the floor lie the closures of stops, which would hiss. Breaths are a little louder.
+    gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 13], [-43.0, 0.0])
+    shape = features[:, 1 : 1 + NUM_CEPSTRA] @ COSINES[:, :NUM_CEPSTRA].T / _BAND_WEIGHTS
+    formants = (shape - smooth_spectrum(shape, _BROAD_ORDERS)) * _EMPHASISED_BANDS * is_voiced[:, None]
+    return NeutralFrames(
+        level + gate_db,
+        shape + formant_emphasis * formants,
+        features[:, -NUM_APERIODICITIES:] / _APERIODICITY_WEIGHT,
+        midi_to_hz(contour) * is_voiced,
+    )
+
+
+@cache
+def cepstral_warp(warp: float) -> np.ndarray:
+    """Moves the formants of the cepstra in `paired_spectra` up by this factor."""
+    basis = COSINES[:, :NUM_CEPSTRA]
+    return (basis.T / _BAND_WEIGHTS) @ warp_matrix(warp) * _BAND_WEIGHTS @ basis
+
+
 def _features(neutral: NeutralFrames) -> np.ndarray:
     """Level, cepstra and aperiodicity. The spectrum fades out with the level, so all silence is one point."""
     level = np.maximum(neutral.level_db, _SILENCE_DB)[:, None]
     presence = np.minimum((level - _SILENCE_DB) / _FADE_DB, 1.0)
-    cepstra = (neutral.shape_db * _BAND_WEIGHTS) @ COSINES[:, :_NUM_CEPSTRA]
+    cepstra = (neutral.shape_db * _BAND_WEIGHTS) @ COSINES[:, :NUM_CEPSTRA]
     parts = [_LEVEL_WEIGHT * level, presence * cepstra, presence * _APERIODICITY_WEIGHT * neutral.aperiodicity_db]
     return np.concatenate(parts, axis=1, dtype=np.float32)
 
@@ -165,11 +190,9 @@ def _in_pairs(rows: np.ndarray) -> np.ndarray:
     return even.reshape(len(even) // 2, -1)
 
 
-def _pitch_codes(f0_hz: np.ndarray) -> np.ndarray:
-    pairs = _in_pairs(hz_to_midi(f0_hz))
-    num_voiced = np.count_nonzero(pairs, axis=1)
-    steps = np.round((pairs.sum(axis=1) / np.maximum(num_voiced, 1) - LOWEST_MIDI) * CODES_PER_SEMITONE)
-    return np.where(num_voiced > 0, 1 + np.clip(steps, 0, CODEBOOK_SIZE - 2), 0).astype(np.int64)
+def pitch_codes(pitch_midi: np.ndarray) -> np.ndarray:
+    steps = np.round((pitch_midi - LOWEST_MIDI) * CODES_PER_SEMITONE)
+    return np.where(pitch_midi > 0, 1 + np.clip(steps, 0, CODEBOOK_SIZE - 2), 0).astype(np.int64)
 
 
 def _smooth_pitch(pitch_midi: np.ndarray) -> np.ndarray:

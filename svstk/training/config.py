@@ -21,7 +21,7 @@ class TrainConfig:
     warmup_steps: int = 100
     clip_norm: float = 1.0  # 0 turns clipping off
     precision: Literal["auto", "no", "bf16", "fp16"] = "auto"
-    gradient_checkpointing: bool = False  # T2S and S2A: far less memory, for a third more work
+    gradient_checkpointing: bool = False  # for transformers: far less memory, for a third more work
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
     keep: Literal["best", "last"] = "best"  # which checkpoint becomes the stage's result

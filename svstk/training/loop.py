@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from svstk.audio.io import SAMPLE_RATE
 from svstk.config import as_dict
 from svstk.devices import resolve_precision, uses_gpu
 from svstk.errors import SvstkError
+from svstk.nn.dit import DiffusionTransformer
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.trunk import Trunk
 from svstk.progress import progress, say
@@ -60,6 +61,33 @@ def train(objective: Objective, examples: Examples, held_out: Examples, run: Run
         trainer.close()
 
 
+def assess(objective: Objective, held_out: Examples, config: TrainConfig) -> dict[str, float]:
+    """The figures that validation would give now, before any training."""
+    accelerator = make_accelerator(config.precision)
+    return _validate(accelerator, objective.to(accelerator.device), held_out, config)
+
+
+def _validate(
+    accelerator: Accelerator, objective: Objective, held_out: Examples, config: TrainConfig
+) -> dict[str, float]:
+    """The same items, prompts and masks every time, so that the figures can be compared."""
+    plan = BucketedBatches(held_out.num_frames, config.batch_size, _VALIDATION_SEED)
+    batches = (
+        _own_share(accelerator, held_out.collate(plan[number], np.random.default_rng([_VALIDATION_SEED, number])))
+        for number in range(config.validation_batches)
+    )
+    with torch.no_grad(), accelerator.autocast():
+        own = objective.eval().assess(batches)
+    means = accelerator.reduce(torch.tensor(list(own.values()), device=accelerator.device), "mean")
+    return dict(zip(own, means.tolist(), strict=True))
+
+
+def _own_share(accelerator: Accelerator, batch: Batch) -> Batch:
+    """Every process collates the whole batch from the same seed, and takes every n-th row."""
+    rows, device = slice(accelerator.process_index, None, accelerator.num_processes), accelerator.device
+    return {name: value[rows].to(device) if isinstance(value, Tensor) else value for name, value in batch.items()}
+
+
 def make_accelerator(precision: str) -> Accelerator:
     AcceleratorState._reset_state()  # its precision is process-wide, and one process may train several networks
     # S2A trains one codebook's head per step, so the other heads get no gradient.
@@ -85,7 +113,7 @@ class _Trainer:
                 f"{self.accelerator.num_processes} processes. Set batch_size to a multiple of --ngpu."
             )
         for module in objective.to(self.accelerator.device).modules():
-            if isinstance(module, Trunk):
+            if isinstance(module, Trunk | DiffusionTransformer):
                 module.recomputes = self.config.gradient_checkpointing
         self.wrapped, *self.optimizers = self.accelerator.prepare(
             objective, *make_optimizers(objective, self.config, run.plan)
@@ -134,12 +162,6 @@ class _Trainer:
             self.accelerator.scaler.load_state_dict(saved["scaler"])
         say(f"{self.run.name}: resuming after step {self.state['step']}")
 
-    def _own_share(self, batch: Batch) -> Batch:
-        """Every process collates the whole batch from the same seed, and takes every n-th row."""
-        rows = slice(self.accelerator.process_index, None, self.accelerator.num_processes)
-        device = self.accelerator.device
-        return {name: value[rows].to(device) if isinstance(value, Tensor) else value for name, value in batch.items()}
-
     def _step(self, step: int) -> dict[str, float]:
         self.wrapped.train()
         figures: dict[str, float] = defaultdict(float)
@@ -148,7 +170,7 @@ class _Trainer:
             number = (step - 1) * accumulation + part
             rng = np.random.default_rng([self.run.seed, 1, number])
             used += self.batches[number]
-            batch = self._own_share(self.examples.collate(self.batches[number], rng))
+            batch = _own_share(self.accelerator, self.examples.collate(self.batches[number], rng)) | {"step": step}
             torch.manual_seed(int(rng.integers(1 << 40)) + self.accelerator.process_index)  # for dropout
             with nullcontext() if part == accumulation - 1 else self.accelerator.no_sync(self.wrapped):
                 outputs = self.wrapped(batch)
@@ -172,20 +194,9 @@ class _Trainer:
             optimizer.zero_grad()
         return {**figures, "learning_rate": learning_rate, "gradient_norm": norm}
 
-    def _validation_batches(self) -> Iterable[Batch]:
-        """The same items, prompts and masks every time, so that the figures can be compared."""
-        plan = BucketedBatches(self.held_out.num_frames, self.config.batch_size, _VALIDATION_SEED)
-        for number in range(self.config.validation_batches):
-            yield self._own_share(
-                self.held_out.collate(plan[number], np.random.default_rng([_VALIDATION_SEED, number]))
-            )
-
     def _validate_and_save(self, step: int) -> None:
         self.wrapped.eval()
-        with torch.no_grad(), self.accelerator.autocast():
-            own = self.objective.assess(self._validation_batches())
-        means = self.accelerator.reduce(torch.tensor(list(own.values()), device=self.accelerator.device), "mean")
-        figures = dict(zip(own, means.tolist(), strict=True))
+        figures = _validate(self.accelerator, self.objective, self.held_out, self.config)
         if not math.isfinite(figures["loss"]):
             raise SvstkError(
                 f"{self.run.name}, step {step}: the validation loss is not finite. Lower the learning rate."

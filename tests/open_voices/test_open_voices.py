@@ -52,7 +52,7 @@ def test_alignment_finds_where_the_hiss_ends(takes):
 
 
 def test_rendering_puts_spoken_vowels_on_the_notes(takes):
-    templates = assemble_choir({"zh": [takes]}, seed=0)[1]["zh"].templates
+    templates = assemble_choir({"zh": [takes]}, seed=0).singers["zh"].templates
     performance = time_phonemes(
         [Note(0.5, 1.5, 64), Note(2, 0.5, 60)], [[pinyin_syllable("sa")], [pinyin_syllable("xi")]]
     )

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from svstk.errors import SvstkError
+from svstk.nn.weights import load_network, save_network
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig, S2aConfig, T2sConfig
 from svstk.systems.comelsinger.generator import Generator, Request
@@ -12,7 +13,6 @@ from svstk.systems.comelsinger.objectives import S2aObjective, SvtObjective, T2s
 from svstk.systems.comelsinger.passages import Passage
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.t2s import T2s
-from svstk.systems.comelsinger.weights import load_network, save_network
 from tests.builders import ROOT, tiny_s2a, tiny_svt, tiny_t2s, token_item
 
 RELEASED = {

@@ -9,6 +9,7 @@ import torch
 from accelerate.commands.config.config_args import load_config_from_file
 
 from svstk.maskgct.checkpoints import Sizes, blank_network
+from svstk.nn.weights import load_network, save_network
 from svstk.recipe.config import load_recipe_config
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig, SvtConfig
@@ -17,7 +18,6 @@ from svstk.systems.comelsinger.objectives import MelodyObjective, SvtObjective, 
 from svstk.systems.comelsinger.passages import Passage
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.svt import Svt
-from svstk.systems.comelsinger.weights import load_network, save_network
 from svstk.training.config import LoraConfig, Strategy, TrainConfig, TuningConfig
 from svstk.training.loop import Examples, Run, train
 from svstk.training.strategies import trainable_share, tuned

@@ -9,8 +9,9 @@ import torch
 from torch.nn import functional
 
 from svstk.nn.objective import Batch
+from svstk.nn.padding import pad
 from svstk.systems.comelsinger.config import LossConfig, PromptConfig
-from svstk.systems.comelsinger.passages import Passage, lay_out, pad, phones_of
+from svstk.systems.comelsinger.passages import Passage, lay_out, phones_of
 from svstk.systems.comelsinger.t2s import PHONE_PAD
 from svstk.tokenizers.alignment import NUM_PITCHES, REST
 from svstk.tokenizers.interfaces import PitchCoded

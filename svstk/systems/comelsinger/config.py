@@ -4,20 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from svstk.config import require, require_positive, require_share
+from svstk.nn.config import TransformerConfig
 
 Precision = Literal["auto", "fp32", "bf16", "fp16", "int8"]  # of T2S and S2A when they sing
-
-
-@dataclass(frozen=True)
-class TransformerConfig:
-    hidden_size: int = 128
-    num_layers: int = 3
-    num_heads: int = 4
-
-    def __post_init__(self) -> None:
-        require_positive(self, "hidden_size", "num_layers", "num_heads")
-        require(self.hidden_size % (2 * self.num_heads) == 0, "hidden_size must be a multiple of twice num_heads")
-        require(self.hidden_size >= 8, "hidden_size must be at least 8")
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from svstk.nn.padding import pad
 from svstk.systems.comelsinger.config import DecodeConfig
-from svstk.systems.comelsinger.passages import Passage, lay_out, pad, phones_of
+from svstk.systems.comelsinger.passages import Passage, lay_out, phones_of
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
 from svstk.systems.comelsinger.t2s import PHONE_PAD, T2s

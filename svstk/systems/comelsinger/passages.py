@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from svstk.nn.padding import pad
 from svstk.tokenizers.alignment import NUM_ALIGNED_COLUMNS, UNKNOWN_PITCH
 from svstk.tokenizers.shards import TokenItem
 from svstk.tokenizers.transcript import Transcript
@@ -47,14 +48,6 @@ def phones_of(prompt: Passage, target: Passage) -> np.ndarray:
     starts_phoneme = target.aligned[:, 3] == 0
     starts_phoneme[:1] = True
     return target.aligned[starts_phoneme, 0]
-
-
-def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0) -> Tensor:
-    longest = max(len(row) for row in rows)
-    padded = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=bool if rows[0].dtype == bool else np.int64)
-    for target, row in zip(padded, rows, strict=True):
-        target[slice(longest - len(row), None) if left else slice(len(row))] = row
-    return torch.from_numpy(padded)
 
 
 def lay_out(prompts: Sequence[Passage], targets: Sequence[Passage]) -> dict[str, Tensor]:

@@ -1,70 +1,21 @@
-"""One network per file: its tensors under the checkpoint's key names, its config, and the tokenizer it belongs to."""
+"""T2S and S2A from MaskGCT's own checkpoints."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import torch
 from torch import Tensor
-from torch.overrides import TorchFunctionMode
 
-from svstk.config import as_dict, build
-from svstk.errors import SvstkError
-from svstk.storage import read_tensors, write_tensors
-from svstk.systems.comelsinger.config import S2aConfig, SvtConfig, T2sConfig
+from svstk.nn.weights import Uninitialised, load_strictly
+from svstk.systems.comelsinger.config import S2aConfig, T2sConfig
 from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.svt import Svt
 from svstk.systems.comelsinger.t2s import T2s
-
-Network = TypeVar("Network", T2s, S2a, Svt)
-_CONFIGS: dict[type, type] = {T2s: T2sConfig, S2a: S2aConfig, Svt: SvtConfig}
-
-
-class _Uninitialised(TorchFunctionMode):
-    """Skips drawing weights that are about to be replaced. The meta device would too, but takes seconds to import."""
-
-    def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if getattr(function, "__module__", None) == "torch.nn.init":
-            return None
-        return function(*args, **(kwargs or {}))
-
-
-def save_network(path: Path, network: T2s | S2a | Svt, tokenizer: str, *, half: bool = False) -> None:
-    tensors = {name: tensor.half() if half else tensor for name, tensor in network.state_dict().items()}
-    content = {"network": type(network).__name__, "config": as_dict(network.config), "tokenizer": tokenizer}
-    write_tensors(path, "weights", tensors, content)
-
-
-def load_network(path: Path, kind: type[Network], tokenizer: str) -> Network:
-    tensors, content = read_tensors(path, "weights", "pt")
-    if content["network"] != kind.__name__:
-        raise SvstkError(f"{path}: holds a {content['network']} network, not {kind.__name__}. Restore the file.")
-    if content["tokenizer"] != tokenizer:
-        raise SvstkError(
-            f"{path}: trained on tokens of {content['tokenizer']}, but the tokenizer here is {tokenizer}. "
-            "Rerun the stage that trains it."
-        )
-    with _Uninitialised():
-        network = kind(build(_CONFIGS[kind], content["config"], str(path)))
-    _load(network, tensors, (), path)
-    return network.eval()
 
 
 def from_maskgct(kind: Any, config: T2sConfig | S2aConfig, tensors: Mapping[str, Tensor], source: Path) -> T2s | S2a:
-    """Loads a MaskGCT checkpoint strictly, but for our additions, which start at zero."""
-    with _Uninitialised():
+    """Loads strictly, but for our additions, which start at zero."""
+    with Uninitialised():
         network = kind(config)
     network.start_additions()
-    _load(network, tensors, network.ADDITIONS, source)
+    load_strictly(network, tensors, network.ADDITIONS, source)
     return network.eval()
-
-
-def _load(network: torch.nn.Module, tensors: Mapping[str, Tensor], optional: tuple[str, ...], source: Path) -> None:
-    wanted = {name: tensor.shape for name, tensor in network.state_dict().items() if not name.startswith(optional)}
-    found = {name: tensor.shape for name, tensor in tensors.items()}
-    for name in sorted(wanted.keys() | found.keys()):
-        if wanted.get(name) != found.get(name):
-            raise SvstkError(
-                f'{source}: the tensor "{name}" is missing, extra or of the wrong shape. Restore the file.'
-            )
-    network.load_state_dict({name: tensor.float() for name, tensor in tensors.items()}, strict=False, assign=True)

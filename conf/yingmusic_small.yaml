@@ -1,0 +1,44 @@
+# YingMusic-Singer for two CPU cores; small.yaml includes it. Sizes and schedules are ours. What is not named here is
+# the paper's, as in yingmusic_paper.yaml.
+yingmusic:
+  features: {kind: world}
+  autoencoder:
+    model: {latent_size: 32, stride: 2, hidden_size: 192, num_layers: 2}
+    train: &train
+      steps: 2500
+      batch_size: 16
+      max_frames: 200
+      balance_singers: 0.2
+      optimizer: muon
+      learning_rate: 2.0e-3
+      schedule: linear
+      warmup_steps: 100
+      validate_every: 500
+      validation_batches: 8
+      keep: last
+  model:
+    hidden_size: 192
+    num_layers: 4
+    num_heads: 4
+    text_size: 96
+    text_layers: 2
+    position_kernel: 15
+    position_groups: 192
+    lyric_layout: spread
+  masking: {drop_all: 0.1, drop_context_lyrics: 0.5, cut_sentences: 0.6}
+  speech: {<<: *train, steps: 2000, balance_singers: 0, schedule: cosine}
+  phase1: {<<: *train, steps: 5000}
+  phase2: {<<: *train, steps: 7000}
+  cka: {decay_steps: 500}
+  grpo:
+    steps: 200
+    batch_size: 4
+    max_frames: 160
+    learning_rate: 1.0e-4
+    schedule: linear
+    warmup_steps: 10
+    validate_every: 50
+    validation_batches: 24
+    keep: last
+  policy: {steps: 10, window_size: 2, window_first: 1, window_last: 5}
+  decode: {steps: 16, guidance: 1.0, prompt_frames: 40, gap_frames: 10, max_frames: 200, formant_emphasis: 0.6}

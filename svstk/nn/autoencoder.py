@@ -1,0 +1,80 @@
+"""A variational autoencoder from feature frames to fewer and narrower latent frames."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from svstk.nn.config import AutoencoderSizes
+from svstk.nn.convnext import ConvNext
+from svstk.nn.objective import Batch, Objective
+from svstk.nn.padding import frame_mean
+
+
+@dataclass(frozen=True)
+class AutoencoderConfig(AutoencoderSizes):
+    feature_width: int = 80
+
+
+class _Coder(nn.Module):
+    def __init__(self, inputs: int, outputs: int, config: AutoencoderSizes) -> None:
+        super().__init__()
+        self.widen, self.narrow = nn.Linear(inputs, config.hidden_size), nn.Linear(config.hidden_size, outputs)
+        self.blocks = ConvNext(config.hidden_size, [1] * config.num_layers, kernel=5)
+
+    def forward(self, frames: Tensor, is_valid: Tensor) -> Tensor:
+        return self.narrow(self.blocks(self.widen(frames), is_valid)).float()
+
+
+class Autoencoder(nn.Module):
+    """Lengths must be multiples of the stride. `encode` and `decode` work on latents of mean 0 and variance 1."""
+
+    latent_mean: Tensor
+    latent_scale: Tensor
+
+    def __init__(self, config: AutoencoderConfig) -> None:
+        super().__init__()
+        self.config, stacked = config, config.stride * config.feature_width
+        self.encoder = _Coder(stacked, 2 * config.latent_size, config)
+        self.decoder = _Coder(config.latent_size, stacked, config)
+        self.register_buffer("latent_mean", torch.zeros(config.latent_size))
+        self.register_buffer("latent_scale", torch.ones(1))
+
+    def latent_validity(self, is_valid: Tensor) -> Tensor:
+        return is_valid[:, :: self.config.stride]
+
+    def posterior(self, features: Tensor, is_valid: Tensor) -> tuple[Tensor, Tensor]:
+        """Mean and deviation. The deviation starts small, so that the decoder hears the mean from the first step."""
+        stacked = features.unflatten(1, (-1, self.config.stride)).flatten(2)
+        mean, spread = self.encoder(stacked, self.latent_validity(is_valid)).chunk(2, dim=-1)
+        return mean, functional.softplus(spread - 3) + 1e-4
+
+    def encode(self, features: Tensor, is_valid: Tensor) -> Tensor:
+        return (self.posterior(features, is_valid)[0] - self.latent_mean) / self.latent_scale
+
+    def decode(self, latents: Tensor, is_latent: Tensor) -> Tensor:
+        stacked = self.decoder(latents * self.latent_scale + self.latent_mean, is_latent)
+        return stacked.unflatten(2, (self.config.stride, -1)).flatten(1, 2)
+
+    @torch.no_grad()
+    def standardise(self, features: Tensor, is_valid: Tensor) -> None:
+        """After training. One scale for all channels, so that those that carry little stay small."""
+        latents = self.posterior(features, is_valid)[0][self.latent_validity(is_valid)]
+        self.latent_mean.copy_(latents.mean(dim=0))
+        self.latent_scale.fill_(latents.var(dim=0).mean().sqrt())
+
+
+class AutoencoderObjective(Objective):
+    def __init__(self, autoencoder: Autoencoder) -> None:
+        super().__init__()
+        self.autoencoder = autoencoder
+
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        features, is_valid, coder = batch["features"], batch["is_valid"], self.autoencoder
+        mean, deviation = coder.posterior(features, is_valid)
+        is_latent = coder.latent_validity(is_valid)
+        rebuilt = coder.decode(mean + deviation * torch.randn_like(mean) * self.training, is_latent)
+        error = frame_mean((rebuilt - features).square(), is_valid).mean()
+        divergence = frame_mean(0.5 * (mean.square() + deviation.square() - 1) - deviation.log(), is_latent).mean()
+        return {"loss": error + coder.config.kl_weight * divergence, "error": error, "kl": divergence}

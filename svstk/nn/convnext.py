@@ -1,0 +1,42 @@
+"""ConvNeXt blocks over time: a depthwise convolution, then an MLP."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int, kernel: int, dilation: int, dropout: float) -> None:
+        super().__init__()
+        self.conv = nn.Conv1d(width, width, kernel, padding="same", dilation=dilation, groups=width)
+        self.norm, self.dropout = nn.LayerNorm(width), nn.Dropout(dropout)
+        self.mlp = nn.Sequential(nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width))
+
+    def forward(self, hidden: Tensor, is_valid: Tensor) -> Tensor:
+        return hidden + self.dropout(self.mlp(self.norm(convolve(self.conv, hidden * is_valid[..., None]))))
+
+
+def convolve(conv: nn.Conv1d, hidden: Tensor) -> Tensor:
+    """Over [B, T, D]. As a channels-last picture it needs no transposed copy, and has a quick kernel on a CPU."""
+    reach = conv.dilation[0] * (conv.kernel_size[0] // 2)
+    picture = hidden[:, None].permute(0, 3, 1, 2)
+    with torch.autocast("cpu", enabled=False):
+        mixed = functional.conv2d(
+            picture.float(), conv.weight[:, :, None], conv.bias, 1, (0, reach), (1, conv.dilation[0]), conv.groups
+        )
+    return mixed[:, :, 0].mT
+
+
+class ConvNext(nn.ModuleList):
+    """What lies in the padding has no effect on the valid frames."""
+
+    def __init__(self, width: int, dilations: Sequence[int], kernel: int = 7, dropout: float = 0.0) -> None:
+        super().__init__(_Block(width, kernel, dilation, dropout) for dilation in dilations)
+
+    def forward(self, hidden: Tensor, is_valid: Tensor) -> Tensor:
+        hidden = hidden.float()
+        for block in self:
+            hidden = block(hidden, is_valid)
+        return hidden

@@ -1,0 +1,34 @@
+"""Flow matching from noise at time 0 to data at time 1, followed as an ODE or as an SDE with the same marginals."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from torch import Tensor
+
+Velocity = Callable[[Tensor, float], Tensor]
+
+
+def between(noise: Tensor, data: Tensor, time: Tensor) -> Tensor:
+    return noise + time[:, None, None] * (data - noise)
+
+
+def sampling_times(steps: int, shift: float) -> list[float]:
+    """From 0 to 1. A shift below 1 spends more of the steps near the noise."""
+    even = np.linspace(0, 1, steps + 1)
+    return (shift * even / (1 + (shift - 1) * even)).tolist()
+
+
+def integrate(velocity: Velocity, state: Tensor, times: list[float]) -> Tensor:
+    for time, later in zip(times, times[1:], strict=False):
+        state = state + (later - time) * velocity(state, time)
+    return state
+
+
+def sde_step(state: Tensor, velocity: Tensor, time: float, later: float, noise_level: float) -> tuple[Tensor, float]:
+    """Mean and deviation of the next state, for a time above 0.
+
+    The noise is σ = a √((1 − t) / t). Half its variance times the score, −(z − t v) / (1 − t), joins the drift.
+    """
+    drift = velocity - noise_level**2 / (2 * time) * (state - time * velocity)
+    return state + (later - time) * drift, noise_level * math.sqrt((1 - time) / time * (later - time))

@@ -1,0 +1,26 @@
+"""Rows of unequal length as one tensor, and means that leave the padding out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0) -> Tensor:
+    longest = max(len(row) for row in rows)
+    dtype = {"b": np.bool_, "f": np.float32}.get(rows[0].dtype.kind, np.int64)
+    padded = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=dtype)
+    for target, row in zip(padded, rows, strict=True):
+        target[slice(longest - len(row), None) if left else slice(len(row))] = row
+    return torch.from_numpy(padded)
+
+
+def validity(rows: Sequence[np.ndarray]) -> Tensor:
+    return pad([np.ones(len(row), dtype=bool) for row in rows])
+
+
+def frame_mean(values: Tensor, is_counted: Tensor) -> Tensor:
+    """[B]: each item's mean of [B, T, ...] over its counted frames and all further axes."""
+    per_frame = values.float().reshape(*is_counted.shape, -1).mean(dim=-1)
+    return (per_frame * is_counted).sum(dim=1) / is_counted.sum(dim=1).clamp(min=1)

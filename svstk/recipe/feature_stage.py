@@ -1,0 +1,69 @@
+"""Continuous frames of the sets that tokenizing made, and of those that only some networks need."""
+
+from functools import partial
+from pathlib import Path
+
+from svstk.corpora.manifest import read_manifest
+from svstk.features.config import FeatureConfig
+from svstk.features.interface import load_features
+from svstk.features.items import feature_item
+from svstk.open_voices.corpus import render_shards
+from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.rendering_stage import Rendering, phrase_numbers
+from svstk.recipe.steps import Summary, finished, run_step
+from svstk.storage import fingerprint
+from svstk.tokenizers.corpus import measure_singers, tokenize
+from svstk.tokenizers.files import load_tokenizers
+from svstk.tokenizers.shards import TokenSet, write_index
+
+SINGING, SPEECH, STUDIO = "singing", "speech", "studio"
+_SPLITS = ("train", "dev")
+
+
+class FeatureSets:
+    """The train and dev sets of one kind of material, made when they are first asked for."""
+
+    def __init__(self, experiment: Experiment, config: FeatureConfig, material: str) -> None:
+        self.experiment, self.material = experiment, material
+        self.tokenizers = load_tokenizers(tokenizer_dir(experiment))
+        self.features = load_features(config, self.tokenizers)
+        name = config.kind if config.kind == "world" else f"{config.kind}-{fingerprint(config.vocoder)}"
+        self.folder = experiment.dump / "features" / name / material
+        self.phrases = getattr(experiment.config.rendering, "phrases" if material == SINGING else f"{material}_phrases")
+        inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "phrases": self.phrases}
+        run_step(self.folder, f"{material} features", inputs, self._make, is_shared=not experiment.renders_corpus)
+        self.fingerprint = fingerprint(finished(self.folder, "train")["fingerprint"], name)
+
+    def __getitem__(self, split: str) -> TokenSet:
+        return TokenSet(self.folder / split, self.tokenizers.identity)
+
+    def _make(self) -> Summary:
+        rendering = Rendering(self.experiment) if self.experiment.renders_corpus else None
+        for split in _SPLITS:
+            shards = self._recorded(split) + ([] if rendering is None else self._rendered(rendering, split))
+            write_index(self.folder / split, shards, self.tokenizers.identity)
+        return {}
+
+    def _recorded(self, split: str) -> list[Path]:
+        if self.material == SPEECH:
+            return []
+        utterances = [u for u in read_manifest(self.experiment.data / f"{split}.jsonl") if not u.has_notes_only]
+        # Neural tokenizers use a GPU, or all the cores, from one process.
+        jobs = self.experiment.jobs if self.tokenizers.text is None else 1
+        timbres = measure_singers(utterances, self.tokenizers, jobs=jobs)
+        encode = partial(feature_item, self.tokenizers, self.features)
+        return tokenize(utterances, self.folder / split, self.tokenizers, timbres, jobs=jobs, encode=encode)
+
+    def _rendered(self, rendering: Rendering, split: str) -> list[Path]:
+        config = self.experiment.config
+        sources = {SINGING: lambda: rendering.choir.singers, SPEECH: rendering.speakers, STUDIO: rendering.studio}
+        return render_shards(
+            sources[self.material](),
+            phrase_numbers(self.phrases, config.rendering.held_out_phrases, split),
+            self.folder / split,
+            self.tokenizers,
+            encode=partial(feature_item, self.tokenizers, self.features),
+            seed=config.seed,
+            jobs=self.experiment.jobs,
+        )

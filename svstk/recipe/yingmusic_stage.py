@@ -1,0 +1,146 @@
+"""YingMusic-Singer's curriculum: the autoencoder, speech, singing without and with the melody, and GRPO."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from svstk.config import as_dict
+from svstk.devices import current_device, describe_hardware
+from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, AutoencoderObjective
+from svstk.nn.objective import Objective
+from svstk.nn.weights import load_network, save_network
+from svstk.progress import is_main_process, say
+from svstk.recipe.examples import examples_of
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.feature_stage import SINGING, SPEECH, FeatureSets
+from svstk.recipe.steps import Summary, run_step
+from svstk.recipe.trained import WEIGHTS, listener_weights, trained_weights
+from svstk.recipe.yingmusic_config import PHASES
+from svstk.storage import file_digest
+from svstk.systems.comelsinger.svt import Svt
+from svstk.systems.listener.hearing import load_listener
+from svstk.systems.yingmusic.batches import Collator
+from svstk.systems.yingmusic.config import FlowConfig
+from svstk.systems.yingmusic.encoders import Encoders
+from svstk.systems.yingmusic.grpo import GrpoObjective
+from svstk.systems.yingmusic.network import FlowNetwork
+from svstk.systems.yingmusic.objective import FlowObjective
+from svstk.systems.yingmusic.rewards import Rewards
+from svstk.tokenizers.alignment import NUM_PITCHES
+from svstk.training.config import TrainConfig
+from svstk.training.loop import Examples, Run, assess, train
+
+NAME = "yingmusic"
+_STANDARDISED_ITEMS = 128
+
+
+class Curriculum:
+    """Each phase goes on from the last one before it that has steps. A finished phase is kept."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.section, self.folder = experiment, experiment.config.yingmusic, experiment.exp / NAME
+        self.svt = trained_weights(experiment, "svt").final
+        self.singing = FeatureSets(experiment, self.section.features, SINGING)
+        self.identity = self.singing.tokenizers.identity
+        self.summaries: dict[str, Summary] = {}
+
+    def run(self, last: str = PHASES[-1]) -> dict[str, Path]:
+        """The weights after each phase up to `last`."""
+        weights: dict[str, Path] = {}
+        for phase in PHASES[: PHASES.index(last) + 1]:
+            if getattr(self.section, phase).steps:
+                weights[phase] = self.phase(phase, next(reversed(weights.values()), None))
+        return weights
+
+    @cached_property
+    def autoencoder(self) -> Path:
+        section = self.section.autoencoder
+
+        def work(folder: Path) -> Summary:
+            coder = Autoencoder(AutoencoderConfig(**as_dict(section.model), feature_width=self.singing.features.width))
+            examples = self._examples(self.singing, section.train)
+            figures = self._train(AutoencoderObjective(coder), examples, section.train, folder)
+            rng = np.random.default_rng(self.experiment.config.seed)
+            batch = examples[0].collate(rng.permutation(len(examples[0].ids))[:_STANDARDISED_ITEMS].tolist(), rng)
+            coder.standardise(*(batch[name].to(current_device()) for name in ("features", "is_valid")))
+            return self._save(coder, folder, figures)
+
+        return self._step("autoencoder", {"features": self.singing.fingerprint, "autoencoder": section}, work)
+
+    def phase(self, phase: str, start: Path | None, name: str | None = None, **changes: Any) -> Path:
+        """`changes` replace parts of the section, for an ablation that has its own `name`."""
+        section = replace(self.section, **changes)
+        schedule = getattr(section, phase)
+        material = FeatureSets(self.experiment, section.features, SPEECH) if phase == "speech" else self.singing
+        inputs = {"features": material.fingerprint, "model": section.model, "masking": section.masking, phase: schedule}
+        files = {"autoencoder": self.autoencoder, "svt": self.svt, "start": start}
+        if phase == "phase2":
+            inputs["cka"] = section.cka
+        if phase == "grpo":
+            inputs |= {"policy": section.policy, "time_shift": section.decode.time_shift}
+            files["listener"] = listener_weights(self.experiment)
+
+        def work(folder: Path) -> Summary:
+            coder = load_network(self.autoencoder, Autoencoder, self.identity)
+            encoders = Encoders(coder, load_network(self.svt, Svt, self.identity))
+            melody_size = NUM_PITCHES if section.model.melody == "pitches" else encoders.svt.config.hidden_size
+            sizes = {"latent_size": coder.config.latent_size, "melody_size": melody_size}
+            network = FlowNetwork(FlowConfig(**as_dict(section.model), **sizes))
+            if start is not None:
+                _continue_from(load_network(start, FlowNetwork, self.identity), network)
+            examples = self._examples(material, schedule, has_sentences=phase != "speech")
+            if phase != "grpo":
+                objective = FlowObjective(network, encoders, section.cka if phase == "phase2" else None)
+                return self._save(network, folder, self._train(objective, examples, schedule, folder))
+            listener = load_listener(listener_weights(self.experiment)).to(current_device())
+            judge = Rewards(material.features, listener)
+            policy = GrpoObjective(network, encoders, judge, section.policy, section.decode.time_shift)
+            before = assess(policy, examples[1], schedule)
+            say(f"{NAME} {folder.name}: before training, validation reward {before['reward']:.3f}")
+            figures = self._train(policy, examples, schedule, folder)
+            return self._save(network, folder, figures | {"reward_before": before["reward"]})
+
+        return self._step(
+            name or phase, inputs | {key: path and file_digest(path) for key, path in files.items()}, work
+        )
+
+    def _step(self, name: str, inputs: dict[str, Any], work: Callable[[Path], Summary]) -> Path:
+        config, folder = self.experiment.config, self.folder / name
+        inputs = inputs | {"seed": config.seed, "half": config.half_weights}
+        torch.manual_seed(config.seed)
+        self.summaries[name] = run_step(folder, f"{NAME} {name}", inputs, partial(work, folder), is_shared=True)
+        return folder / WEIGHTS
+
+    def _examples(self, sets: FeatureSets, schedule: TrainConfig, *, has_sentences: bool = True) -> list[Examples]:
+        """Held-out lyrics are placed as in synthesis, with no extra cuts."""
+        section, stride = self.section, self.section.autoencoder.model.stride
+        collator = Collator(section.masking, section.model.lyric_layout, stride, schedule.max_frames, has_sentences)
+        plain = replace(collator, masking=replace(section.masking, cut_sentences=0.0))
+        return [
+            examples_of([sets["train"]], plain if schedule is section.grpo else collator),
+            examples_of([sets["dev"]], plain),
+        ]
+
+    def _train(self, objective: Objective, examples: list[Examples], schedule: TrainConfig, folder: Path) -> Summary:
+        size = sum(weight.numel() for weight in objective.parameters() if weight.requires_grad)
+        say(f"{NAME} {folder.name}: trains {size / 1e6:.1f} M weights on {describe_hardware()}")
+        run = Run(f"{NAME} {folder.name}", folder, schedule, self.experiment.config.seed)
+        return train(objective, examples[0], examples[1], run)
+
+    def _save(self, network: torch.nn.Module, folder: Path, figures: Summary) -> Summary:
+        if is_main_process():
+            save_network(folder / WEIGHTS, network, self.identity, half=self.experiment.config.half_weights)
+        return {"network": NAME, "phase": folder.name, "hardware": describe_hardware(), **figures}
+
+
+def _continue_from(earlier: FlowNetwork, network: FlowNetwork) -> None:
+    """The phases before the melody leave its projection untrained, so an ablation may give it another width."""
+    weights = earlier.state_dict()
+    if earlier.config.melody != network.config.melody:
+        weights["from_melody"] = network.from_melody.data
+    network.load_state_dict(weights)

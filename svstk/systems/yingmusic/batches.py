@@ -1,0 +1,68 @@
+"""Training batches: crops, the masked span, placed lyrics and the dropped conditions."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from svstk.nn.objective import Batch
+from svstk.nn.padding import pad, validity
+from svstk.systems.yingmusic.config import MaskingConfig
+from svstk.systems.yingmusic.lyrics import FILLER, labelled_sentences, place_lyrics
+from svstk.tokenizers.shards import TokenItem
+
+
+@dataclass(frozen=True)
+class Collator:
+    masking: MaskingConfig
+    layout: str
+    stride: int
+    max_frames: int
+    has_sentences: bool = True  # speech pretraining has the whole text at once
+
+    def __call__(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        rows, masking = defaultdict(list), self.masking
+        for item in items:
+            for name, row in self._row(item, rng).items():
+                rows[name].append(row)
+        draws = torch.from_numpy(rng.random((3, len(items)), dtype=np.float32))
+        return {name: pad(own) for name, own in rows.items()} | {
+            "is_valid": validity(rows["features"]),
+            "time": draws[0],
+            "drops_context": draws[1] < masking.drop_context,
+            "drops_all": draws[2] < masking.drop_all,
+            # Noise follows the item and not the process, so any number of processes takes the same step.
+            "seeds": torch.from_numpy(rng.integers(1 << 40, size=len(items))),
+        }
+
+    def _row(self, item: TokenItem, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        assert item.features is not None
+        num_latents = max(min(len(item.features), self.max_frames) // self.stride, 1)
+        start = rng.integers(max(len(item.features) - num_latents * self.stride, 0) + 1)
+        frames = np.minimum(start + np.arange(num_latents * self.stride), len(item.features) - 1)
+        aligned = item.aligned[frames]
+        masked = int(np.ceil(rng.uniform(self.masking.least_masked, 1) * num_latents))
+        offsets = np.arange(num_latents) - rng.integers(num_latents - masked + 1)
+        is_masked = (offsets >= 0) & (offsets < masked)
+        cuts = rng.random(len(aligned)) < rng.random() * (rng.random() < self.masking.cut_sentences)
+        is_told = np.repeat(is_masked | (rng.random() >= self.masking.drop_context_lyrics), self.stride)
+        first, last = np.flatnonzero(is_told)[[0, -1]]
+        sentences = labelled_sentences(aligned[first : last + 1], at_pauses=self.has_sentences, cuts=cuts[first:])
+        lyrics = np.full(num_latents, FILLER)
+        told = is_told[:: self.stride]
+        lyrics[told] = place_lyrics(sentences, told.sum(), self.stride, self.layout)
+        return {
+            "features": item.features[frames],
+            "codes": item.acoustic[frames],
+            "aligned": aligned,
+            "lyrics": lyrics,
+            "is_masked": is_masked,
+        }
+
+
+def seeded_noise(seeds: torch.Tensor, shape: Sequence[int], salt: int = 0) -> torch.Tensor:
+    """[B, *shape]. The first frames of a row do not depend on how many there are."""
+    rows = [np.random.default_rng([seed, salt]).standard_normal(shape, dtype=np.float32) for seed in seeds.tolist()]
+    return torch.from_numpy(np.stack(rows)).to(seeds.device)

@@ -1,0 +1,45 @@
+"""Sentence-level alignment: all that the network is told of when the words are sung."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svstk.text.phonemes import PAUSES, PHONEMES, VOWELS
+
+FILLER = 0
+_IS_PAUSE, _IS_VOWEL = (np.array([name in group for name in PHONEMES]) for group in (PAUSES, VOWELS))
+_VOWEL_SHARE = 3  # against a consonant's 1, when spread
+
+
+@dataclass(frozen=True)
+class Sentence:
+    phoneme_ids: np.ndarray
+    start: int  # feature frames
+    end: int
+
+
+def place_lyrics(sentences: Sequence[Sentence], num_latents: int, stride: int, layout: str) -> np.ndarray:
+    """[num_latents] phoneme ids, and FILLER elsewhere. A sentence that runs over delays the next."""
+    placed, free = np.full(num_latents, FILLER), 0
+    for sentence in sentences:
+        ids = sentence.phoneme_ids
+        start = max(min(max(sentence.start // stride, free), num_latents - len(ids)), 0)
+        if layout == "spread":
+            spare = max(min(-(-sentence.end // stride), num_latents) - start - len(ids), 0)
+            shares = np.cumsum(np.where(_IS_VOWEL[ids], _VOWEL_SHARE, 1))
+            ids = np.repeat(ids, 1 + np.diff(np.round(spare * shares / shares[-1]).astype(int), prepend=0))
+        free = min(start + len(ids), num_latents)
+        placed[start:free] = ids[: free - start]
+    return placed
+
+
+def labelled_sentences(aligned: np.ndarray, *, at_pauses: bool, cuts: np.ndarray | None = None) -> list[Sentence]:
+    """From frame labels. Sentences end at pauses, and after each vowel whose first frame is true in `cuts`."""
+    starts = np.flatnonzero((aligned[:, 3] == 0) | (np.arange(len(aligned)) == 0))
+    ends, ids = np.append(starts[1:], len(aligned)), aligned[starts, 0]
+    is_last = (
+        _IS_PAUSE[ids] & at_pauses if cuts is None else (_IS_PAUSE[ids] & at_pauses) | (_IS_VOWEL[ids] & cuts[starts])
+    )
+    groups = (own[~_IS_PAUSE[ids[own]]] for own in np.split(np.arange(len(ids)), np.flatnonzero(is_last) + 1))
+    return [Sentence(ids[own], int(starts[own[0]]), int(ends[own[-1]])) for own in groups if len(own)]
