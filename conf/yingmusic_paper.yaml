@@ -67,4 +67,5 @@ yingmusic:
     gap_frames: 25 # released: 0.5 s
     prompt_frames: 750 # 2.4: 15 s
     max_frames: 750 # ours: with the prompt, the 30 s of training
+    sentences_at_rests: false # 2.1: all the lyrics at the start of the masked region
     formant_emphasis: 0

@@ -41,4 +41,11 @@ yingmusic:
     validation_batches: 24
     keep: last
   policy: {steps: 10, window_size: 2, window_first: 1, window_last: 5}
-  decode: {steps: 16, guidance: 1.0, prompt_frames: 40, gap_frames: 10, max_frames: 200, formant_emphasis: 0.6}
+  decode:
+    steps: 16
+    guidance: 1.0
+    prompt_frames: 40
+    gap_frames: 5
+    max_frames: 160
+    sentences_at_rests: true
+    formant_emphasis: 0.6

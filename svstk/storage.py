@@ -14,6 +14,7 @@ from svstk.decoding import read_text
 from svstk.errors import SvstkError
 
 FORMAT_VERSIONS = {
+    "aligned": 1,
     "bank": 1,
     "checkpoint": 1,
     "choices": 1,

@@ -10,6 +10,7 @@ FLOOR_HZ = 60.0
 CEILING_HZ = 1400.0  # above E6, so that a soprano's C6 keeps its vibrato
 _HOP = round(STEP_SEC * SAMPLE_RATE)
 _MARGIN_FRAMES = 5
+_WINDOW, _MISSING_POWER, _JUMP_SEMITONES = 1024, 50.0, 6.0
 LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a label in Latin letters
 
 
@@ -32,6 +33,22 @@ def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: 
     times = (np.arange(num_frames) + _MARGIN_FRAMES) * STEP_SEC
     nearest = np.floor((times - pitch.x1) / STEP_SEC + 0.51).astype(int)
     return pitch.selected_array["frequency"][np.clip(nearest, 0, pitch.n_frames - 1)]
+
+
+def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
+    """Doubles the pitch where its odd harmonics are missing: the tracker takes a short, pure note an octave low."""
+    voiced = np.flatnonzero(f0_hz)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(samples, (_WINDOW // 2, _WINDOW)), _WINDOW)
+    power = np.abs(np.fft.rfft(windows[voiced * _HOP] * np.hanning(_WINDOW).astype(np.float32), 2 * _WINDOW)) ** 2
+    bins = np.round(f0_hz[voiced, None] * np.arange(1, 7) * 2 * _WINDOW / SAMPLE_RATE).astype(int)
+    harmonics = np.take_along_axis(power, np.minimum(bins, _WINDOW), axis=1)
+    is_low = np.zeros(len(f0_hz))
+    is_low[voiced] = harmonics[:, 1::2].sum(axis=1) > _MISSING_POWER * harmonics[:, ::2].sum(axis=1)
+    repaired = f0_hz.copy()
+    jumps = np.flatnonzero(np.abs(np.diff(hz_to_midi(f0_hz))) > _JUMP_SEMITONES) + 1
+    for stretch, votes in zip(np.split(repaired, jumps), np.split(is_low, jumps), strict=True):
+        stretch *= 1 + (votes.mean() > 0.5)
+    return repaired
 
 
 def fill_unvoiced(values: np.ndarray, is_voiced: np.ndarray) -> np.ndarray:

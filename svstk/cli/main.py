@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import bench, research, scoring, shipped, singing, stages
+from svstk.cli import bench, recordings, research, scoring, shipped, singing, stages
 from svstk.errors import SvstkError
 
 app = typer.Typer(
@@ -20,7 +20,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (singing.sing, singing.inspect, shipped.examples, shipped.recipes, *stages.COMMANDS):
+for command in (
+    singing.sing,
+    singing.inspect,
+    *recordings.COMMANDS,
+    shipped.examples,
+    shipped.recipes,
+    *stages.COMMANDS,
+):
     app.command()(command)
 app.command("eval")(scoring.evaluate)
 for command in (*research.COMMANDS, bench.bench):

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 Text = str | None
 PRECISIONS = "auto|fp32|bf16|fp16|int8"
+Bench = Annotated[Path | None, Option(metavar="FILE", help="A list of edits in LyricEditBench's layout.")]
+BenchRoot = Annotated[Path | None, Option(metavar="DIR", help="Where its paths start.  [default: beside it]")]
+BenchIds = Annotated[Path | None, Option(metavar="FILE", help="Only the cases named here, one to a line.")]
+BenchTask = Annotated[Text, Option(metavar="melody_control|sing_edit", help="Whose voice.  [default: melody_control]")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
@@ -29,6 +33,7 @@ class StageOptions:
     nit: Annotated[Text, Option(metavar="DIR", help="The NIT-SONG070 corpus.")] = None
     opensinger: Annotated[Text, Option(metavar="DIR", help="OpenSinger, as prompts for the unseen test set.")] = None
     mir_st500: Annotated[Text, Option(metavar="DIR", help="MIR-ST500, for the transcriber alone.")] = None
+    aligned: Annotated[Text, Option(metavar="DIR", help="Your own recordings, as `svstk align` labelled them.")] = None
     voices: Annotated[Path | None, Option(metavar="DIR", help="For open_voices: recordings you already have.")] = None
     test_songs: Annotated[Text, Option(metavar="A,B", help="Songs to hold out, or 'official'.")] = None
     base: Annotated[
@@ -46,7 +51,8 @@ class StageOptions:
     ngpu: Annotated[int | None, Option(min=0, help="Processes, one per GPU; 0 is the CPU.")] = None
     precision: Annotated[Text, Option(metavar=PRECISIONS, help="For decode; auto goes by the device.")] = None
     metrics: Annotated[
-        Text, Option(metavar="A,B", help="Of mcd, f0rmse, secs, ffe, f0corr, vuv, notes, singmos, dnsmos, per.")
+        Text,
+        Option(metavar="A,B", help="Of mcd, f0rmse, secs, ffe, f0corr, f0frames, vuv, notes, singmos, dnsmos, per."),
     ] = None
     protocol: Annotated[Text, Option(metavar="svstk|espnet", help="For mcd, f0rmse, f0corr and vuv.")] = None
     speaker_encoder: Annotated[Text, Option(metavar="ge2e|wavlm|DIR", help="For secs.")] = None

@@ -1,13 +1,14 @@
-"""The commands behind the paper's other tables."""
+"""The commands behind the papers' other tables."""
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from svstk.cli.options import AsJson, StageOptions, Text, stage_command
+from svstk.cli.options import AsJson, Bench, BenchIds, BenchRoot, BenchTask, StageOptions, Text, stage_command
 from svstk.errors import SvstkError
 from svstk.tables import print_table
 
@@ -18,19 +19,64 @@ Folder = Path | None
 def experiment(
     options: StageOptions,
     table: Annotated[
-        str, Argument(metavar="ablations|transcribers|strategies", help="The paper's Table V, VI or VII.")
+        str,
+        Argument(
+            metavar="ablations|transcribers|strategies|curriculum",
+            help="CoMelSinger's Table V, VI or VII; YingMusic-Singer's Table 4, which needs --bench.",
+        ),
     ],
     seeds: Annotated[str, Option(metavar="0,1,2", help="Each row is run once per seed.")] = "0",
+    bench: Bench = None,
+    root: BenchRoot = None,
+    ids: BenchIds = None,
 ) -> None:
-    """Run one of the paper's experiments in a recipe's work folder."""
+    """Run one of the papers' experiments in a recipe's work folder."""
     if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", seeds):
         raise SvstkError(f"--seeds {seeds}: expected whole numbers, as in --seeds 0,1,2.")
-    with options.stage(in_processes=True) as opened:
-        from svstk.recipe.paper_tables import run_table
+    if (table == "curriculum") != (bench is not None) or (bench is not None and seeds != "0"):
+        raise SvstkError("curriculum needs --bench, which no other experiment takes; its one seed is --set seed=N.")
+    if bench is None:
+        with options.stage(in_processes=True) as opened:
+            from svstk.recipe.paper_tables import run_table
 
-        results = run_table(opened, table, sorted({int(seed) for seed in seeds.split(",")}))
+            results = run_table(opened, table, sorted({int(seed) for seed in seeds.split(",")}))
+    else:
+        from svstk.corpora.lyric_edit_bench import TASKS, read_cases
+        from svstk.evaluation.edits import default_metrics
+
+        tasks = {task: read_cases(bench, root, task, ids) for task in TASKS}
+        with replace(options, metrics=options.metrics or default_metrics(options.whisper)).stage(
+            in_processes=True
+        ) as opened:
+            from svstk.recipe.curriculum_table import run_curriculum_table
+
+            results = run_curriculum_table(opened, tasks)
     print_table(table, results["columns"], results["table"])
     print(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}", sep="\n")
+
+
+def edit_bench(
+    bench: Annotated[Path, Argument(metavar="FILE", help="A list of edits in LyricEditBench's layout.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="Gets ID.wav; those it has are kept.")],
+    root: BenchRoot = None,
+    ids: BenchIds = None,
+    task: BenchTask = None,
+    model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
+) -> None:
+    """Sing every edit of a benchmark, for `svstk eval --bench` to score."""
+    from svstk.corpora.lyric_edit_bench import TASKS, read_cases
+    from svstk.editing.bench import sing_cases
+    from svstk.editing.editor import Editor
+    from svstk.progress import say
+
+    cases = read_cases(bench, root, task or TASKS[0], ids)
+    refusals = sing_cases(cases, Editor(model), output, seed)
+    for refusal in refusals[1:]:
+        say(f"not sung: {refusal}")
+    if refusals:
+        raise SvstkError(f"{len(refusals)} of {len(cases)} cases are not in {output}. The first is {refusals[0]}")
+    print(f"{output}: {len(cases)} cases")
 
 
 def leakage(
@@ -134,4 +180,4 @@ def _print_json(document: Any) -> None:
     print(json.dumps(document, ensure_ascii=False, indent=1))
 
 
-COMMANDS = (experiment, leakage, listening_test, phones)
+COMMANDS = (experiment, edit_bench, leakage, listening_test, phones)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from svstk.cli.options import AsJson, StageOptions, stage_command
+from svstk.cli.options import AsJson, Bench, BenchIds, BenchRoot, BenchTask, StageOptions, stage_command
 from svstk.errors import SvstkError
 
 _FOLDER_METRICS = "mcd,f0rmse,secs"
@@ -18,14 +18,28 @@ def evaluate(
     options: StageOptions,
     ref: Annotated[Path | None, Option(metavar="DIR", help="Reference audio, paired with --gen by name.")] = None,
     gen: Annotated[Path | None, Option(metavar="DIR", help="The audio to score.")] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="With --ref: write JSON, CSV and the report here.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="With --gen: write JSON, CSV and the report here.")] = None,
     model: Annotated[str | None, Option(metavar="DIR", help="With --out: whose codec gives the round trip.")] = None,
+    bench: Bench = None,
+    root: BenchRoot = None,
+    ids: BenchIds = None,
+    task: BenchTask = None,
     as_json: AsJson = False,
 ) -> None:
-    """Stage 7: score a recipe's test sets, or two folders of audio."""
+    """Stage 7: score a recipe's test sets, two folders of audio, or a list of edits."""
     from svstk.progress import say
 
-    if ref is not None and gen is not None:
+    if any(value is not None for value in (bench, root, ids, task)):
+        if bench is None or gen is None or ref is not None or model is not None:
+            raise SvstkError("a list of edits is scored by --bench FILE --gen DIR, with neither --ref nor --model.")
+        from svstk.corpora.lyric_edit_bench import TASKS, read_cases
+        from svstk.evaluation.edits import default_metrics, score_edits
+
+        cases = read_cases(bench, root, task or TASKS[0], ids)
+        options = replace(options, metrics=options.metrics or default_metrics(options.whisper))
+        with options.stage(in_processes=True, uses_workdir=False) as experiment:
+            results = score_edits(cases, gen, experiment.config.eval, out=out, jobs=experiment.jobs)
+    elif ref is not None and gen is not None:
         options = replace(options, metrics=_FOLDER_METRICS if options.metrics is None else options.metrics)
         with options.stage(in_processes=True, uses_workdir=False) as experiment:
             from svstk.evaluation.folders import score_folders

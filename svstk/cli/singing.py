@@ -3,12 +3,15 @@
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from svstk.cli.options import PRECISIONS, AsJson, Text
 from svstk.errors import SvstkError
+
+if TYPE_CHECKING:
+    from svstk.synthesis.singer import Song
 
 ScoreFile = Annotated[
     Path | None, Argument(metavar="[SCORE]", help="MIDI, MusicXML, .mxl, UST, USTX or DiffSinger .ds.")
@@ -21,6 +24,9 @@ Part = Annotated[Text, Option(metavar="NAME|N", help="The part to sing.  [defaul
 Verse = Annotated[int, Option(metavar="N", help="The verse to start with.")]
 Encoding = Annotated[Text, Option(metavar="NAME", help="Such as gbk, big5 or shift-jis.  [default: detected]")]
 Language = Annotated[Text, Option(metavar="zh|ja|en", help="Read Latin letters as pinyin, romaji or English.")]
+Model = Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")]
+Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")]
 
 
 def sing(
@@ -31,11 +37,11 @@ def sing(
     prompt_lyrics: Annotated[
         Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT models.")
     ] = None,
-    model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")] = None,
+    model: Model = None,
     transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
+    seed: Seed = 0,
     precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
-    plot: Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")] = None,
+    plot: Plot = None,
     lyrics: Lyrics = None,
     notes: Notes = None,
     durations: Durations = None,
@@ -46,21 +52,14 @@ def sing(
     language: Language = None,
 ) -> None:
     """Sing a score in the voice of a prompt."""
-    from svstk.audio.io import check_audio_suffix
-    from svstk.progress import say
-    from svstk.synthesis.singer import Singer, check_picture_suffix
+    from svstk.synthesis.singer import Singer
 
-    check_audio_suffix(output)
-    if plot is not None:
-        check_picture_suffix(plot)
-    if prompt is not None and prompt.resolve() == output.resolve():
-        raise SvstkError(f"{output}: this is the prompt, which would be overwritten. Choose another --output.")
-    semitones: Any = int(transpose) if re.fullmatch(r"[+-]?[0-9]{1,4}", transpose) else transpose
+    check_outputs(output, plot, {"prompt": prompt})
     song = Singer(model, precision=precision).sing(
         score,
         prompt=prompt,
         prompt_lyrics=prompt_lyrics,
-        transpose=semitones,
+        transpose=semitones_of(transpose),
         seed=seed,
         lyrics=lyrics,
         notes=notes,
@@ -71,6 +70,28 @@ def sing(
         encoding=encoding,
         language=language,
     )
+    report_song(song, output, plot)
+
+
+def check_outputs(output: Path, plot: Path | None, inputs: dict[str, Path | None]) -> None:
+    from svstk.audio.io import check_audio_suffix
+    from svstk.synthesis.singer import check_picture_suffix
+
+    check_audio_suffix(output)
+    if plot is not None:
+        check_picture_suffix(plot)
+    for name, path in inputs.items():
+        if path is not None and path.resolve() == output.resolve():
+            raise SvstkError(f"{output}: this is the {name}, which would be overwritten. Choose another --output.")
+
+
+def semitones_of(transpose: str) -> Any:
+    return int(transpose) if re.fullmatch(r"[+-]?[0-9]{1,4}", transpose) else transpose
+
+
+def report_song(song: "Song", output: Path, plot: Path | None) -> None:
+    from svstk.progress import say
+
     for remark in song.remarks:
         say(f"note: {remark}")
     song.save(output)

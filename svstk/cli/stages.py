@@ -1,7 +1,7 @@
-"""Stages 0 to 6."""
+"""Stages 0 to 6, and the training of the other systems."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -68,8 +68,8 @@ def tokenize(options: StageOptions) -> None:
 
 @stage_command
 def train_svt(options: StageOptions) -> None:
-    """Stage 3: the pitch transcriber."""
-    _train(options, "svt")
+    """Stage 3: the pitch transcriber, and for open_voices the listener."""
+    _train(options, "svt", "listener")
 
 
 @stage_command
@@ -100,6 +100,23 @@ def _train(options: StageOptions, *networks: str) -> None:
         from svstk.recipe.train_stages import run_training
 
         summaries = [summary for name in networks for summary in run_training(experiment, name)]
+    _print_phases(summaries)
+
+
+@stage_command
+def train(
+    options: StageOptions, system: Annotated[str, Argument(metavar="yingmusic", help="The system to train.")]
+) -> None:
+    """After stage 3: train another paper's system, and pack it."""
+    with options.stage(in_processes=True) as experiment:
+        from svstk.recipe.systems import run_system
+
+        summaries, model = run_system(experiment, system)
+    _print_phases(summaries)
+    print(f"Model: {model}")
+
+
+def _print_phases(summaries: list[dict[str, Any]]) -> None:
     for summary in summaries:
         title = f"{summary['network']} {summary['phase']} on {summary['hardware']}; losses on the dev set"
         hidden = ("network", "phase", "hardware", "test")
@@ -107,4 +124,4 @@ def _train(options: StageOptions, *networks: str) -> None:
         print_records("On all frames of the test songs", [summary["test"]] if "test" in summary else [])
 
 
-COMMANDS = (download, check, prepare, tokenize, train_svt, train_t2s, train_s2a, decode)
+COMMANDS = (download, check, prepare, tokenize, train_svt, train_t2s, train_s2a, decode, train)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from svstk.corpora import m4singer, mir_st500, nit, opencpop, opensinger, pjs
+from svstk.corpora import aligned, m4singer, mir_st500, nit, opencpop, opensinger, pjs
 from svstk.corpora.records import Records
 from svstk.errors import SvstkError, suggest
 
@@ -28,6 +28,7 @@ READERS: dict[str, Reader] = {
     "opensinger": opensinger,
     "nit": nit,
     "mir_st500": mir_st500,
+    "aligned": aligned,
 }
 
 

@@ -66,7 +66,16 @@ def _f0_rmse(trial: Trial) -> float | None:
 
 
 def _f0_correlation(trial: Trial) -> float | None:
-    pairs = trial.voiced_log_f0
+    return _correlation(trial.voiced_log_f0)
+
+
+def _frame_correlation(trial: Trial) -> float | None:
+    length = min(len(trial.generated.f0_hz), len(trial.reference.f0_hz))
+    pairs = np.stack([trial.generated.f0_hz[:length], trial.reference.f0_hz[:length]])
+    return _correlation(np.log(pairs[:, (pairs > 0).all(axis=0)]))
+
+
+def _correlation(pairs: np.ndarray) -> float | None:
     return float(np.corrcoef(pairs)[0, 1]) if pairs.shape[1] > 2 and pairs.std(axis=1).min() > 1e-9 else None
 
 
@@ -139,6 +148,12 @@ METRICS = {
     ),
     "f0corr": Metric(
         "F0 corr. ↑", "reference", _f0_correlation, _with_pitch("Pearson, of log F0 where both are voiced")
+    ),
+    "f0frames": Metric(
+        "F0 corr. by frame ↑",
+        "reference",
+        _frame_correlation,
+        lambda _: "Pearson, of log F0 where both are voiced; Praat 60-1400 Hz, 10 ms, no DTW",
     ),
     "vuv": Metric(
         "V/UV error ↓", "reference", _voicing_error, _with_pitch("share of pairs with just one frame voiced")

@@ -18,8 +18,9 @@ class _Block(nn.Module):
         return hidden + self.dropout(self.mlp(self.norm(convolve(self.conv, hidden * is_valid[..., None]))))
 
 
-def convolve(conv: nn.Conv1d, hidden: Tensor) -> Tensor:
+def convolve(conv: nn.Module, hidden: Tensor) -> Tensor:
     """Over [B, T, D]. As a channels-last picture it needs no transposed copy, and has a quick kernel on a CPU."""
+    assert isinstance(conv, nn.Conv1d)
     reach = conv.dilation[0] * (conv.kernel_size[0] // 2)
     picture = hidden[:, None].permute(0, 3, 1, 2)
     with torch.autocast("cpu", enabled=False):

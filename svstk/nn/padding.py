@@ -10,7 +10,7 @@ from torch import Tensor
 def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0) -> Tensor:
     longest = max(len(row) for row in rows)
     dtype = {"b": np.bool_, "f": np.float32}.get(rows[0].dtype.kind, np.int64)
-    padded = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=dtype)
+    padded: np.ndarray = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=dtype)
     for target, row in zip(padded, rows, strict=True):
         target[slice(longest - len(row), None) if left else slice(len(row))] = row
     return torch.from_numpy(padded)

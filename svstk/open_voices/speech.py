@@ -28,7 +28,7 @@ class Speaker:
         names: list[str] = []
         counts: list[int] = []
         while sum(counts) < wanted:
-            take = own[rng.integers(len(own))]
+            take = own[int(rng.integers(len(own)))]
             lengths = np.diff(take.ends, prepend=0)
             lead, tail = np.minimum(lengths[[0, -1]], _PAUSE_FRAMES * (rng.random(2) < _PAUSE_ODDS))
             parts.append(take.frames[take.ends[0] - lead : take.ends[-2] + tail])

@@ -47,6 +47,7 @@ class RecipeConfig:
     seed: int = 0
     data: DataConfig = DataConfig()
     rendering: RenderingConfig = RenderingConfig()
+    speech_corpus: str | None = None  # for speech pretraining: read speech, as `svstk align` labelled it
     tokenizer: WorldConfig = WorldConfig()
     svt: TranscriberSection = TranscriberSection()
     listener: ListenerSection = ListenerSection()

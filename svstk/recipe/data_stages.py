@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import read_audio
+from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import prepare, read_corpora
-from svstk.corpora.records import Utterance
+from svstk.corpora.records import Rejected, Utterance
 from svstk.corpora.splits import Entry, group_by, pick_prompt
 from svstk.progress import is_main_process
 from svstk.recipe.bases import provide_base
@@ -31,24 +32,22 @@ STRANGERS = "strangers"  # a set of prompts from voices that sing nothing in the
 
 def run_prepare(experiment: Experiment) -> Summary:
     experiment = with_corpus(experiment)
-    config = experiment.config
     utterances, rejected = read_corpora(experiment.corpus_roots())
     experiment.remember()
+    return prepare_corpora(experiment, utterances, rejected, experiment.data, experiment.config.data)
+
+
+def prepare_corpora(
+    experiment: Experiment, utterances: Sequence[Utterance], rejected: list[Rejected], folder: Path, data: DataConfig
+) -> Summary:
+    seed = experiment.config.seed
     labels = running_fingerprint(chain(utterances, rejected))
-    inputs = {"labels": labels, "audio": _audio_state(utterances), "data": config.data, "seed": config.seed}
+    inputs = {"labels": labels, "audio": _audio_state(utterances), "data": data, "seed": seed}
 
     def work() -> Summary:
-        return prepare(
-            utterances,
-            rejected,
-            experiment.data,
-            config.data,
-            seed=config.seed,
-            jobs=experiment.jobs,
-            version=fingerprint(inputs),
-        )
+        return prepare(utterances, rejected, folder, data, seed=seed, jobs=experiment.jobs, version=fingerprint(inputs))
 
-    return run_step(experiment.data, "prepare", inputs, work, starts_empty=False)
+    return run_step(folder, "prepare", inputs, work, starts_empty=False)
 
 
 def _audio_state(utterances: Iterable[Utterance]) -> str:

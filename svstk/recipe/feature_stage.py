@@ -1,14 +1,19 @@
 """Continuous frames of the sets that tokenizing made, and of those that only some networks need."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import read_manifest
+from svstk.corpora.prepare import read_corpora
+from svstk.corpora.readers import find_corpus
+from svstk.errors import SvstkError
 from svstk.features.config import FeatureConfig
 from svstk.features.interface import load_features
 from svstk.features.items import feature_item
-from svstk.open_voices.corpus import render_shards
-from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
+from svstk.open_voices.corpus import PhraseSource, render_shards
+from svstk.recipe.data_stages import prepare_corpora, tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.rendering_stage import Rendering, phrase_numbers
 from svstk.recipe.steps import Summary, finished, run_step
@@ -19,6 +24,21 @@ from svstk.tokenizers.shards import TokenSet, write_index
 
 SINGING, SPEECH, STUDIO = "singing", "speech", "studio"
 _SPLITS = ("train", "dev")
+
+
+def _prepare_speech(experiment: Experiment) -> Path | None:
+    """The folder of the speech corpus's manifests; None where the recipe renders its own speech."""
+    name, folder = experiment.config.speech_corpus, experiment.dump / SPEECH
+    if name is None:
+        if experiment.config.rendering.speech_phrases:
+            return None
+        raise SvstkError(
+            "speech pretraining has no speech. Label some with `svstk align`, and give --set speech_corpus=DIR; "
+            "or skip it, as with --set yingmusic.speech.steps=0."
+        )
+    utterances, rejected = read_corpora({"aligned": find_corpus("aligned", Path(name))})
+    prepare_corpora(experiment, utterances, rejected, folder, DataConfig())
+    return folder
 
 
 class FeatureSets:
@@ -32,6 +52,10 @@ class FeatureSets:
         self.folder = experiment.dump / "features" / name / material
         self.phrases = getattr(experiment.config.rendering, "phrases" if material == SINGING else f"{material}_phrases")
         inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "phrases": self.phrases}
+        self.data: Path | None = experiment.data
+        if material == SPEECH:
+            self.data = _prepare_speech(experiment)
+            inputs |= {"speech": finished(self.data, "train")["fingerprint"]} if self.data else {}
         run_step(self.folder, f"{material} features", inputs, self._make, is_shared=not experiment.renders_corpus)
         self.fingerprint = fingerprint(finished(self.folder, "train")["fingerprint"], name)
 
@@ -46,9 +70,9 @@ class FeatureSets:
         return {}
 
     def _recorded(self, split: str) -> list[Path]:
-        if self.material == SPEECH:
+        if self.data is None:
             return []
-        utterances = [u for u in read_manifest(self.experiment.data / f"{split}.jsonl") if not u.has_notes_only]
+        utterances = [u for u in read_manifest(self.data / f"{split}.jsonl") if not u.has_notes_only]
         # Neural tokenizers use a GPU, or all the cores, from one process.
         jobs = self.experiment.jobs if self.tokenizers.text is None else 1
         timbres = measure_singers(utterances, self.tokenizers, jobs=jobs)
@@ -57,7 +81,7 @@ class FeatureSets:
 
     def _rendered(self, rendering: Rendering, split: str) -> list[Path]:
         config = self.experiment.config
-        sources = {SINGING: lambda: rendering.choir.singers, SPEECH: rendering.speakers, STUDIO: rendering.studio}
+        sources: dict[str, Callable[[], Mapping[str, PhraseSource]]] = {SINGING: lambda: rendering.choir.singers, SPEECH: rendering.speakers, STUDIO: rendering.studio}
         return render_shards(
             sources[self.material](),
             phrase_numbers(self.phrases, config.rendering.held_out_phrases, split),

@@ -6,10 +6,19 @@ from svstk.open_voices.sources import BASE_LICENCE
 from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
-from svstk.recipe.trained import trained_weights
+from svstk.recipe.trained import listener_weights, trained_weights
 from svstk.resources import PACKAGE
 from svstk.storage import file_digest
-from svstk.synthesis.model_folder import CARD_FILE, NETWORKS, VOICE_FILE, ModelInfo, pack_model, read_info
+from svstk.synthesis.model_folder import (
+    BUNDLED,
+    CARD_FILE,
+    NETWORKS,
+    VOICE_FILE,
+    ModelBasics,
+    ModelInfo,
+    pack_model,
+    read_info,
+)
 from svstk.synthesis.voice import Voice
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import PitchCoded
@@ -21,6 +30,8 @@ def model_dir(experiment: Experiment) -> Path:
 
 def run_packing(experiment: Experiment) -> Summary:
     networks = {name: trained_weights(experiment, name).final for name in NETWORKS}
+    if (listener := listener_weights(experiment)).parent != BUNDLED:
+        networks["listener"] = listener
     voice_path = tokens_dir(experiment) / VOICE_FILE
     info, text = _info(experiment), _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
@@ -32,10 +43,16 @@ def run_packing(experiment: Experiment) -> Summary:
     return run_step(model_dir(experiment), "pack", digests | {"decode and range": info, "card": text}, work)
 
 
-def _info(experiment: Experiment) -> ModelInfo:
+def trained_basics(experiment: Experiment, system: str) -> ModelBasics:
+    """The languages and notes of the training set, and the licence that the base or the open voices bring."""
     tokens = finished(tokens_dir(experiment), "tokenize")["summary"]
-    languages, lowest, highest = set(tokens["languages"]), tokens["lowest_midi"], tokens["highest_midi"]
-    licence = BASE_LICENCE if experiment.renders_corpus else ""
+    licence = read_info(experiment.base).licence if experiment.base else BASE_LICENCE * experiment.renders_corpus
+    return ModelBasics(system, tuple(tokens["languages"]), tokens["lowest_midi"], tokens["highest_midi"], licence)
+
+
+def _info(experiment: Experiment) -> ModelInfo:
+    trained = trained_basics(experiment, "comelsinger")
+    languages, lowest, highest = set(trained.languages), trained.lowest_midi, trained.highest_midi
     if experiment.base is None:
         reach = experiment.config.s2a_1layer.pretrain.transpose
         codec = load_tokenizers(tokenizer_dir(experiment)).acoustic
@@ -45,26 +62,39 @@ def _info(experiment: Experiment) -> ModelInfo:
     else:
         base = read_info(experiment.base)
         languages |= set(base.languages)
-        licence = base.licence
         if experiment.release is None:  # MaskGCT itself knows no notes
             lowest, highest = min(lowest, base.lowest_midi), max(highest, base.highest_midi)
-    return ModelInfo("comelsinger", tuple(sorted(languages)), lowest, highest, experiment.config.decode, licence)
+    return ModelInfo(
+        "comelsinger", tuple(sorted(languages)), lowest, highest, trained.licence, experiment.config.decode
+    )
 
 
 def _card(experiment: Experiment) -> str:
+    return _open_card() if experiment.renders_corpus else "# A CoMelSinger model\n\n" + data_card(experiment)
+
+
+def _open_card() -> str:
+    return (PACKAGE / "open_voices" / CARD_FILE).read_text("utf-8")
+
+
+def data_card(experiment: Experiment) -> str:
     """The licences of a model's corpora and of its base travel with it."""
     if experiment.renders_corpus:
-        return (PACKAGE / "open_voices" / CARD_FILE).read_text("utf-8")
+        return (
+            "It has the data, credits and licence of svstk's bundled base, whose card follows.\n\n---\n\n"
+            + _open_card()
+        )
     corpora = finished(experiment.data, "prepare")["summary"]["corpora"]
-    lines = [f"- {row['corpus']}: {row['train']} utterances" for row in corpora if row["train"]]
+    rows = [(row["corpus"], row["train"]) for row in corpora if row["train"]]
+    lines = [f"- {name}: {count} utterances" + ", model-labelled" * (name == "aligned") for name, count in rows]
     text = (
-        "# A CoMelSinger model\n\nTrained with svstk on"
+        "Trained with svstk on"
         + " a synthetic practice corpus" * experiment.choices.is_practice
         + ":\n\n"
         + "\n".join(lines)
     )
     text += "\n\nThe licences of these corpora apply to it. Use a voice as a prompt only with its owner's consent.\n"
     if experiment.base is not None and (experiment.base / CARD_FILE).is_file():
-        text += "\nIt is fine-tuned from this base, whose licence applies too:\n\n---\n\n"
+        text += "\nIt builds on this base, whose licence applies too:\n\n---\n\n"
         text += (experiment.base / CARD_FILE).read_text("utf-8")
     return text

@@ -20,6 +20,7 @@ from svstk.progress import is_main_process, say
 from svstk.recipe.bases import provide_base
 from svstk.recipe.data_stages import STRANGERS, tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.listener_stage import run_listener_training
 from svstk.recipe.steps import Summary, finished, run_step
 from svstk.recipe.trained import WEIGHTS, record_weights, starting_weights, trained_weights
 from svstk.storage import file_digest
@@ -52,6 +53,8 @@ class _Task:
 
 def run_training(experiment: Experiment, name: str) -> list[Summary]:
     """One summary per phase that applies to the network `name`."""
+    if name == "listener":
+        return [run_listener_training(experiment)] if experiment.config.listener.train.steps else []
     return _NetworkTraining(experiment, name).run()
 
 

@@ -89,7 +89,7 @@ class Curriculum:
             coder = load_network(self.autoencoder, Autoencoder, self.identity)
             encoders = Encoders(coder, load_network(self.svt, Svt, self.identity))
             melody_size = NUM_PITCHES if section.model.melody == "pitches" else encoders.svt.config.hidden_size
-            sizes = {"latent_size": coder.config.latent_size, "melody_size": melody_size}
+            sizes: dict[str, Any] = {"latent_size": coder.config.latent_size, "melody_size": melody_size}
             network = FlowNetwork(FlowConfig(**as_dict(section.model), **sizes))
             if start is not None:
                 _continue_from(load_network(start, FlowNetwork, self.identity), network)

@@ -1,6 +1,6 @@
 """Timed phonemes and notes to audio, at any length."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -27,7 +27,7 @@ from svstk.tokenizers.alignment import align_phonemes, frame_counts
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import SAMPLES_PER_FRAME, Tokenizers
 from svstk.tokenizers.transcript import Transcript
-from svstk.tokenizers.world import WorldCodec
+from svstk.tokenizers.world import WorldCodec, pitch_codes
 
 _TOTAL_FRAMES = 1500  # of prompt and part together: the 30 s that MaskGCT was trained on
 _CONTEXT_FRAMES = 20
@@ -78,8 +78,12 @@ class Engine:
         voice: Voice,
         seed: int,
         words: Sequence[SungWord] = (),
+        contour: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Eq. 2 lays the spans over `num_frames`. Parts are joined as tokens, so the codec hides the seams."""
+        """Eq. 2 lays the spans over `num_frames`. Parts are joined as tokens, so the codec hides the seams.
+
+        A `contour` of MIDI pitches replaces the generated one, in a codec whose codebook 0 is pitch.
+        """
         pitch = np.repeat(
             [note.pitch_midi for note in notes], frame_counts([note.end_sec for note in notes], num_frames)
         )
@@ -87,7 +91,10 @@ class Engine:
         aligned = align_phonemes(phoneme_ids, frame_counts([span.end_sec for span in phonemes], num_frames))
         text = self.tokenizers.text
         transcript = None if text is None else Transcript.of(with_tones(words), text, num_frames)
-        samples = self._decode(self._generate(pitch, aligned, transcript, voice, seed), aligned, voice)
+        codes, codec = self._generate(pitch, aligned, transcript, voice, seed), self.tokenizers.acoustic
+        if contour is not None and isinstance(codec, WorldCodec):
+            codes[:, 0] = pitch_codes(contour * (codes[:, 0] > 0))
+        samples = join_parts(aligned, lambda frames: codec.decode(codes[frames], voice.timbre))
         samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
         return samples
 
@@ -113,17 +120,19 @@ class Engine:
                 codes[part.kept] = generated[part.kept_of_heard]
         return codes
 
-    def _decode(self, codes: np.ndarray, aligned: np.ndarray, voice: Voice) -> np.ndarray:
-        song = np.zeros(len(codes) * SAMPLES_PER_FRAME, dtype=np.float32)
-        for part in plan_parts(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES):
-            samples = self.tokenizers.acoustic.decode(codes[part.heard], voice.timbre)
-            first, last = (frame * SAMPLES_PER_FRAME for frame in (part.kept_of_heard.start, part.kept_of_heard.stop))
-            # Neighbours cross-fade over the same samples; at a phrase's edge the fade lies inside the part.
-            fade_in, fade_out = max(first - _FADE_SAMPLES, 0), min(last, len(samples)) - _FADE_SAMPLES
-            corners = [fade_in, fade_in + _FADE_SAMPLES, fade_out, fade_out + _FADE_SAMPLES]
-            start = part.heard.start * SAMPLES_PER_FRAME
-            song[start : start + len(samples)] += samples * np.interp(np.arange(len(samples)), corners, [0, 1, 1, 0])
-        return song
+
+def join_parts(aligned: np.ndarray, decode: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """Audio of any length, from a codec that is given some frames at a time."""
+    song = np.zeros(len(aligned) * SAMPLES_PER_FRAME, dtype=np.float32)
+    for part in plan_parts(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES):
+        samples = decode(part.heard)
+        first, last = (frame * SAMPLES_PER_FRAME for frame in (part.kept_of_heard.start, part.kept_of_heard.stop))
+        # Neighbours cross-fade over the same samples; at a phrase's edge the fade lies inside the part.
+        fade_in, fade_out = max(first - _FADE_SAMPLES, 0), min(last, len(samples)) - _FADE_SAMPLES
+        corners = [fade_in, fade_in + _FADE_SAMPLES, fade_out, fade_out + _FADE_SAMPLES]
+        start = part.heard.start * SAMPLES_PER_FRAME
+        song[start : start + len(samples)] += samples * np.interp(np.arange(len(samples)), corners, [0, 1, 1, 0])
+    return song
 
 
 def _in_batches(parts: list[Part], prompt_frames: int) -> list[list[Part]]:

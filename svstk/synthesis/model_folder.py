@@ -14,19 +14,26 @@ from svstk.tokenizers.files import TOKENIZER_FILE
 from svstk.tokenizers.maskgct import release
 
 BUNDLED = PACKAGE / "bases" / "small"
+SYSTEMS = ("comelsinger", "yingmusic")
 GENERATORS = ("t2s", "s2a_1layer", "s2a_full")
 NETWORKS = ("svt", *GENERATORS)
 INFO_FILE, VOICE_FILE, CARD_FILE = "model.json", "voice.safetensors", "MODEL_CARD.md"
 
 
 @dataclass(frozen=True)
-class ModelInfo:
+class ModelBasics:
+    """What every system's model.json says."""
+
     system: str = "comelsinger"
     languages: tuple[str, ...] = ()
     lowest_midi: int = 1  # of the notes that it was trained on
     highest_midi: int = 127
-    decode: DecodeConfig = DecodeConfig()
     licence: str = ""  # of the base that it comes from
+
+
+@dataclass(frozen=True)
+class ModelInfo(ModelBasics):
+    decode: DecodeConfig = DecodeConfig()
 
 
 def network_path(folder: Path, name: str) -> Path:
@@ -54,24 +61,37 @@ def find_listener(folder: Path | None) -> Path:
     return own if own.is_file() else network_path(BUNDLED, "listener")
 
 
-def read_info(folder: Path) -> ModelInfo:
+def read_basics(folder: Path) -> ModelBasics:
     path = folder / INFO_FILE
-    info = build(ModelInfo, read_document(path, "model").get("model"), str(path))
-    if info.system != "comelsinger":
-        raise SvstkError(f'{path}: the system "{info.system}" is unknown to this svstk. Upgrade svstk.')
-    return info
+    values = read_document(path, "model").get("model")
+    if isinstance(values, dict):
+        values = {key: value for key, value in values.items() if key in ModelBasics.__dataclass_fields__}
+    basics = build(ModelBasics, values, str(path))
+    if basics.system not in SYSTEMS:
+        raise SvstkError(f'{path}: the system "{basics.system}" is unknown to this svstk. Upgrade svstk.')
+    return basics
+
+
+def read_info(folder: Path) -> ModelInfo:
+    if read_basics(folder).system == "yingmusic":
+        raise SvstkError(
+            f"{folder}: a YingMusic-Singer model takes its melody from a recording, and is no base for a recipe. "
+            "Use it with `svstk edit --model`."
+        )
+    return build(ModelInfo, read_document(folder / INFO_FILE, "model").get("model"), str(folder / INFO_FILE))
 
 
 def pack_model(
-    folder: Path, info: ModelInfo, tokenizer_dir: Path, networks: Mapping[str, Path], voice: Voice, card: str
+    folder: Path, info: ModelBasics, tokenizer_dir: Path, networks: Mapping[str, Path], voice: Voice | None, card: str
 ) -> None:
     sources = {network_path(folder, name): path for name, path in networks.items()}
     for target, source in (sources | {folder / TOKENIZER_FILE: tokenizer_dir / TOKENIZER_FILE}).items():
         copy_file(source, target)
-    voice.save(folder / VOICE_FILE)
+    if voice is not None:
+        voice.save(folder / VOICE_FILE)
     describe_model(folder, info, card)
 
 
-def describe_model(folder: Path, info: ModelInfo, card: str) -> None:
+def describe_model(folder: Path, info: ModelBasics, card: str) -> None:
     write_text(folder / CARD_FILE, card)
     write_document(folder / INFO_FILE, "model", {"model": as_dict(info)})  # last: it marks the folder as whole

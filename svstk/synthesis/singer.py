@@ -1,5 +1,6 @@
 """The public way to sing: `Singer().sing(score, prompt=...).save(path)`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -46,11 +47,14 @@ class Song:
 
     def plot(self, path: PathName) -> None:
         """Draws the spectrogram, the notes and the sung pitch."""
-        from svstk.audio.plot import plot_singing
+        plot_notes(Path(path), self.samples, self._notes)
 
-        picture = Path(path)
-        check_picture_suffix(picture)
-        write_bytes(picture, plot_singing(self.samples, self._notes, image_format=picture.suffix[1:].lower()))
+
+def plot_notes(path: Path, samples: np.ndarray, notes: Sequence[LabelledNote]) -> None:
+    from svstk.audio.plot import plot_singing
+
+    check_picture_suffix(path)
+    write_bytes(path, plot_singing(samples, notes, image_format=path.suffix[1:].lower()))
 
 
 def check_picture_suffix(path: Path) -> None:
@@ -58,12 +62,16 @@ def check_picture_suffix(path: Path) -> None:
         raise SvstkError(f"{path}: cannot draw this type of file. End the name in {', '.join(PICTURE_SUFFIXES)}.")
 
 
+def check_precision(precision: str) -> None:
+    if precision not in get_args(Precision):
+        raise SvstkError(f"--precision {precision}: unknown. {suggest(precision, get_args(Precision))}")
+
+
 class Singer:
     """A model folder, or the bundled base, ready to sing. The networks load on first use."""
 
     def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
-        if precision not in get_args(Precision):
-            raise SvstkError(f"--precision {precision}: unknown. {suggest(precision, get_args(Precision))}")
+        check_precision(precision)
         self._precision = precision
         self._folder = find_model(model if model is None or isinstance(model, str) else Path(model))
         self._info, self._tokenizers = read_info(self._folder), load_tokenizers(self._folder)

@@ -1,7 +1,7 @@
 """When each phoneme is sung: vowels start on their notes, and consonants come ahead of the beat."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
@@ -21,7 +21,7 @@ _CONSONANT_SEC = {
 }
 _LENGTHS = {phoneme: seconds for seconds, phonemes in _CONSONANT_SEC.items() for phoneme in phonemes.split()}
 _OTHER_SEC, _GLIDE_SEC = 0.09, 0.06
-_CLUSTER_FACTOR = 0.8
+_CLUSTER_FACTOR, _LONGEST_STRETCH = 0.8, 1.6
 _MAX_CONSONANT_SHARE = 0.55  # of the note that gives up the time
 _MAX_PITCH_LEAD = 0.15  # of the note before
 _SHORTEST_REST_SEC = 0.06
@@ -52,17 +52,27 @@ class _Sung:
 
 
 def time_phonemes(
-    notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]], pace: float = 1.0, *, holds_pitch: bool = False
+    notes: Sequence[Note],
+    syllables: Sequence[Sequence[Syllable]],
+    pace: float = 1.0,
+    *,
+    holds_pitch: bool = False,
+    leads: Mapping[float, float] | None = None,
 ) -> Performance:
     """`syllables` are per note: none holds the vowel before, several share it. `pace` scales the consonants.
 
     A note starts with its consonant, as in a corpus's labels. That would take half of a quick note's pitch from it,
     so with `holds_pitch` the note before goes on into the consonant.
+
+    `leads` gives, by a note's onset, the seconds that a singer spent on consonants there. Ours stretch towards that.
     """
     line = _group(notes, syllables)
     for sung in line:
         sung.onset_secs, sung.coda_secs = _lengths(sung.syllable.onset, pace), _lengths(sung.syllable.coda, pace)
         sung.vowel_start, sung.end = sung.notes[0].onset_sec, sung.notes[-1].end_sec
+        if leads and sung.onset_secs:
+            stretch = min(max(leads.get(sung.vowel_start, 0.0) / sum(sung.onset_secs), 1.0), _LONGEST_STRETCH)
+            sung.onset_secs = [seconds * stretch for seconds in sung.onset_secs]
     for before, sung in zip([None, *line], line, strict=False):
         _make_room(before, sung)
     _fit_coda(line[-1])

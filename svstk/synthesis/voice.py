@@ -36,7 +36,7 @@ class Voice:
         """A prompt with lyrics stays whole, as a cut would part it from them."""
         if self.phones is not None:
             return self.semantic, self.codes, Transcript.throughout(self.phones, len(self.semantic))
-        best = _best_window(self.merit, num_frames)
+        best = best_window(self.merit, num_frames)
         return self.semantic[best], self.codes[best], None
 
     def save(self, path: Path) -> None:
@@ -59,7 +59,7 @@ def hear_voice(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: 
     if np.abs(samples).max() < _SILENT_PEAK:
         raise SvstkError(f"{source}: the prompt is silent. Give a few seconds of one person singing or speaking.")
     merit = _frame_merit(samples)
-    window, phones = _best_window(merit, _TIMBRE_SEC * FRAME_RATE), None
+    window, phones = best_window(merit, _TIMBRE_SEC * FRAME_RATE), None
     if tokenizers.text is not None:
         window, phones = _sounding_window(samples), np.concatenate(tokenizers.text.encode(words))
         if window.stop - window.start > LONGEST_WITH_LYRICS_SEC * FRAME_RATE:
@@ -104,7 +104,7 @@ def _frame_merit(samples: np.ndarray) -> np.ndarray:
     return (track_pitch(samples)[::2] > 0) * clarity * np.where(is_clipped, 0.3, 1.0)
 
 
-def _best_window(merit: np.ndarray, length: int) -> slice:
+def best_window(merit: np.ndarray, length: int) -> slice:
     if len(merit) <= length:
         return slice(0, len(merit))
     totals = np.cumsum(np.pad(merit, (1, 0)))

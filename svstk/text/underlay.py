@@ -20,7 +20,7 @@ _HOLDS, _LIGHT_MORAS = ("-", "_", "—", "+"), ("ー", "っ", "ッ")
 
 def lay_lyrics(score: Score, text: str, language: str | None = None) -> Score:
     """One syllable per note, `-` to hold one. If the count fits the old syllables instead, their holds stay."""
-    entries = _entries(text, language)
+    entries = lyric_entries(text, language)
     # ー and っ take a note of their own in some songs and none in others.
     merged: list[str] = []
     for entry in entries:
@@ -47,7 +47,7 @@ def lay_lyrics(score: Score, text: str, language: str | None = None) -> Score:
     )
 
 
-def _entries(text: str, language: str | None) -> list[str]:
+def lyric_entries(text: str, language: str | None) -> list[str]:
     tokens: list[str] = []
     for token in _ENTRY.findall(unicodedata.normalize("NFKC", text).replace("u:", "ü")):
         if token in _HOLDS or len(token) > 1 or not is_punctuation(token):

@@ -102,6 +102,7 @@ class SamplingConfig:
     prompt_frames: int = 750  # of a prompt without lyrics; one with lyrics stays whole
     gap_frames: int = 25  # of silence after the prompt
     max_frames: int = 1500  # a longer recording is sung in parts
+    sentences_at_rests: bool = False  # ours: share the words out among the phrases; else a part is one sentence
     formant_emphasis: float = 0.0  # `world` features only
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""GRPO's four rewards, each from 0 to 1. They come from svstk's own listener and analysis, never from a metric's model."""
+"""GRPO's four rewards, each from 0 to 1. They come from svstk's own listener and analysis, and no metric's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

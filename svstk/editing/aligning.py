@@ -1,0 +1,131 @@
+"""Known lyrics, timed against a recording by Viterbi search over what the listener hears."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svstk.audio.pitch import runs
+from svstk.corpora.records import NoteSpan, PhonemeSpan
+from svstk.editing.ears import Heard
+from svstk.editing.notes import divide
+from svstk.errors import SvstkError
+from svstk.score.notes import HOLD
+from svstk.systems.listener.hearing import Hearing
+from svstk.systems.listener.network import KINDS, ONSETS
+from svstk.text.phonemes import BREATH, PHONEME_IDS, SILENCE, VOWELS
+from svstk.text.running import Lyric
+from svstk.tokenizers.interfaces import FRAME_RATE
+
+_VOWEL_FRAMES, _CONSONANT_FRAMES, _PAUSE_FRAMES = 4, 2, 3  # at least
+_LEAST_LIKELY, _FAINT_ONSET = -8.0, 0.003
+_ONSET_WEIGHT = 3.0
+_PAUSE_COST, _PAUSE_IN_WORD_COST = 3.0, 10.0
+_SHORTEST_BREATH = 5
+
+
+@dataclass(frozen=True)
+class Alignment:
+    phonemes: tuple[PhonemeSpan, ...]
+    notes: tuple[NoteSpan, ...]
+    agreement: float  # from 0 to 1: how like the lyrics the singing sounds
+
+
+@dataclass(frozen=True)
+class _Unit:
+    phoneme: str
+    lyric: int | None  # None for a pause, which may be skipped
+    cost: float = 0.0
+    starts_syllable: bool = False
+
+    @property
+    def least_frames(self) -> int:
+        return _PAUSE_FRAMES if self.lyric is None else _VOWEL_FRAMES if self.phoneme in VOWELS else _CONSONANT_FRAMES
+
+
+def align(heard: Heard, lyrics: Sequence[Lyric], source: str) -> Alignment:
+    units = [_Unit(SILENCE, None)]
+    for index, lyric in enumerate(lyrics):
+        units += [_Unit(name, index, 0.0, not place) for place, name in enumerate(lyric.syllable.phonemes)]
+        is_last = index + 1 == len(lyrics)
+        cost = 0.0 if lyric.ends_line or is_last else _PAUSE_COST if lyrics[index + 1].word else _PAUSE_IN_WORD_COST
+        units.append(_Unit(SILENCE, None, cost))
+    if sum(unit.least_frames for unit in units if unit.lyric is not None) > len(heard.sounds):
+        raise SvstkError(
+            f"{source}: {len(lyrics)} syllables cannot be sung in {len(heard.sounds) / FRAME_RATE:.1f} s. "
+            "Check that the lyrics are this recording's."
+        )
+    scores = np.maximum(heard.sounds.phonemes, _LEAST_LIKELY)
+    scores[:, PHONEME_IDS[SILENCE]] = scores[:, [PHONEME_IDS[SILENCE], PHONEME_IDS[BREATH]]].max(axis=1)
+    ends = np.cumsum(np.bincount(_best_path(units, scores, heard.sounds), minlength=len(units))).tolist()
+    spans = [(unit, start, end) for unit, start, end in zip(units, [0, *ends], ends, strict=False) if end > start]
+    return Alignment(_phonemes(spans, heard.sounds), _notes(spans, heard, lyrics), _agreement(spans, scores))
+
+
+def _best_path(units: list[_Unit], scores: np.ndarray, sounds: Hearing) -> np.ndarray:
+    """[T] each frame's unit. A unit is a row of states, of which only the last may be stayed in."""
+    lengths = [unit.least_frames for unit in units]
+    unit_of, firsts = np.repeat(np.arange(len(units)), lengths), np.cumsum([0, *lengths[:-1]])
+    phoneme_of = np.array([PHONEME_IDS[unit.phoneme] for unit in units])[unit_of]
+    staying, entering, marks = (
+        np.full(len(unit_of), -np.inf),
+        np.zeros(len(unit_of)),
+        np.zeros((len(unit_of), len(ONSETS))),
+    )
+    staying[np.cumsum(lengths) - 1], entering[firsts] = 0.0, [-unit.cost for unit in units]
+    marks[firsts, ONSETS.index("syllable")] = [unit.starts_syllable for unit in units]
+    marks[firsts, ONSETS.index("vowel")] = [unit.phoneme in VOWELS for unit in units]
+    after_pause = firsts[1:][[unit.lyric is None for unit in units[:-1]]]
+    onsets = _ONSET_WEIGHT * np.log(np.maximum(sounds.onsets, _FAINT_ONSET))
+
+    best = np.full(len(unit_of), -np.inf)
+    best[[*range(_PAUSE_FRAMES), after_pause[0]]] = 0.0
+    best += scores[0, phoneme_of]
+    moves = np.zeros((len(scores), len(unit_of)), dtype=np.int8)  # how many states back the best way in lies
+    for frame in range(1, len(scores)):
+        arriving, step = np.append(-np.inf, best[:-1]), np.ones(len(best), dtype=np.int8)
+        skips = after_pause[1:][best[after_pause[1:] - 1 - _PAUSE_FRAMES] > arriving[after_pause[1:]]]
+        arriving[skips], step[skips] = best[skips - 1 - _PAUSE_FRAMES], 1 + _PAUSE_FRAMES
+        arriving += entering + marks @ onsets[frame]
+        moves[frame] = step * (arriving > best + staying)
+        best = np.maximum(arriving, best + staying) + scores[frame, phoneme_of]
+    state = firsts[-1] - 1 + int(np.argmax(best[firsts[-1] - 1 :]))
+    path = np.zeros(len(scores), dtype=int)
+    for frame in reversed(range(len(scores))):
+        path[frame] = state
+        state -= int(moves[frame, state])
+    return unit_of[path]
+
+
+def _phonemes(spans: list[tuple[_Unit, int, int]], sounds: Hearing) -> tuple[PhonemeSpan, ...]:
+    phonemes = []
+    for unit, start, end in spans:
+        now = start
+        is_breath = sounds.kinds[start:end].argmax(axis=1) == KINDS.index("breath")
+        for first, last in runs(is_breath) if unit.lyric is None else ():
+            if last - first >= _SHORTEST_BREATH:
+                phonemes += [PhonemeSpan(SILENCE, (start + first) / FRAME_RATE)] * (start + first > now)
+                now = start + last
+                phonemes.append(PhonemeSpan(BREATH, now / FRAME_RATE))
+        phonemes += [PhonemeSpan(unit.phoneme, end / FRAME_RATE)] * (end > now)
+    return tuple(phonemes)
+
+
+def _notes(spans: list[tuple[_Unit, int, int]], heard: Heard, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
+    notes, begun = [], 0
+    for (unit, start, end), following in zip(spans, [*spans[1:], None], strict=True):
+        begun = start if unit.starts_syllable else begun
+        if unit.lyric is None:
+            notes.append(NoteSpan(0, end / FRAME_RATE))
+        elif following is None or following[0].lyric != unit.lyric:
+            for place, note in enumerate(divide(heard, begun, end, is_one_syllable=True)):
+                text = HOLD if place else lyrics[unit.lyric].word or "+"
+                notes.append(NoteSpan(note.pitch_midi, note.end / FRAME_RATE, text))
+    return tuple(notes)
+
+
+def _agreement(spans: list[tuple[_Unit, int, int]], scores: np.ndarray) -> float:
+    """Each phoneme's shortfall from the best-sounding one, and that of singing left over in the pauses."""
+    shortfalls = [scores[start:end, PHONEME_IDS[u.phoneme]] - scores[start:end].max(axis=1) for u, start, end in spans]
+    sung = [own.mean() for (unit, _, _), own in zip(spans, shortfalls, strict=True) if unit.lyric is not None]
+    return float(np.exp((np.mean(sung) + np.concatenate(shortfalls).mean()) / 4))

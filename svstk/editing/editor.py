@@ -1,0 +1,116 @@
+"""`svstk edit`: a recording and new lyrics to audio of the same length."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Protocol
+
+import numpy as np
+
+from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.pitch import hz_to_midi
+from svstk.editing.recording import Recording
+from svstk.errors import SvstkError
+from svstk.score.notes import pitch_name
+from svstk.synthesis.model_folder import find_model, read_basics
+from svstk.synthesis.singer import Song, check_precision
+from svstk.text.phonemes import LANGUAGES, language_of
+from svstk.text.running import Lyric, read_lyrics
+
+if TYPE_CHECKING:
+    from svstk.editing.ears import Ears
+    from svstk.editing.plan import Plan
+
+
+@dataclass(frozen=True)
+class Prompt:
+    recording: Recording
+    lyrics: str | None
+
+
+class Performer(Protocol):
+    def perform(self, plan: "Plan", melody: Recording, prompt: Prompt, seed: int) -> np.ndarray:
+        """At least `plan.num_frames` of samples."""
+
+
+class Editor:
+    """A model folder, or the bundled base, ready to edit. The networks load once the input has been checked."""
+
+    def __init__(self, model: str | Path | None = None, precision: str = "auto") -> None:
+        check_precision(precision)
+        self._folder, self._precision = find_model(model), precision
+        self._info = read_basics(self._folder)
+
+    @cached_property
+    def _ears(self) -> "Ears":
+        from svstk.editing.ears import Ears
+
+        return Ears(self._folder)
+
+    @cached_property
+    def _performer(self) -> Performer:
+        from svstk.editing.performers import PERFORMERS
+
+        return PERFORMERS[self._info.system](self._folder, self._precision)
+
+    def edit(
+        self,
+        audio: Path,
+        lyrics: str,
+        *,
+        prompt: Path | None = None,
+        prompt_lyrics: str | None = None,
+        transpose: int | Literal["auto"] = 0,
+        language: str | None = None,
+        seed: int = 0,
+    ) -> Song:
+        """`prompt_lyrics` are those of the prompt, which is the recording itself unless another is given."""
+        if transpose != "auto" and not isinstance(transpose, int):
+            raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
+        syllables, remarks = read_lyrics(lyrics, "--lyrics", language)
+        self._check_languages(syllables)
+        recording = Recording.read(audio)
+        voice = Prompt(recording if prompt is None else Recording.read(prompt), prompt_lyrics)
+        from svstk.editing.dynamics import follow_loudness
+        from svstk.editing.plan import plan_edit
+
+        semitones = round(_middle(voice.recording) - _middle(recording)) if transpose == "auto" else transpose
+        self._check_range(recording, semitones)
+        plan = plan_edit(recording, self._ears.listen(recording), syllables, semitones)
+        sung = self._performer.perform(plan, recording.moved(semitones), voice, seed)
+        samples = follow_loudness(_to_length(sung, len(recording.samples)), recording.samples)
+        drawn = tuple((n.onset_sec, n.end_sec, n.pitch_midi, n.lyric * n.lyric.isascii()) for n in plan.notes)
+        return Song(samples, SAMPLE_RATE, semitones, tuple(remarks), drawn)
+
+    def _check_languages(self, lyrics: list[Lyric]) -> None:
+        known = self._info.languages
+        for lyric in lyrics:
+            if (language := str(language_of(lyric.syllable.nucleus))) not in known:
+                raise SvstkError(
+                    f'--lyrics: "{lyric.word}" is {LANGUAGES[language]}, but the model sings only '
+                    f"{' and '.join(LANGUAGES[name] for name in known)}. Change the lyric, or the --model."
+                )
+
+    def _check_range(self, recording: Recording, semitones: int) -> None:
+        lowest, highest = self._info.lowest_midi, self._info.highest_midi
+        low, high = np.percentile(_sung_pitch(recording), [10, 90]) + semitones  # the ends are often slips
+        if low < lowest - 1 or high > highest + 1:
+            moved = f", moved by {semitones:+d}," if semitones else ""
+            raise SvstkError(
+                f"{recording.source}: the melody{moved} leaves the model's range, {pitch_name(lowest)} to "
+                f"{pitch_name(highest)}. Move it {'up' if low < lowest - 1 else 'down'} with --transpose."
+            )
+
+
+def _sung_pitch(recording: Recording) -> np.ndarray:
+    return hz_to_midi(recording.frames.f0_hz[recording.frames.f0_hz > 0])
+
+
+def _middle(recording: Recording) -> float:
+    return float(np.median(_sung_pitch(recording)))
+
+
+def _to_length(samples: np.ndarray, length: int) -> np.ndarray:
+    """A note that the recording cuts off is faded, so that it does not click."""
+    fade = np.minimum(np.arange(length, dtype=np.float32)[::-1] / (0.005 * SAMPLE_RATE), 1)
+    return np.pad(samples[:length], (0, max(length - len(samples), 0))) * fade

@@ -1,0 +1,148 @@
+"""`svstk align` for a folder: recordings and their lyrics to a corpus that the recipes read."""
+
+import re
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from svstk.audio.io import audio_files, write_audio
+from svstk.corpora import aligned
+from svstk.corpora.screening import safe_name
+from svstk.decoding import read_text
+from svstk.editing.recording import Recording
+from svstk.editing.transcription import DOUBTFUL_AGREEMENT
+from svstk.errors import SvstkError
+from svstk.lookup import beside
+from svstk.parallel import parallel_map
+from svstk.storage import (
+    file_digest,
+    fingerprint,
+    folder_lock,
+    read_document,
+    remove_unfinished,
+    write_document,
+    write_text,
+)
+from svstk.synthesis.model_folder import find_model, read_basics
+from svstk.tables import csv_text
+from svstk.text.running import read_lyrics
+
+if TYPE_CHECKING:
+    from svstk.editing.ears import Ears
+
+REPORT = "report.csv"
+_STAMPS = ".finished"
+_RECORDINGS_PER_WORKER = 16
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: Path
+    language: str | None = None
+    encoding: str | None = None
+    least_agreement: float = DOUBTFUL_AGREEMENT
+
+
+def align_folder(
+    folder: Path, corpus: Path, *, model: str | None = None, has_singers: bool = False, jobs: int = 1, **options: Any
+) -> list[dict[str, Any]]:
+    """One row per recording. A TextGrid is kept, corrections and all, while its recording and lyrics stay the same."""
+    settings = Settings(find_model(model), **options)
+    read_basics(settings.model)
+    if corpus.resolve() in (folder.resolve(), *folder.resolve().parents) or corpus.is_file():
+        raise SvstkError(f"{corpus}: the corpus needs a folder of its own. Choose another --output.")
+    if corpus.is_dir() and any(corpus.iterdir()) and not (corpus / _STAMPS).is_dir():
+        raise SvstkError(f"{corpus}: holds other files, which could be overwritten. Choose an empty or new --output.")
+    recordings = _recordings(folder, corpus)
+    (corpus / _STAMPS).mkdir(parents=True, exist_ok=True)
+    with folder_lock(corpus, inside=True):
+        remove_unfinished(corpus, "**/.*")
+        work, jobs = partial(_align_one, corpus, settings), min(jobs, len(recordings) // _RECORDINGS_PER_WORKER)
+        rows = list(parallel_map(work, list(recordings.items()), jobs=jobs, title="align"))
+        songs: dict[str, str] = {}
+        entries = []
+        for row, (name, audio) in zip(rows, recordings.items(), strict=True):
+            parts = audio.relative_to(folder).parts
+            singer = parts[0] if has_singers and len(parts) > 1 else folder.resolve().name
+            if not row["problem"] and row["agreement"] < settings.least_agreement:
+                row["problem"] = "it hardly sounds like its lyrics; check them, or lower --least-agreement"
+            if not row["problem"]:
+                # Takes of the same words are one song, or a test set would hold what training had heard.
+                entries.append(aligned.Entry(name, singer, songs.setdefault(row["words"], name), row["agreement"]))
+        columns = ("recording", "seconds", "notes", "agreement", "problem")
+        rows = [{column: row[column] for column in columns} for row in rows]
+        write_text(corpus / REPORT, csv_text(columns, (list(row.values()) for row in rows)))
+        aligned.write_index(corpus, entries)
+    if not entries:
+        raise SvstkError(
+            f"{folder}: no recording could be aligned; of the first: {rows[0]['problem']} See {corpus / REPORT}."
+        )
+    return rows
+
+
+def _recordings(folder: Path, corpus: Path) -> dict[str, Path]:
+    inner = (path for path in sorted(folder.rglob("*")) if path.is_dir())
+    places = [
+        p for p in (folder, *inner) if not p.resolve().is_relative_to(corpus.resolve()) and not (p / _STAMPS).is_dir()
+    ]
+    named: dict[str, Path] = {}
+    taken: set[str] = set()
+    for audio in (path for place in places for path in audio_files(place).values()):
+        relative = audio.relative_to(folder)
+        name = safe_name("_".join(relative.with_suffix("").parts))[-60:]
+        name += f"_{fingerprint(relative.as_posix())[:6]}" * (name.casefold() in taken)
+        named[name] = audio
+        taken.add(name.casefold())
+    if not named:
+        raise SvstkError(f"{folder}: holds no WAV, FLAC, MP3 or OGG files. Give the folder of your recordings.")
+    return named
+
+
+@cache
+def _ears(model: Path) -> "Ears":
+    from svstk.editing.ears import Ears
+
+    return Ears(model)
+
+
+def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) -> dict[str, Any]:
+    from svstk.editing.aligning import align
+
+    name, audio = recording
+    row: dict[str, Any] = {"recording": str(audio), "seconds": 0.0, "notes": 0, "agreement": 0.0, "problem": ""}
+    stamp, labels, copy = corpus / _STAMPS / f"{name}.json", corpus / f"{name}.TextGrid", corpus / f"{name}.flac"
+    ears = _ears(settings.model)
+    try:
+        text = read_text(_lyrics_file(audio), settings.encoding, limit_mb=1)
+        inputs = fingerprint(file_digest(audio), text, settings.language)
+        if (
+            stamp.is_file()
+            and labels.is_file()
+            and copy.is_file()
+            and (kept := read_document(stamp, "stamp"))["inputs"] == inputs
+        ):
+            return kept["summary"] | {"recording": str(audio)}
+        lyrics = read_lyrics(text, str(_lyrics_file(audio)), settings.language)[0]
+        heard = Recording.read(audio)
+        alignment = align(ears.listen(heard), lyrics, str(audio))
+    except SvstkError as error:
+        return row | {"problem": str(error)}
+    write_audio(copy, heard.samples)
+    if labels.is_file():
+        labels.replace(labels.with_name(f"{labels.name}.previous"))
+    aligned.write_labels(labels, alignment.phonemes, alignment.notes)
+    row |= {
+        "seconds": alignment.notes[-1].end_sec,
+        "notes": sum(note.pitch_midi > 0 for note in alignment.notes),
+        "agreement": round(alignment.agreement, 3),
+        "words": re.sub(r"\W", "", text).casefold(),
+    }
+    write_document(stamp, "stamp", {"inputs": inputs, "summary": row})
+    return row
+
+
+def _lyrics_file(audio: Path) -> Path:
+    if not (path := beside(audio, ".txt")).is_file():
+        raise SvstkError(f"{audio}: has no lyrics. Write them in {path.name} beside it.")
+    return path

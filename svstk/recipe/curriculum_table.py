@@ -1,0 +1,84 @@
+"""YingMusic-Singer's Table 4: each phase of the curriculum, and phase 2 without its CKA loss or its dropout."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from svstk.corpora.lyric_edit_bench import Case
+from svstk.devices import describe_hardware
+from svstk.editing.bench import sing_cases
+from svstk.editing.editor import Editor
+from svstk.evaluation.edits import score_edits
+from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.scoring import check_metrics
+from svstk.progress import is_main_process, say
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.yingmusic_packing import pack_phase
+from svstk.recipe.yingmusic_stage import Curriculum
+from svstk.storage import file_digest, fingerprint, write_document, write_text
+from svstk.tables import markdown_text
+
+_TITLES = {"speech": "Speech pretraining", "phase1": "Phase 1", "phase2": "Phase 2", "grpo": "With GRPO"}
+
+
+def trained_rows(curriculum: Curriculum) -> Iterator[tuple[str, Path, bool]]:
+    """Each row's title and weights, and whether it hears the melody."""
+    weights, section = curriculum.run(), curriculum.section
+    start = weights.get("phase1", weights.get("speech"))
+    for phase, path in weights.items():
+        yield _TITLES[phase], path, phase in ("phase2", "grpo")
+        if phase == "phase2":
+            cka = replace(section.cka, first_weight=0.0, last_weight=0.0)
+            yield "Phase 2 without CKA", curriculum.phase(phase, start, "without_cka", cka=cka), True
+            model = replace(section.model, melody_dropout=0.0)
+            yield "Phase 2 without dropout", curriculum.phase(phase, start, "without_dropout", model=model), True
+
+
+def run_curriculum_table(experiment: Experiment, tasks: Mapping[str, Sequence[Case]]) -> dict[str, Any]:
+    config, folder = experiment.config.eval, experiment.exp / "curriculum"
+    check_metrics(config)
+    curriculum, scored = Curriculum(experiment), {}
+    for title, weights, hears_melody in trained_rows(curriculum):
+        say(f"== curriculum: {title}")
+        model = pack_phase(curriculum, weights, folder / weights.parent.name / "model", hears_melody=hears_melody)
+        scored[title] = [_score(experiment, model, task, cases) for task, cases in tasks.items()]
+    columns = ["Language", "", *(f"{task}: {METRICS[name].title}" for task in tasks for name in config.metrics)]
+    cells = [
+        [language, title, *(_cell(results, language, name) for results in own for name in config.metrics)]
+        for language in sorted({case.language for cases in tasks.values() for case in cases})
+        for title, own in scored.items()
+    ]
+    method = [f"Means over {len(next(iter(tasks.values())))} cases; one seed; trained on {describe_hardware()}."]
+    method += [f"{name}: {METRICS[name].protocol(config)}" for name in config.metrics]
+    method += dict.fromkeys(line for own in scored.values() for results in own for line in results["remarks"])
+    table = {"columns": columns, "table": cells, "method": method}
+    if is_main_process():
+        write_document(folder / "table.json", "experiment", table | {"rows": scored})
+        write_text(folder / "table.md", "\n\n".join([markdown_text(columns, cells), *method]) + "\n")
+    return table | {"folder": str(folder)}
+
+
+def _score(experiment: Experiment, model: Path, task: str, cases: Sequence[Case]) -> Summary:
+    config, folder = experiment.config, model.parent / task
+    clips = fingerprint(
+        [(case.id, case.lyrics, case.voice_text, file_digest(case.melody), file_digest(case.voice)) for case in cases]
+    )
+    inputs = {"model": finished(model, "train")["fingerprint"], "cases": clips, "seed": config.seed}
+
+    def sing() -> Summary:
+        return {"refusals": sing_cases(cases, Editor(model, config.decode_precision), folder, config.seed)}
+
+    for refusal in run_step(folder, f"edit {task}", inputs, sing, is_shared=True)["refusals"]:
+        say(f"not sung: {refusal}")
+    score = partial(score_edits, cases, folder, config.eval, jobs=experiment.jobs)
+    return run_step(
+        model.parent / f"{task}_scores", f"eval {task}", inputs | {"eval": config.eval}, score, is_shared=True
+    )
+
+
+def _cell(results: Summary, language: str, metric: str) -> str:
+    mean = next((row["mean"][metric] for row in results["rows"] if row["test_set"] == language), None)
+    return "undefined" if mean is None else f"{mean:.2f}"

@@ -1,0 +1,20 @@
+"""The systems that `svstk train` trains. A new one is a function like these, and a line in SYSTEMS."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from svstk.errors import SvstkError, suggest
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary
+from svstk.recipe.yingmusic_packing import run_yingmusic
+
+SYSTEMS: dict[str, Callable[[Experiment], tuple[list[Summary], Path]]] = {"yingmusic": run_yingmusic}
+
+
+def run_system(experiment: Experiment, name: str) -> tuple[list[Summary], Path]:
+    """The figures of each phase, and the model folder."""
+    if name not in SYSTEMS:
+        raise SvstkError(
+            f'there is no system "{name}" to train; CoMelSinger is stages 3 to 5. {suggest(name, SYSTEMS)}'
+        )
+    return SYSTEMS[name](experiment)
