@@ -169,3 +169,11 @@ def midi_track(notes, name=None, kind="lyrics", channel=0):
 def write_midi(path, *tracks, charset="utf-8"):
     mido.MidiFile(tracks=list(tracks), ticks_per_beat=480, charset=charset).save(path)
     return path
+
+
+def tiny_vocoder(folder):
+    from transformers import SpeechT5HifiGan, SpeechT5HifiGanConfig
+
+    sizes = {"upsample_initial_channel": 16, "resblock_kernel_sizes": [3], "resblock_dilation_sizes": [[1]]}
+    SpeechT5HifiGan(SpeechT5HifiGanConfig(**sizes, initializer_range=0.3)).save_pretrained(folder / "vocoder")
+    return folder / "vocoder"

@@ -13,3 +13,12 @@ s2a_1layer: *generator
 s2a_full: *generator
 lora: {rank: 2}
 eval: {examples: 1}
+yingmusic:
+  autoencoder: {model: {latent_size: 4, hidden_size: 16, num_layers: 1}, train: *brief}
+  model: {hidden_size: 16, num_layers: 1, num_heads: 2, text_size: 8, text_layers: 1, position_groups: 4}
+  speech: *brief
+  phase1: *brief
+  phase2: *brief
+  grpo: {<<: *brief, batch_size: 2}
+  policy: {group_size: 2, steps: 4, window_last: 3}
+  decode: {steps: 2}

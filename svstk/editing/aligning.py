@@ -1,7 +1,7 @@
 """Known lyrics, timed against a recording by Viterbi search over what the listener hears."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from svstk.errors import SvstkError
 from svstk.score.notes import HOLD
 from svstk.systems.listener.hearing import Hearing
 from svstk.systems.listener.network import KINDS, ONSETS
-from svstk.text.phonemes import BREATH, PHONEME_IDS, SILENCE, VOWELS
+from svstk.text.phonemes import BREATH, PHONEME_IDS, PHONEMES, SILENCE, VOWELS, Syllable, language_of
 from svstk.text.running import Lyric
 from svstk.tokenizers.interfaces import FRAME_RATE
 
@@ -22,13 +22,20 @@ _LEAST_LIKELY, _FAINT_ONSET = -8.0, 0.003
 _ONSET_WEIGHT = 3.0
 _PAUSE_COST, _PAUSE_IN_WORD_COST = 3.0, 10.0
 _SHORTEST_BREATH = 5
+_CONTROL_SYLLABLES, _MOST_CONTROLS = 100, 8
+_ALIKE = {
+    (language_of(name), name in VOWELS): [
+        p for p in PHONEMES if (language_of(p), p in VOWELS) == (language_of(name), name in VOWELS)
+    ]
+    for name in PHONEMES
+}
 
 
 @dataclass(frozen=True)
 class Alignment:
     phonemes: tuple[PhonemeSpan, ...]
     notes: tuple[NoteSpan, ...]
-    agreement: float  # from 0 to 1: how like the lyrics the singing sounds
+    agreement: float  # 0 where nonsense fits the singing as well as the lyrics do, 1 for a perfect fit
 
 
 @dataclass(frozen=True)
@@ -43,23 +50,53 @@ class _Unit:
         return _PAUSE_FRAMES if self.lyric is None else _VOWEL_FRAMES if self.phoneme in VOWELS else _CONSONANT_FRAMES
 
 
+_Span = tuple[_Unit, int, int]
+
+
 def align(heard: Heard, lyrics: Sequence[Lyric], source: str) -> Alignment:
-    units = [_Unit(SILENCE, None)]
-    for index, lyric in enumerate(lyrics):
-        units += [_Unit(name, index, 0.0, not place) for place, name in enumerate(lyric.syllable.phonemes)]
-        is_last = index + 1 == len(lyrics)
-        cost = 0.0 if lyric.ends_line or is_last else _PAUSE_COST if lyrics[index + 1].word else _PAUSE_IN_WORD_COST
-        units.append(_Unit(SILENCE, None, cost))
-    if sum(unit.least_frames for unit in units if unit.lyric is not None) > len(heard.sounds):
+    if sum(unit.least_frames for unit in _units(lyrics) if unit.lyric is not None) > len(heard.sounds):
         raise SvstkError(
             f"{source}: {len(lyrics)} syllables cannot be sung in {len(heard.sounds) / FRAME_RATE:.1f} s. "
             "Check that the lyrics are this recording's."
         )
     scores = np.maximum(heard.sounds.phonemes, _LEAST_LIKELY)
     scores[:, PHONEME_IDS[SILENCE]] = scores[:, [PHONEME_IDS[SILENCE], PHONEME_IDS[BREATH]]].max(axis=1)
-    ends = np.cumsum(np.bincount(_best_path(units, scores, heard.sounds), minlength=len(units))).tolist()
-    spans = [(unit, start, end) for unit, start, end in zip(units, [0, *ends], ends, strict=False) if end > start]
-    return Alignment(_phonemes(spans, heard.sounds), _notes(spans, heard, lyrics), _agreement(spans, scores))
+    spans = _spans(lyrics, scores, heard.sounds)
+    # Some voices are far from all that the listener knows, so the fit is judged against that of nonsense.
+    rng = np.random.default_rng(0)
+    controls = range(max(_CONTROL_SYLLABLES // len(lyrics), 1))[:_MOST_CONTROLS]
+    chance = np.mean([_shortfall(_spans(_nonsense(lyrics, rng), scores, heard.sounds), scores) for _ in controls])
+    agreement = max(1 - _shortfall(spans, scores) / max(float(chance), 1e-6), 0.0)
+    return Alignment(_phonemes(spans, heard.sounds), _notes(spans, heard, lyrics), agreement)
+
+
+def _units(lyrics: Sequence[Lyric]) -> list[_Unit]:
+    units = [_Unit(SILENCE, None)]
+    for index, lyric in enumerate(lyrics):
+        units += [_Unit(name, index, 0.0, not place) for place, name in enumerate(lyric.syllable.phonemes)]
+        is_last = index + 1 == len(lyrics)
+        cost = 0.0 if lyric.ends_line or is_last else _PAUSE_COST if lyrics[index + 1].word else _PAUSE_IN_WORD_COST
+        units.append(_Unit(SILENCE, None, cost))
+    return units
+
+
+def _spans(lyrics: Sequence[Lyric], scores: np.ndarray, sounds: Hearing) -> list[_Span]:
+    units = _units(lyrics)
+    ends = np.cumsum(np.bincount(_best_path(units, scores, sounds), minlength=len(units))).tolist()
+    return [(unit, start, end) for unit, start, end in zip(units, [0, *ends], ends, strict=False) if end > start]
+
+
+def _nonsense(lyrics: Sequence[Lyric], rng: np.random.Generator) -> list[Lyric]:
+    """Syllables of the same shapes and languages."""
+
+    def other(name: str) -> str:
+        return str(rng.choice(_ALIKE[language_of(name), name in VOWELS]))
+
+    drawn = (
+        Syllable(tuple(map(other, s.onset)), other(s.nucleus), tuple(map(other, s.coda)))
+        for s in (own.syllable for own in lyrics)
+    )
+    return [replace(lyric, syllable=syllable) for lyric, syllable in zip(lyrics, drawn, strict=True)]
 
 
 def _best_path(units: list[_Unit], scores: np.ndarray, sounds: Hearing) -> np.ndarray:
@@ -97,7 +134,7 @@ def _best_path(units: list[_Unit], scores: np.ndarray, sounds: Hearing) -> np.nd
     return unit_of[path]
 
 
-def _phonemes(spans: list[tuple[_Unit, int, int]], sounds: Hearing) -> tuple[PhonemeSpan, ...]:
+def _phonemes(spans: list[_Span], sounds: Hearing) -> tuple[PhonemeSpan, ...]:
     phonemes = []
     for unit, start, end in spans:
         now = start
@@ -111,7 +148,7 @@ def _phonemes(spans: list[tuple[_Unit, int, int]], sounds: Hearing) -> tuple[Pho
     return tuple(phonemes)
 
 
-def _notes(spans: list[tuple[_Unit, int, int]], heard: Heard, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
+def _notes(spans: list[_Span], heard: Heard, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
     notes, begun = [], 0
     for (unit, start, end), following in zip(spans, [*spans[1:], None], strict=True):
         begun = start if unit.starts_syllable else begun
@@ -124,8 +161,8 @@ def _notes(spans: list[tuple[_Unit, int, int]], heard: Heard, lyrics: Sequence[L
     return tuple(notes)
 
 
-def _agreement(spans: list[tuple[_Unit, int, int]], scores: np.ndarray) -> float:
-    """Each phoneme's shortfall from the best-sounding one, and that of singing left over in the pauses."""
-    shortfalls = [scores[start:end, PHONEME_IDS[u.phoneme]] - scores[start:end].max(axis=1) for u, start, end in spans]
-    sung = [own.mean() for (unit, _, _), own in zip(spans, shortfalls, strict=True) if unit.lyric is not None]
-    return float(np.exp((np.mean(sung) + np.concatenate(shortfalls).mean()) / 4))
+def _shortfall(spans: list[_Span], scores: np.ndarray) -> float:
+    """From the best-sounding phoneme: by phoneme, and by frame, which counts singing left over in the pauses."""
+    gaps = [scores[start:end].max(axis=1) - scores[start:end, PHONEME_IDS[u.phoneme]] for u, start, end in spans]
+    sung = [own.mean() for (unit, _, _), own in zip(spans, gaps, strict=True) if unit.lyric is not None]
+    return float(np.mean(sung) + np.concatenate(gaps).mean())

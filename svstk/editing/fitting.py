@@ -19,7 +19,8 @@ _SHORTEST_SYLLABLE = 4  # frames
 _EASY_SYLLABLE = 12.0  # shorter ones are hard to follow
 _REST_FRAMES = 8
 _SHARING_COST, _HOLDING_COST, _STARTING_COST = 1.5, 1.5, 1.0
-_HOLD_AFTER_REST_COST, _WORD_ACROSS_REST_COST, _LINE_AT_REST_GAIN = 6.0, 2.0, 2.5
+_HOLD_AFTER_REST_COST, _WORD_ACROSS_REST_COST = 6.0, 2.0
+_LINE_AT_REST_GAIN, _LINE_PER_PHRASE_GAIN = 3.0, 25.0  # the second where the lyrics have a line for each phrase
 _SAME_SOUND_GAIN = 2.0
 _DRIFT_COST, _DRIFT_REACH = 0.1, 4.0  # per syllable away from an even spread, up to so many
 
@@ -33,16 +34,18 @@ def fit_syllables(notes: Sequence[HeardNote], lyrics: Sequence[Lyric], sounds: H
             f"{source}: its {lengths.sum() / FRAME_RATE:.1f} s of singing have room for {room.sum()} syllables, "
             f"but the lyrics have {len(lyrics)}. Cut words."
         )
+    are_after_rest = [False, *(b.start - a.end >= _REST_FRAMES for a, b in zip(notes, notes[1:], strict=False))]
+    has_line_per_phrase = sum(are_after_rest) == sum(lyric.ends_line for lyric in lyrics)
+    line_gain = _LINE_PER_PHRASE_GAIN if has_line_per_phrase else _LINE_AT_REST_GAIN
     done = np.arange(len(lyrics) + 1)
     at_rest = np.zeros(len(done))  # by the syllables that are done: the cost of a rest just there
     at_rest[1:-1] = [
-        _WORD_ACROSS_REST_COST * (not after.word) - _LINE_AT_REST_GAIN * before.ends_line
+        _WORD_ACROSS_REST_COST * (not after.word) - line_gain * before.ends_line
         for before, after in zip(lyrics, lyrics[1:], strict=False)
     ]
     shares = np.cumsum([0.25 + note.new_syllable for note in notes])
     best, choices = np.where(done == 0, 0.0, np.inf), []
-    for index, note in enumerate(notes):
-        is_after_rest = index > 0 and note.start - notes[index - 1].end >= _REST_FRAMES
+    for index, (note, is_after_rest) in enumerate(zip(notes, are_after_rest, strict=True)):
         options = np.full((min(room[index], len(lyrics)) + 1, len(done)), np.inf)
         if index:
             options[0] = best + _HOLDING_COST * note.new_syllable + _HOLD_AFTER_REST_COST * is_after_rest

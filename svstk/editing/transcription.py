@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # The share of a syllable's opening consonant that its note takes in.
 ONSETS = {"consonant": 1.0, "middle": 0.5, "vowel": 0.0}
-DOUBTFUL_AGREEMENT = 0.18
+DOUBTFUL_AGREEMENT = 0.12
 
 
 @dataclass(frozen=True)

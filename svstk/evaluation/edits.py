@@ -37,9 +37,7 @@ def score_edits(
             own = [i for i, case in enumerate(sung) if case.language == language and kind in (None, case.edit_type)]
             title = f"{language} {kind}" if kind else language
             rows += [Row(title, _SYSTEM, [items[i] for i in own], [rows[0].scores[i] for i in own])] * bool(own)
-    remarks = [
-        "F0 and the language are the melody clip's. The voice is compared with the clip that gave it."
-    ]
+    remarks = ["F0 and the language are the melody clip's. The voice is compared with the clip that gave it."]
     if missing := [case.id for case in cases if case.id not in generated]:
         remarks.append(f"Not scored, as {folder} lacks them: {len(missing)} of {len(cases)} cases, first {missing[0]}.")
     if inferred := sum(case.is_type_inferred for case in sung):

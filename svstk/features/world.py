@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from svstk.audio.pitch import fill_unvoiced, hz_to_midi
 from svstk.tokenizers.interfaces import AnalysedClip, Clip, Timbre
@@ -61,8 +62,12 @@ def recoloured(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     level, cepstra, aperiodicity = np.split(halves, [1, 1 + NUM_CEPSTRA], axis=-1)
     presence = np.minimum(np.abs(cepstra).sum(axis=-1, keepdims=True) / 3, 1)  # silence stays one point
     orders = np.arange(NUM_CEPSTRA) + 2.0
-    cepstra[:] = cepstra @ cepstral_warp(round(float(np.exp(rng.normal(0, 0.05))), 2)) * rng.uniform(0.75, 1.15)
-    cepstra += presence * (rng.normal(0, 0.6 / orders**0.7) + rng.normal(0, 0.05, cepstra.shape))
-    aperiodicity *= rng.uniform(0.5, 1.3)
+    contrast = rng.uniform(0.65, 1.15) * np.exp(-orders / rng.uniform(10, 80) * (rng.random() < 0.5))
+    cepstra[:] = cepstra @ cepstral_warp(round(float(np.exp(rng.normal(0, 0.07))), 2)) * contrast
+    drift = gaussian_filter1d(rng.normal(0, 1.5, (len(frames), 1, NUM_CEPSTRA)), 8, axis=0)
+    cepstra += presence * (
+        (rng.normal(0, 0.8, NUM_CEPSTRA) + 3 * drift) / orders**0.7 + rng.normal(0, 0.05, cepstra.shape)
+    )
+    aperiodicity *= rng.uniform(0.2, 1.4)
     level += presence * rng.normal(0, 0.3)
     return np.concatenate([halves.reshape(len(frames), -1), frames[:, SPECTRUM_WIDTH:]], axis=1)

@@ -81,7 +81,11 @@ class FeatureSets:
 
     def _rendered(self, rendering: Rendering, split: str) -> list[Path]:
         config = self.experiment.config
-        sources: dict[str, Callable[[], Mapping[str, PhraseSource]]] = {SINGING: lambda: rendering.choir.singers, SPEECH: rendering.speakers, STUDIO: rendering.studio}
+        sources: dict[str, Callable[[], Mapping[str, PhraseSource]]] = {
+            SINGING: lambda: rendering.choir.singers,
+            SPEECH: rendering.speakers,
+            STUDIO: rendering.studio,
+        }
         return render_shards(
             sources[self.material](),
             phrase_numbers(self.phrases, config.rendering.held_out_phrases, split),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from svstk.audio.io import write_audio
-from svstk.audio.pitch import hz_to_midi
+from svstk.audio.pitch import hz_to_midi, note_errors
 from svstk.audio.world import BAND_HZ
 from svstk.corpora.export import write_opencpop
 from svstk.errors import SvstkError
@@ -16,13 +16,18 @@ from svstk.open_voices import sources
 from svstk.open_voices.choir import assemble_choir
 from svstk.open_voices.mandarin import read_speaker
 from svstk.open_voices.rendering import render
+from svstk.open_voices.speech import Speaker
+from svstk.open_voices.studio import StudioSinger
 from svstk.recipe.data_stages import run_prepare
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.rendering_stage import run_rendering
 from svstk.recipe.train_stages import run_training
+from svstk.recipe.trained import listener_weights
 from svstk.score.notes import Note
 from svstk.synthesis.timing import time_phonemes
+from svstk.systems.listener.hearing import load_listener
 from svstk.text.mandarin import pinyin_syllable
+from svstk.text.phonemes import VOWELS
 from tests.builders import TINY, recorded
 from tests.signals import tune, vowel
 
@@ -71,7 +76,8 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     write_audio(tmp_path / "downloads" / sources.PROMPT_FOLDER / "reader.flac", tune())
     write_opencpop(tmp_path / "downloads/sung", [recorded("", f"200{song}", 0) for song in range(4)])
     settings = [
-        "rendering={phrases: {zh: 5}, held_out_phrases: 2}",
+        "rendering={phrases: {zh: 5}, speech_phrases: {zh: 3}, studio_phrases: {zh: 2}, held_out_phrases: 2}",
+        "listener={model: {hidden_size: 16}, train: {steps: 30, batch_size: 4, learning_rate: 0.01, warmup_steps: 1}}",
         "tokenizer.fit_minutes=0.5",
         "prompts.stranger_share=1",
     ]
@@ -79,6 +85,19 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     run_prepare(experiment)
     assert [row["utterances"] for row in run_rendering(experiment)["sets"]] == [5 + 2, 2 + 1, 2 + 1]
     assert run_training(experiment, "t2s")[0]["loss"] == pytest.approx(np.log(16), abs=0.5)
+    assert run_training(experiment, "listener")[0]["traits"] < 0.7 * np.log([4, 64, 64, 64]).mean()
+    assert load_listener(listener_weights(experiment)).voice.voiced.std() > 1
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(takes, number):
+    choir = assemble_choir({"zh": [takes]}, seed=0)
+    for source in (Speaker("zh", choir.takes["zh"]), StudioSinger(choir.singers["zh"], choir.voice)):
+        labels, frames = source.phrase(0, number)
+        counts = np.diff([round(100 * span.end_sec) for span in labels.phonemes], prepend=0)
+        is_vowel = np.repeat([span.phoneme in VOWELS for span in labels.phonemes], counts)
+        assert len(frames) == len(is_vowel) and np.mean((frames.f0_hz > 0) == is_vowel) > 0.8
+        assert np.nanmedian(np.abs(note_errors(frames.f0_hz, [note[:3] for note in labels.timed_notes()]))) < 0.4
 
 
 @pytest.fixture
