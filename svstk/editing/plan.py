@@ -11,7 +11,6 @@ from svstk.editing.ears import Heard
 from svstk.editing.fitting import fit_syllables
 from svstk.editing.notes import HeardNote, find_notes
 from svstk.editing.recording import Recording
-from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, Note
 from svstk.synthesis.timing import Performance, time_phonemes
 from svstk.text.running import Lyric
@@ -37,48 +36,63 @@ class Plan:
         return round(self.performance.phonemes[-1].end_sec * FRAME_RATE)
 
 
-def sung_notes(heard: Heard, source: str) -> list[HeardNote]:
-    if notes := find_notes(heard):
-        return notes
-    raise SvstkError(f"{source}: no notes are heard in it. Give one voice singing, without accompaniment.")
-
-
 def plan_edit(recording: Recording, heard: Heard, lyrics: Sequence[Lyric], semitones: int) -> Plan:
-    found = sung_notes(heard, recording.source)
+    found = find_notes(heard, recording.source)
     contour, is_sure = _contour(recording, found)
-    for index, (note, following) in enumerate(zip(found, [*found[1:], None], strict=True)):
-        pitched = np.flatnonzero(is_sure[note.vowel_start : note.end])
-        if len(pitched) and (
-            following is None or not _touch(note, following)
-        ):  # a phrase often ends in creak or breath
-            found[index] = replace(note, end=min(note.vowel_start + max(int(pitched[-1]) + 2, _SHORTEST), note.end))
-    counts = fit_syllables(found, lyrics, heard.sounds, recording.source)
-    # A held syllable has no consonant to wait for.
-    starts = [
-        note.vowel_start if count or not _touch(before, note) else (note.start + note.vowel_start) // 2
-        for before, note, count in zip([None, *found], found, counts, strict=False)
+    found = [
+        note if _touch(note, following) else _ended_with_its_pitch(note, is_sure)
+        for note, following in zip(found, [*found[1:], None], strict=True)
     ]
-    words: list[SungWord] = []
-    notes, syllables, remaining = [], [], iter(lyrics)
-    for index, (note, count) in enumerate(zip(found, counts, strict=True)):
-        end = starts[index + 1] if index + 1 < len(found) and _touch(note, found[index + 1]) else note.end
-        seconds = (end - starts[index]) / FRAME_RATE / max(count, 1)
-        for place in range(max(count, 1)):
-            lyric = next(remaining) if count else None
-            text = lyric.word or HOLD if lyric else HOLD
-            notes.append(Note(starts[index] / FRAME_RATE + place * seconds, seconds, note.pitch_midi + semitones, text))
-            syllables.append([lyric.syllable] if lyric else [])
-            if lyric and (lyric.word or not words):
-                words.append(SungWord(lyric.word, (), notes[-1].onset_sec, 0.0))
-            words[-1] = replace(words[-1], syllables=(*words[-1].syllables, *syllables[-1]), end_sec=notes[-1].end_sec)
+    notes, sung = _with_lyrics(found, fit_syllables(found, lyrics, heard.sounds, recording.source), lyrics)
+    notes = [replace(note, pitch_midi=note.pitch_midi + semitones) for note in notes]
     leads = {note.vowel_start / FRAME_RATE: (note.vowel_start - note.start) / FRAME_RATE for note in found}
-    performance = time_phonemes(notes, syllables, holds_pitch=True, leads=leads)
-    plan = Plan(notes, performance, words, contour + semitones)
+    performance = time_phonemes(notes, [[own.syllable] if own else [] for own in sung], holds_pitch=True, leads=leads)
+    plan = Plan(notes, performance, _words(notes, sung), contour + semitones)
     return replace(plan, contour=plan.contour[np.minimum(np.arange(plan.num_frames), len(recording) - 1)])
 
 
-def _touch(before: HeardNote | None, note: HeardNote) -> bool:
-    return before is not None and before.end == note.start
+def _touch(first: HeardNote | None, second: HeardNote | None) -> bool:
+    return first is not None and second is not None and first.end == second.start
+
+
+def _ended_with_its_pitch(note: HeardNote, is_sure: np.ndarray) -> HeardNote:
+    """A phrase often ends in creak or breath, which a held vowel should not fill."""
+    pitched = np.flatnonzero(is_sure[note.vowel_start : note.end])
+    length = max(int(pitched[-1]) + 2, _SHORTEST) if len(pitched) else note.end
+    return replace(note, end=min(note.vowel_start + length, note.end))
+
+
+def _with_lyrics(
+    found: Sequence[HeardNote], counts: Sequence[int], lyrics: Sequence[Lyric]
+) -> tuple[list[Note], list[Lyric | None]]:
+    """One note for each syllable, and one for each hold, which has None."""
+    # A held syllable has no consonant to wait for, so its pitch changes halfway through the old one.
+    starts = [
+        (note.start + note.vowel_start) // 2 if not count and _touch(before, note) else note.vowel_start
+        for before, note, count in zip([None, *found], found, counts, strict=False)
+    ]
+    notes: list[Note] = []
+    sung: list[Lyric | None] = []
+    remaining = iter(lyrics)
+    for index, (note, following) in enumerate(zip(found, [*found[1:], None], strict=True)):
+        shares = max(counts[index], 1)
+        seconds = ((starts[index + 1] if _touch(note, following) else note.end) - starts[index]) / FRAME_RATE / shares
+        for place in range(shares):
+            lyric = next(remaining) if counts[index] else None
+            text = lyric.word if lyric and lyric.word else HOLD
+            notes.append(Note(starts[index] / FRAME_RATE + place * seconds, seconds, note.pitch_midi, text))
+            sung.append(lyric)
+    return notes, sung
+
+
+def _words(notes: Sequence[Note], sung: Sequence[Lyric | None]) -> list[SungWord]:
+    words: list[SungWord] = []
+    for note, lyric in zip(notes, sung, strict=True):
+        if note.lyric != HOLD or not words:
+            words.append(SungWord(note.lyric, (), note.onset_sec, note.end_sec))
+        syllables = (*words[-1].syllables, lyric.syllable) if lyric else words[-1].syllables
+        words[-1] = replace(words[-1], syllables=syllables, end_sec=note.end_sec)
+    return words
 
 
 def _contour(recording: Recording, notes: Sequence[HeardNote]) -> tuple[np.ndarray, np.ndarray]:

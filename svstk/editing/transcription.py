@@ -66,11 +66,11 @@ def transcribe(
 
 
 def heard_score(heard: "Heard", source: str, consonant_share: float) -> list[Note]:
-    from svstk.editing.plan import sung_notes
+    from svstk.editing.notes import find_notes
 
     times = (
         (n.start / FRAME_RATE, n.vowel_start / FRAME_RATE, n.end / FRAME_RATE, n.pitch_midi, "")
-        for n in sung_notes(heard, source)
+        for n in find_notes(heard, source)
     )
     return _score(list(times), consonant_share)
 
