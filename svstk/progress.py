@@ -12,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 Item = TypeVar("Item")
 console = Console(stderr=True, markup=False, highlight=False, emoji=False)
 _LOG_EVERY_SEC = 30.0
+_bars: list[Progress] = []
 
 
 def is_main_process() -> bool:
@@ -26,12 +27,19 @@ def say(message: str) -> None:
 @contextmanager
 def progress(title: str, total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
     """Yields `advance(detail)`. A terminal gets a bar; a log file gets a line now and then."""
+    if console.is_terminal and _bars:  # work inside other work: a terminal has room for one bar
+        yield lambda detail: None
+        return
     if console.is_terminal and is_main_process():
         label, detail_column = (TextColumn(text, markup=False) for text in (title, "{task.description}"))
         columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), detail_column)
         with Progress(*columns, console=console, transient=True) as bar:
             task = bar.add_task("", total=total, completed=done)
-            yield lambda detail: bar.update(task, advance=1, description=detail)
+            _bars.append(bar)
+            try:
+                yield lambda detail: bar.update(task, advance=1, description=detail)
+            finally:
+                _bars.pop()
         return
     last_line = time.monotonic()
 

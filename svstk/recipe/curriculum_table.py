@@ -16,6 +16,7 @@ from svstk.evaluation.scoring import check_metrics
 from svstk.progress import is_main_process, say
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.yingmusic_config import WITH_MELODY
 from svstk.recipe.yingmusic_packing import pack_phase
 from svstk.recipe.yingmusic_stage import Curriculum
 from svstk.storage import file_digest, fingerprint, write_document, write_text
@@ -29,7 +30,7 @@ def trained_rows(curriculum: Curriculum) -> Iterator[tuple[str, Path, bool]]:
     weights, section = curriculum.run(), curriculum.section
     start = weights.get("phase1", weights.get("speech"))
     for phase, path in weights.items():
-        yield _TITLES[phase], path, phase in ("phase2", "grpo")
+        yield _TITLES[phase], path, phase in WITH_MELODY
         if phase == "phase2":
             cka = replace(section.cka, first_weight=0.0, last_weight=0.0)
             yield "Phase 2 without CKA", curriculum.phase(phase, start, "without_cka", cka=cka), True

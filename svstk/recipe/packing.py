@@ -29,9 +29,7 @@ def model_dir(experiment: Experiment) -> Path:
 
 
 def run_packing(experiment: Experiment) -> Summary:
-    networks = {name: trained_weights(experiment, name).final for name in NETWORKS}
-    if (listener := listener_weights(experiment)).parent != BUNDLED:
-        networks["listener"] = listener
+    networks = {name: trained_weights(experiment, name).final for name in NETWORKS} | own_listener(experiment)
     voice_path = tokens_dir(experiment) / VOICE_FILE
     info, text = _info(experiment), _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
@@ -41,6 +39,12 @@ def run_packing(experiment: Experiment) -> Summary:
         return {}
 
     return run_step(model_dir(experiment), "pack", digests | {"decode and range": info, "card": text}, work)
+
+
+def own_listener(experiment: Experiment) -> dict[str, Path]:
+    """The bundled one need not travel with a model."""
+    path = listener_weights(experiment)
+    return {} if path.parent == BUNDLED else {"listener": path}
 
 
 def trained_basics(experiment: Experiment, system: str) -> ModelBasics:

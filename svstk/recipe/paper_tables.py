@@ -74,7 +74,7 @@ TABLES: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
 def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[str, Any]:
     """Finished runs are kept, so a rerun goes on where it stopped, and more seeds can be added."""
     if table not in TABLES:
-        raise SvstkError(f'there is no experiment "{table}". {suggest(table, TABLES)}')
+        raise SvstkError(f'there is no experiment "{table}". ' + suggest(table, [*TABLES, "curriculum"]))
     finished(experiment.data, "prepare")
     if table != "transcribers":
         check_metrics(experiment.config.eval)

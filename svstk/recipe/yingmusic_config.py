@@ -9,6 +9,7 @@ from svstk.systems.yingmusic.config import CkaConfig, FlowSizes, MaskingConfig, 
 from svstk.training.config import TrainConfig
 
 PHASES = ("speech", "phase1", "phase2", "grpo")
+WITH_MELODY = PHASES[2:]
 
 
 @dataclass(frozen=True)

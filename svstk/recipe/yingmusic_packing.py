@@ -5,9 +5,8 @@ from pathlib import Path
 from svstk.editing.yingmusic import YingmusicInfo
 from svstk.recipe.data_stages import tokenizer_dir
 from svstk.recipe.experiment import Experiment
-from svstk.recipe.packing import data_card, trained_basics
+from svstk.recipe.packing import data_card, own_listener, trained_basics
 from svstk.recipe.steps import Summary, run_step
-from svstk.recipe.trained import listener_weights
 from svstk.recipe.yingmusic_stage import NAME, Curriculum
 from svstk.storage import file_digest
 from svstk.synthesis.model_folder import pack_model
@@ -15,8 +14,7 @@ from svstk.synthesis.model_folder import pack_model
 _CARD = """# A YingMusic-Singer model
 
 It sings new lyrics to the melody of a recording: `svstk edit AUDIO --lyrics TEXT --model THIS_FOLDER -o OUT.wav`.
-Use a voice only with its owner's consent. Its `listener.safetensors` comes from svstk's open_voices recipe, under
-CC BY-SA 4.0.
+Use a voice only with its owner's consent.
 
 """
 
@@ -32,7 +30,7 @@ def run_yingmusic(experiment: Experiment) -> tuple[list[Summary], Path]:
 def pack_phase(curriculum: Curriculum, weights: Path, folder: Path, *, hears_melody: bool) -> Path:
     experiment, section = curriculum.experiment, curriculum.section
     networks = {"flow": weights, "autoencoder": curriculum.autoencoder, "svt": curriculum.svt}
-    networks["listener"] = listener_weights(experiment)
+    networks |= own_listener(experiment)
     needs_lyrics = not section.masking.drop_context_lyrics
     basics = vars(trained_basics(experiment, NAME))
     info = YingmusicInfo(

@@ -15,21 +15,26 @@ from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, AutoencoderObje
 from svstk.nn.objective import Objective
 from svstk.nn.weights import load_network, save_network
 from svstk.progress import is_main_process, say
+from svstk.recipe.data_stages import tokens_dir
 from svstk.recipe.examples import examples_of
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.feature_stage import SINGING, SPEECH, FeatureSets
 from svstk.recipe.steps import Summary, run_step
 from svstk.recipe.trained import WEIGHTS, listener_weights, trained_weights
-from svstk.recipe.yingmusic_config import PHASES
+from svstk.recipe.yingmusic_config import PHASES, WITH_MELODY, YingmusicSection
 from svstk.storage import file_digest
+from svstk.synthesis.model_folder import VOICE_FILE
+from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.svt import Svt
 from svstk.systems.listener.hearing import load_listener
 from svstk.systems.yingmusic.batches import Collator
 from svstk.systems.yingmusic.config import FlowConfig
 from svstk.systems.yingmusic.encoders import Encoders
+from svstk.systems.yingmusic.generator import Generator
 from svstk.systems.yingmusic.grpo import GrpoObjective
 from svstk.systems.yingmusic.network import FlowNetwork
 from svstk.systems.yingmusic.objective import FlowObjective
+from svstk.systems.yingmusic.previews import preview_flow
 from svstk.systems.yingmusic.rewards import Rewards
 from svstk.tokenizers.alignment import NUM_PITCHES
 from svstk.training.config import TrainConfig
@@ -85,29 +90,38 @@ class Curriculum:
             inputs |= {"policy": section.policy, "time_shift": section.decode.time_shift}
             files["listener"] = listener_weights(self.experiment)
 
-        def work(folder: Path) -> Summary:
-            coder = load_network(self.autoencoder, Autoencoder, self.identity)
-            encoders = Encoders(coder, load_network(self.svt, Svt, self.identity))
-            melody_size = NUM_PITCHES if section.model.melody == "pitches" else encoders.svt.config.hidden_size
-            sizes: dict[str, Any] = {"latent_size": coder.config.latent_size, "melody_size": melody_size}
-            network = FlowNetwork(FlowConfig(**as_dict(section.model), **sizes))
-            if start is not None:
-                _continue_from(load_network(start, FlowNetwork, self.identity), network)
-            examples = self._examples(material, schedule, has_sentences=phase != "speech")
-            if phase != "grpo":
-                objective = FlowObjective(network, encoders, section.cka if phase == "phase2" else None)
-                return self._save(network, folder, self._train(objective, examples, schedule, folder))
-            listener = load_listener(listener_weights(self.experiment)).to(current_device())
-            judge = Rewards(material.features, listener)
-            policy = GrpoObjective(network, encoders, judge, section.policy, section.decode.time_shift)
-            before = assess(policy, examples[1], schedule)
-            say(f"{NAME} {folder.name}: before training, validation reward {before['reward']:.3f}")
-            figures = self._train(policy, examples, schedule, folder)
-            return self._save(network, folder, figures | {"reward_before": before["reward"]})
+        inputs |= {key: path and file_digest(path) for key, path in files.items()}
+        return self._step(name or phase, inputs, partial(self._train_phase, phase, section, material, start))
 
-        return self._step(
-            name or phase, inputs | {key: path and file_digest(path) for key, path in files.items()}, work
-        )
+    def _train_phase(
+        self, phase: str, section: YingmusicSection, material: FeatureSets, start: Path | None, folder: Path
+    ) -> Summary:
+        coder, schedule = load_network(self.autoencoder, Autoencoder, self.identity), getattr(section, phase)
+        encoders = Encoders(coder, load_network(self.svt, Svt, self.identity))
+        melody_size = NUM_PITCHES if section.model.melody == "pitches" else encoders.svt.config.hidden_size
+        sizes: dict[str, Any] = {"latent_size": coder.config.latent_size, "melody_size": melody_size}
+        network = FlowNetwork(FlowConfig(**as_dict(section.model), **sizes))
+        if start is not None:
+            _continue_from(load_network(start, FlowNetwork, self.identity), network)
+        examples = self._examples(material, schedule, has_sentences=phase != "speech")
+        objective: Objective = FlowObjective(network, encoders, section.cka if phase == "phase2" else None)
+        before = {}
+        if phase == "grpo":
+            judge = Rewards(material.features, load_listener(listener_weights(self.experiment)).to(current_device()))
+            objective = GrpoObjective(network, encoders, judge, section.policy, section.decode.time_shift)
+            before = {
+                f"{name}_before": value
+                for name, value in assess(objective, examples[1], schedule).items()
+                if name != "loss"
+            }
+            say(
+                f"{NAME} {folder.name}: validation "
+                + ", ".join(f"{name} {value:.3f}" for name, value in before.items())
+            )
+        generator = Generator(network, encoders, section.decode, phase in WITH_MELODY)
+        timbre = Voice.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
+        preview = partial(preview_flow, generator, material["dev"][0], material.features, timbre)
+        return self._save(network, folder, self._train(objective, examples, schedule, folder, preview) | before)
 
     def _step(self, name: str, inputs: dict[str, Any], work: Callable[[Path], Summary]) -> Path:
         config, folder = self.experiment.config, self.folder / name
@@ -117,7 +131,7 @@ class Curriculum:
         return folder / WEIGHTS
 
     def _examples(self, sets: FeatureSets, schedule: TrainConfig, *, has_sentences: bool = True) -> list[Examples]:
-        """Held-out lyrics are placed as in synthesis, with no extra cuts."""
+        """For validation and GRPO, lyrics are placed as in synthesis, with no extra cuts."""
         section, stride = self.section, self.section.autoencoder.model.stride
         collator = Collator(section.masking, section.model.lyric_layout, stride, schedule.max_frames, has_sentences)
         plain = replace(collator, masking=replace(section.masking, cut_sentences=0.0))
@@ -126,10 +140,17 @@ class Curriculum:
             examples_of([sets["dev"]], plain),
         ]
 
-    def _train(self, objective: Objective, examples: list[Examples], schedule: TrainConfig, folder: Path) -> Summary:
+    def _train(
+        self,
+        objective: Objective,
+        examples: list[Examples],
+        schedule: TrainConfig,
+        folder: Path,
+        preview: Callable[[], dict[str, np.ndarray]] | None = None,
+    ) -> Summary:
         size = sum(weight.numel() for weight in objective.parameters() if weight.requires_grad)
         say(f"{NAME} {folder.name}: trains {size / 1e6:.1f} M weights on {describe_hardware()}")
-        run = Run(f"{NAME} {folder.name}", folder, schedule, self.experiment.config.seed)
+        run = Run(f"{NAME} {folder.name}", folder, schedule, self.experiment.config.seed, preview)
         return train(objective, examples[0], examples[1], run)
 
     def _save(self, network: torch.nn.Module, folder: Path, figures: Summary) -> Summary:

@@ -10,6 +10,7 @@ import torch
 from safetensors.torch import load_file
 
 from svstk.audio.io import write_audio
+from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
 from svstk.recipe.check_stage import run_check
 from svstk.recipe.data_stages import run_prepare, run_tokenize
@@ -67,6 +68,13 @@ def test_a_long_song_is_sung_in_parts_within_30_s_each_after_the_prompts_lyrics(
     units = {number: unit for unit, number in read_vocabulary(folder / "release").items()}
     assert {tuple(units[n] for n in r.prompt.transcript.ids) for r in requests} == {("ɥ↑", "s`", "ueɪ↓↑")}
     assert {units[r.transcript.ids[0]] for r in requests} == {"m", "p⁼wo→"}
+
+
+def test_a_maskgct_model_edits_once_it_knows_the_recordings_words(finished):
+    editor, audio = Editor(finished[0] / "work/exp/model"), finished[0] / "prompt.wav"
+    with pytest.raises(SvstkError, match="prompt.wav.*--prompt-lyrics"):
+        editor.edit(audio, "你好")
+    assert len(editor.edit(audio, "你好", prompt_lyrics="啊衣屋").samples) == 36000
 
 
 def test_what_a_maskgct_model_cannot_sing_is_explained(finished, tmp_path):

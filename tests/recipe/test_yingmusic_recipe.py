@@ -103,7 +103,8 @@ def test_two_processes_train_what_one_does(work, tmp_path):
 
 
 def test_what_is_missing_is_named(work, tmp_path):
-    assert_refused(svstk("train", "yingmusic", "--workdir", work), "speech_corpus", NO_SPEECH)
-    assert_refused(svstk("train", "yingmusik", "--workdir", work), '"yingmusic"')
-    assert_refused(svstk("train", "yingmusic", "--workdir", tmp_path / "new"), "svstk train-svt")
+    faults = [(work, "yingmusic", NO_SPEECH), (work, "yingmusik", '"yingmusic"'), (tmp_path, "yingmusic", "train-svt")]
+    for folder, name, remedy in faults:
+        with pytest.raises(SvstkError, match=remedy):
+            run_system(open_experiment(folder, jobs=1), name)
     assert_refused(svstk("experiment", "curriculum", "--workdir", work), "--bench")
