@@ -31,19 +31,19 @@ yingmusic:
   phase2: {<<: *train, steps: 7000}
   cka: {decay_steps: 500}
   grpo:
-    steps: 200
+    steps: 900
     batch_size: 4
     max_frames: 160
     learning_rate: 1.0e-4
     schedule: linear
     warmup_steps: 10
-    validate_every: 50
+    validate_every: 100
     validation_batches: 24
     keep: last
-  policy: {steps: 10, window_size: 2, window_first: 1, window_last: 5}
+  # At the paper's kl_weight of 1, so short a run barely leaves phase 2.
+  policy: {steps: 10, window_size: 2, window_first: 1, window_last: 5, kl_weight: 0.02}
   decode:
     steps: 16
-    guidance: 1.0
     prompt_frames: 40
     gap_frames: 5
     max_frames: 160
