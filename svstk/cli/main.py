@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import bench, recordings, research, scoring, shipped, singing, stages
+from svstk.cli import aligning, bench, recordings, research, scoring, shipped, singing, stages
 from svstk.errors import SvstkError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     singing.sing,
     singing.inspect,
     *recordings.COMMANDS,
+    aligning.align,
     shipped.examples,
     shipped.recipes,
     *stages.COMMANDS,

@@ -20,7 +20,7 @@ _EASY_SYLLABLE = 12.0  # shorter ones are hard to follow
 _REST_FRAMES = 8
 _SHARING_COST, _HOLDING_COST, _STARTING_COST = 1.5, 1.5, 1.0
 _HOLD_AFTER_REST_COST, _WORD_ACROSS_REST_COST = 6.0, 2.0
-_LINE_AT_REST_GAIN, _LINE_PER_PHRASE_GAIN = 3.0, 25.0  # the second where the lyrics have a line for each phrase
+_LINE_GAINS = (_REST_FRAMES, 20, 40), (3.0, 12.0, 30.0)  # for a line that ends at a rest of so many frames
 _SAME_SOUND_GAIN = 2.0
 _DRIFT_COST, _DRIFT_REACH = 0.1, 4.0  # per syllable away from an even spread, up to so many
 
@@ -34,22 +34,22 @@ def fit_syllables(notes: Sequence[HeardNote], lyrics: Sequence[Lyric], sounds: H
             f"{source}: its {lengths.sum() / FRAME_RATE:.1f} s of singing have room for {room.sum()} syllables, "
             f"but the lyrics have {len(lyrics)}. Cut words."
         )
-    are_after_rest = [False, *(b.start - a.end >= _REST_FRAMES for a, b in zip(notes, notes[1:], strict=False))]
-    has_line_per_phrase = sum(are_after_rest) == sum(lyric.ends_line for lyric in lyrics)
-    line_gain = _LINE_PER_PHRASE_GAIN if has_line_per_phrase else _LINE_AT_REST_GAIN
+    rests = np.array([0, *(later.start - note.end for note, later in zip(notes, notes[1:], strict=False))])
+    # By the syllables that are done: whether a line, or only a part of a word, has just ended.
+    ends_line = np.array([False, *(lyric.ends_line for lyric in lyrics[:-1])])
+    splits_word = np.array([False, *(not lyric.word for lyric in lyrics[1:])])
+    is_rest, line_gains = rests >= _REST_FRAMES, np.interp(rests, *_LINE_GAINS)
+    if is_rest.sum() == ends_line.sum():  # a line for each phrase
+        line_gains[:] = max(_LINE_GAINS[1])
     done = np.arange(len(lyrics) + 1)
-    at_rest = np.zeros(len(done))  # by the syllables that are done: the cost of a rest just there
-    at_rest[1:-1] = [
-        _WORD_ACROSS_REST_COST * (not after.word) - line_gain * before.ends_line
-        for before, after in zip(lyrics, lyrics[1:], strict=False)
-    ]
     shares = np.cumsum([0.25 + note.new_syllable for note in notes])
     best, choices = np.where(done == 0, 0.0, np.inf), []
-    for index, (note, is_after_rest) in enumerate(zip(notes, are_after_rest, strict=True)):
+    for index, (note, is_after_rest) in enumerate(zip(notes, is_rest, strict=True)):
         options = np.full((min(room[index], len(lyrics)) + 1, len(done)), np.inf)
         if index:
             options[0] = best + _HOLDING_COST * note.new_syllable + _HOLD_AFTER_REST_COST * is_after_rest
-        starting = (best + at_rest * is_after_rest)[:-1] + _STARTING_COST * (1 - note.new_syllable)
+        starting = best[:-1] + _STARTING_COST * (1 - note.new_syllable)
+        starting += is_after_rest * (_WORD_ACROSS_REST_COST * splits_word - line_gains[index] * ends_line)
         starting -= _SAME_SOUND_GAIN * _likeness(note, lyrics, sounds)
         for count in range(1, len(options)):
             haste = count * max(np.log(_EASY_SYLLABLE * count / lengths[index]), 0) ** 2

@@ -32,24 +32,24 @@ if TYPE_CHECKING:
     from svstk.editing.ears import Ears
 
 REPORT = "report.csv"
+_COLUMNS = ("recording", "seconds", "notes", "agreement", "problem")
+_LONGEST_NAME = 60  # characters, of up to four bytes
 _STAMPS = ".finished"
 _RECORDINGS_PER_WORKER = 16
 
 
 @dataclass(frozen=True)
 class Settings:
-    model: Path
+    model: str | None = None
     language: str | None = None
     encoding: str | None = None
+    has_singers: bool = False  # one in each subfolder
     least_agreement: float = DOUBTFUL_AGREEMENT
 
 
-def align_folder(
-    folder: Path, corpus: Path, *, model: str | None = None, has_singers: bool = False, jobs: int = 1, **options: Any
-) -> list[dict[str, Any]]:
+def align_folder(folder: Path, corpus: Path, settings: Settings, *, jobs: int = 1) -> list[dict[str, Any]]:
     """One row per recording. A TextGrid is kept, corrections and all, while its recording and lyrics stay the same."""
-    settings = Settings(find_model(model), **options)
-    read_basics(settings.model)
+    read_basics(find_model(settings.model))
     if corpus.resolve() in (folder.resolve(), *folder.resolve().parents) or corpus.is_file():
         raise SvstkError(f"{corpus}: the corpus needs a folder of its own. Choose another --output.")
     if corpus.is_dir() and any(corpus.iterdir()) and not (corpus / _STAMPS).is_dir():
@@ -58,27 +58,27 @@ def align_folder(
     (corpus / _STAMPS).mkdir(parents=True, exist_ok=True)
     with folder_lock(corpus, inside=True):
         remove_unfinished(corpus, "**/.*")
-        work, jobs = partial(_align_one, corpus, settings), min(jobs, len(recordings) // _RECORDINGS_PER_WORKER)
+        work, jobs = partial(_judged, corpus, settings), min(jobs, len(recordings) // _RECORDINGS_PER_WORKER)
         rows = list(parallel_map(work, list(recordings.items()), jobs=jobs, title="align"))
-        songs: dict[str, str] = {}
-        entries = []
-        for row, (name, audio) in zip(rows, recordings.items(), strict=True):
-            parts = audio.relative_to(folder).parts
-            singer = parts[0] if has_singers and len(parts) > 1 else folder.resolve().name
-            if not row["problem"] and row["agreement"] < settings.least_agreement:
-                row["problem"] = "it hardly sounds like its lyrics; check them, or lower --least-agreement"
-            if not row["problem"]:
-                # Takes of the same words are one song, or a test set would hold what training had heard.
-                entries.append(aligned.Entry(name, singer, songs.setdefault(row["words"], name), row["agreement"]))
-        columns = ("recording", "seconds", "notes", "agreement", "problem")
-        rows = [{column: row[column] for column in columns} for row in rows]
-        write_text(corpus / REPORT, csv_text(columns, (list(row.values()) for row in rows)))
-        aligned.write_index(corpus, entries)
-    if not entries:
-        raise SvstkError(
-            f"{folder}: no recording could be aligned; of the first: {rows[0]['problem']} See {corpus / REPORT}."
-        )
-    return rows
+        aligned.write_index(corpus, _entries(folder, recordings, rows, settings))
+        write_text(corpus / REPORT, csv_text(_COLUMNS, ([row[name] for name in _COLUMNS] for row in rows)))
+    if all(row["problem"] for row in rows):
+        raise SvstkError(f"none of the recordings could be aligned. The first is {rows[0]['problem']}")
+    return [{name: row[name] for name in _COLUMNS} for row in rows]
+
+
+def _entries(
+    folder: Path, recordings: dict[str, Path], rows: list[dict[str, Any]], settings: Settings
+) -> list[aligned.Entry]:
+    songs: dict[str, str] = {}
+    entries = []
+    for row, (name, audio) in zip(rows, recordings.items(), strict=True):
+        parts = audio.relative_to(folder).parts
+        singer = parts[0] if settings.has_singers and len(parts) > 1 else folder.resolve().name
+        if not row["problem"]:
+            # Takes of the same words are one song, or a test set would hold what training had heard.
+            entries.append(aligned.Entry(name, singer, songs.setdefault(row["words"], name), row["agreement"]))
+    return entries
 
 
 def _recordings(folder: Path, corpus: Path) -> dict[str, Path]:
@@ -90,7 +90,7 @@ def _recordings(folder: Path, corpus: Path) -> dict[str, Path]:
     taken: set[str] = set()
     for audio in (path for place in places for path in audio_files(place).values()):
         relative = audio.relative_to(folder)
-        name = safe_name("_".join(relative.with_suffix("").parts))[-60:]
+        name = safe_name("_".join(relative.with_suffix("").parts)[-_LONGEST_NAME:])
         name += f"_{fingerprint(relative.as_posix())[:6]}" * (name.casefold() in taken)
         named[name] = audio
         taken.add(name.casefold())
@@ -106,15 +106,22 @@ def _ears(model: Path) -> "Ears":
     return Ears(model)
 
 
+def _judged(corpus: Path, settings: Settings, recording: tuple[str, Path]) -> dict[str, Any]:
+    row = _align_one(corpus, settings, recording)
+    if not row["problem"] and row["agreement"] < settings.least_agreement:
+        row["problem"] = f"{recording[1]}: hardly sounds like its lyrics. Check them, or lower --least-agreement."
+    return row
+
+
 def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) -> dict[str, Any]:
     from svstk.editing.aligning import align
 
     name, audio = recording
     row: dict[str, Any] = {"recording": str(audio), "seconds": 0.0, "notes": 0, "agreement": 0.0, "problem": ""}
     stamp, labels, copy = corpus / _STAMPS / f"{name}.json", corpus / f"{name}.TextGrid", corpus / f"{name}.flac"
-    ears = _ears(settings.model)
+    ears = _ears(find_model(settings.model))
     try:
-        text = read_text(_lyrics_file(audio), settings.encoding, limit_mb=1)
+        text = read_text(lyrics_file(audio), settings.encoding, limit_mb=1)
         inputs = fingerprint(file_digest(audio), text, settings.language)
         if (
             stamp.is_file()
@@ -123,7 +130,7 @@ def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) ->
             and (kept := read_document(stamp, "stamp"))["inputs"] == inputs
         ):
             return kept["summary"] | {"recording": str(audio)}
-        lyrics = read_lyrics(text, str(_lyrics_file(audio)), settings.language)[0]
+        lyrics = read_lyrics(text, str(lyrics_file(audio)), settings.language)[0]
         heard = Recording.read(audio)
         alignment = align(ears.listen(heard), lyrics, str(audio))
     except SvstkError as error:
@@ -142,7 +149,9 @@ def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) ->
     return row
 
 
-def _lyrics_file(audio: Path) -> Path:
+def lyrics_file(audio: Path) -> Path:
+    if not audio.is_file():
+        raise SvstkError(f"{audio}: no such file or folder. Check the path.")
     if not (path := beside(audio, ".txt")).is_file():
         raise SvstkError(f"{audio}: has no lyrics. Write them in {path.name} beside it.")
     return path

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from svstk.corpora.aligned import LABELLED_BY, write_labels
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.editing.recording import Recording
 from svstk.errors import SvstkError, suggest
 from svstk.score.notes import Note
+from svstk.score.writers import WRITERS, write_score
 from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.text.phonemes import VOWELS
 from svstk.text.running import read_lyrics
@@ -63,6 +65,43 @@ def transcribe(
         remarks.append(f"the singing hardly sounds like these lyrics (agreement {aligned.agreement:.2f}); check them")
     notes = _score(_aligned_rows(aligned.phonemes, aligned.notes), ONSETS[onset])
     return Transcription(notes, recording.samples, aligned, remarks)
+
+
+def check_alignment_output(path: Path) -> None:
+    if path.suffix.lower() not in (".textgrid", *WRITERS):
+        raise SvstkError(f"{path}: cannot write this type of file. End the name in .TextGrid, {', '.join(WRITERS)}.")
+
+
+def write_alignment(path: Path, heard: Transcription) -> None:
+    assert heard.alignment is not None
+    if path.suffix.lower() in WRITERS:
+        write_score(path, heard.notes)
+    else:
+        write_labels(path, heard.alignment.phonemes, heard.alignment.notes)
+
+
+def describe_alignment(heard: Transcription) -> dict[str, Any]:
+    assert heard.alignment is not None
+    spans = heard.alignment.phonemes
+    notes = [
+        {
+            "onset_sec": round(n.onset_sec, 3),
+            "duration_sec": round(n.duration_sec, 3),
+            "pitch_midi": n.pitch_midi,
+            "lyric": n.lyric,
+        }
+        for n in heard.notes
+    ]
+    phonemes = [
+        {"start_sec": start, "end_sec": span.end_sec, "phoneme": span.phoneme}
+        for start, span in zip([0.0, *(span.end_sec for span in spans)], spans, strict=False)
+    ]
+    return {
+        "labels": LABELLED_BY,
+        "agreement": round(heard.alignment.agreement, 3),
+        "notes": notes,
+        "phonemes": phonemes,
+    }
 
 
 def heard_score(heard: "Heard", source: str, consonant_share: float) -> list[Note]:

@@ -11,7 +11,7 @@ from svstk import Singer
 from svstk.corpora.prepare import read_corpora
 from svstk.corpora.textgrid import read_textgrid, textgrid_text
 from svstk.editing import aligning
-from svstk.editing.own_corpus import align_folder
+from svstk.editing.own_corpus import Settings, align_folder
 from svstk.editing.transcription import transcribe
 from svstk.errors import SvstkError
 from svstk.systems.listener.hearing import Hearing
@@ -101,12 +101,12 @@ def test_a_folder_becomes_a_corpus_that_trains_a_voice(recordings, tmp_path):
 
 def test_corrections_are_kept_until_the_lyrics_change_and_faults_in_them_are_named(recordings, tmp_path):
     corpus = tmp_path / "corpus"
-    align_folder(recordings, corpus)
+    align_folder(recordings, corpus, Settings())
     for name, old, new in (("take_0", "D4", "F4"), ("take_1", "en_m", "em"), ("take_2", "E4", "G4")):
         grid = corpus / f"{name}.TextGrid"
         grid.write_text(grid.read_text("utf-8").replace(old, new), "utf-8")
     (recordings / "take 2.txt").write_text("月亮很打", "utf-8-sig")
-    align_folder(recordings, corpus)
+    align_folder(recordings, corpus, Settings())
     utterances, rejected = read_corpora({"aligned": corpus})
     assert [[note[2] for note in u.timed_notes()] for u in utterances][:2] == [[60, 65, 64, 65], [60, 62, 64, 62]]
     assert [(item.reason, '"em"' in item.detail) for item in rejected] == [("unknown phoneme", True)]

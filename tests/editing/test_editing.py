@@ -133,6 +133,16 @@ def test_extra_syllables_go_to_the_long_note_and_a_melisma_is_used_first():
     assert fitted == [[1, 0, 1, 1], [1, 1, 1, 1], [1, 1, 3, 1]]
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_in_a_whole_song_lines_of_any_length_start_after_the_long_rests_and_not_the_breaths(seed):
+    rng, gaps = np.random.default_rng(seed), np.tile([45, 0, 0, 0, 10, 0, 0, 0], 12)
+    notes = [HeardNote(end - 20, end - 17, end, 60, 1.0) for end in np.cumsum(gaps + 20).tolist()]
+    deaf = Hearing(*(np.zeros((notes[-1].end, width)) for width in (3, 4, len(PHONEMES))))
+    lengths = rng.integers(5, 12, 12)
+    counts = fit_syllables(notes, read_lyrics("\n".join("大" * length for length in lengths), "")[0], deaf, "")
+    assert np.reshape(counts, (12, 8)).sum(axis=1).tolist() == lengths.tolist()
+
+
 def test_loudness_follows_the_source_from_phrase_to_phrase():
     steady = np.pad(vowel(60, 1.5), (0, 24000))
     followed = follow_loudness(np.tile(steady, 2), np.concatenate([0.2 * steady, 0.4 * steady]))

@@ -7,7 +7,7 @@ import pytest
 from svstk import Singer
 from svstk.audio.io import read_audio
 from svstk.editing.editor import Editor
-from svstk.editing.own_corpus import align_folder
+from svstk.editing.own_corpus import Settings, align_folder
 from svstk.errors import SvstkError
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.systems import run_system
@@ -32,7 +32,7 @@ def clips(tmp_path):
 
 
 def test_the_curriculum_trains_packs_edits_and_makes_its_table(work, clips, tmp_path):
-    align_folder(clips, tmp_path / "speech")
+    align_folder(clips, tmp_path / "speech", Settings())
     options = ["--workdir", work, "--nj", "1", "--set", f"speech_corpus={tmp_path / 'speech'}"]
     result = svstk("train", "yingmusic", *options)
     assert result.returncode == 0, result.stderr

@@ -1,0 +1,86 @@
+"""`svstk align`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from svstk.cli.options import AsJson, Text
+from svstk.cli.singing import Encoding, Language, Model
+from svstk.errors import SvstkError
+from svstk.tables import print_table
+
+if TYPE_CHECKING:
+    from svstk.editing.transcription import Transcription
+
+
+def align(
+    source: Annotated[Path, Argument(metavar="AUDIO|DIR", help="A recording, or a folder with NAME.txt beside each.")],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="OUT", help="A .TextGrid or a score; for DIR, the corpus's folder."),
+    ] = None,
+    lyrics: Annotated[Text, Option(metavar="TEXT|FILE.txt", help="For AUDIO.  [default: NAME.txt beside it]")] = None,
+    singers: Annotated[bool, Option("--singers", help="For DIR: each subfolder is another singer.")] = False,
+    least_agreement: Annotated[
+        float | None, Option(min=0, max=1, metavar="0..1", help="For DIR: leave out what sounds less like its lyrics.")
+    ] = None,
+    model: Model = None,
+    nj: Annotated[int, Option(min=1, help="For DIR: parallel jobs.")] = 2,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+    language: Language = None,
+) -> None:
+    """Time known lyrics against a recording, or make a corpus of a folder."""
+    from svstk.editing import own_corpus, transcription
+    from svstk.synthesis.reading import typed_or_read
+
+    if source.is_dir():
+        if output is None or lyrics is not None:
+            raise SvstkError(f"{source}: a folder needs -o CORPUS, and takes its lyrics from NAME.txt, not --lyrics.")
+        least = transcription.DOUBTFUL_AGREEMENT if least_agreement is None else least_agreement
+        settings = own_corpus.Settings(model, language, encoding, singers, least)
+        return _print_corpus(own_corpus.align_folder(source, output, settings, jobs=nj), output, as_json)
+    if singers or least_agreement is not None:
+        raise SvstkError(f"{source}: not a folder, which --singers and --least-agreement are for. Leave them out.")
+    if output is not None:
+        transcription.check_alignment_output(output)
+    words = typed_or_read(str(own_corpus.lyrics_file(source)) if lyrics is None else lyrics, encoding)
+    heard = transcription.transcribe(source, lyrics=words, language=language, model=model, onset="consonant")
+    if output is not None:
+        transcription.write_alignment(output, heard)
+    return _print_alignment(heard, output, as_json)
+
+
+def _print_alignment(heard: "Transcription", output: Path | None, as_json: bool) -> None:
+    from svstk.editing.transcription import describe_alignment
+    from svstk.progress import say
+    from svstk.score.notes import pitch_name
+
+    document = describe_alignment(heard)
+    summary = f"{len(heard.notes)} notes, model-labelled, agreement {document['agreement']:.2f}"
+    for remark in heard.remarks:
+        say(f"note: {remark}")
+    if as_json:
+        print(json.dumps(document, ensure_ascii=False, indent=1))
+    elif output is None:
+        rows = ((n.lyric, f"{n.onset_sec:.2f}", f"{n.end_sec:.2f}", pitch_name(n.pitch_midi)) for n in heard.notes)
+        print_table(summary, ("lyric", "start (s)", "end (s)", "pitch"), rows)
+    else:
+        print(f"{output}: {summary}")
+
+
+def _print_corpus(rows: list[dict[str, Any]], corpus: Path, as_json: bool) -> None:
+    from svstk.corpora.aligned import LABELLED_BY
+    from svstk.editing.own_corpus import REPORT
+    from svstk.progress import say
+
+    for problem in filter(None, (row["problem"] for row in rows)):
+        say(f"left out: {problem}")
+    if as_json:
+        print(json.dumps({"labels": LABELLED_BY, "recordings": rows}, ensure_ascii=False, indent=1))
+    else:
+        seconds = [row["seconds"] for row in rows if not row["problem"]]
+        print(f"{corpus}: {len(seconds)} of {len(rows)} recordings, {sum(seconds) / 60:.1f} min, model-labelled")
+        print(f"Each is listed in {corpus / REPORT}. To train on them, give a recipe --aligned {corpus}")
