@@ -10,6 +10,7 @@ FLOOR_HZ = 60.0
 CEILING_HZ = 1400.0  # above E6, so that a soprano's C6 keeps its vibrato
 _HOP = round(STEP_SEC * SAMPLE_RATE)
 _MARGIN_FRAMES = 5
+_REACH_SEMITONES = 15  # beyond the quartiles of a voice's pitch
 _WINDOW, _MISSING_POWER, _JUMP_SEMITONES = 1024, 50.0, 6.0
 LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a label in Latin letters
 
@@ -33,6 +34,16 @@ def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: 
     times = (np.arange(num_frames) + _MARGIN_FRAMES) * STEP_SEC
     nearest = np.floor((times - pitch.x1) / STEP_SEC + 0.51).astype(int)
     return pitch.selected_array["frequency"][np.clip(nearest, 0, pitch.n_frames - 1)]
+
+
+def own_range(f0_hz: np.ndarray) -> dict[str, float]:
+    """Limits for a second pass of `track_pitch`. With the widest ones it takes hiss and breath for very high notes."""
+    if not f0_hz.any():
+        return {}
+    lower, upper = np.percentile(f0_hz[f0_hz > 0], [25, 75]) * 2 ** (
+        np.array([-_REACH_SEMITONES, _REACH_SEMITONES]) / 12
+    )
+    return {"floor_hz": max(float(lower), FLOOR_HZ), "ceiling_hz": min(float(upper), CEILING_HZ)}
 
 
 def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE, read_audio
-from svstk.audio.pitch import STEP_SEC, hz_to_midi, track_pitch, without_subharmonics
+from svstk.audio.pitch import STEP_SEC, hz_to_midi, own_range, track_pitch, without_subharmonics
 from svstk.audio.world import HOP, WorldFrames, analyze
 from svstk.errors import SvstkError
 from svstk.progress import track
@@ -60,9 +60,11 @@ class Recording:
 
 def _analysed(samples: np.ndarray) -> WorldFrames:
     """In pieces, as the full spectra of a song would take gigabytes."""
-    starts, pieces = range(0, len(samples) // HOP, _PIECE), []
+    starts, pieces, limits = range(0, len(samples) // HOP, _PIECE), [], own_range(track_pitch(samples))
     for start in track(starts, "analyse", len(starts)) if len(starts) > 1 else starts:
         first = max(start - _OVERLAP, 0)
         piece = samples[first * HOP : (start + _PIECE + _OVERLAP) * HOP]
-        pieces.append(analyze(piece, without_subharmonics(piece, track_pitch(piece)))[start - first :][:_PIECE])
+        pieces.append(
+            analyze(piece, without_subharmonics(piece, track_pitch(piece, **limits)))[start - first :][:_PIECE]
+        )
     return WorldFrames.join(pieces)

@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from svstk.audio.pitch import LabelledNote, note_errors
+from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.pitch import LabelledNote, note_errors, own_range, track_pitch
 from svstk.evaluation import quality, words
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording
@@ -70,8 +71,10 @@ def _f0_correlation(trial: Trial) -> float | None:
 
 
 def _frame_correlation(trial: Trial) -> float | None:
-    length = min(len(trial.generated.f0_hz), len(trial.reference.f0_hz))
-    pairs = np.stack([trial.generated.f0_hz[:length], trial.reference.f0_hz[:length]])
+    tracks = [
+        track_pitch(own.at_rate(SAMPLE_RATE), **own_range(own.f0_hz)) for own in (trial.generated, trial.reference)
+    ]
+    pairs = np.stack([f0_hz[: min(map(len, tracks))] for f0_hz in tracks])
     return _correlation(np.log(pairs[:, (pairs > 0).all(axis=0)]))
 
 
@@ -153,7 +156,9 @@ METRICS = {
         "F0 corr. by frame ↑",
         "reference",
         _frame_correlation,
-        lambda _: "Pearson, of log F0 where both are voiced; Praat 60-1400 Hz, 10 ms, no DTW",
+        lambda _: (
+            "Pearson, of log F0 where both are voiced, no DTW; Praat, within 15 semitones of each file's quartiles"
+        ),
     ),
     "vuv": Metric(
         "V/UV error ↓", "reference", _voicing_error, _with_pitch("share of pairs with just one frame voiced")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.score.notes import HOLD, Note
-from svstk.text.phonemes import BREATH, SILENCE, SOUNDS, Syllable
+from svstk.text.phonemes import BREATH, SILENCE, SOUNDS, Syllable, is_voiced
 from svstk.tokenizers.interfaces import FRAME_RATE
 
 # Seconds at an easy pace, closure included.
@@ -64,13 +64,13 @@ def time_phonemes(
     A note starts with its consonant, as in a corpus's labels. That would take half of a quick note's pitch from it,
     so with `holds_pitch` the note before goes on into the consonant.
 
-    `leads` gives, by a note's onset, the seconds that a singer spent on consonants there. Ours stretch towards that.
+    `leads` gives, by a note's onset, the seconds that a singer spent on consonants there. Voiceless ones grow to that.
     """
     line = _group(notes, syllables)
     for sung in line:
         sung.onset_secs, sung.coda_secs = _lengths(sung.syllable.onset, pace), _lengths(sung.syllable.coda, pace)
         sung.vowel_start, sung.end = sung.notes[0].onset_sec, sung.notes[-1].end_sec
-        if leads and sung.onset_secs:
+        if leads and not all(map(is_voiced, sung.syllable.onset)):
             stretch = min(max(leads.get(sung.vowel_start, 0.0) / sum(sung.onset_secs), 1.0), _LONGEST_STRETCH)
             sung.onset_secs = [seconds * stretch for seconds in sung.onset_secs]
     for before, sung in zip([None, *line], line, strict=False):

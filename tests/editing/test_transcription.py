@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from svstk.audio.io import read_audio, write_audio
-from svstk.audio.pitch import without_subharmonics
+from svstk.audio.pitch import track_pitch, without_subharmonics
 from svstk.editing import recording
 from svstk.editing.transcription import transcribe
 from svstk.errors import SvstkError
@@ -47,6 +47,13 @@ def test_a_long_recording_is_heard_across_its_seams(sung, tmp_path, monkeypatch)
         (a + n * len(samples) / 24000, b + n * len(samples) / 24000, p) for n in range(3) for a, b, p in TRUE_NOTES
     ]
     assert note_f1(truth, transcribe(tmp_path / "long.flac", onset="vowel").notes) == 1
+
+
+def test_a_whistle_far_above_the_voice_is_not_its_pitch(tmp_path):
+    whistle = 0.05 * np.sin(2 * np.pi * 1200 * np.arange(3000) / 24000)
+    write_audio(tmp_path / "a.wav", np.concatenate([tune((50, 55)), whistle, tune((52, 64))]))
+    assert track_pitch(read_audio(tmp_path / "a.wav")).max() == pytest.approx(1200, rel=0.01)
+    assert recording.Recording.read(tmp_path / "a.wav").frames.f0_hz.max() < 700
 
 
 def test_a_pitch_taken_an_octave_low_is_raised():
