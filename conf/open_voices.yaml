@@ -4,11 +4,18 @@ rendering:
   phrases: {zh: 4600, en: 2400, ja: 1000} # of about six seconds each
   speech_phrases: {zh: 1500, en: 500}
   studio_phrases: {zh: 1000, en: 400, ja: 150}
+  styled_phrases: {zh: 4800, en: 2400, ja: 800}
 tokenizer: {num_codebooks: 6, semantic_size: 512, fit_minutes: 45}
 # A rendered singer has one voice, so a prompt says nothing about her tokens. Real voices as prompts keep the
 # networks steady when they meet one.
 prompts: {max_frames: 30, stranger_share: 0.8, drop_probability: 0.5}
 half_weights: true
+
+# A rendered technique lasts for a whole phrase or for a few notes, and SPSinger would not be told of it.
+spsinger: {plain_only: true}
+tcsinger: &styled
+  prompts: {stranger_share: 1, least_share: 0.95}
+tcsinger2: *styled
 
 svt:
   model: {hidden_size: 96, num_layers: 2, num_heads: 4, conv_kernel: 9}

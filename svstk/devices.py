@@ -47,6 +47,13 @@ def inference_precision(wanted: str, width: int) -> str:
     return wanted
 
 
+def inference_autocast(wanted: str, width: int) -> torch.autocast:
+    if wanted == "int8":
+        raise SvstkError("--precision int8: only CoMelSinger runs in it. Choose auto, fp32, bf16 or fp16.")
+    dtype = {"bf16": torch.bfloat16, "fp16": torch.float16}.get(inference_precision(wanted, width))
+    return torch.autocast(current_device().type, dtype, enabled=dtype is not None)
+
+
 def describe_hardware() -> str:
     if uses_gpu():
         return f"{torch.cuda.device_count()} x {torch.cuda.get_device_name()}"

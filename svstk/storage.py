@@ -30,6 +30,7 @@ FORMAT_VERSIONS = {
     "tokenizer": 1,
     "tokens": 1,
     "voice": 1,
+    "voices": 1,
     "weights": 1,
 }
 _LINKED_BYTES = 100_000_000

@@ -13,6 +13,8 @@ import torch
 
 from svstk.audio.io import write_audio
 from svstk.corpora.export import write_m4singer, write_opencpop
+from svstk.features.phrase import Phrase
+from svstk.recipe.config import load_recipe_config
 from svstk.recipe.data_stages import run_prepare, run_tokenize
 from svstk.recipe.decode_stage import run_decode
 from svstk.recipe.eval_stage import run_eval
@@ -109,6 +111,50 @@ def write_mir_st500(folder):
     return folder
 
 
+def gtsinger_word(text, start, end, phonemes, notes, **labels):
+    """Its phonemes, and its notes, share its time evenly."""
+
+    def times(count):
+        return np.linspace(start, end, count + 1).round(3).tolist()
+
+    word = {"word": text, "start_time": start, "end_time": end, "ph": phonemes, "note": notes}
+    word |= {"ph_start": times(len(phonemes))[:-1], "ph_end": times(len(phonemes))[1:]}
+    word |= {"note_start": times(len(notes))[:-1], "note_end": times(len(notes))[1:]}
+    flags = {
+        name: ["0"] * len(phonemes) for name in ("mix", "falsetto", "breathy", "pharyngeal", "vibrato", "glissando")
+    }
+    return word | flags | {"singing_method": "pop", "emotion": "sad", "pace": "slow", "range": "medium"} | labels
+
+
+def write_gtsinger(root):
+    for singer, lowest in (("ZH-Alto-1", 57), ("ZH-Tenor-1", 48)):
+        for song in range(5):
+            folder, pitches = (
+                root / "Chinese" / singer / "Breathy" / f"歌 {song}",
+                [lowest + song, lowest + 5, lowest + 2],
+            )
+            write_audio(folder / "Paired_Speech_Group/0000.wav", tune([lowest - 3] * 2))
+            for group, flag in (("Control_Group", "0"), ("Breathy_Group", "1")):
+                words = [
+                    gtsinger_word("啊", place / 2, (place + 1) / 2, ["a"], [pitch], breathy=[flag])
+                    for place, pitch in enumerate(pitches)
+                ]
+                write_audio(folder / group / "0000.wav", np.concatenate([vowel(pitch, 0.5, "a") for pitch in pitches]))
+                (folder / group / "0000.json").write_text(json.dumps(words), "utf-8")
+    return root
+
+
+def random_phrase(seed, styles=0):
+    rng = np.random.default_rng(seed)
+    utterance = random_utterance(rng, 55, 2.5, id="", singer="", song="")
+    count = round(utterance.duration_sec * 50)
+    return Phrase.of_spans(utterance.phonemes, utterance.notes, count, np.full(count, styles))
+
+
+def tiny_sections():
+    return load_recipe_config(TINY)
+
+
 def token_item(number, singer):
     """Its semantic tokens all equal its number, so that a prompt shows where it came from."""
     rng = np.random.default_rng(number)
@@ -137,6 +183,14 @@ def scrambled(network):
         for weight in network.parameters():
             weight.copy_(0.3 * torch.randn(weight.shape, generator=generator))
     return network.eval()
+
+
+def trained_parts(objective, batch, loss="loss"):
+    """The modules, two levels down, that this loss's gradient reaches."""
+    objective.zero_grad()
+    objective(batch)[loss].backward()
+    moved = (name for name, weight in objective.named_parameters() if weight.grad is not None and weight.grad.any())
+    return {".".join(name.split(".")[:2]) for name in moved}
 
 
 def tiny_s2a(codebooks=CODEBOOKS):

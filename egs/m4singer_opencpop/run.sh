@@ -2,8 +2,8 @@
 # CoMelSinger, from corpora to a report.
 #
 #   ./run.sh --stage 0 --stop-stage 7 [--m4singer DIR] [--opencpop DIR] [--opensinger DIR] [--pjs DIR]
-#            [--aligned DIR] [--base small|maskgct|none|DIR] [--test-songs A,B|official] [--config NAME|FILE]
-#            [--set KEY=VALUE] [--ngpu N] [--nj N] [--workdir DIR] [--metrics A,B]
+#            [--gtsinger DIR] [--aligned DIR] [--base small|maskgct|none|DIR] [--test-songs A,B|official]
+#            [--config NAME|FILE] [--set KEY=VALUE] [--ngpu N] [--nj N] [--workdir DIR] [--metrics A,B]
 #
 # Stages: 0 check, 1 prepare, 2 tokenize, 3 train SVT, 4 train T2S, 5 train S2A, 6 decode, 7 score.
 # The work folder remembers the corpora, base, config and test songs. `svstk check --help` lists every option.
@@ -14,4 +14,4 @@ recipe=$(cd "$(dirname "$0")" && pwd)
 . "$recipe/../run_stages.sh"
 
 run_stages "$recipe" ${M4SINGER:+--m4singer "$M4SINGER"} ${OPENCPOP:+--opencpop "$OPENCPOP"} \
-    ${OPENSINGER:+--opensinger "$OPENSINGER"} ${PJS:+--pjs "$PJS"} "$@"
+    ${OPENSINGER:+--opensinger "$OPENSINGER"} ${PJS:+--pjs "$PJS"} ${GTSINGER:+--gtsinger "$GTSINGER"} "$@"

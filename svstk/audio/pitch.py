@@ -12,6 +12,7 @@ _HOP = round(STEP_SEC * SAMPLE_RATE)
 _MARGIN_FRAMES = 5
 _REACH_SEMITONES = 15  # beyond the quartiles of a voice's pitch
 _WINDOW, _MISSING_POWER, _JUMP_SEMITONES = 1024, 50.0, 6.0
+_HELD_FRAMES, _SWING_FRAMES, _HELD_SEMITONES, _LEAST_HELD_SHARE = 8, 17, 0.3, 0.21
 LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a label in Latin letters
 
 
@@ -60,6 +61,20 @@ def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
     for stretch, votes in zip(np.split(repaired, jumps), np.split(is_low, jumps), strict=True):
         stretch *= 1 + (votes.mean() > 0.5)
     return repaired
+
+
+def held_share(f0_hz: np.ndarray) -> float:
+    """The share of the voiced frames that lie in a quarter of a second of one note, vibrato or none."""
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(hz_to_midi(f0_hz), (0, _HELD_FRAMES + _SWING_FRAMES)), _HELD_FRAMES + _SWING_FRAMES
+    )
+    drift = np.abs(windows[:, -_SWING_FRAMES:].mean(axis=1) - windows[:, :_SWING_FRAMES].mean(axis=1))
+    is_held = (windows > 0).all(axis=1) & (drift < _HELD_SEMITONES)
+    return np.count_nonzero(is_held) / max(np.count_nonzero(f0_hz), 1)
+
+
+def is_spoken(f0_hz: np.ndarray) -> bool:
+    return held_share(f0_hz) < _LEAST_HELD_SHARE
 
 
 def fill_unvoiced(values: np.ndarray, is_voiced: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import aligning, bench, recordings, research, scoring, shipped, singing, stages
+from svstk.cli import aligning, bench, experiments, recordings, research, scoring, shipped, singing, stages
 from svstk.errors import SvstkError
 
 app = typer.Typer(
@@ -31,7 +31,7 @@ for command in (
 ):
     app.command()(command)
 app.command("eval")(scoring.evaluate)
-for command in (*research.COMMANDS, bench.bench):
+for command in (experiments.experiment, *research.COMMANDS, bench.bench):
     app.command()(command)
 
 

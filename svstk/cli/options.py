@@ -29,6 +29,7 @@ class StageOptions:
     workdir: Annotated[Path, Option(metavar="DIR", help="Holds data/, dump/ and exp/.")] = Path()
     m4singer: Annotated[Text, Option(metavar="DIR", help="The M4Singer corpus.")] = None
     opencpop: Annotated[Text, Option(metavar="DIR", help="The Opencpop corpus.")] = None
+    gtsinger: Annotated[Text, Option(metavar="DIR", help="The GTSinger corpus, with its styles.")] = None
     pjs: Annotated[Text, Option(metavar="DIR", help="The PJS corpus.")] = None
     nit: Annotated[Text, Option(metavar="DIR", help="The NIT-SONG070 corpus.")] = None
     opensinger: Annotated[Text, Option(metavar="DIR", help="OpenSinger, as prompts for the unseen test set.")] = None
@@ -52,7 +53,10 @@ class StageOptions:
     precision: Annotated[Text, Option(metavar=PRECISIONS, help="For decode; auto goes by the device.")] = None
     metrics: Annotated[
         Text,
-        Option(metavar="A,B", help="Of mcd, f0rmse, secs, ffe, f0corr, f0frames, vuv, notes, singmos, dnsmos, per."),
+        Option(
+            metavar="A,B",
+            help="Of mcd, f0rmse, secs, ffe, f0corr, f0frames, vuv, notes, vibrato, hnr, glide, singmos, dnsmos, per.",
+        ),
     ] = None
     protocol: Annotated[Text, Option(metavar="svstk|espnet", help="For mcd, f0rmse, f0corr and vuv.")] = None
     speaker_encoder: Annotated[Text, Option(metavar="ge2e|wavlm|DIR", help="For secs.")] = None

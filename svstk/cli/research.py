@@ -1,58 +1,16 @@
-"""The commands behind the papers' other tables."""
+"""Tools for research that need no work folder."""
 
 import json
-import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from svstk.cli.options import AsJson, Bench, BenchIds, BenchRoot, BenchTask, StageOptions, Text, stage_command
+from svstk.cli.options import AsJson, BenchIds, BenchRoot, BenchTask, Text
 from svstk.errors import SvstkError
 from svstk.tables import print_table
 
 Folder = Path | None
-
-
-@stage_command
-def experiment(
-    options: StageOptions,
-    table: Annotated[
-        str,
-        Argument(
-            metavar="ablations|transcribers|strategies|curriculum",
-            help="CoMelSinger's Table V, VI or VII; YingMusic-Singer's Table 4, which needs --bench.",
-        ),
-    ],
-    seeds: Annotated[str, Option(metavar="0,1,2", help="Each row is run once per seed.")] = "0",
-    bench: Bench = None,
-    root: BenchRoot = None,
-    ids: BenchIds = None,
-) -> None:
-    """Run one of the papers' experiments in a recipe's work folder."""
-    if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", seeds):
-        raise SvstkError(f"--seeds {seeds}: expected whole numbers, as in --seeds 0,1,2.")
-    if (table == "curriculum") != (bench is not None) or (bench is not None and seeds != "0"):
-        raise SvstkError("curriculum needs --bench, which no other experiment takes; its one seed is --set seed=N.")
-    if bench is None:
-        with options.stage(in_processes=True) as opened:
-            from svstk.recipe.paper_tables import run_table
-
-            results = run_table(opened, table, sorted({int(seed) for seed in seeds.split(",")}))
-    else:
-        from svstk.corpora.lyric_edit_bench import TASKS, read_cases
-        from svstk.evaluation.edits import default_metrics
-
-        tasks = {task: read_cases(bench, root, task, ids) for task in TASKS}
-        with replace(options, metrics=options.metrics or default_metrics(options.whisper)).stage(
-            in_processes=True
-        ) as opened:
-            from svstk.recipe.curriculum_table import run_curriculum_table
-
-            results = run_curriculum_table(opened, tasks)
-    print_table(table, results["columns"], results["table"])
-    print(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}", sep="\n")
 
 
 def edit_bench(
@@ -180,4 +138,4 @@ def _print_json(document: Any) -> None:
     print(json.dumps(document, ensure_ascii=False, indent=1))
 
 
-COMMANDS = (experiment, edit_bench, leakage, listening_test, phones)
+COMMANDS = (edit_bench, leakage, listening_test, phones)

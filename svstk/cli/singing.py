@@ -38,6 +38,12 @@ def sing(
         Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT models.")
     ] = None,
     model: Model = None,
+    technique: Annotated[
+        list[str] | None,
+        Option(metavar="NAME[:3-8]", help="Such as vibrato, breathy or glissando, on all notes or those; repeatable."),
+    ] = None,
+    style: Annotated[Text, Option(metavar="TEXT", help='For the TCSingers, as in "a breathy alto".')] = None,
+    style_prompt: Annotated[Path | None, Option(metavar="AUDIO", help="For the TCSingers: sing like this.")] = None,
     transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
     seed: Seed = 0,
     precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
@@ -54,11 +60,14 @@ def sing(
     """Sing a score in the voice of a prompt."""
     from svstk.synthesis.singer import Singer
 
-    check_outputs(output, plot, {"prompt": prompt})
+    check_outputs(output, plot, {"prompt": prompt, "style prompt": style_prompt})
     song = Singer(model, precision=precision).sing(
         score,
         prompt=prompt,
         prompt_lyrics=prompt_lyrics,
+        technique=technique or (),
+        style=style,
+        style_prompt=style_prompt,
         transpose=semitones_of(transpose),
         seed=seed,
         lyrics=lyrics,
@@ -126,6 +135,7 @@ def inspect(
     else:
         rows = (
             (
+                number,
                 n["place"],
                 f"{n['onset_sec']:.3f}",
                 f"{n['duration_sec']:.3f}",
@@ -133,10 +143,10 @@ def inspect(
                 n["lyric"],
                 " ".join(n["phonemes"]),
             )
-            for n in read["notes"]
+            for number, n in enumerate(read["notes"], 1)
         )
         print_table(
-            f"{len(read['notes'])} notes", ("place", "onset (s)", "length (s)", "pitch", "lyric", "phonemes"), rows
+            f"{len(read['notes'])} notes", ("#", "place", "onset (s)", "length (s)", "pitch", "lyric", "phonemes"), rows
         )
     for remark in read["remarks"]:
         say(f"note: {remark}")

@@ -105,9 +105,10 @@ def _train(options: StageOptions, *networks: str) -> None:
 
 @stage_command
 def train(
-    options: StageOptions, system: Annotated[str, Argument(metavar="yingmusic", help="The system to train.")]
+    options: StageOptions,
+    system: Annotated[str, Argument(metavar="spsinger|tcsinger|tcsinger2|yingmusic", help="The system to train.")],
 ) -> None:
-    """After stage 3: train another paper's system, and pack it."""
+    """After stage 2, or 3 for yingmusic: train another paper's system, and pack it."""
     with options.stage(in_processes=True) as experiment:
         from svstk.recipe.systems import run_system
 

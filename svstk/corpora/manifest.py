@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
+from svstk.corpora.records import NoteSpan, PhonemeSpan, StyleSpan, Utterance
 from svstk.errors import SvstkError
 from svstk.storage import atomic_path, check_header, header, parse_json
 
@@ -17,7 +17,8 @@ from svstk.storage import atomic_path, check_header, header, parse_json
 def utterance_of(fields: dict[str, Any]) -> Utterance:
     """From `vars(utterance)` after a trip through JSON."""
     phonemes, notes = (PhonemeSpan(*span) for span in fields["phonemes"]), (NoteSpan(*span) for span in fields["notes"])
-    spans: dict[str, Any] = {"phonemes": tuple(phonemes), "notes": tuple(notes)}
+    styles = (StyleSpan(tuple(names), end_sec) for names, end_sec in fields.get("styles", ()))
+    spans: dict[str, Any] = {"phonemes": tuple(phonemes), "notes": tuple(notes), "styles": tuple(styles)}
     return Utterance(**(fields | spans))
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from svstk.corpora import aligned, m4singer, mir_st500, nit, opencpop, opensinger, pjs
+from svstk.corpora import aligned, gtsinger, m4singer, mir_st500, nit, opencpop, opensinger, pjs
 from svstk.corpora.records import Records
 from svstk.errors import SvstkError, suggest
 
@@ -24,6 +24,7 @@ class Reader(Protocol):
 READERS: dict[str, Reader] = {
     "m4singer": m4singer,
     "opencpop": opencpop,
+    "gtsinger": gtsinger,
     "pjs": pjs,
     "opensinger": opensinger,
     "nit": nit,

@@ -22,6 +22,11 @@ class NoteSpan(NamedTuple):
     lyric: str = ""
 
 
+class StyleSpan(NamedTuple):
+    names: tuple[str, ...]  # of STYLES
+    end_sec: float
+
+
 @dataclass(frozen=True)
 class Utterance:
     """Spans follow each other without gaps from time 0. A recording that serves only as a prompt has none."""
@@ -36,6 +41,8 @@ class Utterance:
     notes: tuple[NoteSpan, ...] = ()
     duration_sec: float = 0.0
     start_sec: float | None = None  # set when the utterance is a part of the audio file
+    styles: tuple[StyleSpan, ...] = ()
+    speech: str = ""  # the singer reading the same lyrics: a path from the audio's folder
 
     def timed_notes(self) -> list[tuple[float, float, int, str]]:
         """(start s, end s, MIDI, lyric) of the sung notes."""

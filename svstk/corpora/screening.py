@@ -39,6 +39,7 @@ def screen(utterance: Utterance, *, wav_dir: Path, config: DataConfig) -> Screen
         if np.mean(f0_hz > 0) < 0.1:
             raise LabelError("audio has no pitch", "it is noise or whisper")
         octaves = _octaves_off(utterance, f0_hz) if utterance.notes else 0
+        speech = _read_speech(utterance, config)
     except LabelError as error:
         return Rejected(utterance.id, utterance.corpus, error.reason, error.detail or utterance.audio)
     path = wav_dir / utterance.corpus / f"{safe_name(utterance.id)}.wav"
@@ -47,7 +48,19 @@ def screen(utterance: Utterance, *, wav_dir: Path, config: DataConfig) -> Screen
     saved = replace(
         utterance, id=path.stem, audio=str(path), notes=notes, duration_sec=len(samples) / SAMPLE_RATE, start_sec=None
     )
+    if speech is not None:
+        saved = replace(saved, speech=f"{path.stem}.speech.wav")
+        write_audio(path.parent / saved.speech, speech)
     return Screened(saved, float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), octaves)
+
+
+def _read_speech(utterance: Utterance, config: DataConfig) -> np.ndarray | None:
+    if not utterance.speech:
+        return None
+    try:
+        return read_audio(Path(utterance.audio).parent / utterance.speech, duration_sec=config.max_sec)
+    except SvstkError as error:
+        raise LabelError("its spoken reading is empty or unreadable", str(error)) from None
 
 
 def _read_to_length(utterance: Utterance, config: DataConfig) -> np.ndarray:

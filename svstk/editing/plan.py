@@ -33,7 +33,7 @@ class Plan:
     @property
     def num_frames(self) -> int:
         """A little more than the recording has, if it ends on a note."""
-        return round(self.performance.phonemes[-1].end_sec * FRAME_RATE)
+        return self.performance.num_frames
 
 
 def plan_edit(recording: Recording, heard: Heard, lyrics: Sequence[Lyric], semitones: int) -> Plan:

@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from svstk.config import build
-from svstk.devices import current_device, inference_precision
+from svstk.devices import current_device, inference_autocast
 from svstk.editing.editor import Prompt
 from svstk.editing.plan import Plan
 from svstk.editing.recording import Recording
@@ -22,9 +21,8 @@ from svstk.nn.autoencoder import Autoencoder
 from svstk.nn.weights import load_network
 from svstk.progress import track
 from svstk.storage import read_document
-from svstk.synthesis.engine import join_parts
 from svstk.synthesis.model_folder import INFO_FILE, ModelBasics, network_path
-from svstk.synthesis.phrasing import plan_parts
+from svstk.synthesis.phrasing import join_parts, plan_parts
 from svstk.synthesis.voice import best_window
 from svstk.systems.comelsinger.svt import Svt
 from svstk.systems.yingmusic.config import SamplingConfig
@@ -34,12 +32,11 @@ from svstk.systems.yingmusic.lyrics import Sentence, labelled_sentences
 from svstk.systems.yingmusic.network import FlowNetwork
 from svstk.text.phonemes import PHONEME_IDS
 from svstk.text.running import read_lyrics
-from svstk.tokenizers.alignment import align_phonemes, frame_counts
+from svstk.tokenizers.alignment import align_spans
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import FRAME_RATE, SAMPLES_PER_FRAME, Clip, Timbre
 
 _TIMBRE_FRAMES = 15 * FRAME_RATE
-_REDUCED = {"bf16": torch.bfloat16, "fp16": torch.float16}
 
 
 @dataclass(frozen=True)
@@ -60,16 +57,11 @@ class YingmusicPerformer:
         network = load_network(network_path(folder, "flow"), FlowNetwork, identity).to(device)
         autoencoder = load_network(network_path(folder, "autoencoder"), Autoencoder, identity)
         encoders = Encoders(autoencoder, load_network(network_path(folder, "svt"), Svt, identity)).to(device)
-        if precision == "int8":
-            raise SvstkError("--precision int8: YingMusic-Singer does not run in it. Choose auto, fp32, bf16 or fp16.")
-        dtype = _REDUCED.get(inference_precision(precision, network.config.hidden_size))
-        self.autocast = partial(torch.autocast, device.type, dtype, enabled=dtype is not None)
+        self.autocast = partial(inference_autocast, precision, network.config.hidden_size)
         self.generator = Generator(network, encoders, info.decode, info.hears_melody)
 
     def perform(self, plan: Plan, melody: Recording, prompt: Prompt, seed: int) -> np.ndarray:
-        config, spans = self.info.decode, plan.performance.phonemes
-        counts = frame_counts([span.end_sec for span in spans], plan.num_frames)
-        aligned = align_phonemes(np.array([PHONEME_IDS[span.phoneme] for span in spans]), counts)[: len(melody)]
+        config, aligned = self.info.decode, align_spans(plan.performance.phonemes, plan.num_frames)[: len(melody)]
         timbre, own_timbre = self._timbre(prompt.recording), self._timbre(melody)
         context = self._context(prompt, timbre)
         frames = np.repeat(context.features[-1:], len(aligned), axis=0)  # silence

@@ -10,7 +10,7 @@ import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import LabelledNote, note_errors, own_range, track_pitch
-from svstk.evaluation import quality, words
+from svstk.evaluation import quality, techniques, words
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording
 
@@ -168,6 +168,24 @@ METRICS = {
         "notes",
         _note_accuracy,
         lambda _: "share of the score's notes whose median pitch is within 50 cents; Praat 60-1400 Hz",
+    ),
+    "vibrato": Metric(
+        "Vibrato (cents)",
+        "audio",
+        lambda t: techniques.vibrato_cents(t.generated.f0_hz),
+        lambda _: "amplitude of the best-fitting 4-8 Hz swing of pitch, in 0.3 s windows that stay on one note; Praat",
+    ),
+    "hnr": Metric(
+        "HNR (dB)",
+        "audio",
+        lambda t: techniques.harmonicity_db(t.generated.at_rate(SAMPLE_RATE)),
+        lambda _: "median harmonics-to-noise ratio of the frames above 0 dB; Praat's cross-correlation, from 60 Hz",
+    ),
+    "glide": Metric(
+        "Glide (ms)",
+        "notes",
+        lambda t: techniques.arrival_ms(t.generated.f0_hz, t.item.notes),
+        lambda _: "time that a note's first 0.25 s, or first half, spends over a semitone from it; Praat",
     ),
     "singmos": Metric(
         "SingMOS ↑",

@@ -11,6 +11,7 @@ from svstk.storage import write_document, write_text
 from svstk.tables import csv_text
 
 Results = dict[str, Any]
+_DIGITS = {"mcd": 2, "singmos": 2, "dnsmos": 2, "hnr": 1, "vibrato": 0, "glide": 0}
 
 
 def collect(rows: Sequence[Row], config: EvalConfig, headline: str, remarks: Sequence[str]) -> Results:
@@ -35,17 +36,18 @@ def as_table(results: Results) -> tuple[list[str], list[list[str]]]:
     names = list(results["protocol"])
     columns = ["Test set", "System", "Files", *(METRICS[name].title for name in names)]
     rows = [
-        [row["test_set"], row["system"], str(row["files"]), *(_cell(row, n) for n in names)] for row in results["rows"]
+        [row["test_set"], row["system"], str(row["files"]), *(figure_text(row, n) for n in names)]
+        for row in results["rows"]
     ]
     return columns, rows
 
 
-def _cell(row: dict[str, Any], name: str) -> str:
+def figure_text(row: dict[str, Any], name: str) -> str:
     if name not in row["mean"]:
         return "–"
     if row["mean"][name] is None:
         return "undefined"
-    digits = 2 if name in ("mcd", "singmos", "dnsmos") else 3
+    digits = _DIGITS.get(name, 3)
     spread = "n/a" if row["ci95"][name] is None else f"{row['ci95'][name]:.{digits}f}"
     counted = f" ({row['count'][name]} files)" if row["count"][name] < row["files"] else ""
     return f"{row['mean'][name]:.{digits}f} ± {spread}{counted}"

@@ -23,6 +23,12 @@ class Features(Protocol):
     def decode(self, frames: np.ndarray, timbre: Timbre) -> Clip:
         """Its samples are T * SAMPLES_PER_FRAME."""
 
+    def with_pitch(self, frames: np.ndarray, contour: np.ndarray) -> np.ndarray:
+        """Frames that hold their pitch apart from their spectrum take these [T] MIDI pitches; others stay."""
+
+    def varied(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Frames without a timbre, as if it had been measured a little wrongly; others stay."""
+
 
 def load_features(config: FeatureConfig, tokenizers: Tokenizers, formant_emphasis: float = 0.0) -> Features:
     if config.kind == "mel":

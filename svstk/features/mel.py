@@ -60,6 +60,12 @@ class MelFeatures:
         samples = self._vocoder(torch.from_numpy(mel).float().to(current_device())).float().cpu().numpy()
         return Clip(resample(samples, self._rate, SAMPLE_RATE)[: len(frames) * SAMPLES_PER_FRAME])
 
+    def with_pitch(self, frames: np.ndarray, contour: np.ndarray) -> np.ndarray:
+        return frames
+
+    def varied(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return frames
+
 
 def _rows_at(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(places, np.arange(len(rows)), column) for column in rows.T], axis=1)

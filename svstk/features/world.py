@@ -32,17 +32,17 @@ class WorldFeatures:
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
         neutral = remove_timbre(clip.frames, timbre)
-        pitch = paired_pitch(hz_to_midi(neutral.f0_hz))
-        is_voiced = pitch > 0
-        offset = fill_unvoiced(pitch - _MIDDLE_MIDI, is_voiced)
+        return self.with_pitch(paired_spectra(neutral) / _SPECTRUM_SCALE, paired_pitch(hz_to_midi(neutral.f0_hz)))
+
+    def with_pitch(self, frames: np.ndarray, contour: np.ndarray) -> np.ndarray:
+        is_voiced = contour > 0
+        offset = fill_unvoiced(contour - _MIDDLE_MIDI, is_voiced)
         angles = [wave(2 * np.pi * offset / period) for period in _PERIODS for wave in (np.sin, np.cos)]
-        columns = [
-            paired_spectra(neutral) / _SPECTRUM_SCALE,
-            is_voiced * 2 - 1,
-            offset / SEMITONES_PER_UNIT,
-            *(2 * np.array(angles)),
-        ]
+        columns = [frames[:, :SPECTRUM_WIDTH], is_voiced * 2 - 1, offset / SEMITONES_PER_UNIT, *(2 * np.array(angles))]
         return np.column_stack(columns).astype(np.float32)
+
+    def varied(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return recoloured(frames, rng, aperiodicities=(0.75, 1.3))  # breathiness must stay audible
 
     def decode(self, frames: np.ndarray, timbre: Timbre) -> Clip:
         return AnalysedClip(apply_timbre(self.neutral_frames(frames), timbre))
@@ -56,7 +56,9 @@ class WorldFeatures:
         return neutral_frames_of(frames[:, :SPECTRUM_WIDTH] * _SPECTRUM_SCALE, pitch, self.formant_emphasis)
 
 
-def recoloured(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def recoloured(
+    frames: np.ndarray, rng: np.random.Generator, aperiodicities: tuple[float, float] = (0.2, 1.4)
+) -> np.ndarray:
     """As if the timbre had been measured a little wrongly: other formants, colour, contrast and level."""
     halves = frames[:, :SPECTRUM_WIDTH].reshape(len(frames), 2, -1).copy()
     level, cepstra, aperiodicity = np.split(halves, [1, 1 + NUM_CEPSTRA], axis=-1)
@@ -68,6 +70,6 @@ def recoloured(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     cepstra += presence * (
         (rng.normal(0, 0.8, NUM_CEPSTRA) + 3 * drift) / orders**0.7 + rng.normal(0, 0.05, cepstra.shape)
     )
-    aperiodicity *= rng.uniform(0.2, 1.4)
+    aperiodicity *= rng.uniform(*aperiodicities)
     level += presence * rng.normal(0, 0.3)
     return np.concatenate([halves.reshape(len(frames), -1), frames[:, SPECTRUM_WIDTH:]], axis=1)

@@ -1,6 +1,6 @@
-"""Bidirectional self-attention with rotary positions."""
+"""Self-attention with rotary positions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +13,7 @@ class AttentionContext:
 
     cos: Tensor  # [B or 1, 1, T, d]
     sin: Tensor  # [B or 1, 1, T, d], negated on the first half
-    is_key: Tensor  # [B, 1, 1, T]
+    is_key: Tensor  # [B, 1, 1 or T, T]
 
     @staticmethod
     def of(is_valid: Tensor, head_width: int, *, skip_padding: bool = False) -> "AttentionContext":
@@ -24,6 +24,11 @@ class AttentionContext:
         angles = positions[:, None, :, None].float() * rates
         cos, sin = angles.cos(), angles.sin()
         return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_valid[:, None, None, :])
+
+    def causal(self) -> "AttentionContext":
+        """Each position hears itself and the valid ones before it."""
+        places = torch.arange(self.is_key.shape[-1], device=self.is_key.device)
+        return replace(self, is_key=(self.is_key & (places < places[:, None])) | (places == places[:, None]))
 
     def rotate(self, heads: Tensor) -> Tensor:
         """Channel j turns together with channel j + d/2. Fewer positions than the context's are its last ones."""

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from svstk.nn.config import AutoencoderSizes
+from svstk.nn.config import AdversaryConfig, AutoencoderSizes
 from svstk.nn.convnext import ConvNext
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean
@@ -17,8 +17,8 @@ class AutoencoderConfig(AutoencoderSizes):
     feature_width: int = 80
 
 
-class _Coder(nn.Module):
-    def __init__(self, inputs: int, outputs: int, config: AutoencoderSizes) -> None:
+class Coder(nn.Module):
+    def __init__(self, inputs: int, outputs: int, config: AutoencoderSizes | AdversaryConfig) -> None:
         super().__init__()
         self.widen, self.narrow = nn.Linear(inputs, config.hidden_size), nn.Linear(config.hidden_size, outputs)
         self.blocks = ConvNext(config.hidden_size, [1] * config.num_layers, kernel=5)
@@ -36,8 +36,8 @@ class Autoencoder(nn.Module):
     def __init__(self, config: AutoencoderConfig) -> None:
         super().__init__()
         self.config, stacked = config, config.stride * config.feature_width
-        self.encoder = _Coder(stacked, 2 * config.latent_size, config)
-        self.decoder = _Coder(config.latent_size, stacked, config)
+        self.encoder = Coder(stacked, 2 * config.latent_size, config)
+        self.decoder = Coder(config.latent_size, stacked, config)
         self.register_buffer("latent_mean", torch.zeros(config.latent_size))
         self.register_buffer("latent_scale", torch.ones(1))
 
@@ -65,10 +65,28 @@ class Autoencoder(nn.Module):
         self.latent_scale.fill_(latents.var(dim=0).mean().sqrt())
 
 
+class Adversary(nn.Module):
+    """A discriminator of each latent's stretch of frames, with the least-squares losses of LSGAN."""
+
+    def __init__(self, autoencoder: AutoencoderConfig, config: AdversaryConfig) -> None:
+        super().__init__()
+        self.config, self.stride = config, autoencoder.stride
+        self.judge = Coder(autoencoder.stride * autoencoder.feature_width, 1, config)
+
+    def forward(self, real: Tensor, made: Tensor, is_latent: Tensor) -> tuple[Tensor, Tensor]:
+        """Its own loss, which reaches only its weights, and the decoder's, which reaches only `made`."""
+        real, made = (frames.unflatten(1, (-1, self.stride)).flatten(2) for frames in (real, made))
+        fixed = {name: weight.detach() for name, weight in self.judge.named_parameters()}
+        fooling = (torch.func.functional_call(self.judge, fixed, (made, is_latent)) - 1).square()
+        judging = (self.judge(real, is_latent) - 1).square() + self.judge(made.detach(), is_latent).square()
+        return frame_mean(judging, is_latent).mean(), frame_mean(fooling, is_latent).mean()
+
+
 class AutoencoderObjective(Objective):
-    def __init__(self, autoencoder: Autoencoder) -> None:
+    def __init__(self, autoencoder: Autoencoder, adversary: AdversaryConfig | None = None) -> None:
         super().__init__()
         self.autoencoder = autoencoder
+        self.adversary = Adversary(autoencoder.config, adversary) if adversary and adversary.weight else None
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         features, is_valid, coder = batch["features"], batch["is_valid"], self.autoencoder
@@ -77,4 +95,12 @@ class AutoencoderObjective(Objective):
         rebuilt = coder.decode(mean + deviation * torch.randn_like(mean) * self.training, is_latent)
         error = frame_mean((rebuilt - features).square(), is_valid).mean()
         divergence = frame_mean(0.5 * (mean.square() + deviation.square() - 1) - deviation.log(), is_latent).mean()
-        return {"loss": error + coder.config.kl_weight * divergence, "error": error, "kl": divergence}
+        losses = {"loss": error + coder.config.kl_weight * divergence, "error": error, "kl": divergence}
+        if (
+            self.adversary is None
+            or batch.get("step", self.adversary.config.first_step) < self.adversary.config.first_step
+        ):
+            return losses
+        judging, fooling = self.adversary(features, rebuilt, is_latent)
+        total = losses["loss"] + self.adversary.config.weight * (judging + fooling)
+        return losses | {"loss": total, "discriminator": judging, "adversarial": fooling}

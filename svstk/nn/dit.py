@@ -5,14 +5,25 @@ import math
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from torch.utils.checkpoint import checkpoint
 
 from svstk.nn.attention import AttentionContext, SelfAttention
+from svstk.nn.recomputing import Recomputing
 
 _TIME_WIDTH = 256
 
 
-def _zero_linear(inputs: int, outputs: int) -> nn.Linear:
+class TimeEmbedding(nn.Sequential):
+    def __init__(self, width: int) -> None:
+        super().__init__(nn.Linear(_TIME_WIDTH, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU())
+
+    def forward(self, time: Tensor) -> Tensor:
+        """[B] from 0 to 1, to [B, 1, D]."""
+        rates = torch.logspace(math.log10(300), math.log10(0.3), _TIME_WIDTH // 2, device=time.device)
+        angles = time[:, None, None].float() * rates
+        return super().forward(torch.cat([angles.sin(), angles.cos()], dim=-1))
+
+
+def zero_linear(inputs: int, outputs: int) -> nn.Linear:
     layer = nn.Linear(inputs, outputs)
     nn.init.zeros_(layer.weight)
     nn.init.zeros_(layer.bias)
@@ -26,7 +37,7 @@ def _modulated(hidden: Tensor, shift: Tensor, scale: Tensor) -> Tensor:
 class _Block(nn.Module):
     def __init__(self, width: int, num_heads: int, expansion: int) -> None:
         super().__init__()
-        self.modulation = _zero_linear(width, 6 * width)
+        self.modulation = zero_linear(width, 6 * width)
         self.self_attn = SelfAttention(width, num_heads)
         self.mlp = nn.Sequential(nn.Linear(width, expansion * width), nn.GELU(), nn.Linear(expansion * width, width))
 
@@ -36,24 +47,18 @@ class _Block(nn.Module):
         return hidden + mlp_gate * self.mlp(_modulated(hidden, mlp_shift, mlp_scale))
 
 
-class DiffusionTransformer(nn.Module):
+class DiffusionTransformer(Recomputing):
     def __init__(self, width: int, num_layers: int, num_heads: int, expansion: int, outputs: int) -> None:
         super().__init__()
         self.head_width = width // num_heads
-        self.time = nn.Sequential(nn.Linear(_TIME_WIDTH, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU())
+        self.time = TimeEmbedding(width)
         self.layers = nn.ModuleList(_Block(width, num_heads, expansion) for _ in range(num_layers))
-        self.modulation, self.head = _zero_linear(width, 2 * width), _zero_linear(width, outputs)
-        self.recomputes = False  # gradient checkpointing
+        self.modulation, self.head = zero_linear(width, 2 * width), zero_linear(width, outputs)
 
     def forward(self, hidden: Tensor, time: Tensor, is_valid: Tensor) -> Tensor:
         """[B, T, D] and [B] times from 0 to 1, to [B, T, outputs]."""
-        rates = torch.logspace(math.log10(300), math.log10(0.3), _TIME_WIDTH // 2, device=time.device)
-        angles = time[:, None, None].float() * rates
-        step = self.time(torch.cat([angles.sin(), angles.cos()], dim=-1))
+        step = self.time(time)
         context, hidden = AttentionContext.of(is_valid, self.head_width), hidden.float()
         for layer in self.layers:
-            if self.recomputes and torch.is_grad_enabled():
-                hidden = checkpoint(layer, hidden, step, context, use_reentrant=False)
-            else:
-                hidden = layer(hidden, step, context)
+            hidden = self.run(layer, hidden, step, context)
         return self.head(_modulated(hidden, *self.modulation(step).chunk(2, dim=-1))).float()

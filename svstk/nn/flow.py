@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from torch import Tensor
 
 Velocity = Callable[[Tensor, float], Tensor]
+Times = TypeVar("Times", Tensor, np.ndarray)
 
 
 def between(noise: Tensor, data: Tensor, time: Tensor) -> Tensor:
     return noise + time[:, None, None] * (data - noise)
 
 
+def shifted(time: Times, shift: float) -> Times:
+    return shift * time / (1 + (shift - 1) * time)
+
+
 def sampling_times(steps: int, shift: float) -> list[float]:
     """From 0 to 1. A shift below 1 spends more of the steps near the noise."""
-    even = np.linspace(0, 1, steps + 1)
-    return (shift * even / (1 + (shift - 1) * even)).tolist()
+    return shifted(np.linspace(0, 1, steps + 1), shift).tolist()
 
 
 def integrate(velocity: Velocity, state: Tensor, times: list[float]) -> Tensor:

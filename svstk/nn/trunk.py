@@ -8,9 +8,9 @@ import math
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from torch.utils.checkpoint import checkpoint
 
 from svstk.nn.attention import AttentionContext, SelfAttention
+from svstk.nn.recomputing import Recomputing
 
 
 class AdaptiveRmsNorm(nn.Module):
@@ -49,7 +49,7 @@ class Block(nn.Module):
         return hidden + self.mlp(self.post_attention_layernorm(hidden, step))
 
 
-class Trunk(nn.Module):
+class Trunk(Recomputing):
     def __init__(self, width: int, num_layers: int, num_heads: int) -> None:
         super().__init__()
         self.width, self.head_width = width, width // num_heads
@@ -57,7 +57,6 @@ class Trunk(nn.Module):
         self.norm = AdaptiveRmsNorm(width)
         self.diff_step_mlp = _wide_mlp(width)
         self.cond_mlp = _wide_mlp(width)
-        self.recomputes = False  # gradient checkpointing: keep each block's input alone, and run it again going back
 
     def add_prefix(self, count: int) -> None:
         for module in self.modules():
@@ -79,11 +78,7 @@ class Trunk(nn.Module):
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
         for number, layer in enumerate(self.layers, 1):
-            inputs = (hidden, step, context, first if number == len(self.layers) else 0)
-            if self.recomputes and torch.is_grad_enabled():
-                hidden = checkpoint(layer, *inputs, use_reentrant=False)
-            else:
-                hidden = layer(*inputs)
+            hidden = self.run(layer, hidden, step, context, first if number == len(self.layers) else 0)
         return self.norm(hidden, step)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, Protocol, TypeVar, get_type_hints
 
 import torch
 from torch import Tensor
@@ -13,6 +13,11 @@ from svstk.errors import SvstkError
 from svstk.storage import read_tensors, write_tensors
 
 Network = TypeVar("Network", bound=torch.nn.Module)
+
+
+class LoadNetwork(Protocol):
+    def __call__(self, name: str, kind: type[Network]) -> Network:
+        """A model folder's network, on its device."""
 
 
 class Uninitialised(TorchFunctionMode):

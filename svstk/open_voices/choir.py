@@ -16,7 +16,7 @@ from svstk.synthesis.timing import time_phonemes
 from svstk.tokenizers.timbre import NeutralVoice, fit_neutral_voice, remove_timbre
 
 Banks = Mapping[str, Sequence[Sequence[Take]]]  # by language, the takes of each speaker
-_LOWEST, _HIGHEST, _SPAN = 38, 87, 17
+LOWEST, HIGHEST, _SPAN = 38, 87, 17
 _TAKES_PER_TIMBRE = 300
 _PHRASES_PER_VOICE = 80
 _CLIFF_DB, _TOP_DB_PER_HZ = 16.0, -0.004
@@ -30,8 +30,8 @@ class RenderedSinger:
 
     def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
         rng = np.random.default_rng([seed, number, *self.language.encode()])
-        lowest = int(rng.integers(_LOWEST - 4, _HIGHEST - _SPAN + 5))
-        pitches = {"lowest": max(lowest, _LOWEST), "highest": min(lowest + _SPAN, _HIGHEST)}
+        lowest = int(rng.integers(LOWEST - 4, HIGHEST - _SPAN + 5))
+        pitches = {"lowest": max(lowest, LOWEST), "highest": min(lowest + _SPAN, HIGHEST)}
         notes, syllables = random_line(rng, self.draw_word, seconds=rng.uniform(2.5, 7.0), **pitches)
         performance = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)))
         name, singer = f"{self.language}_{number:06d}", f"rendered_{self.language}"

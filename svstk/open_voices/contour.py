@@ -4,11 +4,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
 from svstk.audio.pitch import STEP_SEC
+from svstk.features.techniques import VIBRATO_SEC
 
 _GLIDE_SEC, _OVERSHOOT_SEC, _OVERSHOOT = 0.018, 0.05, 0.25
 _LAG_FRAMES = 2
 _SCOOP_SEMITONES, _SCOOP_SEC = 0.6, 0.03
-_VIBRATO_SEC, _VIBRATO_DELAY_SEC, _VIBRATO_RISE_SEC, _VIBRATO_SEMITONES = 0.18, 0.27, 0.36, 0.36
+_VIBRATO_DELAY_SEC, _VIBRATO_RISE_SEC, _VIBRATO_SEMITONES = 0.27, 0.36, 0.36
 
 
 def sing_contour(note_midi: np.ndarray, vowel_sec: np.ndarray, voice_sec: np.ndarray) -> np.ndarray:
@@ -26,4 +27,4 @@ def sing_contour(note_midi: np.ndarray, vowel_sec: np.ndarray, voice_sec: np.nda
     overshoot = np.clip(_OVERSHOOT * (glided - slow), -0.3, 0.3)
     scoop = -_SCOOP_SEMITONES * np.exp(-voice_sec / _SCOOP_SEC)
     depth = _VIBRATO_SEMITONES * np.clip((vowel_sec - _VIBRATO_DELAY_SEC) / _VIBRATO_RISE_SEC, 0, 1)
-    return glided + overshoot + scoop + depth * np.sin(2 * np.pi * vowel_sec / _VIBRATO_SEC)
+    return glided + overshoot + scoop + depth * np.sin(2 * np.pi * vowel_sec / VIBRATO_SEC)

@@ -19,7 +19,6 @@ from svstk.open_voices.templates import (
 from svstk.synthesis.timing import Performance
 from svstk.text.phonemes import BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced
 from svstk.tokenizers.alignment import frame_counts
-from svstk.tokenizers.interfaces import FRAME_RATE
 from svstk.tokenizers.timbre import smooth_spectrum
 
 SUNG_DB = -20.0
@@ -38,7 +37,7 @@ _BREATH_SHAPE_DB = np.interp(
 
 
 def render(performance: Performance, templates: Templates) -> WorldFrames:
-    num_frames = round(performance.phonemes[-1].end_sec * FRAME_RATE)
+    num_frames = performance.num_frames
     # Counted in token frames, so that the labels are exact.
     counts = 2 * frame_counts([span.end_sec for span in performance.phonemes], num_frames)
     note_counts = 2 * frame_counts([note.end_sec for note in performance.notes], num_frames)

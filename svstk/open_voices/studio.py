@@ -39,7 +39,8 @@ class StudioSinger:
         )
         performance = time_phonemes(*line, pace=np.exp(rng.normal(-0.05, 0.25)))
         frames = _loosened(render(performance, self.singer.templates.drawn(rng)), rng)
-        voiced = apply_timbre(remove_timbre(frames, plain_timbre(SUNG_DB)), _random_timbre(lowest, rng))
+        timbre = random_timbre(likely_warp(lowest + _SPAN / 2, rng.normal()), rng)
+        voiced = apply_timbre(remove_timbre(frames, plain_timbre(SUNG_DB)), timbre)
         heard = analyze(_in_a_room(synthesize(voiced), rng))
         name = f"studio_{language}_{number:06d}"
         labels = Utterance(name, "studio", f"studio_{language}", name, "", "", performance.phonemes, performance.notes)
@@ -65,8 +66,12 @@ def _loosened(frames: WorldFrames, rng: np.random.Generator) -> WorldFrames:
     return replace(frames, f0_hz=midi_to_hz(pitch) * is_voiced, envelope_db=envelope.astype(np.float32))
 
 
-def _random_timbre(lowest_midi: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    warp = np.exp(round(np.interp(lowest_midi, [45, 62], [-0.16, 0.02]) + rng.normal(0, 0.05), 2))
+def likely_warp(middle_midi: float, deviation: float) -> float:
+    """High voices mostly have short vocal tracts. `deviation` is from a standard normal distribution."""
+    return float(np.exp(round(np.interp(middle_midi, [51, 68], [-0.16, 0.02]) + 0.05 * deviation, 2)))
+
+
+def random_timbre(warp: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
     colour = COSINES[:, 1:13] @ rng.normal(0, 25 / np.arange(1, 13) ** 0.7)
     return plain_timbre(SUNG_DB) | {
         "warp": np.array([warp]),

@@ -7,6 +7,7 @@ from svstk.config import build, find_config, merge, parse_overrides, read_yaml, 
 from svstk.corpora.config import DataConfig
 from svstk.evaluation.config import EvalConfig
 from svstk.open_voices.config import RenderingConfig
+from svstk.recipe.score_config import SpsingerSection, Tcsinger2Section, TcsingerSection
 from svstk.recipe.yingmusic_config import YingmusicSection
 from svstk.systems.comelsinger.config import (
     DecodeConfig,
@@ -61,6 +62,9 @@ class RecipeConfig:
     decode: DecodeConfig = DecodeConfig()
     decode_precision: Precision = "auto"  # belongs to the machine, so unlike `decode` it is not packed
     yingmusic: YingmusicSection = YingmusicSection()
+    spsinger: SpsingerSection = SpsingerSection()
+    tcsinger: TcsingerSection = TcsingerSection()
+    tcsinger2: Tcsinger2Section = Tcsinger2Section()
     eval: EvalConfig = EvalConfig()
     half_weights: bool = False  # store trained weights in fp16
 

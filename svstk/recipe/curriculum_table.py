@@ -13,14 +13,14 @@ from svstk.editing.editor import Editor
 from svstk.evaluation.edits import score_edits
 from svstk.evaluation.metrics import METRICS
 from svstk.evaluation.scoring import check_metrics
-from svstk.progress import is_main_process, say
+from svstk.progress import say
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.table_files import save_table
 from svstk.recipe.yingmusic_config import WITH_MELODY
 from svstk.recipe.yingmusic_packing import pack_phase
 from svstk.recipe.yingmusic_stage import Curriculum
-from svstk.storage import file_digest, fingerprint, write_document, write_text
-from svstk.tables import markdown_text
+from svstk.storage import file_digest, fingerprint
 
 _TITLES = {"speech": "Speech pretraining", "phase1": "Phase 1", "phase2": "Phase 2", "grpo": "With GRPO"}
 
@@ -55,11 +55,7 @@ def run_curriculum_table(experiment: Experiment, tasks: Mapping[str, Sequence[Ca
     method = [f"Means over {len(next(iter(tasks.values())))} cases; one seed; trained on {describe_hardware()}."]
     method += [f"{name}: {METRICS[name].protocol(config)}" for name in config.metrics]
     method += dict.fromkeys(line for own in scored.values() for results in own for line in results["remarks"])
-    table = {"columns": columns, "table": cells, "method": method}
-    if is_main_process():
-        write_document(folder / "table.json", "experiment", table | {"rows": scored})
-        write_text(folder / "table.md", "\n\n".join([markdown_text(columns, cells), *method]) + "\n")
-    return table | {"folder": str(folder)}
+    return save_table(folder, columns, cells, method, scored)
 
 
 def _score(experiment: Experiment, model: Path, task: str, cases: Sequence[Case]) -> Summary:

@@ -1,6 +1,7 @@
 """Continuous frames of the sets that tokenizing made, and of those that only some networks need."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import read_corpora
 from svstk.corpora.readers import find_corpus
+from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
 from svstk.errors import SvstkError
 from svstk.features.config import FeatureConfig
 from svstk.features.interface import load_features
@@ -18,12 +20,15 @@ from svstk.recipe.experiment import Experiment
 from svstk.recipe.rendering_stage import Rendering, phrase_numbers
 from svstk.recipe.steps import Summary, finished, run_step
 from svstk.storage import fingerprint
+from svstk.text.phonemes import UNKNOWN
 from svstk.tokenizers.corpus import measure_singers, tokenize
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.shards import TokenSet, write_index
 
 SINGING, SPEECH, STUDIO = "singing", "speech", "studio"
-_SPLITS = ("train", "dev")
+STYLED, READINGS = "styled", "readings"  # the rendered troupe; the lyrics of sung items spoken, under the same ids
+_PHRASES = {SINGING: "phrases", SPEECH: "speech_phrases", STUDIO: "studio_phrases"}
+SPLITS = ("train", "dev")
 
 
 def _prepare_speech(experiment: Experiment) -> Path | None:
@@ -34,11 +39,16 @@ def _prepare_speech(experiment: Experiment) -> Path | None:
             return None
         raise SvstkError(
             "speech pretraining has no speech. Label some with `svstk align`, and give --set speech_corpus=DIR; "
-            "or skip it, as with --set yingmusic.speech.steps=0."
+            "or skip it, with --set yingmusic.speech.steps=0 or --set spsinger.speech.steps=0."
         )
     utterances, rejected = read_corpora({"aligned": find_corpus("aligned", Path(name))})
     prepare_corpora(experiment, utterances, rejected, folder, DataConfig())
     return folder
+
+
+def _reading(sung: Utterance) -> Utterance:
+    audio = str(Path(sung.audio).parent / sung.speech)
+    return replace(sung, audio=audio, phonemes=(PhonemeSpan(UNKNOWN, 1.0),), notes=(NoteSpan(0, 1.0),), styles=())
 
 
 class FeatureSets:
@@ -50,9 +60,9 @@ class FeatureSets:
         self.features = load_features(config, self.tokenizers)
         name = config.kind if config.kind == "world" else f"{config.kind}-{fingerprint(config.vocoder)}"
         self.folder = experiment.dump / "features" / name / material
-        self.phrases = getattr(experiment.config.rendering, "phrases" if material == SINGING else f"{material}_phrases")
+        self.phrases = getattr(experiment.config.rendering, _PHRASES.get(material, "styled_phrases"))
         inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "phrases": self.phrases}
-        self.data: Path | None = experiment.data
+        self.data: Path | None = None if material == STYLED else experiment.data
         if material == SPEECH:
             self.data = _prepare_speech(experiment)
             inputs |= {"speech": finished(self.data, "train")["fingerprint"]} if self.data else {}
@@ -64,15 +74,21 @@ class FeatureSets:
 
     def _make(self) -> Summary:
         rendering = Rendering(self.experiment) if self.experiment.renders_corpus else None
-        for split in _SPLITS:
+        for split in SPLITS:
             shards = self._recorded(split) + ([] if rendering is None else self._rendered(rendering, split))
             write_index(self.folder / split, shards, self.tokenizers.identity)
         return {}
 
+    def recordings(self, split: str) -> list[Utterance]:
+        """Of the items that are not rendered."""
+        listed = () if self.data is None else read_manifest(self.data / f"{split}.jsonl")
+        if self.material == READINGS:
+            return [_reading(utterance) for utterance in listed if utterance.speech]
+        return [utterance for utterance in listed if not utterance.has_notes_only]
+
     def _recorded(self, split: str) -> list[Path]:
-        if self.data is None:
+        if not (utterances := self.recordings(split)):
             return []
-        utterances = [u for u in read_manifest(self.data / f"{split}.jsonl") if not u.has_notes_only]
         # Neural tokenizers use a GPU, or all the cores, from one process.
         jobs = self.experiment.jobs if self.tokenizers.text is None else 1
         timbres = measure_singers(utterances, self.tokenizers, jobs=jobs)
@@ -85,6 +101,8 @@ class FeatureSets:
             SINGING: lambda: rendering.choir.singers,
             SPEECH: rendering.speakers,
             STUDIO: rendering.studio,
+            STYLED: rendering.troupe,
+            READINGS: partial(rendering.troupe, is_spoken=True),
         }
         return render_shards(
             sources[self.material](),

@@ -1,12 +1,14 @@
 """The trained networks as a model folder."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from svstk.open_voices.sources import BASE_LICENCE
 from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.steps import Summary, finished, run_step
-from svstk.recipe.trained import listener_weights, trained_weights
+from svstk.recipe.trained import listener_weights, trained_phases, trained_weights
 from svstk.resources import PACKAGE
 from svstk.storage import file_digest
 from svstk.synthesis.model_folder import (
@@ -47,15 +49,20 @@ def own_listener(experiment: Experiment) -> dict[str, Path]:
     return {} if path.parent == BUNDLED else {"listener": path}
 
 
-def trained_basics(experiment: Experiment, system: str) -> ModelBasics:
+def trained_basics(experiment: Experiment, system: str, phases: Sequence[Summary]) -> ModelBasics:
     """The languages and notes of the training set, and the licence that the base or the open voices bring."""
     tokens = finished(tokens_dir(experiment), "tokenize")["summary"]
     licence = read_info(experiment.base).licence if experiment.base else BASE_LICENCE * experiment.renders_corpus
-    return ModelBasics(system, tuple(tokens["languages"]), tokens["lowest_midi"], tokens["highest_midi"], licence)
+    minutes = round(sum(phase["seconds"] for phase in phases) / 60, 1)
+    hardware = ", ".join(dict.fromkeys(phase["hardware"] for phase in phases))
+    reach = tokens["lowest_midi"], tokens["highest_midi"]
+    return ModelBasics(system, tuple(tokens["languages"]), *reach, licence, minutes, hardware)
 
 
 def _info(experiment: Experiment) -> ModelInfo:
-    trained = trained_basics(experiment, "comelsinger")
+    trained = trained_basics(
+        experiment, "comelsinger", [p for name in NETWORKS for p in trained_phases(experiment, name)]
+    )
     languages, lowest, highest = set(trained.languages), trained.lowest_midi, trained.highest_midi
     if experiment.base is None:
         reach = experiment.config.s2a_1layer.pretrain.transpose
@@ -68,9 +75,8 @@ def _info(experiment: Experiment) -> ModelInfo:
         languages |= set(base.languages)
         if experiment.release is None:  # MaskGCT itself knows no notes
             lowest, highest = min(lowest, base.lowest_midi), max(highest, base.highest_midi)
-    return ModelInfo(
-        "comelsinger", tuple(sorted(languages)), lowest, highest, trained.licence, experiment.config.decode
-    )
+    basics = replace(trained, languages=tuple(sorted(languages)), lowest_midi=lowest, highest_midi=highest)
+    return ModelInfo(**vars(basics), decode=experiment.config.decode)
 
 
 def _card(experiment: Experiment) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from svstk.config import as_dict, build, merge
 from svstk.corpora.manifest import read_manifest
 from svstk.devices import describe_hardware
-from svstk.errors import SvstkError, suggest
+from svstk.errors import SvstkError
 from svstk.evaluation.metrics import METRICS
 from svstk.evaluation.scoring import check_metrics, half_interval
 from svstk.progress import is_main_process, say
@@ -18,10 +18,11 @@ from svstk.recipe.decode_stage import run_decode
 from svstk.recipe.eval_stage import run_eval
 from svstk.recipe.experiment import Experiment, Variant
 from svstk.recipe.steps import finished
+from svstk.recipe.table_files import save_table
 from svstk.recipe.train_stages import run_training
 from svstk.recipe.trained import trained_weights
-from svstk.storage import write_document, write_text
-from svstk.tables import csv_text, markdown_text
+from svstk.storage import write_text
+from svstk.tables import csv_text
 from svstk.training.config import Strategy
 
 _S2A = ("s2a_1layer", "s2a_full")
@@ -73,8 +74,6 @@ TABLES: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
 
 def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[str, Any]:
     """Finished runs are kept, so a rerun goes on where it stopped, and more seeds can be added."""
-    if table not in TABLES:
-        raise SvstkError(f'there is no experiment "{table}". ' + suggest(table, [*TABLES, "curriculum"]))
     finished(experiment.data, "prepare")
     if table != "transcribers":
         check_metrics(experiment.config.eval)
@@ -93,21 +92,12 @@ def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[
         + f"; trained on {describe_hardware()}."
     )
     protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]
-    results: dict[str, Any] = {
-        "columns": columns,
-        "table": cells,
-        "method": [method, *protocols],
-        "seeds": list(seeds),
-        "rows": rows,
-    }
     if is_main_process():
-        write_document(folder / "table.json", "experiment", results)
-        write_text(folder / "table.md", "\n\n".join([markdown_text(columns, cells), *results["method"]]) + "\n")
         runs = (
             [row["name"], seed, *run.values()] for row in rows for seed, run in zip(seeds, row["runs"], strict=True)
         )
         write_text(folder / "runs.csv", csv_text(["row", "seed", *names], runs))
-    return results | {"folder": str(folder)}
+    return save_table(folder, columns, cells, [method, *protocols], rows, seeds=list(seeds))
 
 
 def _run_row(experiment: Experiment, table: str, row: _Row, seeds: Sequence[int]) -> dict[str, Any]:

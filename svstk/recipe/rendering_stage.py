@@ -17,6 +17,7 @@ from svstk.open_voices.corpus import RENDERED_TIMBRE, fit_to_choir, render_shard
 from svstk.open_voices.sources import ENGLISH_VOICES, MANDARIN_FOLDERS, PROMPT_FOLDER
 from svstk.open_voices.speech import Speaker
 from svstk.open_voices.studio import StudioSinger
+from svstk.open_voices.troupe import Troupe
 from svstk.parallel import parallel_map
 from svstk.recipe.data_stages import SPLITS, STRANGERS, describe_tokens, tokenizer_dir, tokens_dir
 from svstk.recipe.experiment import Experiment
@@ -106,6 +107,9 @@ class Rendering:
 
     def studio(self) -> dict[str, StudioSinger]:
         return {language: StudioSinger(singer, self.choir.voice) for language, singer in self.choir.singers.items()}
+
+    def troupe(self, *, is_spoken: bool = False) -> dict[str, Troupe]:
+        return {language: Troupe(singer, is_spoken) for language, singer in self.choir.singers.items()}
 
     @cached_property
     def real(self) -> dict[str, WorldFrames]:

@@ -5,10 +5,18 @@ from pathlib import Path
 
 from svstk.errors import SvstkError, suggest
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.spsinger_stage import run_spsinger
 from svstk.recipe.steps import Summary
+from svstk.recipe.tcsinger2_stage import run_tcsinger2
+from svstk.recipe.tcsinger_stage import run_tcsinger
 from svstk.recipe.yingmusic_packing import run_yingmusic
 
-SYSTEMS: dict[str, Callable[[Experiment], tuple[list[Summary], Path]]] = {"yingmusic": run_yingmusic}
+SYSTEMS: dict[str, Callable[[Experiment], tuple[list[Summary], Path]]] = {
+    "spsinger": run_spsinger,
+    "tcsinger": run_tcsinger,
+    "tcsinger2": run_tcsinger2,
+    "yingmusic": run_yingmusic,
+}
 
 
 def run_system(experiment: Experiment, name: str) -> tuple[list[Summary], Path]:

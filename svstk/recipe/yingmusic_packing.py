@@ -32,7 +32,7 @@ def pack_phase(curriculum: Curriculum, weights: Path, folder: Path, *, hears_mel
     networks = {"flow": weights, "autoencoder": curriculum.autoencoder, "svt": curriculum.svt}
     networks |= own_listener(experiment)
     needs_lyrics = not section.masking.drop_context_lyrics
-    basics = vars(trained_basics(experiment, NAME))
+    basics = vars(trained_basics(experiment, NAME, list(curriculum.summaries.values())))
     info = YingmusicInfo(
         **basics,
         features=section.features,

@@ -1,28 +1,22 @@
 """YingMusic-Singer's curriculum: the autoencoder, speech, singing without and with the melody, and GRPO."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import torch
-
 from svstk.config import as_dict
-from svstk.devices import current_device, describe_hardware
+from svstk.devices import current_device
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, AutoencoderObjective
 from svstk.nn.objective import Objective
-from svstk.nn.weights import load_network, save_network
-from svstk.progress import is_main_process, say
+from svstk.progress import say
 from svstk.recipe.data_stages import tokens_dir
 from svstk.recipe.examples import examples_of
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.feature_stage import SINGING, SPEECH, FeatureSets
-from svstk.recipe.steps import Summary, run_step
-from svstk.recipe.trained import WEIGHTS, listener_weights, trained_weights
+from svstk.recipe.system_run import Lesson, SystemRun
+from svstk.recipe.trained import listener_weights, trained_weights
 from svstk.recipe.yingmusic_config import PHASES, WITH_MELODY, YingmusicSection
-from svstk.storage import file_digest
 from svstk.synthesis.model_folder import VOICE_FILE
 from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.svt import Svt
@@ -38,21 +32,19 @@ from svstk.systems.yingmusic.previews import preview_flow
 from svstk.systems.yingmusic.rewards import Rewards
 from svstk.tokenizers.alignment import NUM_PITCHES
 from svstk.training.config import TrainConfig
-from svstk.training.loop import Examples, Run, assess, train
+from svstk.training.loop import Examples, assess
 
 NAME = "yingmusic"
-_STANDARDISED_ITEMS = 128
 
 
-class Curriculum:
+class Curriculum(SystemRun):
     """Each phase goes on from the last one before it that has steps. A finished phase is kept."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self.experiment, self.section, self.folder = experiment, experiment.config.yingmusic, experiment.exp / NAME
+        self.section = experiment.config.yingmusic
         self.svt = trained_weights(experiment, "svt").final
         self.singing = FeatureSets(experiment, self.section.features, SINGING)
-        self.identity = self.singing.tokenizers.identity
-        self.summaries: dict[str, Summary] = {}
+        super().__init__(experiment, NAME, self.singing.tokenizers.identity)
 
     def run(self, last: str = PHASES[-1]) -> dict[str, Path]:
         """The weights after each phase up to `last`."""
@@ -66,43 +58,37 @@ class Curriculum:
     def autoencoder(self) -> Path:
         section = self.section.autoencoder
 
-        def work(folder: Path) -> Summary:
+        def plan() -> Lesson:
             coder = Autoencoder(AutoencoderConfig(**as_dict(section.model), feature_width=self.singing.features.width))
             examples = self._examples(self.singing, section.train)
-            figures = self._train(AutoencoderObjective(coder), examples, section.train, folder)
-            rng = np.random.default_rng(self.experiment.config.seed)
-            batch = examples[0].collate(rng.permutation(len(examples[0].ids))[:_STANDARDISED_ITEMS].tolist(), rng)
-            coder.standardise(*(batch[name].to(current_device()) for name in ("features", "is_valid")))
-            return self._save(coder, folder, figures)
+            finish = partial(self.standardise, coder, examples[0])
+            return Lesson(coder, AutoencoderObjective(coder), examples, finish=finish)
 
-        return self._step("autoencoder", {"features": self.singing.fingerprint, "autoencoder": section}, work)
+        inputs = {"features": self.singing.fingerprint, "model": section.model}
+        return self.teach("autoencoder", section.train, inputs, plan)
 
     def phase(self, phase: str, start: Path | None, name: str | None = None, **changes: Any) -> Path:
         """`changes` replace parts of the section, for an ablation that has its own `name`."""
         section = replace(self.section, **changes)
         schedule = getattr(section, phase)
         material = FeatureSets(self.experiment, section.features, SPEECH) if phase == "speech" else self.singing
-        inputs = {"features": material.fingerprint, "model": section.model, "masking": section.masking, phase: schedule}
+        inputs = {"features": material.fingerprint, "model": section.model, "masking": section.masking}
         files = {"autoencoder": self.autoencoder, "svt": self.svt, "start": start}
         if phase == "phase2":
             inputs["cka"] = section.cka
         if phase == "grpo":
             inputs |= {"policy": section.policy, "time_shift": section.decode.time_shift}
             files["listener"] = listener_weights(self.experiment)
+        return self.teach(name or phase, schedule, inputs | files, partial(self._plan, phase, section, material, start))
 
-        inputs |= {key: path and file_digest(path) for key, path in files.items()}
-        return self._step(name or phase, inputs, partial(self._train_phase, phase, section, material, start))
-
-    def _train_phase(
-        self, phase: str, section: YingmusicSection, material: FeatureSets, start: Path | None, folder: Path
-    ) -> Summary:
-        coder, schedule = load_network(self.autoencoder, Autoencoder, self.identity), getattr(section, phase)
-        encoders = Encoders(coder, load_network(self.svt, Svt, self.identity))
+    def _plan(self, phase: str, section: YingmusicSection, material: FeatureSets, start: Path | None) -> Lesson:
+        coder, schedule = self.load(self.autoencoder, Autoencoder), getattr(section, phase)
+        encoders = Encoders(coder, self.load(self.svt, Svt))
         melody_size = NUM_PITCHES if section.model.melody == "pitches" else encoders.svt.config.hidden_size
         sizes: dict[str, Any] = {"latent_size": coder.config.latent_size, "melody_size": melody_size}
         network = FlowNetwork(FlowConfig(**as_dict(section.model), **sizes))
         if start is not None:
-            _continue_from(load_network(start, FlowNetwork, self.identity), network)
+            _continue_from(self.load(start, FlowNetwork), network)
         examples = self._examples(material, schedule, has_sentences=phase != "speech")
         objective: Objective = FlowObjective(network, encoders, section.cka if phase == "phase2" else None)
         before = {}
@@ -114,21 +100,11 @@ class Curriculum:
                 for name, value in assess(objective, examples[1], schedule).items()
                 if name != "loss"
             }
-            say(
-                f"{NAME} {folder.name}: validation "
-                + ", ".join(f"{name} {value:.3f}" for name, value in before.items())
-            )
+            say(f"{NAME} {phase}: validation " + ", ".join(f"{name} {value:.3f}" for name, value in before.items()))
         generator = Generator(network, encoders, section.decode, phase in WITH_MELODY)
         timbre = Voice.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
         preview = partial(preview_flow, generator, material["dev"][0], material.features, timbre)
-        return self._save(network, folder, self._train(objective, examples, schedule, folder, preview) | before)
-
-    def _step(self, name: str, inputs: dict[str, Any], work: Callable[[Path], Summary]) -> Path:
-        config, folder = self.experiment.config, self.folder / name
-        inputs = inputs | {"seed": config.seed, "half": config.half_weights}
-        torch.manual_seed(config.seed)
-        self.summaries[name] = run_step(folder, f"{NAME} {name}", inputs, partial(work, folder), is_shared=True)
-        return folder / WEIGHTS
+        return Lesson(network, objective, examples, preview, lambda: before)
 
     def _examples(self, sets: FeatureSets, schedule: TrainConfig, *, has_sentences: bool = True) -> list[Examples]:
         """For validation and GRPO, lyrics are placed as in synthesis, with no extra cuts."""
@@ -139,24 +115,6 @@ class Curriculum:
             examples_of([sets["train"]], plain if schedule is section.grpo else collator),
             examples_of([sets["dev"]], plain),
         ]
-
-    def _train(
-        self,
-        objective: Objective,
-        examples: list[Examples],
-        schedule: TrainConfig,
-        folder: Path,
-        preview: Callable[[], dict[str, np.ndarray]] | None = None,
-    ) -> Summary:
-        size = sum(weight.numel() for weight in objective.parameters() if weight.requires_grad)
-        say(f"{NAME} {folder.name}: trains {size / 1e6:.1f} M weights on {describe_hardware()}")
-        run = Run(f"{NAME} {folder.name}", folder, schedule, self.experiment.config.seed, preview)
-        return train(objective, examples[0], examples[1], run)
-
-    def _save(self, network: torch.nn.Module, folder: Path, figures: Summary) -> Summary:
-        if is_main_process():
-            save_network(folder / WEIGHTS, network, self.identity, half=self.experiment.config.half_weights)
-        return {"network": NAME, "phase": folder.name, "hardware": describe_hardware(), **figures}
 
 
 def _continue_from(earlier: FlowNetwork, network: FlowNetwork) -> None:

@@ -1,39 +1,37 @@
 """Timed phonemes and notes to audio, at any length."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from svstk.audio.vocoder import synthesize
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.devices import current_device, inference_precision
 from svstk.errors import SvstkError
+from svstk.features.techniques import TechniqueCurves
 from svstk.nn.fast_linear import speed_up
 from svstk.nn.weights import load_network
 from svstk.progress import track
 from svstk.synthesis.model_folder import GENERATORS, network_path, read_info
-from svstk.synthesis.phrasing import Part, plan_parts
+from svstk.synthesis.phrasing import CONTEXT_FRAMES, Part, join_parts, plan_parts
 from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.config import DecodeConfig
 from svstk.systems.comelsinger.generator import Generator, Request
 from svstk.systems.comelsinger.passages import Passage
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.t2s import T2s
-from svstk.text.phonemes import PHONEME_IDS
 from svstk.text.words import SungWord, with_tones
-from svstk.tokenizers.alignment import align_phonemes, frame_counts
+from svstk.tokenizers.alignment import align_notes, align_spans
 from svstk.tokenizers.files import load_tokenizers
-from svstk.tokenizers.interfaces import SAMPLES_PER_FRAME, Tokenizers
+from svstk.tokenizers.interfaces import Tokenizers
 from svstk.tokenizers.transcript import Transcript
 from svstk.tokenizers.world import WorldCodec, pitch_codes
 
 _TOTAL_FRAMES = 1500  # of prompt and part together: the 30 s that MaskGCT was trained on
-_CONTEXT_FRAMES = 20
 _BATCH_FRAMES = 2400
-_CODEC_FRAMES, _CODEC_CONTEXT_FRAMES = 1500, 5
-_FADE_SAMPLES = 240
 _PEAK = 0.97
 
 
@@ -79,22 +77,25 @@ class Engine:
         seed: int,
         words: Sequence[SungWord] = (),
         contour: np.ndarray | None = None,
+        techniques: TechniqueCurves | None = None,
     ) -> np.ndarray:
         """Eq. 2 lays the spans over `num_frames`. Parts are joined as tokens, so the codec hides the seams.
 
-        A `contour` of MIDI pitches replaces the generated one, in a codec whose codebook 0 is pitch.
+        With the `world` codec, a `contour` of MIDI pitches replaces the generated one, and `techniques` are added.
         """
-        pitch = np.repeat(
-            [note.pitch_midi for note in notes], frame_counts([note.end_sec for note in notes], num_frames)
-        )
-        phoneme_ids = np.array([PHONEME_IDS[span.phoneme] for span in phonemes])
-        aligned = align_phonemes(phoneme_ids, frame_counts([span.end_sec for span in phonemes], num_frames))
+        pitch, aligned = align_notes(notes, num_frames), align_spans(phonemes, num_frames)
         text = self.tokenizers.text
         transcript = None if text is None else Transcript.of(with_tones(words), text, num_frames)
         codes, codec = self._generate(pitch, aligned, transcript, voice, seed), self.tokenizers.acoustic
         if contour is not None and isinstance(codec, WorldCodec):
             codes[:, 0] = pitch_codes(contour * (codes[:, 0] > 0))
-        samples = join_parts(aligned, lambda frames: codec.decode(codes[frames], voice.timbre))
+
+        def decode(frames: slice) -> np.ndarray:
+            if techniques is None or not isinstance(codec, WorldCodec):
+                return codec.decode(codes[frames], voice.timbre)
+            return synthesize(techniques[frames].apply(codec.world_frames(codes[frames], voice.timbre)))
+
+        samples = join_parts(aligned, decode)
         samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
         return samples
 
@@ -102,7 +103,7 @@ class Engine:
         self, pitch: np.ndarray, aligned: np.ndarray, transcript: Transcript | None, voice: Voice, seed: int
     ) -> np.ndarray:
         prompt = Passage.unlabelled(*voice.best_tokens(self.generator.config.prompt_frames))
-        parts = plan_parts(aligned, min(self.generator.config.max_frames, _TOTAL_FRAMES - len(prompt)), _CONTEXT_FRAMES)
+        parts = plan_parts(aligned, min(self.generator.config.max_frames, _TOTAL_FRAMES - len(prompt)), CONTEXT_FRAMES)
         batches = _in_batches(parts, len(prompt))
         codes = np.zeros((len(pitch), self.tokenizers.acoustic.num_codebooks), dtype=np.int64)
         for batch in track(batches, "sing", len(batches)) if len(batches) > 1 else batches:
@@ -119,20 +120,6 @@ class Engine:
             for part, generated in zip(batch, self.generator.generate(requests), strict=True):
                 codes[part.kept] = generated[part.kept_of_heard]
         return codes
-
-
-def join_parts(aligned: np.ndarray, decode: Callable[[slice], np.ndarray]) -> np.ndarray:
-    """Audio of any length, from a codec that is given some frames at a time."""
-    song = np.zeros(len(aligned) * SAMPLES_PER_FRAME, dtype=np.float32)
-    for part in plan_parts(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES):
-        samples = decode(part.heard)
-        first, last = (frame * SAMPLES_PER_FRAME for frame in (part.kept_of_heard.start, part.kept_of_heard.stop))
-        # Neighbours cross-fade over the same samples; at a phrase's edge the fade lies inside the part.
-        fade_in, fade_out = max(first - _FADE_SAMPLES, 0), min(last, len(samples)) - _FADE_SAMPLES
-        corners = [fade_in, fade_in + _FADE_SAMPLES, fade_out, fade_out + _FADE_SAMPLES]
-        start = part.heard.start * SAMPLES_PER_FRAME
-        song[start : start + len(samples)] += samples * np.interp(np.arange(len(samples)), corners, [0, 1, 1, 0])
-    return song
 
 
 def _in_batches(parts: list[Part], prompt_frames: int) -> list[list[Part]]:

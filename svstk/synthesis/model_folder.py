@@ -14,7 +14,13 @@ from svstk.tokenizers.files import TOKENIZER_FILE
 from svstk.tokenizers.maskgct import release
 
 BUNDLED = PACKAGE / "bases" / "small"
-SYSTEMS = ("comelsinger", "yingmusic")
+SYSTEMS = {
+    "comelsinger": "CoMelSinger",
+    "spsinger": "SPSinger",
+    "tcsinger": "TCSinger",
+    "tcsinger2": "TCSinger 2",
+    "yingmusic": "YingMusic-Singer",
+}
 GENERATORS = ("t2s", "s2a_1layer", "s2a_full")
 NETWORKS = ("svt", *GENERATORS)
 INFO_FILE, VOICE_FILE, CARD_FILE = "model.json", "voice.safetensors", "MODEL_CARD.md"
@@ -29,6 +35,8 @@ class ModelBasics:
     lowest_midi: int = 1  # of the notes that it was trained on
     highest_midi: int = 127
     licence: str = ""  # of the base that it comes from
+    training_minutes: float = 0.0  # without its base's
+    trained_on: str = ""  # the hardware
 
 
 @dataclass(frozen=True)
@@ -72,12 +80,16 @@ def read_basics(folder: Path) -> ModelBasics:
     return basics
 
 
+def unfit_model(folder: Path, system: str) -> SvstkError:
+    return SvstkError(
+        f"{folder}: this is a {SYSTEMS[system]} model, which cannot serve here. Give a CoMelSinger model, "
+        f"and use this one with `svstk {'edit' if system == 'yingmusic' else 'sing'} --model`."
+    )
+
+
 def read_info(folder: Path) -> ModelInfo:
-    if read_basics(folder).system == "yingmusic":
-        raise SvstkError(
-            f"{folder}: a YingMusic-Singer model takes its melody from a recording, and is no base for a recipe. "
-            "Use it with `svstk edit --model`."
-        )
+    if (system := read_basics(folder).system) != "comelsinger":
+        raise unfit_model(folder, system)
     return build(ModelInfo, read_document(folder / INFO_FILE, "model").get("model"), str(folder / INFO_FILE))
 
 

@@ -1,12 +1,17 @@
-"""Where to cut a song into parts that a network, or a codec, can take at once."""
+"""Where to cut a song into parts that a network, or a codec, can take at once, and joining them again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from svstk.audio.pitch import runs
 from svstk.text.phonemes import PAUSES, PHONEME_IDS, PHONEMES, SILENCE, VOWELS, is_voiced
+from svstk.tokenizers.interfaces import SAMPLES_PER_FRAME
 
+CONTEXT_FRAMES = 20
+_CODEC_FRAMES, _CODEC_CONTEXT_FRAMES = 1500, 5
+_FADE_SAMPLES = 240
 _MARGIN_FRAMES = 10  # of the silence on each side of a phrase
 _CUT_COST = np.array([0 if p in PAUSES else 1 if not is_voiced(p) else 4 if p in VOWELS else 2 for p in PHONEMES])
 
@@ -45,3 +50,17 @@ def _best_cut(aligned: np.ndarray, start: int, end: int, longest: int) -> int:
     frames = np.arange(start + longest // 3, min(start + longest, end - longest // 4) + 1)
     cost = _CUT_COST[aligned[frames, 0]] - 0.5 * (aligned[frames, 3] == 0) + 2 * np.abs(frames - start - even) / longest
     return int(frames[np.argmin(cost)])
+
+
+def join_parts(aligned: np.ndarray, decode: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """Audio of any length, from a codec that is given some frames at a time."""
+    song = np.zeros(len(aligned) * SAMPLES_PER_FRAME, dtype=np.float32)
+    for part in plan_parts(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES):
+        samples = decode(part.heard)
+        first, last = (frame * SAMPLES_PER_FRAME for frame in (part.kept_of_heard.start, part.kept_of_heard.stop))
+        # Neighbours cross-fade over the same samples; at a phrase's edge the fade lies inside the part.
+        fade_in, fade_out = max(first - _FADE_SAMPLES, 0), min(last, len(samples)) - _FADE_SAMPLES
+        corners = [fade_in, fade_in + _FADE_SAMPLES, fade_out, fade_out + _FADE_SAMPLES]
+        start = part.heard.start * SAMPLES_PER_FRAME
+        song[start : start + len(samples)] += samples * np.interp(np.arange(len(samples)), corners, [0, 1, 1, 0])
+    return song

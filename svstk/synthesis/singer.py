@@ -2,32 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
-from svstk.audio.io import SAMPLE_RATE, read_audio, write_audio
+from svstk.audio.io import SAMPLE_RATE, write_audio
 from svstk.audio.pitch import LabelledNote
 from svstk.errors import SvstkError, suggest
+from svstk.score.styles import read_techniques, style_names
 from svstk.storage import write_bytes
-from svstk.synthesis.model_folder import VOICE_FILE, find_model, read_info
+from svstk.synthesis.direction import Direction
+from svstk.synthesis.frame_models import FRAME_SYSTEMS
+from svstk.synthesis.frame_vocalist import FrameModel
+from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.synthesis.reading import ScoreRequest, VocalLine, typed_or_read
 from svstk.synthesis.timing import time_phonemes
-from svstk.synthesis.voice import Voice, hear_voice
+from svstk.synthesis.token_vocalist import TokenModel
 from svstk.systems.comelsinger.config import Precision
-from svstk.text.words import read_words
-from svstk.tokenizers.files import load_tokenizers
-from svstk.tokenizers.interfaces import FRAME_RATE
-
-if TYPE_CHECKING:
-    from svstk.synthesis.engine import Engine
 
 PathName = str | PathLike[str]
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
-_LONGEST_PROMPT_SEC = 600.0
 _LEVEL, _PEAK = 0.1, 0.97  # -20 dBFS while singing, whatever the prompt's level
 
 
@@ -38,7 +34,7 @@ class Song:
     samples: np.ndarray
     sample_rate: int
     semitones: int  # the transposition that was applied
-    remarks: tuple[str, ...]  # choices that were made for you while reading the score
+    remarks: tuple[str, ...]  # choices that were made for you on the way
     _notes: tuple[LabelledNote, ...] = field(repr=False)
 
     def save(self, path: PathName) -> None:
@@ -72,15 +68,9 @@ class Singer:
 
     def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
         check_precision(precision)
-        self._precision = precision
-        self._folder = find_model(model if model is None or isinstance(model, str) else Path(model))
-        self._info, self._tokenizers = read_info(self._folder), load_tokenizers(self._folder)
-
-    @cached_property
-    def _engine(self) -> "Engine":
-        from svstk.synthesis.engine import Engine  # imports torch, so faults in the input are reported first
-
-        return Engine.load(self._folder, self._precision)
+        folder = find_model(model if model is None or isinstance(model, str) else Path(model))
+        kind = FrameModel if read_basics(folder).system in FRAME_SYSTEMS else TokenModel
+        self._model: FrameModel | TokenModel = kind(folder, precision)
 
     def sing(
         self,
@@ -88,6 +78,9 @@ class Singer:
         *,
         prompt: PathName | None = None,
         prompt_lyrics: str | None = None,
+        technique: str | Sequence[str] = (),
+        style: str | None = None,
+        style_prompt: PathName | None = None,
         transpose: int | Literal["auto"] = 0,
         seed: int = 0,
         lyrics: str | None = None,
@@ -102,34 +95,35 @@ class Singer:
         """The arguments are those of `svstk sing`. Bad input raises `SvstkError`."""
         if transpose != "auto" and not isinstance(transpose, int):
             raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
-        path, info = None if score is None else Path(score), self._info
+        path, info = None if score is None else Path(score), self._model.info
         request = ScoreRequest(path, lyrics, notes, durations, tempo, part, verse, encoding, language)
         line = VocalLine.of(request.read(), language)
         line.check_languages(info.languages)
-        voice = self._voice(prompt, prompt_lyrics and typed_or_read(prompt_lyrics, encoding))
+        marks = read_techniques([technique] if isinstance(technique, str) else technique, len(line.score.notes))
+        vocalist = self._model.direct(
+            Direction(
+                None if prompt is None else Path(prompt),
+                prompt_lyrics and typed_or_read(prompt_lyrics, encoding),
+                style,
+                None if style_prompt is None else Path(style_prompt),
+                style_names(int(np.bitwise_or.reduce(marks))),
+            )
+        )
         reach = info.lowest_midi, info.highest_midi
-        semitones = line.shift_towards(voice.median_midi, *reach) if transpose == "auto" else transpose
+        if transpose == "auto":
+            written = time_phonemes(line.score.notes, line.syllables, holds_pitch=True).phrase(line.score.notes, marks)
+            semitones = line.shift_towards(vocalist.middle_midi(written), *reach)
+        else:
+            semitones = transpose
         line.check_range(semitones, *reach)
         sung = line.score.transposed(semitones).notes
         performance = time_phonemes(sung, line.syllables, holds_pitch=True)
-        num_frames = round(performance.phonemes[-1].end_sec * FRAME_RATE)
-        samples = self._engine.perform(performance.phonemes, performance.notes, num_frames, voice, seed, line.words)
+        samples = vocalist.perform(performance, performance.phrase(sung, marks), line.words, seed)
         labels = ["".join(name[3:] for syllable in own for name in syllable.phonemes) for own in line.syllables]
         drawn = tuple((n.onset_sec, n.end_sec, n.pitch_midi, label) for n, label in zip(sung, labels, strict=True))
-        return Song(_at_listening_level(samples), SAMPLE_RATE, semitones, line.score.remarks, drawn)
-
-    def _voice(self, prompt: PathName | None, lyrics: str | None) -> Voice:
-        if prompt is None:
-            if lyrics or not (self._folder / VOICE_FILE).exists():
-                reason = "--prompt-lyrics is given" if lyrics else f"{self._folder} has no voice of its own"
-                raise SvstkError(f"{reason}, but there is no prompt. Give --prompt AUDIO.")
-            return Voice.load(self._folder / VOICE_FILE)
-        needs_lyrics = self._tokenizers.text is not None
-        if needs_lyrics and not lyrics:
-            raise SvstkError(f'{prompt}: a MaskGCT model must know the prompt\'s words. Give --prompt-lyrics "...".')
-        words = read_words(lyrics or "", "--prompt-lyrics") if needs_lyrics else []
-        samples = read_audio(Path(prompt), duration_sec=_LONGEST_PROMPT_SEC)
-        return hear_voice(samples, self._tokenizers, str(prompt), words)
+        return Song(
+            _at_listening_level(samples), SAMPLE_RATE, semitones, (*line.score.remarks, *vocalist.remarks), drawn
+        )
 
 
 def _at_listening_level(samples: np.ndarray) -> np.ndarray:

@@ -4,7 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from svstk.corpora.records import NoteSpan, PhonemeSpan
+from svstk.features.phrase import Phrase
 from svstk.score.notes import HOLD, Note
 from svstk.text.phonemes import BREATH, SILENCE, SOUNDS, Syllable, is_voiced
 from svstk.tokenizers.interfaces import FRAME_RATE
@@ -27,12 +30,25 @@ _MAX_PITCH_LEAD = 0.15  # of the note before
 _SHORTEST_REST_SEC = 0.06
 _BREATH_SEC, _SHORTEST_BREATH_SEC, _AROUND_BREATH_SEC = 0.32, 0.18, 0.05
 _TAIL_SEC = 0.2
+_STYLE_LEAD_SEC = 0.1
 
 
 @dataclass(frozen=True)
 class Performance:
     phonemes: tuple[PhonemeSpan, ...]
     notes: tuple[NoteSpan, ...]
+
+    @property
+    def num_frames(self) -> int:
+        return round(self.phonemes[-1].end_sec * FRAME_RATE)
+
+    def phrase(self, written: Sequence[Note], styles: Sequence[int]) -> Phrase:
+        """`styles` are the bits of each written note. They hold from a little before it, for its consonants."""
+        times = np.arange(self.num_frames) / FRAME_RATE
+        onsets = np.array([note.onset_sec for note in written])
+        leads = np.minimum(_STYLE_LEAD_SEC, np.diff(onsets, prepend=-1.0) / 3)
+        own = np.maximum(np.searchsorted(onsets - leads, times, "right") - 1, 0)
+        return Phrase.of_spans(self.phonemes, self.notes, self.num_frames, np.array(styles)[own])
 
 
 @dataclass

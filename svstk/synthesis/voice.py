@@ -56,9 +56,7 @@ class Voice:
 
 def hear_voice(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = ()) -> Voice:
     """From the recording's best 15 seconds; or, for a base that needs its `words`, from all that sounds in it."""
-    if np.abs(samples).max() < _SILENT_PEAK:
-        raise SvstkError(f"{source}: the prompt is silent. Give a few seconds of one person singing or speaking.")
-    merit = _frame_merit(samples)
+    merit = _frame_merit(samples, source)
     window, phones = best_window(merit, _TIMBRE_SEC * FRAME_RATE), None
     if tokenizers.text is not None:
         window, phones = _sounding_window(samples), np.concatenate(tokenizers.text.encode(words))
@@ -67,18 +65,26 @@ def hear_voice(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: 
                 f"{source}: the prompt lasts {(window.stop - window.start) / FRAME_RATE:.0f} s, but this model takes "
                 f"{LONGEST_WITH_LYRICS_SEC} s at most. Cut it, and give the lyrics of what is left."
             )
+    clip = _voiced_clip(samples, window, source)
+    f0_hz, timbre = clip.frames.f0_hz, tokenizers.acoustic.timbre([clip])
+    semantic, codes = tokenizers.encode(clip, timbre)
+    median_midi = float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
+    return Voice(semantic, codes, merit[window][: len(semantic)].astype(np.float32), timbre, median_midi, phones)
+
+
+def clearest_clip(samples: np.ndarray, source: str) -> Clip:
+    return _voiced_clip(samples, best_window(_frame_merit(samples, source), _TIMBRE_SEC * FRAME_RATE), source)
+
+
+def _voiced_clip(samples: np.ndarray, window: slice, source: str) -> Clip:
     clip = Clip(samples[window.start * SAMPLES_PER_FRAME : window.stop * SAMPLES_PER_FRAME])
-    f0_hz = clip.frames.f0_hz
-    voiced_sec = np.mean(f0_hz > 0) * len(clip.samples) / SAMPLE_RATE
+    voiced_sec = np.mean(clip.frames.f0_hz > 0) * len(clip.samples) / SAMPLE_RATE
     if voiced_sec < _MIN_VOICED_SEC:
         raise SvstkError(
             f"{source}: the prompt holds only {voiced_sec:.2f} s of voice. "
             "Give a few seconds of one person singing or speaking."
         )
-    timbre = tokenizers.acoustic.timbre([clip])
-    semantic, codes = tokenizers.encode(clip, timbre)
-    median_midi = float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
-    return Voice(semantic, codes, merit[window][: len(semantic)].astype(np.float32), timbre, median_midi, phones)
+    return clip
 
 
 def corpus_voice(prompt: Utterance, tokenizers: Tokenizers) -> Voice:
@@ -95,8 +101,10 @@ def _sounding_window(samples: np.ndarray) -> slice:
     )
 
 
-def _frame_merit(samples: np.ndarray) -> np.ndarray:
+def _frame_merit(samples: np.ndarray, source: str) -> np.ndarray:
     """Per token frame: 1 for clear voice, less for quiet or clipped voice, 0 for none."""
+    if np.abs(samples).max() < _SILENT_PEAK:
+        raise SvstkError(f"{source}: the prompt is silent. Give a few seconds of one person singing or speaking.")
     frames = np.pad(np.abs(samples), (0, -len(samples) % SAMPLES_PER_FRAME)).reshape(-1, SAMPLES_PER_FRAME)
     peaks = frames.max(axis=1)
     is_clipped = np.count_nonzero(frames > 0.995 * peaks.max(), axis=1) > 3

@@ -125,9 +125,13 @@ def word_syllables(word: str, wanted: int | None = None) -> list[Syllable] | Non
     return min(spoken, key=lambda reading: abs(len(reading) - (wanted or len(reading))), default=None)
 
 
+def arpabet_phoneme(name: str) -> str:
+    return "en_ax" if name == "AH0" else f"en_{name.rstrip('012').lower()}"
+
+
 def syllabify(arpabet: list[str]) -> list[Syllable]:
     """Each syllable takes as many of the consonants before it as could start an English word."""
-    phonemes = ["en_ax" if name == "AH0" else f"en_{name.rstrip('012').lower()}" for name in arpabet]
+    phonemes = [arpabet_phoneme(name) for name in arpabet]
     nuclei = [index for index, phoneme in enumerate(phonemes) if phoneme in VOWELS]
     starts = [0]
     for previous, nucleus in zip(nuclei, nuclei[1:], strict=False):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.text.phonemes import PHONEME_IDS, SILENCE
 
 REST = 0
@@ -18,6 +19,16 @@ def frame_counts(end_sec: Sequence[float], num_frames: int) -> np.ndarray:
     # The small term keeps an end that falls exactly on a frame from dropping to the one before.
     last_frames = np.floor(ends / ends[-1] * num_frames + 1e-6).astype(np.int64)
     return np.diff(last_frames, prepend=0)
+
+
+def align_spans(spans: Sequence[PhonemeSpan], num_frames: int) -> np.ndarray:
+    ids = np.array([PHONEME_IDS[span.phoneme] for span in spans])
+    return align_phonemes(ids, frame_counts([span.end_sec for span in spans], num_frames))
+
+
+def align_notes(notes: Sequence[NoteSpan], num_frames: int) -> np.ndarray:
+    """[T] the pitch tokens of Eq. 2."""
+    return np.repeat([note.pitch_midi for note in notes], frame_counts([note.end_sec for note in notes], num_frames))
 
 
 def align_phonemes(phoneme_ids: np.ndarray, counts: np.ndarray) -> np.ndarray:

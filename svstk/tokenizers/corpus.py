@@ -64,7 +64,7 @@ def tokenize(
     for start in range(0, len(utterances), _SHARD_SIZE):
         chunk = range(len(utterances))[start : start + _SHARD_SIZE]
         inputs = [
-            (u.id, u.singer, voices[u.singer], u.phonemes, u.notes, file_digest(Path(u.audio)))
+            (u.id, u.singer, voices[u.singer], u.phonemes, u.notes, u.styles, file_digest(Path(u.audio)))
             for u in Selection(utterances, chunk)
         ]
         chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))

@@ -1,6 +1,6 @@
 """Token shards: safetensors files that training maps into memory and reads one utterance at a time."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -19,6 +19,7 @@ from svstk.tokenizers.alignment import align_phonemes, frame_counts
 _PER_FRAME = ("semantic", "acoustic")
 _PER_PHONEME = ("phoneme_ids", "phoneme_frames")
 _PER_NOTE = ("note_pitches", "note_frames", "note_ms")
+_CONTINUOUS = {"features": np.float16, "contour": np.float32, "styles": np.int32}  # as stored
 _GROUPS = (_PER_FRAME, _PER_PHONEME, _PER_NOTE, ("transcript",))
 
 
@@ -35,6 +36,8 @@ class TokenItem:
     note_ms: np.ndarray  # [N] as labelled
     transcript: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))  # with a text tokenizer
     features: np.ndarray | None = None  # [T, W] continuous frames, in the sets of the systems that generate those
+    contour: np.ndarray | None = None  # [T] the sung pitch in MIDI, and 0 where unvoiced; with the features
+    styles: np.ndarray | None = None  # [T] bits of STYLES; with the features
 
     @staticmethod
     def of(utterance: Utterance, semantic: np.ndarray, acoustic: np.ndarray) -> "TokenItem":
@@ -67,8 +70,9 @@ def write_shard(path: Path, items: Sequence[TokenItem], tokenizer: str) -> None:
         for name in group:
             arrays[name] = np.concatenate([getattr(item, name) for item in items])
             arrays[name] = arrays[name].astype(np.int16 if group is _PER_FRAME else np.int32)
-    if items[0].features is not None:
-        arrays["features"] = np.concatenate([np.asarray(item.features) for item in items], dtype=np.float16)
+    for name, dtype in _CONTINUOUS.items():
+        if getattr(items[0], name) is not None:
+            arrays[name] = np.concatenate([getattr(item, name) for item in items], dtype=dtype)
     sizes = [[len(getattr(item, group[0])) for group in _GROUPS] for item in items]
     arrays["offsets"] = np.cumsum([[0] * len(_GROUPS), *sizes], axis=0)
     content = {"tokenizer": tokenizer, "ids": [item.id for item in items], "singers": [item.singer for item in items]}
@@ -99,7 +103,7 @@ class TokenSet:
         self.ids: list[str] = []
         self.singers: list[str] = []
         self._shards: list[tuple[Path, int]] = []
-        bounds = []
+        bounds = [np.zeros((0, len(_GROUPS), 2), dtype=np.int64)]
         for name in read_document(folder / "index.json", "tokens")["shards"]:
             handle, content = open_tensors(folder / name, "shard")
             if content["tokenizer"] != tokenizer:
@@ -122,6 +126,15 @@ class TokenSet:
         rest._bounds, rest.num_frames = self._bounds[kept], self.num_frames[kept]
         return rest
 
+    def by_singer(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for index, singer in enumerate(self.singers):
+            places.setdefault(singer, []).append(index)
+        return places
+
+    def __iter__(self) -> Iterator[TokenItem]:
+        return map(self.__getitem__, range(len(self)))
+
     def __len__(self) -> int:
         return len(self.ids)
 
@@ -133,6 +146,7 @@ class TokenSet:
             for name in group
             if end > start
         }
-        if "features" in shard.keys():  # noqa: SIM118 - the handle is no mapping
-            arrays["features"] = shard.get_slice("features")[slice(*self._bounds[index, 0].tolist())].astype(np.float32)
+        for name in _CONTINUOUS.keys() & shard.keys():
+            stored = shard.get_slice(name)[slice(*self._bounds[index, 0].tolist())]
+            arrays[name] = stored.astype(np.int64 if name == "styles" else np.float32)
         return TokenItem(self.ids[index], self.singers[index], **arrays)

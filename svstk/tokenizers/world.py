@@ -81,7 +81,10 @@ class WorldCodec:
         return np.stack(codes, axis=1)
 
     def decode(self, codes: np.ndarray, timbre: Timbre) -> np.ndarray:
-        return synthesize(apply_timbre(self.neutral_frames(codes), timbre))
+        return synthesize(self.world_frames(codes, timbre))
+
+    def world_frames(self, codes: np.ndarray, timbre: Timbre) -> WorldFrames:
+        return apply_timbre(self.neutral_frames(codes), timbre)
 
     def neutral_frames(self, codes: np.ndarray) -> NeutralFrames:
         stacked = self.codebooks[np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)

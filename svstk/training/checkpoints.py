@@ -14,6 +14,7 @@ from svstk.storage import read_tensors, write_tensors
 def save_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any], content: dict[str, Any]) -> None:
     """Frozen weights are left out: they are the base's, and may be fifteen times the rest."""
     tensors = {f"network.{name}": weight.data for name, weight in network.named_parameters() if weight.requires_grad}
+    tensors |= {f"buffer.{name}": buffer.clone() for name, buffer in network.named_buffers()}
     for number, optimizer in enumerate(optimizers):
         for index, state in optimizer.state_dict()["state"].items():
             tensors |= {f"optimizer.{number}.{index}.{key}": torch.as_tensor(value) for key, value in state.items()}
@@ -26,7 +27,8 @@ def load_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any] = 
     expected = {name: weight.shape for name, weight in network.named_parameters() if weight.requires_grad}
     if {name: weight.shape for name, weight in weights.items()} != expected:
         raise SvstkError(f"{path}: saved from a different network. Delete it to train afresh.")
-    network.load_state_dict(weights, strict=False)
+    buffers = {name.removeprefix("buffer."): value for name, value in tensors.items() if name.startswith("buffer.")}
+    network.load_state_dict(weights | buffers, strict=False)
     for number, optimizer in enumerate(optimizers):
         state: dict[int, dict[str, torch.Tensor]] = {}
         for name, value in tensors.items():

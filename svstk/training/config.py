@@ -17,6 +17,8 @@ class TrainConfig:
     optimizer: Literal["adamw", "muon"] = "adamw"  # muon takes the hidden matrices and leaves the rest to AdamW
     learning_rate: float = 1e-4
     weight_decay: float = 0.01
+    adam_beta2: float = 0.999
+    adam_epsilon: float = 1e-8
     schedule: Literal["cosine", "inverse_sqrt", "linear", "constant"] = "cosine"
     warmup_steps: int = 100
     clip_norm: float = 1.0  # 0 turns clipping off
@@ -28,8 +30,9 @@ class TrainConfig:
 
     def __post_init__(self) -> None:
         require_positive(self, "batch_size", "accumulation", "max_frames", "learning_rate")
-        require_positive(self, "validate_every", "validation_batches")
+        require_positive(self, "validate_every", "validation_batches", "adam_epsilon")
         require_share(self, "balance_singers")
+        require(0 <= self.adam_beta2 < 1, "adam_beta2 must be from 0 to below 1")
         for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm"):
             require(getattr(self, name) >= 0, f"{name} must not be negative")
 

@@ -20,9 +20,8 @@ from svstk.audio.io import SAMPLE_RATE
 from svstk.config import as_dict
 from svstk.devices import resolve_precision, uses_gpu
 from svstk.errors import SvstkError
-from svstk.nn.dit import DiffusionTransformer
 from svstk.nn.objective import Batch, Objective
-from svstk.nn.trunk import Trunk
+from svstk.nn.recomputing import Recomputing
 from svstk.progress import progress, say
 from svstk.training.batching import BucketedBatches
 from svstk.training.checkpoints import load_checkpoint, save_checkpoint
@@ -113,7 +112,7 @@ class _Trainer:
                 f"{self.accelerator.num_processes} processes. Set batch_size to a multiple of --ngpu."
             )
         for module in objective.to(self.accelerator.device).modules():
-            if isinstance(module, Trunk | DiffusionTransformer):
+            if isinstance(module, Recomputing):
                 module.recomputes = self.config.gradient_checkpointing
         self.wrapped, *self.optimizers = self.accelerator.prepare(
             objective, *make_optimizers(objective, self.config, run.plan)

@@ -55,7 +55,11 @@ def make_optimizers(network: nn.Module, config: TrainConfig, plan: WeightPlan) -
             is_hidden = config.optimizer == "muon" and weight.ndim == 2 and (".self_attn." in name or ".mlp." in name)
             decay = config.weight_decay if weight.ndim > 1 else 0.0
             (muon if is_hidden else adam)[plan.rates.get(weight, 1.0), decay].append(weight)
-    optimizers: list[torch.optim.Optimizer] = [torch.optim.AdamW(_groups(adam), config.learning_rate, fused=True)]
+    optimizers: list[torch.optim.Optimizer] = [
+        torch.optim.AdamW(
+            _groups(adam), config.learning_rate, (0.9, config.adam_beta2), config.adam_epsilon, fused=True
+        )
+    ]
     if muon:
         optimizers.append(torch.optim.Muon(_groups(muon), config.learning_rate, adjust_lr_fn="match_rms_adamw"))
     return optimizers

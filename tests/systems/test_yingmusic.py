@@ -8,9 +8,10 @@ from torch.distributions import Normal, kl_divergence
 from svstk.config import as_dict
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig
 from svstk.nn.flow import integrate, sampling_times, sde_step
+from svstk.nn.noise import seeded_noise
 from svstk.recipe.config import load_recipe_config
 from svstk.recipe.examples import examples_of
-from svstk.systems.yingmusic.batches import Collator, seeded_noise
+from svstk.systems.yingmusic.batches import Collator
 from svstk.systems.yingmusic.config import CkaConfig, FlowConfig, MaskingConfig, PolicyConfig, SamplingConfig
 from svstk.systems.yingmusic.encoders import Encoders, temporal_dropout
 from svstk.systems.yingmusic.generator import Excerpt, Generator

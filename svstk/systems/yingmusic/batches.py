@@ -33,7 +33,6 @@ class Collator:
             "time": draws[0],
             "drops_context": draws[1] < masking.drop_context,
             "drops_all": draws[2] < masking.drop_all,
-            # Noise follows the item and not the process, so any number of processes takes the same step.
             "seeds": torch.from_numpy(rng.integers(1 << 40, size=len(items))),
         }
 
@@ -60,9 +59,3 @@ class Collator:
             "lyrics": lyrics,
             "is_masked": is_masked,
         }
-
-
-def seeded_noise(seeds: torch.Tensor, shape: Sequence[int], salt: int = 0) -> torch.Tensor:
-    """[B, *shape]. The first frames of a row do not depend on how many there are."""
-    rows = [np.random.default_rng([seed, salt]).standard_normal(shape, dtype=np.float32) for seed in seeds.tolist()]
-    return torch.from_numpy(np.stack(rows)).to(seeds.device)

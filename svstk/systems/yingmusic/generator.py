@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from svstk.nn.flow import integrate, sampling_times
-from svstk.systems.yingmusic.batches import seeded_noise
+from svstk.nn.noise import seeded_noise
 from svstk.systems.yingmusic.config import SamplingConfig
 from svstk.systems.yingmusic.encoders import Encoders
 from svstk.systems.yingmusic.lyrics import Sentence, place_lyrics

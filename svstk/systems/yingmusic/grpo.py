@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from svstk.nn.flow import integrate, sampling_times, sde_step
+from svstk.nn.noise import seeded_noise
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean
-from svstk.systems.yingmusic.batches import seeded_noise
 from svstk.systems.yingmusic.config import PolicyConfig
 from svstk.systems.yingmusic.encoders import Encoders
 from svstk.systems.yingmusic.network import Conditions, FlowNetwork

@@ -1,0 +1,135 @@
+"""A test set for any system: scores, each with a prompt and moved to its pitch."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import AUDIO_SUFFIXES
+from svstk.audio.pitch import LabelledNote, hz_to_midi
+from svstk.corpora.readers import READERS
+from svstk.corpora.records import Utterance
+from svstk.corpora.screening import safe_name
+from svstk.errors import SvstkError
+from svstk.evaluation.config import EvalConfig
+from svstk.evaluation.metrics import Item
+from svstk.evaluation.scoring import Row, score_rows, summarise
+from svstk.journal import journaled_map
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.steps import Summary, run_step
+from svstk.score import readers as score_readers
+from svstk.score.notes import HOLD, Note
+from svstk.score.writers import write_score
+from svstk.storage import file_digest, fingerprint
+from svstk.synthesis.direction import read_prompt
+from svstk.synthesis.model_folder import BUNDLED, read_basics
+from svstk.synthesis.reading import VocalLine
+from svstk.synthesis.singer import Song
+from svstk.synthesis.voice import clearest_clip
+
+_LEAD_SEC = 0.3
+
+
+@dataclass(frozen=True)
+class Audition:
+    name: str
+    score: Path
+    prompt: Path
+    semitones: int
+    notes: tuple[LabelledNote, ...]  # as they are to be sung
+    lyrics: str
+
+
+def audio_under(folder: Path) -> list[Path]:
+    found = [path for path in folder.rglob("*") if path.suffix.lower() in AUDIO_SUFFIXES and path.name[0] != "."]
+    if not found:
+        raise SvstkError(f"--prompts {folder}: not a folder with WAV, FLAC, MP3 or OGG files in it. Check the path.")
+    return sorted(found)
+
+
+def read_auditions(experiment: Experiment, scores: Path, prompts: Path, folder: Path) -> list[Audition]:
+    """At most `data.test_utterances` scores. They take the prompts in turn."""
+    voices, base, auditions = audio_under(prompts), read_basics(BUNDLED), []
+    voices.sort(key=lambda path: fingerprint(path.relative_to(prompts).as_posix()))
+    for number, path in enumerate(_score_files(scores, folder / "scores", experiment.config.data.test_utterances)):
+        line, prompt = VocalLine.of(score_readers.read_score(path), None), voices[number % len(voices)]
+        f0_hz = clearest_clip(read_prompt(prompt), str(prompt)).frames.f0_hz
+        semitones = line.shift_towards(
+            float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), base.lowest_midi, base.highest_midi
+        )
+        notes = tuple((n.onset_sec, n.end_sec, n.pitch_midi + semitones, "") for n in line.score.notes)
+        words = (f" {word.text} " if word.text.isascii() else word.text for word in line.words)
+        lyrics = " ".join("".join(words).split())
+        auditions.append(Audition(f"{number:03d}_{path.stem}", path, prompt, semitones, notes, lyrics))
+    return auditions
+
+
+def _score_files(source: Path, written: Path, limit: int) -> list[Path]:
+    """A corpus's phrases are written as MIDI."""
+    reader = next((own for own in READERS.values() if source.is_dir() and own.label_files(source)), None)
+    if reader is None:
+        files = [path for path in source.glob("[!.]*") if path.suffix.lower() in score_readers.READERS]
+    else:
+        phrases = [own for own in reader.read(source) if isinstance(own, Utterance) and own.text and own.notes]
+        files = []
+        for phrase in sorted(phrases, key=lambda own: fingerprint(own.id))[:limit]:
+            files.append(written / f"{safe_name(phrase.id)}.mid")
+            notes = [
+                Note(start + _LEAD_SEC, end - start, pitch, text or HOLD)
+                for start, end, pitch, text in phrase.timed_notes()
+            ]
+            write_score(files[-1], notes)
+    if not files:
+        raise SvstkError(
+            f"--scores {source}: neither a folder of score files nor a corpus with lyrics. Check the path."
+        )
+    return sorted(files)[:limit]
+
+
+def hold_auditions(
+    experiment: Experiment,
+    auditions: Sequence[Audition],
+    folder: Path,
+    model: Path,
+    sing: Callable[[Audition], Song],
+    config: EvalConfig,
+    request: object = None,
+) -> Summary:
+    """A row of scores, with the seconds of work for a second of singing. `request` is what else `sing` depends on."""
+    inputs = {
+        "model": [file_digest(path) for path in sorted(model.glob("*.safetensors")) + [model / "model.json"]],
+        "scores": fingerprint([(own.name, own.notes, own.lyrics, file_digest(own.prompt)) for own in auditions]),
+        "request": request,
+        "seed": experiment.config.seed,
+        "precision": experiment.config.decode_precision,
+    }
+
+    def perform() -> Summary:
+        sing(auditions[0])  # loads the networks, which is not timed
+        work = partial(_timed, sing, folder / "audio")
+        spent, sung = np.sum(
+            list(journaled_map(work, auditions, folder / "audio" / "sung.journal", jobs=1, title="sing")), 0
+        )
+        return {"real_time_factor": float(spent / sung)}
+
+    def score() -> Summary:
+        items = [
+            Item(own.name, folder / "audio" / f"{own.name}.wav", None, own.prompt, own.notes, own.lyrics)
+            for own in auditions
+        ]
+        rows = score_rows([Row("", folder.name, items)], config, jobs=experiment.jobs, journals=folder / "scores")
+        return summarise(rows, config)[0]
+
+    speed = run_step(folder / "audio", f"sing {folder.name}", inputs, perform)
+    return speed | run_step(folder / "scores", f"eval {folder.name}", inputs | {"eval": config}, score, is_shared=True)
+
+
+def _timed(sing: Callable[[Audition], Song], folder: Path, audition: Audition) -> list[float]:
+    started = time.perf_counter()
+    song = sing(audition)
+    spent = time.perf_counter() - started
+    song.save(folder / f"{audition.name}.wav")
+    return [spent, len(song.samples) / song.sample_rate]

@@ -1,0 +1,71 @@
+"""SPSinger's Figure 2 in semitones: how far LPAM's pitch shift, and the naive one, lie from the true shift."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.pitch import STEP_SEC
+from svstk.errors import SvstkError
+from svstk.features.items import contour_of
+from svstk.features.phrase import Phrase
+from svstk.progress import track
+from svstk.recipe.auditions import audio_under
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.score_run import clip_of
+from svstk.recipe.spsinger_stage import SpsingerRun
+from svstk.recipe.table_files import Table, mean_text, save_table
+from svstk.synthesis.direction import read_prompt
+from svstk.synthesis.frame_vocalist import FrameModel
+from svstk.synthesis.voice import clearest_clip
+from svstk.tokenizers.interfaces import AnalysedClip, Clip
+
+_SHORT_SEC, _LEAST_CLIPS, _NUM_SCORES = 5, 3, 3
+
+
+def run_shift_table(experiment: Experiment, prompts: Path | None) -> Table:
+    recorded = [] if prompts is None else audio_under(prompts)
+    run = SpsingerRun(experiment)
+    model, items = FrameModel(run.run()[1], "fp32"), run.singing["dev"]
+    recordings = {utterance.id: utterance for utterance in run.singing.recordings("dev")}
+    held_out = ((item.singer, clip_of(run.singing, recordings, item, is_coloured=True)) for item in items)
+    sets = {"The dev set": track(held_out, "dev set", len(items))}
+    if prompts is not None:
+        heard = ((path.relative_to(prompts).parts[0], clearest_clip(read_prompt(path), str(path))) for path in recorded)
+        sets["--prompts"] = track(heard, "prompts", len(recorded))
+    phrases = [Phrase.of_item(items[index]) for index in range(min(_NUM_SCORES, len(items)))]
+    rows = {name: list(_errors(run, model, phrases, clips)) for name, clips in sets.items()}
+    if not (rows := {name: own for name, own in rows.items() if own}) or (prompts and "--prompts" not in rows):
+        raise SvstkError(
+            f"no singer has {_LEAST_CLIPS} clips. Give --prompts a folder with such a subfolder per singer."
+        )
+    cells = [
+        [name, str(len(own)), *map(mean_text, (*np.array(own).T, np.array(own) @ [1, -1]))]
+        for name, own in rows.items()
+    ]
+    method = [
+        f"Mean error in semitones over singers ± half the 95 % interval. A prompt is a clip's first {_SHORT_SEC} s.",
+        "The true shift moves a score's median to that of the singer's other clips; the naive one, to the prompt's.",
+    ]
+    return save_table(experiment.exp / "shift", ["Voices", "Singers", "Naive ↓", "LPAM ↓", "Gain"], cells, method, rows)
+
+
+def _errors(
+    run: SpsingerRun, model: FrameModel, phrases: list[Phrase], clips: Iterable[tuple[str, Clip]]
+) -> Iterator[list[float]]:
+    """For each singer with enough clips, the naive shift's mean error and LPAM's."""
+    singers = defaultdict(list)
+    for singer, clip in clips:
+        short = AnalysedClip(clip.frames[: round(_SHORT_SEC / STEP_SEC)])
+        short.samples = clip.samples[: _SHORT_SEC * SAMPLE_RATE]
+        whole, start = contour_of(clip), contour_of(short)
+        if start.any():
+            naive = float(np.median(start[start > 0]))
+            predicted = model.generator.middle(phrases, run.voice_encoder(short), naive)
+            singers[singer].append((whole[whole > 0], [naive, predicted]))
+    for own in (own for own in singers.values() if len(own) >= _LEAST_CLIPS):
+        others = ([pitch for other, (pitch, _) in enumerate(own) if other != place] for place in range(len(own)))
+        truths = np.array([np.median(np.concatenate(pitches)) for pitches in others])
+        yield np.abs(np.array([guesses for _, guesses in own]) - truths[:, None]).mean(axis=0).tolist()

@@ -1,0 +1,73 @@
+"""Training batches: a crop, the voice vector of a short prompt, and a long prompt or its median pitch."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from svstk.features.phrase import Phrase
+from svstk.nn.content import Row, score_row
+from svstk.nn.objective import Batch
+from svstk.nn.padding import stack
+from svstk.systems.prompting import crop, named_row, target_row
+from svstk.systems.spsinger.config import MAX_SHIFT, LongPromptConfig
+from svstk.tokenizers.shards import TokenItem, TokenSet
+
+
+class Collator:
+    def __init__(
+        self, items: TokenSet, voices: Mapping[str, np.ndarray], config: LongPromptConfig, max_frames: int
+    ) -> None:
+        """`voices` has the vectors of some utterances of each singer."""
+        self.items, self.voices, self.config, self.max_frames = items, voices, config, max_frames
+        self.by_singer = items.by_singer()
+        self.short = {
+            singer: [items.ids[n] for n in own if items.ids[n] in voices] for singer, own in self.by_singer.items()
+        }
+
+    @cached_property
+    def middles(self) -> dict[str, float]:
+        """Each singer's median note over all her utterances."""
+        sung = ((singer, np.concatenate([self.items[n].pitch for n in own])) for singer, own in self.by_singer.items())
+        return {singer: float(np.median(pitch[pitch > 0])) for singer, pitch in sung}
+
+    def singing(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        return stack([self._row(item, Phrase.of_item(item), rng) for item in items])
+
+    def speech(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        """Without notes, the score encoder is a phoneme encoder."""
+        return stack([self._row(item, Phrase.of(item.aligned, 0 * item.pitch), rng) for item in items])
+
+    def shifts(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        rows, reach = [], self.config.perturbed_semitones
+        for item in items:
+            phrase = Phrase.of_item(item).transposed(rng.integers(-reach, reach + 1))
+            phrase = phrase[crop(len(phrase), self.max_frames, rng)]
+            middle = phrase.median_pitch or self.middles[item.singer]
+            shift = np.clip(round(self.middles[item.singer] - middle), -MAX_SHIFT, MAX_SHIFT)
+            rows.append(
+                score_row(phrase) | {"voice": self._voice(item, rng), "median_pitch": np.array(middle), "shift": shift}
+            )
+        return stack(rows)
+
+    def _row(self, item: TokenItem, phrase: Phrase, rng: np.random.Generator) -> Row:
+        assert item.features is not None
+        frames = crop(len(phrase), self.max_frames, rng)
+        prompts = {"voice": self._voice(item, rng)} | self._long(item, rng)
+        return score_row(phrase[frames]) | target_row(item.features[frames], rng) | prompts
+
+    def _voice(self, item: TokenItem, rng: np.random.Generator) -> np.ndarray:
+        others = [name for name in self.short[item.singer] if name != item.id] or [item.id]
+        return self.voices[others[rng.integers(len(others))]]
+
+    def _long(self, item: TokenItem, rng: np.random.Generator) -> Row:
+        """Other utterances of the singer, end to end."""
+        chosen: list[TokenItem] = []
+        for index in rng.permutation(self.by_singer[item.singer]):
+            chosen += [self.items[index]] if self.items.ids[index] != item.id else []
+            if sum(len(own.semantic) for own in chosen) >= self.config.long_frames:
+                break
+        frames = np.concatenate([np.asarray(own.features) for own in chosen or [item]])[: self.config.long_frames]
+        counts = np.concatenate([own.phoneme_frames for own in chosen or [item]])
+        unit = np.repeat(np.arange(np.count_nonzero(counts)), counts[counts > 0])[: len(frames)]
+        return named_row("long", frames) | {"long_unit": unit, "is_long_unit": np.ones(unit[-1] + 1, dtype=bool)}

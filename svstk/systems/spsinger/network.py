@@ -1,0 +1,56 @@
+"""The score encoder, the two timbre encoders and the latent diffusion (paper, II-A and II-B)."""
+
+import torch
+from torch import Tensor, nn
+
+from svstk.nn.content import FrameEncoder, UnitEncoder, pool_units
+from svstk.nn.convnext import ConvNext
+from svstk.nn.diffusion import denoise, scheduler
+from svstk.nn.objective import Batch
+from svstk.nn.transformer import Transformer
+from svstk.systems.spsinger.config import SpsingerConfig
+from svstk.systems.spsinger.unet import Unet
+
+
+class LocalEncoder(nn.Module):
+    """Eq. 1: each unit of the score attends to the phonemes of a long prompt."""
+
+    def __init__(self, config: SpsingerConfig) -> None:
+        super().__init__()
+        width = config.local.hidden_size
+        self.widen, self.convolutions = nn.Linear(config.feature_width, width), ConvNext(width, [1, 1], kernel=5)
+        self.transformer, self.query = Transformer(config.local), nn.Linear(config.content.units.hidden_size, width)
+        self.attention = nn.MultiheadAttention(width, config.local.num_heads, batch_first=True)
+
+    def forward(self, score: Tensor, batch: Batch) -> Tensor:
+        frames, is_unit = self.convolutions(self.widen(batch["long"]), batch["is_long"]), batch["is_long_unit"]
+        heard = self.transformer(pool_units(frames, batch["long_unit"], batch["is_long"], is_unit.shape[1]), is_unit)
+        return self.attention(self.query(score), heard, heard, key_padding_mask=~is_unit, need_weights=False)[0].float()
+
+
+class Spsinger(nn.Module):
+    def __init__(self, config: SpsingerConfig) -> None:
+        super().__init__()
+        self.config, content = config, config.content
+        self.score, self.global_timbre = UnitEncoder(content.units), nn.Linear(config.voice_size, config.global_size)
+        self.local_timbre = LocalEncoder(config)
+        self.frames = FrameEncoder(content.units.hidden_size + config.global_size + config.local.hidden_size, content)
+        self.unet = Unet(config.latent_size + config.stride * content.frame_size, config.latent_size, config.unet)
+
+    def encode(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The paper's e_m and e_g, both [B, U, ...]."""
+        score = self.score(batch)
+        voice = self.global_timbre(batch["voice"][:, : self.config.voice_size]).float()
+        return score, voice[:, None].expand(-1, score.shape[1], -1)
+
+    def condition(self, score: Tensor, voice: Tensor, local: Tensor, batch: Batch) -> Tensor:
+        frames = self.frames(torch.cat([score, voice, local], dim=-1), batch) * batch["is_valid"][..., None]
+        return frames.unflatten(1, (-1, self.config.stride)).flatten(2)
+
+    def forward(self, noisy: Tensor, steps: Tensor, condition: Tensor, is_latent: Tensor) -> Tensor:
+        return self.unet(torch.cat([noisy, condition], dim=-1), steps / self.config.diffusion.steps, is_latent)
+
+    def sample(self, condition: Tensor, is_latent: Tensor, steps: int, seeds: Tensor) -> Tensor:
+        sampler = scheduler(self.config.diffusion, is_deterministic=True)
+        shape = (condition.shape[1], self.config.latent_size)
+        return denoise(lambda state, step: self(state, step, condition, is_latent), sampler, steps, seeds, shape)

@@ -1,0 +1,1 @@
+"""TCSinger (Zhang et al., 2024): a style code for each phoneme, predicted from a recording or from labels."""

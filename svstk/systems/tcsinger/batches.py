@@ -1,0 +1,54 @@
+"""Training batches, and the rows that a prompt becomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svstk.features.excerpts import Excerpt
+from svstk.features.phrase import Phrase
+from svstk.nn.content import Row, score_row
+from svstk.nn.objective import Batch
+from svstk.nn.padding import stack
+from svstk.score.styles import STYLES, TECHNIQUE_BITS
+from svstk.systems.prompting import Prompter, crop, named_row, target_row
+from svstk.tokenizers.shards import TokenItem
+
+
+def style_prompt_row(prompt: Excerpt, is_transfer: bool) -> Row:
+    segments = prompt.segments()
+    frames = np.bincount(segments)
+    return named_row("prompt", prompt.with_motion()) | {
+        "segment": segments,
+        "segment_frames": frames,
+        "segment_voicing": np.bincount(segments, prompt.contour > 0) / frames,
+        "is_segment": np.ones(len(frames), dtype=bool),
+        "is_transfer": np.array(is_transfer),
+    }
+
+
+@dataclass(frozen=True)
+class Collator:
+    prompter: Prompter
+    max_frames: int
+    transfer_share: float | None = None  # given for the language model
+
+    def __call__(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        return stack([self._row(item, rng) for item in items])
+
+    def _row(self, item: TokenItem, rng: np.random.Generator) -> Row:
+        prompter, whole = self.prompter, Phrase.of_item(item)
+        frames = crop(len(whole), self.max_frames, rng)
+        phrase, truth = whole[frames], Excerpt.of(item)[frames]
+        timbre = prompter.excerpt(prompter.other(item, rng), rng)
+        row = score_row(phrase) | target_row(truth.features, rng) | {"contour": truth.contour}
+        row |= named_row("timbre", timbre.features)
+        if self.transfer_share is None:
+            return row | {"heard": prompter.untidy(truth, rng).with_motion()}
+        prompt, conveyed, is_transfer = timbre[:1], 0, rng.random() < self.transfer_share
+        if is_transfer:
+            other, conveyed = prompter.alike(item, prompter.conveyed(whole, rng), rng)
+            prompt = prompter.excerpt(other, rng)
+        # A user may name no voice type or emotion.
+        marks = phrase.styles & ~conveyed & (TECHNIQUE_BITS | rng.integers(1 << len(STYLES)))
+        return row | {"heard": truth.with_motion(), "marks": marks} | style_prompt_row(prompt, is_transfer)

@@ -1,0 +1,67 @@
+"""The style adaptive decoder (paper, 3.3 and A.6): a few steps of diffusion that each predict the clean frames."""
+
+import torch
+from torch import Tensor, nn
+
+from svstk.nn.content import NUM_PITCH_WAVES, pitch_waves
+from svstk.nn.diffusion import denoise, noised, scheduler, steps_at
+from svstk.nn.dit import TimeEmbedding
+from svstk.nn.objective import Batch
+from svstk.nn.padding import frame_mean
+from svstk.nn.transformer import Transformer
+from svstk.systems.tcsinger.config import TcsingerConfig
+
+_REACH, _SIGMA, _SPAN = 5, 1.5, 6.0  # Wang et al.'s window; about the range of the features
+_LUMINANCE, _CONTRAST = (0.01 * _SPAN) ** 2, (0.03 * _SPAN) ** 2
+
+
+def _window(size: int, device: torch.device) -> Tensor:
+    places = torch.arange(size, device=device)
+    distances = (places[:, None] - places).abs()
+    weights = torch.exp(-0.5 * (distances / _SIGMA).square()) * (distances <= _REACH)
+    return weights / weights.sum(dim=1, keepdim=True)
+
+
+def structural_similarity(first: Tensor, second: Tensor) -> Tensor:
+    """SSIM at each point of two [B, T, W] pictures. At the edges, the window is what is left of it."""
+    with torch.autocast(first.device.type, enabled=False):
+        first, second = first.float(), second.float()
+        pictures = torch.stack([first, second, first.square() + second.square(), first * second])
+        over_time, over_bands = (_window(size, first.device) for size in first.shape[1:])
+        one, other, squares, product = over_time @ (pictures @ over_bands.T)
+        means, energy = one * other, one.square() + other.square()
+        luminance = (2 * means + _LUMINANCE) / (energy + _LUMINANCE)
+        return luminance * (2 * (product - means) + _CONTRAST) / (squares - energy + _CONTRAST)
+
+
+class StyleAdaptiveDecoder(nn.Module):
+    def __init__(self, config: TcsingerConfig) -> None:
+        super().__init__()
+        self.diffusion, width = config.decoder_diffusion, config.decoder.hidden_size
+        self.condition = nn.Linear(config.content.frame_size + NUM_PITCH_WAVES, width)
+        self.widen, self.time = nn.Linear(config.feature_width, width), TimeEmbedding(width)
+        self.transformer = Transformer(config.decoder, kernel=5, style_size=config.style.code_size)
+        self.head = nn.Linear(width, config.feature_width)
+
+    def _given(self, frames: Tensor, contour: Tensor) -> Tensor:
+        return self.condition(torch.cat([frames, pitch_waves(contour, contour > 0)], dim=-1))
+
+    def forward(self, noisy: Tensor, steps: Tensor, given: Tensor, style: Tensor, is_valid: Tensor) -> Tensor:
+        hidden = self.widen(noisy) + given + self.time(steps / self.diffusion.steps)
+        return self.head(self.transformer(hidden, is_valid, style)).float()
+
+    def losses(self, frames: Tensor, style: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Eq. 9 and 10."""
+        clean, is_valid, steps = batch["features"], batch["is_valid"], steps_at(self.diffusion, batch["time"])
+        noisy = noised(self.diffusion, clean, steps, batch["seeds"])[0]
+        made = self(noisy, steps, self._given(frames, batch["contour"]), style, is_valid) * is_valid[..., None]
+        unlike = 1 - structural_similarity(made, clean)
+        return frame_mean((made - clean).abs(), is_valid).mean(), frame_mean(unlike, is_valid).mean()
+
+    def sample(self, frames: Tensor, style: Tensor, contour: Tensor, batch: Batch) -> Tensor:
+        given, shape = self._given(frames, contour), (frames.shape[1], self.head.out_features)
+
+        def predict(state: Tensor, steps: Tensor) -> Tensor:
+            return self(state, steps, given, style, batch["is_valid"])
+
+        return denoise(predict, scheduler(self.diffusion), self.diffusion.steps, batch["seeds"], shape)

@@ -1,0 +1,57 @@
+"""The style and duration language model (paper, 3.4): the prompt's segments, the timbre, then the target's units."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from svstk.nn.content import StyleLabels, log_frames
+from svstk.nn.noise import seeded_uniform
+from svstk.nn.objective import Batch
+from svstk.nn.transformer import Transformer
+from svstk.systems.tcsinger.config import LanguageModelConfig
+
+_CODE_SALT = 1000
+
+
+class StyleDurationModel(nn.Module):
+    def __init__(self, config: LanguageModelConfig) -> None:
+        super().__init__()
+        self.config, width = config, config.hidden_size
+        self.prompt, self.timbre = nn.Linear(config.code_size + 2, width), nn.Linear(config.timbre_size, width)
+        self.content, self.previous = nn.Linear(config.content_size, width), nn.Linear(config.code_size + 1, width)
+        self.labels = StyleLabels(width)
+        self.transformer = Transformer(config, is_causal=True)
+        self.head = nn.Linear(width, config.codebook_size + 1)
+
+    def lead(self, prompt_styles: Tensor, timbre: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+        """What comes before the target, and which of it is valid. A label prompt has no segments."""
+        facts = torch.stack([log_frames(batch["segment_frames"]), batch["segment_voicing"]], dim=-1)
+        segments = self.prompt(torch.cat([self._scaled(prompt_styles), facts], dim=-1))
+        hidden = torch.cat([segments, self.timbre(timbre)[:, None]], dim=1)
+        return hidden, functional.pad(batch["is_segment"] & batch["is_transfer"][:, None], (0, 1), value=True)
+
+    def _scaled(self, styles: Tensor) -> Tensor:
+        return styles * self.config.code_size**0.5
+
+    def forward(
+        self, lead: tuple[Tensor, Tensor], content: Tensor, styles: Tensor, durations: Tensor, batch: Batch
+    ) -> tuple[Tensor, Tensor]:
+        """Eq. 3 and 5: each unit's logits of its style, and its log duration, given those of the units before."""
+        earlier = functional.pad(torch.cat([self._scaled(styles), durations[..., None]], dim=-1), (0, 0, 1, -1))
+        target = self.content(content) + self.labels(batch["marks"]) + self.previous(earlier)
+        hidden = self.transformer(torch.cat([lead[0], target], dim=1), torch.cat([lead[1], batch["is_unit"]], dim=1))
+        outputs = self.head(hidden[:, lead[0].shape[1] :]).float()
+        return outputs[..., :-1], outputs[..., -1]
+
+    def generate(
+        self, lead: tuple[Tensor, Tensor], content: Tensor, vectors: Tensor, batch: Batch, temperature: float
+    ) -> tuple[Tensor, Tensor]:
+        """The styles' vectors, and the log durations."""
+        is_unit = batch["is_unit"]
+        styles, durations = content.new_zeros(*is_unit.shape, vectors.shape[1]), content.new_zeros(is_unit.shape)
+        gumbel = -(-seeded_uniform(batch["seeds"], (is_unit.shape[1], len(vectors)), _CODE_SALT).log()).log()
+        for place in range(int(is_unit.sum(dim=1).max())):
+            logits, lengths = self(lead, content, styles, durations, batch)
+            styles[:, place] = vectors[(logits[:, place] + temperature * gumbel[:, place]).argmax(dim=-1)]
+            durations[:, place] = lengths[:, place]
+        return styles, durations

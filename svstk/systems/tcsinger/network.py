@@ -1,0 +1,49 @@
+"""What the first phase trains: the encoders of content, timbre and style, the pitch predictor and the decoder."""
+
+import torch
+from torch import Tensor, nn
+
+from svstk.features.excerpts import NUM_MOTIONS
+from svstk.nn.content import FrameEncoder, UnitEncoder, spread_units
+from svstk.nn.convnext import ConvNext
+from svstk.nn.objective import Batch
+from svstk.nn.padding import mean_frame
+from svstk.systems.tcsinger.config import TcsingerConfig
+from svstk.systems.tcsinger.decoder import StyleAdaptiveDecoder
+from svstk.systems.tcsinger.pitch import PitchDiffusion
+from svstk.systems.tcsinger.style import StyleEncoder
+
+_TIMBRE_KERNEL = 31
+
+
+class Tcsinger(nn.Module):
+    def __init__(self, config: TcsingerConfig) -> None:
+        super().__init__()
+        self.config, content = config, config.content
+        self.content = UnitEncoder(content.units)
+        self.timbre_input = nn.Linear(config.feature_width, config.timbre_size)
+        self.timbre_layers = ConvNext(config.timbre_size, [1] * config.timbre_layers, kernel=_TIMBRE_KERNEL)
+        self.style = StyleEncoder(config.feature_width + NUM_MOTIONS, config.style)
+        self.frames = FrameEncoder(content.units.hidden_size + config.timbre_size + config.style.code_size, content)
+        self.pitch = PitchDiffusion(content.frame_size + config.style.code_size, config.pitch)
+        self.decoder = StyleAdaptiveDecoder(config)
+
+    def timbre(self, batch: Batch) -> Tensor:
+        return mean_frame(
+            self.timbre_layers(self.timbre_input(batch["timbre"]), batch["is_timbre"]), batch["is_timbre"]
+        )
+
+    def true_style(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        return self.style(batch["heard"], batch["is_valid"], batch["unit"], batch["is_unit"])
+
+    def expand(self, content: Tensor, timbre: Tensor, style: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+        """All that is known of each frame, and its style."""
+        style = style * self.config.style.code_size**0.5  # from the unit sphere to the size of the rest
+        units = torch.cat([content, timbre[:, None].expand(-1, content.shape[1], -1), style], dim=-1)
+        return self.frames(units, batch), spread_units(style, batch["unit"])
+
+    def sample(self, content: Tensor, timbre: Tensor, style: Tensor, batch: Batch, steps: int) -> tuple[Tensor, Tensor]:
+        """Eq. 4: the features, and the pitch."""
+        frames, styles = self.expand(content, timbre, style, batch)
+        contour = self.pitch.sample(torch.cat([frames, styles], dim=-1), batch, steps)
+        return self.decoder.sample(frames, styles, contour, batch), contour

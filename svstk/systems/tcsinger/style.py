@@ -1,0 +1,79 @@
+"""The clustering style encoder (paper, 3.2 and A.2), whose quantiser is Zheng and Vedaldi's CVQ."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from svstk.features.excerpts import NUM_MOTIONS
+from svstk.nn.collectives import gather_rows
+from svstk.nn.content import pool_units
+from svstk.nn.convnext import ConvNext
+from svstk.nn.wavenet import WaveNet
+from svstk.systems.tcsinger.config import StyleSizes
+
+_ANCHOR_SHARPNESS, _ANCHOR_FLOOR = 10.0, 1e-3
+_MOTION_GAIN = 10.0
+
+
+class ClusteringQuantiser(nn.Module):
+    """Vectors and codes lie on the unit sphere."""
+
+    usage: Tensor
+
+    def __init__(self, config: StyleSizes) -> None:
+        super().__init__()
+        self.config = config
+        self.codebook = nn.Parameter(functional.normalize(torch.randn(config.codebook_size, config.code_size), dim=-1))
+        self.register_buffer("usage", torch.zeros(config.codebook_size))
+
+    def vectors(self) -> Tensor:
+        return functional.normalize(self.codebook, dim=-1)
+
+    def forward(self, encoded: Tensor, is_unit: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The codes' vectors with the gradient passed through, the codes, and Eq. 6."""
+        with torch.autocast(encoded.device.type, enabled=False):
+            encoded = functional.normalize(encoded.float(), dim=-1)
+            if self.training and self.config.clusters:
+                self._reanchor(gather_rows(encoded.detach())[gather_rows(is_unit.float()) > 0])
+            vectors = self.vectors()
+            codes = (encoded @ vectors.T).argmax(dim=-1)
+            chosen, wanted = functional.embedding(codes, vectors)[is_unit], encoded[is_unit]
+            loss = (chosen - wanted.detach()).square().sum(-1) + self.config.commitment * (
+                chosen.detach() - wanted
+            ).square().sum(-1)
+            contrast = self._contrast(wanted.detach(), vectors) if self.config.clusters else 0.0
+            return encoded + (vectors[codes] - encoded).detach(), codes, loss.mean() + self.config.contrast * contrast
+
+    @torch.no_grad()
+    def _reanchor(self, encoded: Tensor) -> None:
+        """A code moves towards its nearest vector, the further the less it has been used of late."""
+        config, vectors = self.config, self.vectors()
+        likeness = encoded @ vectors.T
+        shares = torch.bincount(likeness.argmax(dim=1), minlength=config.codebook_size) / len(encoded)
+        self.usage.lerp_(shares, 1 - config.usage_decay)
+        idleness = torch.exp(
+            -self.usage * config.codebook_size * _ANCHOR_SHARPNESS / (1 - config.usage_decay) - _ANCHOR_FLOOR
+        )
+        self.codebook.copy_(vectors.lerp(encoded[likeness.argmax(dim=0)], idleness[:, None]))
+
+    def _contrast(self, encoded: Tensor, vectors: Tensor) -> Tensor:
+        """For each code, its nearest vector against the farther half."""
+        ranked = (vectors @ encoded.T).sort(dim=1, descending=True).values / self.config.temperature
+        candidates = torch.cat([ranked[:, :1], ranked[:, (len(encoded) + 1) // 2 :]], dim=1)
+        return -candidates.log_softmax(dim=1)[:, 0].mean()
+
+
+class StyleEncoder(nn.Module):
+    def __init__(self, inputs: int, config: StyleSizes) -> None:
+        super().__init__()
+        width = config.hidden_size
+        self.widen, self.wavenet = nn.Linear(inputs, width), WaveNet(width, config.wavenet_layers)
+        with torch.no_grad():  # or the codes settle on the spectrum before they find the pitch's motion
+            self.widen.weight[:, -NUM_MOTIONS:] *= _MOTION_GAIN
+        self.convolutions = ConvNext(width, [1] * config.conv_layers, kernel=3)
+        self.narrow = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, config.code_size))
+        self.quantiser = ClusteringQuantiser(config)
+
+    def forward(self, frames: Tensor, is_valid: Tensor, unit: Tensor, is_unit: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        pooled = pool_units(self.wavenet(self.widen(frames), is_valid), unit, is_valid, is_unit.shape[1])
+        return self.quantiser(self.narrow(self.convolutions(pooled, is_unit)), is_unit)

@@ -1,0 +1,38 @@
+"""Blurred boundaries (paper, 3.2): frames around each change of phoneme or note are not told what they hold."""
+
+import numpy as np
+
+from svstk.features.phrase import Phrase, places_in_runs
+from svstk.nn.content import Row, score_row
+from svstk.text.phonemes import LANGUAGES, PHONEMES, language_of
+
+_LANGUAGE = np.array([[None, *LANGUAGES].index(language_of(name)) for name in PHONEMES])
+
+
+def told_frames(starts: np.ndarray, length: int, blurred: int, rng: np.random.Generator | None) -> np.ndarray:
+    """[T]. `blurred` frames lie across each boundary, at random or evenly, and take at most a third of either side."""
+    reach = np.diff(starts, append=length) // 3
+    before = np.full(len(starts) - 1, blurred // 2) if rng is None else rng.integers(blurred + 1, size=len(starts) - 1)
+    changes = np.zeros(length + 1, dtype=np.int64)
+    np.add.at(changes, starts[1:] - np.minimum(before, reach[:-1]), 1)
+    np.add.at(changes, starts[1:] + np.minimum(blurred - before, reach[1:]), -1)
+    return np.cumsum(changes[:-1]) == 0
+
+
+def blurred_row(phrase: Phrase, blurred: int, rng: np.random.Generator | None = None) -> Row:
+    """Places in a phoneme count from its blurred edges, or they would give the sharp ones away."""
+    is_start = np.append(True, phrase.aligned[1:, 3] == 0)
+    has_phoneme = told_frames(np.flatnonzero(is_start), len(phrase), blurred, rng)
+    has_note = told_frames(np.flatnonzero(np.diff(phrase.pitch, prepend=-1)), len(phrase), blurred, rng)
+    phoneme = np.cumsum(is_start)
+    since, until = places_in_runs(phoneme * has_phoneme)
+    since[phoneme == 1] += phrase.aligned[0, 3]
+    until[phoneme == phoneme[-1]] += phrase.aligned[-1, 4]
+    language = _LANGUAGE[phrase.aligned[:, 0]]
+    sung = np.maximum.accumulate(np.arange(len(phrase)) * (language > 0))
+    return score_row(phrase) | {
+        "aligned": np.column_stack([phrase.aligned[:, :3], since, until]) * has_phoneme[:, None],
+        "melody": phrase.melody(has_note),
+        "has_note": (phrase.pitch > 0) & has_note,
+        "language": language[np.maximum(sung, np.argmax(language > 0))],  # a pause has its neighbour's
+    }

@@ -1,0 +1,32 @@
+"""A group of Cus-MOE's experts (paper, 3.4 and A.4)."""
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+from svstk.systems.tcsinger2.config import ExpertsConfig
+
+
+def balance_loss(logits: Tensor, is_valid: Tensor) -> Tensor:
+    """Fedus et al.'s N Σ f P, which Eq. 3 cites: 1 when the load is even, and N when one expert has it all."""
+    chances = logits[is_valid].float().softmax(dim=-1)
+    loads = functional.one_hot(chances.argmax(dim=-1), logits.shape[-1]).float().mean(dim=0)
+    return logits.shape[-1] * (loads * chances.mean(dim=0)).sum()
+
+
+class Experts(nn.Module):
+    """They lie side by side in one MLP, and the gates scale each one's hidden units."""
+
+    def __init__(self, width: int, cue_size: int, config: ExpertsConfig) -> None:
+        super().__init__()
+        self.router, total = nn.Linear(cue_size, config.count, bias=False), config.count * config.hidden_size
+        self.mlp = nn.ModuleList([nn.Linear(width, total), nn.Linear(total, width, bias=False)])
+
+    def forward(self, hidden: Tensor, cue: Tensor, is_valid: Tensor, temperature: float) -> tuple[Tensor, Tensor]:
+        """Eq. 12 in training; otherwise each frame has one expert. Also the balance loss."""
+        logits = self.router(cue).float()
+        if self.training:
+            gates = functional.gumbel_softmax(logits, temperature)
+        else:
+            gates = functional.one_hot(logits.argmax(dim=-1), logits.shape[-1])
+        inner = functional.gelu(self.mlp[0](hidden)).unflatten(-1, (logits.shape[-1], -1))
+        return self.mlp[1]((inner * gates[..., None].to(inner.dtype)).flatten(-2)), balance_loss(logits, is_valid)

@@ -1,0 +1,82 @@
+"""Sentences about a style: reading a user's for its labels, and writing them from labels to train on."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from svstk.score.styles import STYLES, TECHNIQUES, VOICE_TYPES
+
+# Per style, what goes before the noun, and what goes after "with".
+_WORDS = {
+    "vibrato": (("quavering", "trembling"), ("vibrato", "wide vibrato", "strong vibrato")),
+    "breathy": (("breathy", "breathy", "airy", "whispery"), ("breathiness", "a breathy tone", "an airy sound")),
+    "glissando": (("sliding", "gliding"), ("glissando", "portamento", "slides between the notes")),
+    "falsetto": (("falsetto",), ("falsetto", "a light falsetto")),
+    "mixed": (("mixed",), ("a mixed voice",)),
+    "pharyngeal": (("pharyngeal", "twangy"), ("a pharyngeal tone", "twang")),
+    "happy": (("happy", "cheerful", "joyful"), ()),
+    "sad": (("sad", "mournful", "melancholy"), ()),
+    "pop": (("pop",), ()),
+    "bel canto": (("bel canto", "operatic"), ()),
+}
+_OTHER_KEYS = {"breathiness": "breathy", "portamento": "glissando", "slides": "glissando", "twang": "pharyngeal"}
+_KEYS = {name.split()[-1]: name for name in STYLES} | _OTHER_KEYS
+_KEYS |= {word.split()[-1]: name for name, (before, _) in _WORDS.items() for word in before}
+_NEGATIONS, _AFFIRMATIONS = ("no", "not", "without", "never"), (",", "with", "but")
+_OPENINGS = ("a", "a", "a", "", "sung by a", "like a", "in the style of a", "the", "she is a", "he is an")
+_NOUNS = ("voice", "singer", "tone", "performance", "song", "style")
+_PLAIN = ("plain", "steady", "clear", "straight", "normal")
+_JOINS = ("with", "with", "singing with", "who sings with", "using", "that has", ", with")
+_STRANGE = "?"  # stands for the words that a user will write and no template has
+_ENDING_ODDS, _DENIAL_ODDS, _STRANGE_ODDS, _BARE_ODDS = 0.5, 0.25, 0.08, 0.3
+
+
+def caption_words(sentence: str) -> list[str]:
+    return re.findall(r"[^\W_]+|[,?]", re.sub("[.;:]", ",", unicodedata.normalize("NFKC", sentence).lower()))
+
+
+def _vocabulary() -> tuple[str, ...]:
+    texts = [text for forms in _WORDS.values() for own in forms for text in own]
+    texts += [*_KEYS, *_NEGATIONS, *_AFFIRMATIONS, *_OPENINGS, *_NOUNS, *_PLAIN, *_JOINS, "and"]
+    return (_STRANGE, *sorted({word for text in texts for word in caption_words(text)}))
+
+
+VOCABULARY = _vocabulary()
+
+
+def read_caption(sentence: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The styles that it asks for, and its unknown words. "Without" holds until a comma, "with" or "but"."""
+    styles, is_denied = {}, False
+    for word in caption_words(sentence):
+        is_denied = word in _NEGATIONS or (is_denied and word not in _AFFIRMATIONS)
+        if word in _KEYS and not is_denied:
+            styles[_KEYS[word]] = None
+    return tuple(styles), tuple(dict.fromkeys(word for word in caption_words(sentence) if word not in VOCABULARY))
+
+
+def says_something(sentence: str) -> bool:
+    return any(word in _KEYS or word in _PLAIN for word in caption_words(sentence))
+
+
+def write_caption(styles: Collection[str], rng: np.random.Generator) -> str:
+    """It names every technique in `styles`, most of the rest, and sometimes a technique that is absent."""
+
+    def pick(options: Sequence[str]) -> str:
+        return options[rng.integers(len(options))]
+
+    named = [name for name in STYLES if name in styles and (name in TECHNIQUES or rng.random() < 0.7)]
+    rng.shuffle(named)
+    endings = [name for name in named if name in TECHNIQUES and rng.random() < _ENDING_ODDS]
+    words = [pick(_WORDS[name][0]) for name in named if name in _WORDS and name not in endings]
+    words = [pick(_OPENINGS), *(words or [pick(_PLAIN)] * (rng.random() < 0.5))]
+    words.append(next((name for name in named if name in VOICE_TYPES), pick(_NOUNS)))
+    if endings:
+        words = [*words, pick(_JOINS)] if len(named) > len(endings) or rng.random() > _BARE_ODDS else []
+        words.append(" and ".join(pick(_WORDS[name][1]) for name in endings))
+    if rng.random() < _DENIAL_ODDS and (absent := [name for name in TECHNIQUES if name not in styles]):
+        before, after = _WORDS[pick(absent[:3])]
+        words += [pick((",", "but", "")), pick((f"not {before[0]}", f"without {pick(after)}", f"with no {after[0]}"))]
+    spoken = " ".join(words).split()
+    return " ".join(part for word in spoken for part in [_STRANGE] * (rng.random() < _STRANGE_ODDS) + [word])
