@@ -70,7 +70,7 @@ def held_share(f0_hz: np.ndarray) -> float:
     )
     drift = np.abs(windows[:, -_SWING_FRAMES:].mean(axis=1) - windows[:, :_SWING_FRAMES].mean(axis=1))
     is_held = (windows > 0).all(axis=1) & (drift < _HELD_SEMITONES)
-    return np.count_nonzero(is_held) / max(np.count_nonzero(f0_hz), 1)
+    return int(is_held.sum()) / max(int(np.count_nonzero(f0_hz)), 1)
 
 
 def is_spoken(f0_hz: np.ndarray) -> bool:

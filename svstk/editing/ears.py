@@ -9,8 +9,8 @@ import torch
 from svstk.devices import current_device
 from svstk.editing.recording import Recording
 from svstk.nn.weights import load_network
-from svstk.synthesis.frame_models import FRAME_SYSTEMS
-from svstk.synthesis.model_folder import find_listener, network_path, read_basics, unfit_model
+from svstk.synthesis.frame_models import check_has_transcriber
+from svstk.synthesis.model_folder import find_listener, network_path
 from svstk.systems.comelsinger.svt import Svt
 from svstk.systems.listener.hearing import Hearing, hear, load_listener
 from svstk.tokenizers.files import load_tokenizers
@@ -26,8 +26,7 @@ class Heard:
 
 class Ears:
     def __init__(self, folder: Path) -> None:
-        if (system := read_basics(folder).system) in FRAME_SYSTEMS:
-            raise unfit_model(folder, system)
+        check_has_transcriber(folder)
         self.tokenizers, self.device = load_tokenizers(folder), current_device()
         self.svt = load_network(network_path(folder, "svt"), Svt, self.tokenizers.identity).to(self.device)
         self.listener = load_listener(find_listener(folder)).to(self.device)

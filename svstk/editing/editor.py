@@ -12,6 +12,7 @@ from svstk.audio.pitch import hz_to_midi
 from svstk.editing.recording import Recording
 from svstk.errors import SvstkError
 from svstk.score.notes import pitch_name
+from svstk.synthesis.frame_models import check_has_transcriber
 from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.synthesis.singer import Song, check_precision
 from svstk.text.phonemes import LANGUAGES, language_of
@@ -39,6 +40,7 @@ class Editor:
     def __init__(self, model: str | Path | None = None, precision: str = "auto") -> None:
         check_precision(precision)
         self._folder, self._precision = find_model(model), precision
+        check_has_transcriber(self._folder)
         self._info = read_basics(self._folder)
 
     @cached_property

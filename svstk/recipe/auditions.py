@@ -19,6 +19,7 @@ from svstk.evaluation.metrics import Item
 from svstk.evaluation.scoring import Row, score_rows, summarise
 from svstk.journal import journaled_map
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.packing import trained_basics
 from svstk.recipe.steps import Summary, run_step
 from svstk.score import readers as score_readers
 from svstk.score.notes import HOLD, Note
@@ -51,15 +52,17 @@ def audio_under(folder: Path) -> list[Path]:
 
 
 def read_auditions(experiment: Experiment, scores: Path, prompts: Path, folder: Path) -> list[Audition]:
-    """At most `data.test_utterances` scores. They take the prompts in turn."""
+    """At most `data.test_utterances` scores. They take the prompts in turn, and stay in every model's range."""
     voices, base, auditions = audio_under(prompts), read_basics(BUNDLED), []
+    own = trained_basics(experiment, "", [])
+    reach = max(base.lowest_midi, own.lowest_midi), min(base.highest_midi, own.highest_midi)
     voices.sort(key=lambda path: fingerprint(path.relative_to(prompts).as_posix()))
     for number, path in enumerate(_score_files(scores, folder / "scores", experiment.config.data.test_utterances)):
         line, prompt = VocalLine.of(score_readers.read_score(path), None), voices[number % len(voices)]
         f0_hz = clearest_clip(read_prompt(prompt), str(prompt)).frames.f0_hz
-        semitones = line.shift_towards(
-            float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), base.lowest_midi, base.highest_midi
-        )
+        semitones = line.shift_towards(float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), *reach)
+        line.check_range(semitones, *reach)
+        line.check_languages(own.languages)
         notes = tuple((n.onset_sec, n.end_sec, n.pitch_midi + semitones, "") for n in line.score.notes)
         words = (f" {word.text} " if word.text.isascii() else word.text for word in line.words)
         lyrics = " ".join("".join(words).split())

@@ -137,15 +137,17 @@ class SpsingerRun(ScoreRun):
 
         def work() -> Summary:
             recordings = {utterance.id: utterance for split in SPLITS for utterance in sets.recordings(split)}
-            vectors = {}
+            vectors: dict[str, list[float]] = {}
             for split in SPLITS:
                 items = self._items(sets, split)
                 chosen = [index for own in items.by_singer().values() for index in own[: section.prompts.per_singer]]
                 hear = partial(self._hear, sets, recordings, items)
                 heard = spread(hear, chosen, jobs=1, title=f"voices-{split}", journals=path.parent)
-                vectors |= {items.ids[index]: np.float32(vector) for index, vector in zip(chosen, heard, strict=True)}
+                vectors |= {items.ids[index]: vector for index, vector in zip(chosen, heard, strict=True)}
             if is_main_process():
-                write_tensors(path, "voices", {"vectors": np.stack(list(vectors.values()))}, {"ids": list(vectors)})
+                write_tensors(
+                    path, "voices", {"vectors": np.array(list(vectors.values()), np.float32)}, {"ids": list(vectors)}
+                )
             return {}
 
         inputs = {"features": sets.fingerprint, "plain": section.plain_only, "count": section.prompts.per_singer}

@@ -62,7 +62,7 @@ def _errors(run: Tcsinger2Run, flow: Path) -> np.ndarray:
     generator, errors = Generator(load, features, replace(config, guidance=1.0)), []
     chosen = range(0, len(items), len(items) // _MOST_ITEMS + 1)
     for index in track(chosen, flow.parent.name, len(chosen)):
-        phrase, truth = (own[: config.max_frames] for own in (Phrase.of_item(items[index]), Excerpt.of(items[index])))
+        phrase, truth = Phrase.of_item(items[index])[: config.max_frames], Excerpt.of(items[index])[: config.max_frames]
         phrase, guide = replace(phrase, styles=phrase.styles & TECHNIQUE_BITS), Guide(truth, truth)
         versions = (jittered(phrase, jitter, np.random.default_rng(index)) for jitter in _JITTERS)
         made = (generator.generate(own, guide, index, predicts_durations=False) for own in versions)

@@ -6,7 +6,7 @@ from pathlib import Path
 from svstk.config import build
 from svstk.features.config import FeatureConfig
 from svstk.storage import read_document
-from svstk.synthesis.model_folder import INFO_FILE, ModelBasics
+from svstk.synthesis.model_folder import INFO_FILE, ModelBasics, read_basics, unfit_model
 from svstk.systems.config import SingingConfig
 from svstk.systems.tcsinger.config import TcsingerSinging
 from svstk.systems.tcsinger2.config import Tcsinger2Singing
@@ -37,6 +37,11 @@ class FrameInfo(ModelBasics):
     styles: tuple[str, ...] = ()  # those that its training set had
     reads_any_sentence: bool = False  # or else only the words of svstk's captions
     voice_encoder: str | None = None
+
+
+def check_has_transcriber(folder: Path) -> None:
+    if (system := read_basics(folder).system) in FRAME_SYSTEMS:
+        raise unfit_model(folder, system)
 
 
 def voice_path(folder: Path, name: str) -> Path:

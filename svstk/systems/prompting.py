@@ -58,7 +58,7 @@ class Prompter:
     @cached_property
     def _by_style(self) -> dict[tuple[str | None, int], list[int]]:
         """Under its singer and under None, each item that has no technique apart from those of its style."""
-        groups = defaultdict(list)
+        groups: dict[tuple[str | None, int], list[int]] = defaultdict(list)
         for index, singer in enumerate(self.items.singers):
             phrase = Phrase.of_item(self.items[index])
             style = style_of(phrase, self.config.least_share)
@@ -74,7 +74,7 @@ class Prompter:
     def other(self, item: TokenItem, rng: np.random.Generator) -> TokenItem:
         """Another utterance of its singer, if she has one."""
         if rng.random() < self.config.stranger_share:
-            return self.items[rng.integers(len(self.items))]
+            return self.items[int(rng.integers(len(self.items)))]
         return self._pick(self.by_singer[item.singer], item, rng) or item
 
     def conveyed(self, whole: Phrase, rng: np.random.Generator) -> int:

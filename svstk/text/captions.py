@@ -48,12 +48,14 @@ VOCABULARY = _vocabulary()
 
 def read_caption(sentence: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The styles that it asks for, and its unknown words. "Without" holds until a comma, "with" or "but"."""
-    styles, is_denied = {}, False
+    styles: list[str] = []
+    is_denied = False
     for word in caption_words(sentence):
         is_denied = word in _NEGATIONS or (is_denied and word not in _AFFIRMATIONS)
         if word in _KEYS and not is_denied:
-            styles[_KEYS[word]] = None
-    return tuple(styles), tuple(dict.fromkeys(word for word in caption_words(sentence) if word not in VOCABULARY))
+            styles.append(_KEYS[word])
+    unknown = (word for word in caption_words(sentence) if word not in VOCABULARY)
+    return tuple(dict.fromkeys(styles)), tuple(dict.fromkeys(unknown))
 
 
 def says_something(sentence: str) -> bool:
@@ -64,7 +66,7 @@ def write_caption(styles: Collection[str], rng: np.random.Generator) -> str:
     """It names every technique in `styles`, most of the rest, and sometimes a technique that is absent."""
 
     def pick(options: Sequence[str]) -> str:
-        return options[rng.integers(len(options))]
+        return options[int(rng.integers(len(options)))]
 
     named = [name for name in STYLES if name in styles and (name in TECHNIQUES or rng.random() < 0.7)]
     rng.shuffle(named)

@@ -1,6 +1,7 @@
 import io
 import tarfile
 import threading
+from dataclasses import replace
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from svstk.audio.io import write_audio
-from svstk.audio.pitch import hz_to_midi, note_errors
+from svstk.audio.pitch import hz_to_midi, is_spoken, note_errors
 from svstk.audio.world import BAND_HZ
 from svstk.corpora.export import write_opencpop
 from svstk.errors import SvstkError
@@ -18,13 +19,17 @@ from svstk.open_voices.mandarin import read_speaker
 from svstk.open_voices.rendering import render
 from svstk.open_voices.speech import Speaker
 from svstk.open_voices.studio import StudioSinger
+from svstk.open_voices.troupe import Troupe
 from svstk.recipe.data_stages import run_prepare
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.rendering_stage import run_rendering
+from svstk.recipe.systems import run_system
 from svstk.recipe.train_stages import run_training
 from svstk.recipe.trained import listener_weights
 from svstk.score.notes import Note
-from svstk.synthesis.timing import time_phonemes
+from svstk.score.styles import VOICE_TYPES
+from svstk.synthesis.frame_models import read_frame_info
+from svstk.synthesis.timing import Performance, time_phonemes
 from svstk.systems.listener.hearing import load_listener
 from svstk.text.mandarin import pinyin_syllable
 from svstk.text.phonemes import VOWELS
@@ -87,6 +92,10 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     assert run_training(experiment, "t2s")[0]["loss"] == pytest.approx(np.log(16), abs=0.5)
     assert run_training(experiment, "listener")[0]["traits"] < 0.7 * np.log([4, 64, 64, 64]).mean()
     assert load_listener(listener_weights(experiment)).voice.voiced.std() > 1
+    styled = [*settings, "rendering.styled_phrases={zh: 8}", "spsinger={plain_only: true, speech: {steps: 2}}"]
+    for name in ("spsinger", "tcsinger2"):
+        model = run_system(open_experiment(tmp_path, assignments=styled, jobs=1), name)[1]
+    assert {"vibrato", "breathy"} & set(read_frame_info(model).styles) and (model / "voices/default.flac").exists()
 
 
 @pytest.mark.parametrize("number", range(3))
@@ -98,6 +107,28 @@ def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(tak
         is_vowel = np.repeat([span.phoneme in VOWELS for span in labels.phonemes], counts)
         assert len(frames) == len(is_vowel) and np.mean((frames.f0_hz > 0) == is_vowel) > 0.8
         assert np.nanmedian(np.abs(note_errors(frames.f0_hz, [note[:3] for note in labels.timed_notes()]))) < 0.4
+
+
+def test_the_troupes_techniques_are_where_its_labels_say(takes):
+    troupe, seen = Troupe(assemble_choir({"zh": [takes]}, seed=0).singers["zh"]), set()
+    for number in range(24):
+        labels, frames = troupe.phrase(0, number)
+        plain = render(Performance(labels.phonemes, labels.notes), troupe.singer.templates)
+        ends = [round(100 * span.end_sec) for span in labels.styles]
+        used = {name for span in labels.styles for name in span.names}
+        for span, start, end in zip(labels.styles, [0, *ends], ends, strict=False):
+            middle = (start + end) // 2
+            if end - start >= 30 and plain.f0_hz[middle]:
+                is_breathy = frames.aperiodicity_db[middle, 0] > plain.aperiodicity_db[middle, 0] + 6
+                moved = np.abs(hz_to_midi(frames.f0_hz) - hz_to_midi(plain.f0_hz))[start + 8 : end - 8].max()
+                assert is_breathy == ("breathy" in span.names)
+                assert (moved > 0.1) == bool({"vibrato", "glissando"} & set(span.names)), (number, span)
+                seen |= set(span.names)
+        assert len(used & set(VOICE_TYPES)) == 1
+        spoken, reading = replace(troupe, is_spoken=True).phrase(0, number)
+        sounds = ([span.phoneme for span in own.phonemes if span.phoneme in VOWELS] for own in (spoken, labels))
+        assert spoken.id == labels.id and next(sounds)[0] == next(sounds)[0] and is_spoken(reading.f0_hz)
+    assert {"vibrato", "breathy", "glissando"} <= seen
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ class Collator:
     def shifts(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
         rows, reach = [], self.config.perturbed_semitones
         for item in items:
-            phrase = Phrase.of_item(item).transposed(rng.integers(-reach, reach + 1))
+            phrase = Phrase.of_item(item).transposed(int(rng.integers(-reach, reach + 1)))
             phrase = phrase[crop(len(phrase), self.max_frames, rng)]
             middle = phrase.median_pitch or self.middles[item.singer]
             shift = np.clip(round(self.middles[item.singer] - middle), -MAX_SHIFT, MAX_SHIFT)
