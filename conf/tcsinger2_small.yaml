@@ -9,7 +9,7 @@ tcsinger2:
     text: {hidden_size: 48, num_layers: 2, num_heads: 2}
     language_model: words
     contrast: 0.003 # beside an error that soon falls to 0.002
-  adversary: {weight: 0.001, first_step: 2000, hidden_size: 64}
+  adversary: {weight: 0.001, first_step: 1700, hidden_size: 64}
   model:
     hidden_size: 160
     num_layers: 3
@@ -22,7 +22,7 @@ tcsinger2:
     supervision: 0.1
   prompts: {frames: 128, vary: true}
   encoders: &train
-    steps: 3000
+    steps: 2500
     batch_size: 16
     max_frames: 128
     optimizer: muon
@@ -33,6 +33,6 @@ tcsinger2:
     validate_every: 1000
     validation_batches: 8
     keep: last
-  flow: {<<: *train, steps: 12000}
-  ablation_steps: 1500
+  flow: {<<: *train, steps: 6000}
+  ablation_steps: 1000
   decode: {steps: 6, guidance: 1.5, max_frames: 128, prompt_frames: 128, formant_emphasis: 0.6}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from svstk.cli.options import Bench, BenchIds, BenchRoot, StageOptions, stage_command
+from svstk.cli.options import Bench, BenchIds, BenchRoot, StageOptions, Text, stage_command
 from svstk.errors import SvstkError, suggest
 from svstk.tables import print_table
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Each table's options: those that it needs, and those that it may have.
 _OPTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "leaderboard": (("scores", "prompts"), ()),
+    "leaderboard": (("scores", "prompts"), ("systems",)),
     "styles": (("scores", "prompts"), ()),
     "ablations": ((), ("seeds",)),
     "transcribers": ((), ("seeds",)),
@@ -35,6 +35,7 @@ def experiment(
     seeds: Annotated[str, Option(metavar="0,1,2", help="CoMelSinger's tables run each row once per seed.")] = "0",
     scores: Annotated[Path | None, Option(metavar="DIR", help="Score files, or a corpus, to sing.")] = None,
     prompts: Annotated[Path | None, Option(metavar="DIR", help="Voices; for shift, a subfolder per singer.")] = None,
+    systems: Annotated[Text, Option(metavar="A,B", help="The leaderboard's rows.  [default: all five]")] = None,
     bench: Bench = None,
     root: BenchRoot = None,
     ids: BenchIds = None,
@@ -43,6 +44,7 @@ def experiment(
     if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", seeds):
         raise SvstkError(f"--seeds {seeds}: expected whole numbers, as in --seeds 0,1,2.")
     given: dict[str, Any] = {"scores": scores, "prompts": prompts, "bench": bench, "root": root, "ids": ids}
+    given["systems"] = None if systems is None else [name.strip() for name in systems.split(",")]
     given["seeds"] = None if seeds == "0" else sorted({int(seed) for seed in seeds.split(",")})
     _check_options(table, {name for name, value in given.items() if value is not None})
     if table == "leaderboard":
@@ -74,7 +76,9 @@ def _run(opened: "Experiment", table: str, given: dict[str, Any]) -> dict[str, A
     from svstk.recipe import curriculum_table, leaderboard, paper_tables, shift_table, style_table, tcsinger_tables
 
     runs = {
-        "leaderboard": lambda: leaderboard.run_leaderboard(opened, given["scores"], given["prompts"]),
+        "leaderboard": lambda: leaderboard.run_leaderboard(
+            opened, given["scores"], given["prompts"], given["systems"] or ()
+        ),
         "styles": lambda: style_table.run_style_table(opened, given["scores"], given["prompts"]),
         "shift": lambda: shift_table.run_shift_table(opened, given["prompts"]),
         "codebook": lambda: tcsinger_tables.run_codebook_table(opened),

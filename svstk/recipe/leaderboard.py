@@ -1,13 +1,14 @@
 """All five systems on one test set. Those that the work folder lacks are trained first."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from svstk.devices import describe_hardware
 from svstk.editing.editor import Editor
+from svstk.errors import SvstkError, suggest
 from svstk.evaluation.metrics import METRICS
 from svstk.evaluation.results import figure_text
 from svstk.evaluation.scoring import INTERVAL, check_metrics
@@ -18,6 +19,7 @@ from svstk.recipe.experiment import Experiment
 from svstk.recipe.packing import model_dir
 from svstk.recipe.systems import run_system
 from svstk.recipe.table_files import Table, save_table
+from svstk.recipe.trained import trained_weights
 from svstk.storage import open_tensors
 from svstk.synthesis.model_folder import BUNDLED, INFO_FILE, SYSTEMS, read_basics
 from svstk.synthesis.singer import Singer, Song
@@ -25,13 +27,15 @@ from svstk.synthesis.singer import Singer, Song
 _NOT_FOR_SINGING = ("svt", "listener", "tokenizer", "voice")
 
 
-def run_leaderboard(experiment: Experiment, scores: Path, prompts: Path) -> Table:
+def run_leaderboard(experiment: Experiment, scores: Path, prompts: Path, systems: Sequence[str] = ()) -> Table:
+    for name in set(systems) - SYSTEMS.keys():
+        raise SvstkError(f'--systems: there is no system "{name}". {suggest(name, SYSTEMS)}')
     config, folder = experiment.config, experiment.exp / "leaderboard"
     check_metrics(config.eval)
     auditions = read_auditions(experiment, scores, prompts, folder)
-    own = model_dir(experiment)
-    models = {"comelsinger": own if (own / INFO_FILE).is_file() else BUNDLED}
-    models |= {name: run_system(experiment, name)[1] for name in SYSTEMS if name not in models}
+    if "yingmusic" in (systems or SYSTEMS):
+        trained_weights(experiment, "svt")  # fails now, and not after the others' training
+    models = {name: trained_model(experiment, name) for name in systems or SYSTEMS}
     rows, cells = {}, []
     for name, model in models.items():
         say(f"== leaderboard: {SYSTEMS[name]}")
@@ -55,7 +59,7 @@ def run_leaderboard(experiment: Experiment, scores: Path, prompts: Path) -> Tabl
     method = [
         f"{len(auditions)} scores, in the voices of {len({own.prompt for own in auditions})} prompts, moved to their "
         f"pitch; one seed; {INTERVAL}.",
-        'YingMusic-Singer hears each melody as the bundled base sings it on "la".',
+        *['YingMusic-Singer hears each melody as the bundled base sings it on "la".'] * ("yingmusic" in models),
         f"The real-time factor is seconds of work for a second of singing, on {describe_hardware()}, with the prompt's "
         "analysis and without loading.",
         "Trained on: "
@@ -64,6 +68,12 @@ def run_leaderboard(experiment: Experiment, scores: Path, prompts: Path) -> Tabl
         *(f"{metric}: {METRICS[metric].protocol(config.eval)}" for metric in config.eval.metrics),
     ]
     return save_table(folder, columns, cells, method, rows)
+
+
+def trained_model(experiment: Experiment, system: str) -> Path:
+    if system != "comelsinger":
+        return run_system(experiment, system)[1]
+    return model_dir(experiment) if (model_dir(experiment) / INFO_FILE).is_file() else BUNDLED
 
 
 def sing_audition(singer: Singer, seed: int, audition: Audition, **request: Any) -> Song:

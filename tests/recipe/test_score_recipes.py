@@ -160,6 +160,8 @@ def test_one_command_trains_what_is_missing_and_compares_all_five(trained, work)
     }
     assert len({len(read_audio(path)) for path in (work / "exp/leaderboard").glob("*/audio/000_*.wav")}) == 1
     assert_refused(svstk("experiment", "styles", "--workdir", work), "needs --prompts")
+    with pytest.raises(SvstkError, match='Did you mean "tcsinger"'):
+        run_leaderboard(opened(work), trained / "gt", trained / "prompts", ["tcsingr"])
     with pytest.raises(SvstkError, match="--scores"):
         run_leaderboard(opened(work), trained / "prompts", trained / "prompts")
 

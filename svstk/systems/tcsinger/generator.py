@@ -25,7 +25,7 @@ class Generator:
     def generate(self, phrase: Phrase, guide: Guide, seed: int) -> np.ndarray:
         network, device = self.network, self.model.head.weight.device
         prompts = named_row("timbre", guide.timbre.features)
-        prompts |= style_prompt_row(guide.style or guide.timbre[:1], guide.style is not None)
+        prompts |= style_prompt_row(guide.style or guide.timbre[:1], guide.style is not None and not guide.is_speech)
         marks = {"marks": phrase.styles | guide.labels * ~IS_PAUSE[phrase.phonemes]}
         batch = batch_of_one(score_row(phrase) | prompts | marks, seed, device)
         content, timbre = network.content(batch), network.timbre(batch)
