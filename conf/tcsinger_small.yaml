@@ -23,5 +23,5 @@ tcsinger:
     validation_batches: 8
     keep: last
   language: {<<: *train, steps: 4000}
-  ablation_steps: 500
+  ablation_steps: 800
   decode: {steps: 8, temperature: 0, max_frames: 128, prompt_frames: 128, formant_emphasis: 0.6}

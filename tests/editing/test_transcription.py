@@ -50,7 +50,7 @@ def test_a_long_recording_is_heard_across_its_seams(sung, tmp_path, monkeypatch)
 
 
 def test_a_whistle_far_above_the_voice_is_not_its_pitch(tmp_path):
-    whistle = 0.05 * np.sin(2 * np.pi * 1200 * np.arange(3000) / 24000)
+    whistle = np.pad(0.05 * np.sin(2 * np.pi * 1200 * np.arange(3000) / 24000), 2400)
     write_audio(tmp_path / "a.wav", np.concatenate([tune((50, 55)), whistle, tune((52, 64))]))
     assert track_pitch(read_audio(tmp_path / "a.wav")).max() == pytest.approx(1200, rel=0.01)
     assert recording.Recording.read(tmp_path / "a.wav").frames.f0_hz.max() < 700
