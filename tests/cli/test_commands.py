@@ -15,7 +15,9 @@ from tests.signals import tune
 def test_the_readmes_singing_works_as_typed(tmp_path):
     readme = (ROOT / "README.md").read_text("utf-8")
     write_audio(tmp_path / "me.wav", tune())
-    commands = [line for line in readme.splitlines() if re.match("svstk (examples|sing|inspect|transcribe|edit) ", line)]
+    commands = [
+        line for line in readme.splitlines() if re.match("svstk (examples|sing|inspect|transcribe|edit) ", line)
+    ]
     assert len(commands) >= 4
     for command in commands:
         result = svstk(*shlex.split(command, comments=True)[1:], cwd=tmp_path, LC_ALL="C")

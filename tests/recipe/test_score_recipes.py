@@ -209,7 +209,9 @@ def test_the_papers_settings_run_with_pretrained_parts_from_folders(trained, wor
         {"notes": "57", "durations": "0.5", "lyrics": "啊"},
     )
     for name in SYSTEMS:
-        singer = Singer(run_system(experiment, name)[1], precision="bf16")
+        model = run_system(experiment, name)[1]
+        singer = Singer(model)
+        assert np.isfinite(Singer(model, precision="bf16").sing(**short).samples).all()
         one, other = (singer.sing(**short, prompt=prompt).samples for prompt in (low, high))
         assert np.isfinite(one).all() and (one != other).any(), name
     assert (singer.sing(**short, style="like the rain").samples != singer.sing(**short, style="fierce").samples).any()
