@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Trains small systems of the other papers: stages 0 to 2 of run.sh, or to 3 for yingmusic, then their own phases.
 #
-#   ./systems.sh spsinger|tcsinger|tcsinger2|yingmusic... [--voices DIR] [--set KEY=VALUE] [--ngpu N] [--nj N] [--workdir DIR]
+#   ./systems.sh spsinger|tcsinger|tcsinger2|yingmusic... [--voices DIR] [--set KEY=VALUE] [--ngpu N] [--nj N]
+#                [--workdir DIR]
 set -euo pipefail
 recipe=$(cd "$(dirname "$0")" && pwd)
 . "$recipe/../m4singer_opencpop/path.sh"
