@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -11,7 +12,6 @@ from svstk.audio.vocoder import synthesize
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.devices import current_device, inference_precision
 from svstk.errors import SvstkError
-from svstk.features.techniques import TechniqueCurves
 from svstk.nn.fast_linear import speed_up
 from svstk.nn.weights import load_network
 from svstk.progress import track
@@ -29,6 +29,9 @@ from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import Tokenizers
 from svstk.tokenizers.transcript import Transcript
 from svstk.tokenizers.world import WorldCodec, pitch_codes
+
+if TYPE_CHECKING:
+    from svstk.features.techniques import TechniqueCurves
 
 _TOTAL_FRAMES = 1500  # of prompt and part together: the 30 s that MaskGCT was trained on
 _BATCH_FRAMES = 2400
@@ -77,7 +80,7 @@ class Engine:
         seed: int,
         words: Sequence[SungWord] = (),
         contour: np.ndarray | None = None,
-        techniques: TechniqueCurves | None = None,
+        techniques: "TechniqueCurves | None" = None,
     ) -> np.ndarray:
         """Eq. 2 lays the spans over `num_frames`. Parts are joined as tokens, so the codec hides the seams.
 

@@ -15,7 +15,6 @@ from svstk.score.styles import read_techniques, style_names
 from svstk.storage import write_bytes
 from svstk.synthesis.direction import Direction
 from svstk.synthesis.frame_models import FRAME_SYSTEMS
-from svstk.synthesis.frame_vocalist import FrameModel
 from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.synthesis.reading import ScoreRequest, VocalLine, typed_or_read
 from svstk.synthesis.timing import time_phonemes
@@ -69,8 +68,13 @@ class Singer:
     def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
         check_precision(precision)
         folder = find_model(model if model is None or isinstance(model, str) else Path(model))
-        kind = FrameModel if read_basics(folder).system in FRAME_SYSTEMS else TokenModel
-        self._model: FrameModel | TokenModel = kind(folder, precision)
+        self._model: FrameModel | TokenModel
+        if read_basics(folder).system in FRAME_SYSTEMS:
+            from svstk.synthesis.frame_vocalist import FrameModel  # imports SciPy, which the bundled base does without
+
+            self._model = FrameModel(folder, precision)
+        else:
+            self._model = TokenModel(folder, precision)
 
     def sing(
         self,

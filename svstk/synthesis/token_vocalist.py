@@ -9,7 +9,6 @@ import numpy as np
 
 from svstk.errors import SvstkError
 from svstk.features.phrase import Phrase
-from svstk.features.techniques import TechniqueCurves
 from svstk.score.styles import RENDERED_TECHNIQUES
 from svstk.synthesis.direction import Direction, check_trained, read_prompt, refuse_styles
 from svstk.synthesis.model_folder import BUNDLED, VOICE_FILE, read_info
@@ -62,6 +61,10 @@ class TokenVocalist:
         return self.voice.median_midi
 
     def perform(self, performance: Performance, phrase: Phrase, words: Sequence[SungWord], seed: int) -> np.ndarray:
-        curves = TechniqueCurves.of(phrase) if phrase.styles.any() else None
+        curves = None
+        if phrase.styles.any():
+            from svstk.features.techniques import TechniqueCurves  # imports SciPy
+
+            curves = TechniqueCurves.of(phrase)
         spans = performance.phonemes, performance.notes
         return self.model.engine.perform(*spans, len(phrase), self.voice, seed, words, techniques=curves)
