@@ -11,6 +11,7 @@ from svstk.audio.io import read_audio
 from svstk.errors import SvstkError
 from svstk.features.phrase import Phrase
 from svstk.score.styles import STYLES
+from svstk.synthesis.model_folder import ModelBasics
 from svstk.synthesis.timing import Performance
 from svstk.text.words import SungWord
 
@@ -42,6 +43,14 @@ class Vocalist(Protocol):
 
     def perform(self, performance: Performance, phrase: Phrase, words: Sequence[SungWord], seed: int) -> np.ndarray:
         """`phrase` is the performance over frames, with its techniques."""
+
+
+class Model(Protocol):
+    @property
+    def info(self) -> ModelBasics: ...
+
+    def direct(self, direction: Direction) -> Vocalist:
+        """Refuses what the model was not trained for."""
 
 
 def read_prompt(path: Path) -> np.ndarray:

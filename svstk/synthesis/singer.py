@@ -13,7 +13,7 @@ from svstk.audio.pitch import LabelledNote
 from svstk.errors import SvstkError, suggest
 from svstk.score.styles import read_techniques, style_names
 from svstk.storage import write_bytes
-from svstk.synthesis.direction import Direction
+from svstk.synthesis.direction import Direction, Model
 from svstk.synthesis.frame_models import FRAME_SYSTEMS
 from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.synthesis.reading import ScoreRequest, VocalLine, typed_or_read
@@ -68,7 +68,7 @@ class Singer:
     def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
         check_precision(precision)
         folder = find_model(model if model is None or isinstance(model, str) else Path(model))
-        self._model: FrameModel | TokenModel
+        self._model: Model
         if read_basics(folder).system in FRAME_SYSTEMS:
             from svstk.synthesis.frame_vocalist import FrameModel  # imports SciPy, which the bundled base does without
 

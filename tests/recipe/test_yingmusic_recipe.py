@@ -80,7 +80,9 @@ def test_the_papers_settings_run_on_mel_features_and_ask_for_the_prompts_lyrics(
         "yingmusic.decode={prompt_frames: 750, sentences_at_rests: false, formant_emphasis: 0}",
         "yingmusic.grpo={steps: 2, gradient_checkpointing: true, precision: bf16}",
     ]
-    editor = Editor(run_system(open_experiment(work, assignments=[NO_SPEECH, *paper], jobs=1), "yingmusic")[1], "bf16")
+    model = run_system(open_experiment(work, assignments=[NO_SPEECH, *paper], jobs=1), "yingmusic")[1]
+    assert np.isfinite(Editor(model, "bf16").edit(clips / "0.wav", "大家好", prompt_lyrics="春天").samples).all()
+    editor = Editor(model)  # bf16 would round away what so brief a training has learnt
     with pytest.raises(SvstkError, match="--prompt-lyrics"):
         editor.edit(clips / "0.wav", "大家好")
     told, misled = (editor.edit(clips / "0.wav", "大家好", prompt_lyrics=words).samples for words in ("春天来了", "啊"))
