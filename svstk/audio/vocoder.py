@@ -48,7 +48,10 @@ def _harmonics(
     below, above = (np.take_along_axis(spectrum, place.astype(int) + step, axis=1) for step in (0, 1))
     # Each harmonic carries the envelope's power over one harmonic's width.
     gain = np.sqrt(4 * f0_hz / SAMPLE_RATE)[:, None] * np.interp(hz, _TOP_HZ, [1, 0]) * (hz > 0) * is_voiced[:, None]
-    amplitudes = (gain * np.exp(below + place % 1 * (above - below))).astype(np.complex64)
+    harmonics = below + place % 1 * (above - below)
+    # A singer raises her first formant to a note that lies above it. Left below, it would sound in no harmonic.
+    harmonics[:, 1].real = np.maximum(harmonics[:, 1].real, _mean_below(spectrum.real, place[:, 1]))
+    amplitudes = (gain * np.exp(harmonics)).astype(np.complex64)
     tables = fft.irfft(amplitudes, _TABLE_SIZE, norm="forward").ravel() / 2
 
     frame, offset = np.divmod(np.arange((len(f0_hz) - 1) * HOP), HOP)
@@ -61,6 +64,13 @@ def _harmonics(
         for row in (frame * _TABLE_SIZE, (frame + 1) * _TABLE_SIZE)
     )
     return now + share * (later - now)
+
+
+def _mean_below(log_magnitude: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """[T] the log magnitude of each frame's mean power, up to its own bin."""
+    last = place.astype(int)
+    power = np.exp(2 * log_magnitude[:, : last.max() + 1].astype(np.float64)).cumsum(axis=1)
+    return 0.5 * np.log(power[np.arange(len(last)), last] / (last + 1))
 
 
 def _noise(envelope_db: np.ndarray) -> np.ndarray:

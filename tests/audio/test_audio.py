@@ -5,7 +5,7 @@ import soundfile
 from svstk.audio.io import read_audio, write_audio
 from svstk.audio.pitch import hz_to_midi, track_pitch
 from svstk.audio.vocoder import synthesize
-from svstk.audio.world import WorldFrames, analyze
+from svstk.audio.world import BAND_HZ, WorldFrames, analyze
 from svstk.errors import SvstkError
 from tests.signals import tune, vowel
 
@@ -46,6 +46,14 @@ def test_a_flat_envelope_gives_its_power_whether_voiced_or_not(f0_hz):
     samples = synthesize(WorldFrames(np.full(100, f0_hz), np.full((100, 80), -20.0), np.full((100, 3), -20.0)))
     assert len(samples) == 24000
     assert samples.std() == pytest.approx(0.1, rel=0.06)
+
+
+@pytest.mark.parametrize("f0_hz", [520.0, 700.0, 1040.0])
+def test_a_note_above_the_first_formant_keeps_that_formants_power(f0_hz):
+    power = np.exp(-0.5 * ((BAND_HZ - 280) / 70) ** 2) + 1e-4
+    envelope_db = np.tile(10 * np.log10(power), (100, 1))
+    samples = synthesize(WorldFrames(np.full(100, f0_hz), envelope_db, np.full((100, 3), -20.0)))
+    assert samples.var() == pytest.approx(70 * np.sqrt(2 * np.pi) / 12000, rel=0.1)
 
 
 def test_resynthesis_keeps_each_harmonic():
