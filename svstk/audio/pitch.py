@@ -12,6 +12,7 @@ _HOP = round(STEP_SEC * SAMPLE_RATE)
 _MARGIN_FRAMES = 5
 _REACH_SEMITONES = 15  # beyond the quartiles of a voice's pitch
 _WINDOW, _MISSING_POWER, _JUMP_SEMITONES = 1024, 50.0, 6.0
+_VOICE_TOP_HZ, _LEAST_VOICE_SHARE = 1800.0, 0.02
 _HELD_FRAMES, _SWING_FRAMES, _HELD_SEMITONES, _LEAST_HELD_SHARE = 8, 17, 0.3, 0.21
 LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a label in Latin letters
 
@@ -50,8 +51,7 @@ def own_range(f0_hz: np.ndarray) -> dict[str, float]:
 def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
     """Doubles the pitch where its odd harmonics are missing: the tracker takes a short, pure note an octave low."""
     voiced = np.flatnonzero(f0_hz)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(samples, (_WINDOW // 2, _WINDOW)), _WINDOW)
-    power = np.abs(np.fft.rfft(windows[voiced * _HOP] * np.hanning(_WINDOW).astype(np.float32), 2 * _WINDOW)) ** 2
+    power = _power_spectra(samples, voiced)
     bins = np.round(f0_hz[voiced, None] * np.arange(1, 7) * 2 * _WINDOW / SAMPLE_RATE).astype(int)
     harmonics = np.take_along_axis(power, np.minimum(bins, _WINDOW), axis=1)
     is_low = np.zeros(len(f0_hz))
@@ -61,6 +61,20 @@ def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
     for stretch, votes in zip(np.split(repaired, jumps), np.split(is_low, jumps), strict=True):
         stretch *= 1 + (votes.mean() > 0.5)
     return repaired
+
+
+def without_hiss(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
+    """No pitch where nearly all the power lies above a voice's first formants: a narrow "sh" is periodic enough."""
+    voiced, repaired = np.flatnonzero(f0_hz), f0_hz.copy()
+    power = _power_spectra(samples, voiced)
+    low = power[:, : round(_VOICE_TOP_HZ * 2 * _WINDOW / SAMPLE_RATE)].sum(axis=1)
+    repaired[voiced[low < _LEAST_VOICE_SHARE * power.sum(axis=1)]] = 0
+    return repaired
+
+
+def _power_spectra(samples: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(samples, (_WINDOW // 2, _WINDOW)), _WINDOW)
+    return np.abs(np.fft.rfft(windows[frames * _HOP] * np.hanning(_WINDOW).astype(np.float32), 2 * _WINDOW)) ** 2
 
 
 def held_share(f0_hz: np.ndarray) -> float:

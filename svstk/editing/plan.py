@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
@@ -19,7 +20,8 @@ from svstk.tokenizers.interfaces import FRAME_RATE
 from svstk.tokenizers.world import paired_pitch
 
 _SLIP_SEMITONES, _LONGEST_SLIP = 7.0, 8  # a tracker's brief jump to another octave, in frames
-_SHORTEST = 4  # frames of a vowel
+_STRAY_SEMITONES = 3.0  # further from its note, a speck of pitch in a consonant is noise
+_SHORTEST, _LONGEST_DELAY, _SHORTEST_GAP = 4, 4, 3  # frames of a vowel, of its wait for a pitch, and without one
 _LONGEST_GLIDE = 12  # frames; across a longer gap the pitch is not interpolated
 
 
@@ -39,11 +41,17 @@ class Plan:
 def plan_edit(recording: Recording, heard: Heard, lyrics: Sequence[Lyric], semitones: int) -> Plan:
     found = find_notes(heard, recording.source)
     contour, is_sure = _contour(recording, found)
+    found = [note for note in found if is_sure[note.start : note.end].any()] or found  # the others are breaths
     found = [
         note if _touch(note, following) else _ended_with_its_pitch(note, is_sure)
         for note, following in zip(found, [*found[1:], None], strict=True)
     ]
-    notes, sung = _with_lyrics(found, fit_syllables(found, lyrics, heard.sounds, recording.source), lyrics)
+    counts = fit_syllables(found, lyrics, heard.sounds, recording.source)
+    found = [_started_with_its_pitch(note, is_sure) for note in found]
+    for index, (note, following) in enumerate(pairwise(found)):
+        if _touch(note, following) and counts[index + 1]:
+            found[index] = _ended_at_a_gap(note, following, is_sure)
+    notes, sung = _with_lyrics(found, counts, lyrics)
     notes = [replace(note, pitch_midi=note.pitch_midi + semitones) for note in notes]
     leads = {note.vowel_start / FRAME_RATE: (note.vowel_start - note.start) / FRAME_RATE for note in found}
     performance = time_phonemes(notes, [[own.syllable] if own else [] for own in sung], holds_pitch=True, leads=leads)
@@ -60,6 +68,18 @@ def _ended_with_its_pitch(note: HeardNote, is_sure: np.ndarray) -> HeardNote:
     pitched = np.flatnonzero(is_sure[note.vowel_start : note.end])
     length = max(int(pitched[-1]) + 2, _SHORTEST) if len(pitched) else note.end
     return replace(note, end=min(note.vowel_start + length, note.end))
+
+
+def _started_with_its_pitch(note: HeardNote, is_sure: np.ndarray) -> HeardNote:
+    """The listener can hear a vowel begin in the last of a consonant's hiss."""
+    pitched = np.flatnonzero(is_sure[note.vowel_start : note.end - _SHORTEST + 1][: _LONGEST_DELAY + 1])
+    return replace(note, vowel_start=note.vowel_start + int(pitched[0])) if len(pitched) else note
+
+
+def _ended_at_a_gap(note: HeardNote, following: HeardNote, is_sure: np.ndarray) -> HeardNote:
+    """Where the old consonant broke off the tone for much longer than the new one needs, the break is kept."""
+    gap = np.flatnonzero(~is_sure[following.start : following.vowel_start])
+    return replace(note, end=note.end + int(gap[0]) + 1) if len(gap) >= _SHORTEST_GAP else note
 
 
 def _with_lyrics(
@@ -104,6 +124,10 @@ def _contour(recording: Recording, notes: Sequence[HeardNote]) -> tuple[np.ndarr
     for start, end in runs(is_sure & (np.abs(pitch - written) > _SLIP_SEMITONES)):
         around = pitch[max(start - 1, 0) : end + 1]
         is_sure[start:end] = end - start > _LONGEST_SLIP or np.abs(np.diff(around)).max(initial=0) < _SLIP_SEMITONES
+    is_sure &= ~_is_between_readings(recording.frames.f0_hz)
+    for start, end in runs(is_sure):
+        if end - start < _SHORTEST and np.abs(pitch[start:end] - written[start:end]).min() > _STRAY_SEMITONES:
+            is_sure[start:end] = False
     if not is_sure.any():
         return fill_unvoiced(written, written > 0), is_sure
     nearest, contour = pitch[distance_transform_edt(~is_sure, return_indices=True)[1][0]], fill_unvoiced(pitch, is_sure)
@@ -111,3 +135,9 @@ def _contour(recording: Recording, notes: Sequence[HeardNote]) -> tuple[np.ndarr
         if end - start > _LONGEST_GLIDE:
             contour[start:end] = nearest[start:end]
     return contour, is_sure
+
+
+def _is_between_readings(f0_hz: np.ndarray) -> np.ndarray:
+    """[T] whether the tracker jumps within a frame, whose mean pitch was then never sung."""
+    pairs = hz_to_midi(f0_hz).reshape(-1, 2)
+    return (pairs > 0).all(axis=1) & (np.ptp(pairs, axis=1) > _SLIP_SEMITONES)

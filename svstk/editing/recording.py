@@ -6,7 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE, read_audio
-from svstk.audio.pitch import CEILING_HZ, STEP_SEC, hz_to_midi, own_range, track_pitch, without_subharmonics
+from svstk.audio.pitch import (
+    CEILING_HZ,
+    STEP_SEC,
+    hz_to_midi,
+    own_range,
+    track_pitch,
+    without_hiss,
+    without_subharmonics,
+)
 from svstk.audio.world import HOP, WorldFrames, analyze
 from svstk.errors import SvstkError
 from svstk.progress import track
@@ -64,7 +72,7 @@ def _analysed(samples: np.ndarray) -> WorldFrames:
     for start in track(starts, "analyse", len(starts)) if len(starts) > 1 else starts:
         first = max(start - _OVERLAP, 0)
         piece = samples[first * HOP : (start + _PIECE + _OVERLAP) * HOP]
-        f0_hz = without_subharmonics(piece, track_pitch(piece, **limits))
+        f0_hz = without_subharmonics(piece, without_hiss(piece, track_pitch(piece, **limits)))
         f0_hz[f0_hz > limits.get("ceiling_hz", CEILING_HZ)] = 0  # a whistle, first read an octave low
         pieces.append(analyze(piece, f0_hz)[start - first :][:_PIECE])
     return WorldFrames.join(pieces)

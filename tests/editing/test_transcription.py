@@ -56,6 +56,15 @@ def test_a_whistle_far_above_the_voice_is_not_its_pitch(tmp_path):
     assert recording.Recording.read(tmp_path / "a.wav").frames.f0_hz.max() < 700
 
 
+def test_a_narrow_hiss_is_not_a_note(tmp_path):
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal(4800))
+    hiss = np.fft.irfft(white * np.exp(-0.5 * ((np.arange(2401) * 5 - 3000) / 40) ** 2))
+    write_audio(tmp_path / "a.wav", np.concatenate([tune((57, 60)), 0.08 * hiss / hiss.std(), tune((59, 62))]))
+    assert track_pitch(read_audio(tmp_path / "a.wav"), ceiling_hz=600)[104:116].all()
+    f0_hz = recording.Recording.read(tmp_path / "a.wav").frames.f0_hz
+    assert not f0_hz[104:116].any() and f0_hz[55:95].all() and f0_hz[125:165].all()
+
+
 def test_a_pitch_taken_an_octave_low_is_raised():
     samples, truth = np.concatenate([vowel(72, 0.3), vowel(60, 0.3)]), np.repeat([hz(72), hz(60)], 30)
     assert without_subharmonics(samples, truth) == pytest.approx(truth)
