@@ -13,7 +13,8 @@ from svstk.score.styles import style_bits
 VIBRATO_SEC = 0.18
 _VIBRATO_SEMITONES, _VIBRATO_RISE_SEC = 0.55, (0.04, 0.18)
 _SHORTEST_SLID = 4  # token frames
-_SLIDE_SHARE, _LONGEST_SLIDE, _LONGEST_LEAD = 0.4, 26, 14  # of a vowel; analysis frames in it, and before it
+_SLIDE_SHARE, _LONGEST_SLIDE, _LONGEST_LEAD = 0.33, 26, 14  # of a vowel; analysis frames in it, and before it
+_LEAST_HELD = 18  # analysis frames of a vowel that no slide takes, or a short note would never sound
 _SCOOP_SEMITONES = 2.0
 _BREATH_DB, _MOST_BREATH_GAIN_DB, _KEPT_PERIODICITY = -19.0, 16.0, 0.1
 _BREATH_BANDS = np.interp(BAND_HZ, [1500, 2800, 7000, 12000], [0, 1, 1, 0.5])
@@ -65,16 +66,19 @@ def _slides(phrase: Phrase, is_marked: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """Into each marked note from the one before; after a rest or the same pitch, from a tone below."""
     slide, sliding = np.repeat(phrase.melody(), 2), np.zeros(2 * len(phrase))
     before, vowel_end = 0.0, 0
-    for phoneme, pitch, start, frames, is_slid in zip(
-        phrase.phonemes, phrase.unit_pitch, 2 * phrase.starts, phrase.frames, is_marked, strict=True
+    is_short = phrase.frames < _SHORTEST_SLID
+    # The last frames of a vowel can already have the next syllable's note.
+    is_lead = is_short & phrase.is_slur & (np.diff(phrase.unit_pitch, append=-1) == 0)
+    for unit, (phoneme, pitch, start, frames) in enumerate(
+        zip(phrase.phonemes, phrase.unit_pitch, 2 * phrase.starts, phrase.frames, strict=True)
     ):
         if IS_PAUSE[phoneme]:
             before = 0.0
-        if not IS_VOWEL[phoneme] or frames < _SHORTEST_SLID:
+        if not IS_VOWEL[phoneme] or is_lead[unit]:
             continue
-        if is_slid and pitch:
+        if is_marked[unit] and pitch and not is_short[unit]:
             first = max(start - _LONGEST_LEAD, vowel_end - 3, 0)
-            last = start + min(round(_SLIDE_SHARE * 2 * frames), _LONGEST_SLIDE)
+            last = start + min(round(_SLIDE_SHARE * 2 * frames), _LONGEST_SLIDE, max(2 * frames - _LEAST_HELD, 0))
             origin = before if before not in (0, pitch) else pitch - _SCOOP_SEMITONES
             slide[max(first - 3, 0) : last] = np.interp(
                 np.arange(max(first - 3, 0), last), [max(first, start - 3), last], [origin, pitch]

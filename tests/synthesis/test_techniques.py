@@ -40,6 +40,15 @@ def test_the_bundled_base_sings_each_technique_in_tune(singer):
     assert breathy[1] < plain[1] - 4 and slid[2] > plain[2] + 50
 
 
+def test_quick_notes_among_slides_still_sound(singer):
+    pitches, ends = (60, 67, 62, 69, 64), np.cumsum([0.5, 0.12, 0.5, 0.2, 0.5])
+    song = singer.sing(
+        notes="60 67 62 69 64", durations="0.5 0.12 0.5 0.2 0.5", lyrics="啊妈妈啊啊", technique="glissando"
+    )
+    notes = list(zip([0, *ends], ends, pitches, strict=False))
+    assert np.abs(note_errors(track_pitch(song.samples), notes)).max() < 0.5
+
+
 def test_a_range_leaves_the_other_notes_alone(singer):
     plain, marked = (track_pitch(singer.sing(**TUNE, technique=name).samples) for name in ((), "vibrato:2-3"))
     changes = [np.abs(marked - plain)[60 * place + 15 : 60 * place + 42].max() for place in range(4)]
