@@ -16,7 +16,8 @@ from svstk.score.styles import STYLES
 
 Row = dict[str, np.ndarray]
 _PERIODS = (128.0, 64.0, 32.0, 16.0, 8.0)  # semitones
-_MIDDLE_MIDI = 62.0
+_MIDDLE_MIDI, _USUAL_LEAP = 62.0, 3.0
+_SHORTEST_NOTE = 4  # frames; less is the end of the vowel before, already on this pitch
 NUM_PITCH_WAVES = 2 * len(_PERIODS) + 1
 STYLE_COLUMNS = 32  # room for styles to be added without changing any shape
 assert len(STYLES) <= STYLE_COLUMNS - 1
@@ -30,6 +31,7 @@ def score_row(phrase: Phrase) -> Row:
     return {
         "phonemes": phrase.phonemes,
         "unit_pitch": phrase.unit_pitch.astype(float),
+        "leap": _leaps(phrase),
         "is_slur": phrase.is_slur,
         "span": np.bincount(syllable, phrase.frames)[syllable],
         "frames": phrase.frames,
@@ -42,6 +44,18 @@ def score_row(phrase: Phrase) -> Row:
         "has_note": phrase.pitch > 0,
         "is_valid": np.ones(len(phrase), dtype=bool),
     }
+
+
+def _leaps(phrase: Phrase) -> np.ndarray:
+    """[U] semitones from the note before, which say from where a slide comes; 0 for the same note or after a rest."""
+    starts = np.flatnonzero(np.diff(phrase.unit_pitch, prepend=-1))
+    pitch = phrase.unit_pitch[starts].astype(float)
+    before = np.append(0, pitch[:-1])
+    note = np.searchsorted(starts, np.arange(len(phrase.starts)), "right") - 1
+    leaps = np.where((before > 0) & (pitch > 0), pitch - before, 0.0)[note]
+    is_vowel = IS_VOWEL[phrase.phonemes] & (phrase.frames >= _SHORTEST_NOTE)
+    earlier = np.cumsum(is_vowel) - is_vowel
+    return leaps * (earlier == earlier[starts][note])  # a repeated note has none
 
 
 def pitch_waves(pitch_midi: Tensor, has_pitch: Tensor) -> Tensor:
@@ -86,13 +100,13 @@ class UnitEncoder(nn.Module):
     def __init__(self, config: TransformerConfig, *, reads_marks: bool = False) -> None:
         super().__init__()
         width = config.hidden_size
-        self.phonemes, self.notes = PhonemeTable(width), nn.Linear(NUM_PITCH_WAVES + 2, width)
+        self.phonemes, self.notes = PhonemeTable(width), nn.Linear(NUM_PITCH_WAVES + 3, width)
         self.marks = StyleLabels(width) if reads_marks else None
         self.transformer = Transformer(config, kernel=5)
 
     def forward(self, batch: Batch) -> Tensor:
-        timing = torch.stack([batch["is_slur"].float(), log_frames(batch["span"])], dim=-1)
-        notes = torch.cat([pitch_waves(batch["unit_pitch"], batch["unit_pitch"] > 0), timing], dim=-1)
+        motion = torch.stack([batch["is_slur"].float(), log_frames(batch["span"]), batch["leap"] / _USUAL_LEAP], dim=-1)
+        notes = torch.cat([pitch_waves(batch["unit_pitch"], batch["unit_pitch"] > 0), motion], dim=-1)
         hidden = nn.functional.embedding(batch["phonemes"], self.phonemes.vectors()) + self.notes(notes)
         return self.transformer(hidden if self.marks is None else hidden + self.marks(batch["marks"]), batch["is_unit"])
 

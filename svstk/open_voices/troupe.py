@@ -25,9 +25,11 @@ from svstk.tokenizers.interfaces import FRAME_RATE, Timbre
 from svstk.tokenizers.timbre import plain_timbre
 
 _PHRASES_PER_MEMBER = 16
-_MIDDLE_MIDI, _BETWEEN_SINGERS, _BETWEEN_PHRASES = 62.0, 7.0, 2.5
+# Near what real singers measure. With a wider spread, LPAM learns to trust a prompt's pitch too far.
+_MIDDLE_MIDI, _BETWEEN_SINGERS, _BETWEEN_PHRASES = 61.0, 4.5, 2.5
+_SHORTER_TRACT = 1.2  # than `likely_warp`, in its standard deviations
 _REACHES, _REACH_ODDS = [6, 8, 13], [0.5, 0.3, 0.2]  # semitones on each side of a phrase's middle
-_TOP_OF_TYPE = {"bass": 53, "tenor": 61, "alto": 68, "soprano": 128}
+_TOP_OF_TYPE = {"bass": 56, "tenor": 61, "alto": 66, "soprano": 128}
 _PLAIN_ODDS, _PART_ODDS, _SECOND_ODDS = 0.42, 0.3, 0.2
 _SPOKEN_BELOW, _SPOKEN_SYLLABLES = 6, 10
 
@@ -52,8 +54,8 @@ class Member:
     def timbre(self, recording: str | None) -> Timbre:
         """Each recording has a colour of its own, so colour does not give her away. With none, her type's voice."""
         if recording is None:
-            return plain_timbre(SUNG_DB) | {"warp": np.array([likely_warp(self.middle_midi, 0.0)])}
-        warp = likely_warp(self.middle_midi, self._draws()[1])
+            return plain_timbre(SUNG_DB) | {"warp": np.array([likely_warp(self.middle_midi, _SHORTER_TRACT)])}
+        warp = likely_warp(self.middle_midi, _SHORTER_TRACT + self._draws()[1])
         return random_timbre(warp, np.random.default_rng(list(recording.encode())))
 
 

@@ -3,8 +3,11 @@ import pytest
 
 from svstk.features.excerpts import Excerpt
 from svstk.features.phrase import IS_PAUSE, IS_VOWEL, Phrase
+from svstk.nn.content import score_row
 from svstk.recipe.tcsinger_tables import jittered
-from svstk.text.phonemes import PHONEME_IDS
+from svstk.score.notes import Note
+from svstk.synthesis.timing import time_phonemes
+from svstk.text.phonemes import PHONEME_IDS, Syllable
 from svstk.tokenizers.alignment import align_phonemes
 from tests.builders import random_phrase
 
@@ -53,3 +56,13 @@ def test_a_prompt_is_cut_at_notes_and_voicing_but_not_by_vibrato():
     contour[:60] += 0.8 * np.sin(2 * np.pi * np.arange(60) / 9)
     starts = np.flatnonzero(np.diff(Excerpt(np.zeros((120, 1)), contour).segments())) + 1
     assert len(starts) == 3 and np.abs(starts - [30, 60, 90]).max() <= 4
+
+
+@pytest.mark.parametrize("holds_pitch", [False, True])
+def test_a_notes_vowel_is_told_the_leap_to_it(holds_pitch):
+    onsets, pitches = [0.3, 0.7, 1.1, 1.5, 1.9, 3.0], [60, 65, 65, 62, 64, 70]
+    notes = [Note(onset, 0.4, pitch) for onset, pitch in zip(onsets, pitches, strict=True)]
+    ma = [Syllable(("zh_m",), "zh_a", ())]
+    phrase = time_phonemes(notes, [ma, ma, ma, [], ma, ma], holds_pitch=holds_pitch).phrase(notes, [0] * 6)
+    units = phrase.unit[[round(50 * onset) + 5 for onset in onsets]]
+    assert score_row(phrase)["leap"][units].tolist() == [0, 5, 0, -3, 2, 0]
