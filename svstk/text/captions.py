@@ -30,7 +30,7 @@ _NOUNS = ("voice", "singer", "tone", "performance", "song", "style")
 _PLAIN = ("plain", "steady", "clear", "straight", "normal")
 _JOINS = ("with", "with", "singing with", "who sings with", "using", "that has", ", with")
 _STRANGE = "?"  # stands for the words that a user will write and no template has
-_ENDING_ODDS, _DENIAL_ODDS, _STRANGE_ODDS, _BARE_ODDS = 0.5, 0.25, 0.08, 0.3
+_ENDING_ODDS, _DENIAL_ODDS, _DENIAL_FIRST_ODDS, _BARE_ODDS, _LOOSE_ODDS = 0.5, 0.25, 0.3, 0.3, 0.6
 
 
 def caption_words(sentence: str) -> list[str]:
@@ -44,6 +44,7 @@ def _vocabulary() -> tuple[str, ...]:
 
 
 VOCABULARY = _vocabulary()
+_FILLERS = tuple(word for word in VOCABULARY if word not in (*_KEYS, *_NEGATIONS, *_AFFIRMATIONS, *_PLAIN))
 
 
 def read_caption(sentence: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -79,6 +80,24 @@ def write_caption(styles: Collection[str], rng: np.random.Generator) -> str:
         words.append(" and ".join(pick(_WORDS[name][1]) for name in endings))
     if rng.random() < _DENIAL_ODDS and (absent := [name for name in TECHNIQUES if name not in styles]):
         before, after = _WORDS[pick(absent[:3])]
-        words += [pick((",", "but", "")), pick((f"not {before[0]}", f"without {pick(after)}", f"with no {after[0]}"))]
+        denial = pick((f"not {before[0]}", f"{pick(('without', 'with no', 'no', 'never'))} {pick(after)}"))
+        if not named and rng.random() < _BARE_ODDS:
+            words = [denial]
+        elif rng.random() < _DENIAL_FIRST_ODDS:
+            words = [denial, pick((",", "but", ", but")), *words]
+        else:
+            words += [pick((",", "but", "")), denial]
     spoken = " ".join(words).split()
-    return " ".join(part for word in spoken for part in [_STRANGE] * (rng.random() < _STRANGE_ODDS) + [word])
+    return " ".join(_loosened(spoken, rng) if rng.random() < _LOOSE_ODDS else spoken)
+
+
+def _loosened(words: list[str], rng: np.random.Generator) -> list[str]:
+    """Words that mean nothing come and go, or a small encoder would read the styles off the templates' shapes."""
+    dropped_share, added_odds = rng.random(), 0.6 * rng.random()
+    loose: list[str] = []
+    for word in [*words, ""]:
+        while rng.random() < added_odds:
+            loose.append(_STRANGE if rng.random() < 0.7 else _FILLERS[int(rng.integers(len(_FILLERS)))])
+        if word and (word not in _FILLERS or rng.random() > dropped_share):
+            loose.append(word)
+    return loose or words

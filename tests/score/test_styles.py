@@ -56,3 +56,12 @@ def test_a_written_caption_says_all_its_techniques_and_nothing_else():
         caption = write_caption(styles, rng)
         assert styles & set(TECHNIQUES) <= set(read_caption(caption)[0]) <= styles, caption
         assert set(caption_words(caption)) <= set(VOCABULARY)
+
+
+def test_captions_have_the_shapes_that_users_write_and_no_template_has():
+    rng = np.random.default_rng(0)
+    captions = [write_caption({"vibrato"}, rng) for _ in range(3000)]
+    assert "with vibrato" in captions
+    assert any(caption.startswith("? ? ?") for caption in captions)
+    assert any(caption.startswith("not breathy") for caption in captions)
+    assert "without vibrato" in [write_caption((), rng) for _ in range(3000)]
