@@ -11,7 +11,7 @@ tcsinger:
   language_model: {hidden_size: 96, num_layers: 3, num_heads: 2}
   prompts: {frames: 128, vary: true}
   acoustic: &train
-    steps: 8500
+    steps: 10500
     batch_size: 16
     max_frames: 128
     optimizer: muon

@@ -47,14 +47,18 @@ VOCABULARY = _vocabulary()
 _FILLERS = tuple(word for word in VOCABULARY if word not in (*_KEYS, *_NEGATIONS, *_AFFIRMATIONS, *_PLAIN))
 
 
-def read_caption(sentence: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The styles that it asks for, and its unknown words. "Without" holds until a comma, "with" or "but"."""
-    styles: list[str] = []
-    is_denied = False
+def affirmed_words(sentence: str) -> list[str]:
+    """What is denied becomes unknown words, as does the "without". It holds until a comma, "with" or "but"."""
+    words, is_denied = [], False
     for word in caption_words(sentence):
         is_denied = word in _NEGATIONS or (is_denied and word not in _AFFIRMATIONS)
-        if word in _KEYS and not is_denied:
-            styles.append(_KEYS[word])
+        words.append(_STRANGE if is_denied else word)
+    return words
+
+
+def read_caption(sentence: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The styles that it asks for, and its unknown words."""
+    styles = (_KEYS[word] for word in affirmed_words(sentence) if word in _KEYS)
     unknown = (word for word in caption_words(sentence) if word not in VOCABULARY)
     return tuple(dict.fromkeys(styles)), tuple(dict.fromkeys(unknown))
 

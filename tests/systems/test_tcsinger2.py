@@ -18,6 +18,7 @@ from svstk.systems.tcsinger2.encoders import PromptEncoders
 from svstk.systems.tcsinger2.experts import Experts, balance_loss
 from svstk.systems.tcsinger2.network import FlowTransformer
 from svstk.systems.tcsinger2.objectives import FlowObjective, contrast, encode_prompts
+from svstk.systems.tcsinger2.sentences import sentence_array
 from svstk.text.captions import VOCABULARY
 from tests.builders import random_phrase, scrambled, tiny_sections, trained_parts
 
@@ -130,3 +131,8 @@ def test_one_euler_step_is_eq_4(objective, prediction):
     )
     expected = 3 * told - 2 * untold + noise * (prediction == "velocity")
     assert torch.allclose(network.sample(given, batch["seeds"], 1, 3.0), expected, atol=1e-4)
+
+
+def test_the_word_table_is_not_shown_a_style_that_is_denied(objective):
+    words = sentence_array("Vibrato but no glissando, breathy", objective.encoders.config)
+    assert [VOCABULARY[index] for index in words] == ["vibrato", "but", "?", "?", ",", "breathy"]

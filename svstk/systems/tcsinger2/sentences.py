@@ -9,7 +9,7 @@ import torch
 from svstk.devices import current_device
 from svstk.errors import SvstkError
 from svstk.systems.tcsinger2.config import WORDS, EncoderConfig
-from svstk.text.captions import caption_words
+from svstk.text.captions import affirmed_words
 
 _MAX_TOKENS = 80
 
@@ -17,10 +17,9 @@ _MAX_TOKENS = 80
 def sentence_array(sentence: str, config: EncoderConfig) -> np.ndarray:
     if config.language_model != WORDS:
         return _t5_vectors(config.language_model, sentence)
-    known = config.vocabulary
-    return np.array(
-        [known.index(word) if word in known else 0 for word in caption_words(sentence)[:_MAX_TOKENS]] or [0]
-    )
+    # So small an encoder loses track of which style a "no" belongs to.
+    known, words = config.vocabulary, affirmed_words(sentence)[:_MAX_TOKENS]
+    return np.array([known.index(word) if word in known else 0 for word in words] or [0])
 
 
 def text_size(name: str) -> int:
