@@ -6,9 +6,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from svstk.audio.pitch import fill_unvoiced, hz_to_midi
+from svstk.audio.world import NUM_APERIODICITIES
 from svstk.tokenizers.interfaces import AnalysedClip, Clip, Timbre
 from svstk.tokenizers.timbre import NeutralFrames, apply_timbre, remove_timbre
 from svstk.tokenizers.world import (
+    APERIODICITY_WEIGHT,
     NUM_CEPSTRA,
     SPECTRUM_WIDTH,
     cepstral_warp,
@@ -23,6 +25,7 @@ _MIDDLE_MIDI, _LOWEST_MIDI, _HIGHEST_MIDI = 62.0, 30.0, 96.0
 # Pitch is also given as two angles. Each refines the one before, so an error of a few per cent is a few cents.
 _PERIODS = (32.0, 8.0)
 VOICING, PITCH, _ANGLES = SPECTRUM_WIDTH, SPECTRUM_WIDTH + 1, SPECTRUM_WIDTH + 2
+_NOISE_READS_DB = np.array([-6.0, -2.4, -2.5])  # the aperiodicity that analysis finds in wholly breathy singing
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class WorldFeatures:
         return np.column_stack(columns).astype(np.float32)
 
     def varied(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return recoloured(frames, rng, aperiodicities=(0.75, 1.3))  # breathiness must stay audible
+        return _remeasured(recoloured(frames, rng, aperiodicities=(0.75, 1.3)), rng)  # breathiness must stay audible
 
     def decode(self, frames: np.ndarray, timbre: Timbre) -> Clip:
         return AnalysedClip(apply_timbre(self.neutral_frames(frames), timbre))
@@ -72,4 +75,15 @@ def recoloured(
     )
     aperiodicity *= rng.uniform(*aperiodicities)
     level += presence * rng.normal(0, 0.3)
+    return np.concatenate([halves.reshape(len(frames), -1), frames[:, SPECTRUM_WIDTH:]], axis=1)
+
+
+def _remeasured(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A rendered breath is all but pure noise. In a recording it reads as less, and by how much depends on the voice
+    whose breathiness is taken off."""
+    halves = frames[:, :SPECTRUM_WIDTH].reshape(len(frames), 2, -1).copy()
+    aperiodicity, unit = halves[..., -NUM_APERIODICITIES:], APERIODICITY_WEIGHT / _SPECTRUM_SCALE
+    ceiling, offset = _NOISE_READS_DB * rng.uniform(0.2, 1.8), rng.normal(0, [1.0, 2.0, 2.0])
+    is_voiced = aperiodicity[..., :1] < 0
+    aperiodicity[:] = np.where(is_voiced, np.minimum(aperiodicity, ceiling * unit) + offset * unit, aperiodicity)
     return np.concatenate([halves.reshape(len(frames), -1), frames[:, SPECTRUM_WIDTH:]], axis=1)

@@ -38,7 +38,7 @@ _FADE_DB = 12.0
 # Weights in the quantiser's distance: formants count for more than the rumble and the hiss around them.
 _BAND_WEIGHTS = np.interp(BAND_HZ, [0, 200, 4000, 8000], [0.4, 1.0, 1.0, 0.4]).astype(np.float32)
 _EMPHASISED_BANDS, _BROAD_ORDERS = np.interp(BAND_HZ, [1200, 1800], [0, 1]).astype(np.float32), 12
-_LEVEL_WEIGHT, _APERIODICITY_WEIGHT, _VOICING_WEIGHT = 4.0, 1.5, 40.0
+_LEVEL_WEIGHT, APERIODICITY_WEIGHT, _VOICING_WEIGHT = 4.0, 1.5, 40.0
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_empha
     return NeutralFrames(
         level + gate_db,
         shape + formant_emphasis * formants,
-        features[:, -NUM_APERIODICITIES:] / _APERIODICITY_WEIGHT,
+        features[:, -NUM_APERIODICITIES:] / APERIODICITY_WEIGHT,
         midi_to_hz(contour) * is_voiced,
     )
 
@@ -178,7 +178,7 @@ def _features(neutral: NeutralFrames) -> np.ndarray:
     level = np.maximum(neutral.level_db, _SILENCE_DB)[:, None]
     presence = np.minimum((level - _SILENCE_DB) / _FADE_DB, 1.0)
     cepstra = (neutral.shape_db * _BAND_WEIGHTS) @ COSINES[:, :NUM_CEPSTRA]
-    parts = [_LEVEL_WEIGHT * level, presence * cepstra, presence * _APERIODICITY_WEIGHT * neutral.aperiodicity_db]
+    parts = [_LEVEL_WEIGHT * level, presence * cepstra, presence * APERIODICITY_WEIGHT * neutral.aperiodicity_db]
     return np.concatenate(parts, axis=1, dtype=np.float32)
 
 

@@ -1,14 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from svstk.audio.pitch import hz_to_midi
+from svstk.audio.vocoder import synthesize
 from svstk.errors import SvstkError
 from svstk.features.config import FeatureConfig
 from svstk.features.interface import load_features
 from svstk.features.world import PITCH, recoloured
 from svstk.synthesis.model_folder import BUNDLED
 from svstk.tokenizers.files import load_tokenizers
-from svstk.tokenizers.interfaces import Clip
+from svstk.tokenizers.interfaces import AnalysedClip, Clip
 from tests.builders import tiny_vocoder
 from tests.signals import tune
 
@@ -41,6 +44,24 @@ def test_recolouring_changes_the_sound_but_not_pitch_or_silence():
     changed = recoloured(frames, np.random.default_rng(0))
     assert np.abs(changed - frames)[:70].mean() > 0.05
     assert (changed[:, PITCH:] == frames[:, PITCH:]).all() and changed[-3:] == pytest.approx(frames[-3:], abs=1e-6)
+
+
+def test_varied_breathy_prompts_span_what_a_recording_of_one_measures():
+    features, neutral = load_features(FeatureConfig(), tokenizers), {**timbre, "breathiness_db": np.zeros(3)}
+
+    def rendered(aperiodicity_db):
+        return replace(clip.frames, aperiodicity_db=np.full_like(clip.frames.aperiodicity_db, aperiodicity_db))
+
+    def lowest_band(frames):
+        return features.neutral_frames(frames).aperiodicity_db[10:90, 0].mean()
+
+    def varied(frames):
+        encoded = features.encode(AnalysedClip(frames), neutral)
+        return [lowest_band(features.varied(encoded, np.random.default_rng(seed))) for seed in range(40)]
+
+    breathy, plain = varied(rendered(-1.8)), varied(rendered(-18.0))
+    recorded = lowest_band(features.encode(Clip(synthesize(rendered(-1.8))), neutral))
+    assert np.percentile(plain, 90) < np.percentile(breathy, 10) < recorded < np.percentile(breathy, 90)
 
 
 def test_mel_features_peak_at_the_tone_and_decode_to_its_length(tmp_path):
