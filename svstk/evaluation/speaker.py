@@ -59,7 +59,7 @@ class _Wavlm:
         try:
             self.extractor = Wav2Vec2FeatureExtractor.from_pretrained(name)
             self.model, loading = WavLMForXVector.from_pretrained(name, output_loading_info=True)
-        except (OSError, ValueError, RuntimeError) as error:
+        except Exception as error:  # a wrong or broken folder raises the errors of several libraries
             raise SvstkError(
                 f'secs: the speaker encoder "{name}" cannot be loaded ({str(error).splitlines()[0]}). '
                 "Give --speaker-encoder a folder that holds it, or ge2e, which needs no network."

@@ -9,6 +9,7 @@ import torch
 from svstk.audio.io import SAMPLE_RATE, resample
 from svstk.devices import current_device
 from svstk.errors import SvstkError
+from svstk.pretrained import load_pretrained
 from svstk.tokenizers.interfaces import FRAME_RATE, SAMPLES_PER_FRAME, Clip, Timbre
 
 _FLOOR, _MIDDLE = -5.0, -2.5  # log10 of amplitude
@@ -32,13 +33,8 @@ class MelFeatures:
         self._step_sec, self.width = hop / self._rate, 2 * config.model_in_dim
 
     def _loaded(self, kind: Any) -> Any:
-        try:
-            return kind.from_pretrained(self._name)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise SvstkError(
-                f'features.vocoder "{self._name}" cannot be loaded ({str(error).splitlines()[0]}). '
-                "Give a folder that holds it, or set features.kind=world, which needs no download."
-            ) from None
+        remedy = "Give a folder that holds a HiFi-GAN, or set features.kind=world, which needs no download."
+        return load_pretrained(kind, self._name, "features.vocoder", remedy)
 
     @cached_property
     def _vocoder(self) -> Any:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from svstk.devices import current_device
 from svstk.errors import SvstkError
+from svstk.pretrained import load_pretrained
 from svstk.systems.tcsinger2.config import WORDS, EncoderConfig
 from svstk.text.captions import affirmed_words
 
@@ -30,18 +32,21 @@ def text_size(name: str) -> int:
 def _t5(name: str) -> tuple[Any, Any]:
     from transformers import AutoTokenizer, T5EncoderModel
 
-    try:
-        return AutoTokenizer.from_pretrained(name), T5EncoderModel.from_pretrained(name).to(current_device()).eval()
-    except (OSError, ValueError, RuntimeError) as error:
-        raise SvstkError(
-            f'the language_model "{name}" cannot be loaded ({str(error).splitlines()[0]}). '
-            f'Give a folder that holds it, or train with "{WORDS}", which needs no download.'
-        ) from None
+    remedy = f'Give a folder that holds a T5, or train with "{WORDS}", which needs no download.'
+    tokenizer, model = (
+        load_pretrained(kind, name, "the language_model", remedy) for kind in (AutoTokenizer, T5EncoderModel)
+    )
+    return tokenizer, model.to(current_device()).eval()
 
 
 @lru_cache(maxsize=4096)
 def _t5_vectors(name: str, sentence: str) -> np.ndarray:
     tokenizer, model = _t5(name)
     ids = tokenizer(sentence, truncation=True, max_length=_MAX_TOKENS, return_tensors="pt")["input_ids"]
+    if tokenizer.unk_token_id in ids[0].tolist():
+        unread = [word for word in sentence.split() if tokenizer.unk_token_id in tokenizer(word)["input_ids"]]
+        raise SvstkError(f'--style "{sentence}": {name} cannot read {", ".join(unread)}. Say that in English words.')
     with torch.no_grad():
-        return model(ids.to(model.device)).last_hidden_state[0].float().cpu().numpy()
+        vectors = model(ids.to(model.device)).last_hidden_state[0].float()
+    # FLAN-T5's are under 0.1 in size, and would be lost beside the next layer's bias.
+    return functional.layer_norm(vectors, vectors.shape[-1:]).cpu().numpy()
