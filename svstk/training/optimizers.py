@@ -10,7 +10,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from svstk.devices import resolve_precision
 from svstk.training.config import TrainConfig
+from svstk.training.muon import Fp32Muon
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ def make_optimizers(network: nn.Module, config: TrainConfig, plan: WeightPlan) -
         )
     ]
     if muon:
-        optimizers.append(torch.optim.Muon(_groups(muon), config.learning_rate, adjust_lr_fn="match_rms_adamw"))
+        kind = torch.optim.Muon if resolve_precision("auto") == "bf16" else Fp32Muon
+        optimizers.append(kind(_groups(muon), config.learning_rate, adjust_lr_fn="match_rms_adamw"))
     return optimizers
 
 
