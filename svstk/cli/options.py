@@ -60,7 +60,7 @@ class StageOptions:
     ] = None
     protocol: Annotated[Text, Option(metavar="svstk|espnet", help="For mcd, f0rmse, f0corr and vuv.")] = None
     speaker_encoder: Annotated[Text, Option(metavar="ge2e|wavlm|DIR", help="For secs.")] = None
-    whisper: Annotated[Text, Option(metavar="SIZE|DIR", help="The Whisper model for per.")] = None
+    whisper: Annotated[Text, Option(metavar="NAME|DIR", help="The Whisper model for per.")] = None
 
     def open(self) -> "Experiment":
         from svstk.corpora.readers import READERS

@@ -11,7 +11,7 @@ class EvalConfig:
     metrics: tuple[str, ...] = ("mcd", "f0rmse", "secs", "ffe", "f0corr", "vuv", "notes")
     protocol: Literal["svstk", "espnet"] = "svstk"
     speaker_encoder: str = "ge2e"  # or "wavlm", or a hub name or folder of a WavLM x-vector model
-    whisper: str | None = None  # for `per`: a size, hub name or folder that faster-whisper loads
+    whisper: str | None = None  # for `per`: a size, hub name or folder
     singmos: str = "South-Twilight/SingMOS:v1.1.2"  # a torch.hub repository, or a local copy of it
     singmos_entry: str = "singmos_v1"
     examples: int = 12  # per test set, with players and pictures in the report

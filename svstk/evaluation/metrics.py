@@ -13,6 +13,7 @@ from svstk.audio.pitch import LabelledNote, note_errors, own_range, track_pitch
 from svstk.evaluation import quality, techniques, words
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording
+from svstk.evaluation.whisper import load_whisper
 
 _MODEL_RATE = 16000
 
@@ -125,7 +126,7 @@ def _encoder_name(config: EvalConfig) -> str:
 
 def _phoneme_error(trial: Trial) -> float | None:
     lyrics = trial.item.lyrics
-    heard = words.load_whisper(trial.config.whisper)(trial.generated.at_rate(_MODEL_RATE), words.main_language(lyrics))
+    heard = load_whisper(trial.config.whisper)(trial.generated.at_rate(_MODEL_RATE), words.main_language(lyrics))
     return words.phoneme_error_rate(heard, lyrics)
 
 
@@ -206,6 +207,6 @@ METRICS = {
         "lyrics",
         _phoneme_error,
         lambda c: f"edit distance over toneless phonemes, at most 1 per file; Whisper {c.whisper}, beam 5",
-        lambda c: words.load_whisper(c.whisper),
+        lambda c: load_whisper(c.whisper),
     ),
 }

@@ -1,40 +1,16 @@
 """Phoneme error rate: what Whisper hears, against the lyrics."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from svstk.errors import SvstkError, missing_extra
+from svstk.errors import missing_extra
 from svstk.text.english import WORD, word_syllables
 from svstk.text.japanese import KANA, kana_syllables
 from svstk.text.mandarin import HAN, pinyin_syllable, read_characters
-
-
-@cache
-def load_whisper(name: str | None) -> Callable[[np.ndarray, str], str]:
-    """A function from 16 kHz samples and a language to text."""
-    if name is None:
-        raise SvstkError("per: no Whisper model is chosen. Give --whisper a size such as large-v3, or a folder.")
-    try:
-        from faster_whisper import WhisperModel
-    except ImportError:
-        raise missing_extra("per", "asr") from None
-    try:
-        model = WhisperModel(name, compute_type="auto")
-    except Exception as error:  # the hub client, its transport and CTranslate2 each raise their own
-        raise SvstkError(
-            f'per: the Whisper model "{name}" cannot be loaded ({str(error).splitlines()[0]}). '
-            "Give --whisper a folder in faster-whisper's format."
-        ) from None
-
-    def transcribe(samples: np.ndarray, language: str) -> str:
-        segments, _ = model.transcribe(samples, language=language, beam_size=5, temperature=0, without_timestamps=True)
-        return "".join(segment.text for segment in segments)
-
-    return transcribe
 
 
 def main_language(text: str) -> str:
