@@ -11,7 +11,9 @@ class Fp32Muon(torch.optim.Muon):
     """It has the same state, so a checkpoint can move between machines. Only `match_rms_adamw` is supported."""
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
+        with torch.enable_grad():
+            loss = None if closure is None else closure()
         for group in self.param_groups:
             momentum, rate = group["momentum"], group["lr"]
             for weight in group["params"]:
@@ -22,6 +24,7 @@ class Fp32Muon(torch.optim.Muon):
                 ahead = weight.grad.lerp(state["momentum_buffer"].lerp_(weight.grad, 1 - momentum), momentum)
                 weight.mul_(1 - rate * group["weight_decay"])
                 weight.sub_(_orthogonalised(ahead, group), alpha=0.2 * rate * math.sqrt(max(weight.shape)))
+        return loss
 
 
 def _orthogonalised(matrix: Tensor, group: dict[str, Any]) -> Tensor:
