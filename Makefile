@@ -11,8 +11,9 @@ run: install
 	@echo "Audio:  $(CURDIR)/$(OUT)/jasmine_flower.wav"
 	@echo "Report: $(CURDIR)/$(OUT)/first_run/exp/report/report.html"
 
+# A file's tests share their trained models, so stay together. Threads that spin while idle would starve other workers.
 test: .venv/.installed-dev
-	$(BIN)/pytest
+	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
