@@ -26,7 +26,7 @@ spsinger:
     validation_batches: 8
     keep: last
   speech: {<<: *train, steps: 1000}
-  singing: {<<: *train, steps: 8000}
+  singing: {<<: *train, steps: 14500}
   lpam: {<<: *train, steps: 1000}
   shift: {<<: *train, steps: 1500, batch_size: 32, optimizer: adamw, validate_every: 500}
   decode: {steps: 6, max_frames: 128, formant_emphasis: 0.6}

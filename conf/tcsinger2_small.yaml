@@ -33,6 +33,6 @@ tcsinger2:
     validate_every: 1000
     validation_batches: 8
     keep: last
-  flow: {<<: *train, steps: 8000}
+  flow: {<<: *train, steps: 11000}
   ablation_steps: 1000
   decode: {steps: 6, guidance: 1.5, max_frames: 128, prompt_frames: 128, formant_emphasis: 0.6}
