@@ -1,0 +1,8 @@
+# The leaderboard of docs/systems.md: open_voices with shorter schedules, so that each system has about an hour of one
+# core without bfloat16. Every value is ours.
+include: open_voices
+listener: {train: {steps: 0}} # the bundled one serves
+spsinger: {singing: {steps: 6000}}
+tcsinger: {acoustic: {steps: 7000}, language: {steps: 2500}}
+tcsinger2: {flow: {steps: 5500}}
+yingmusic: {speech: {steps: 1000}, phase1: {steps: 2500}, phase2: {steps: 3500}, grpo: {steps: 300}}
