@@ -1,5 +1,4 @@
-# The leaderboard of docs/systems.md: open_voices with shorter schedules, so that each system has about an hour of one
-# core without bfloat16. Every value is ours.
+# The leaderboard of docs/systems.md: open_voices with shorter schedules. Every value is ours.
 include: open_voices
 listener: {train: {steps: 0}} # the bundled one serves
 spsinger: {singing: {steps: 6000}}
