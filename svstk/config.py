@@ -10,13 +10,14 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 import yaml
 
-from svstk.decoding import MAX_NESTING, read_text
+from svstk.decoding import MAX_NESTING, MEGABYTE, read_text
 from svstk.errors import SvstkError, suggest
 from svstk.resources import shipped
 
 Config = TypeVar("Config")
 _TEXT_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MAX_ALIASED = 100_000  # values that aliases may add
+_MAX_INCLUDES = 100
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -50,12 +51,33 @@ def parse_yaml(text: str, place: str | Path, *, as_text: bool = False) -> Any:
     text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))  # YAML refuses a tab even at the end of a line
     try:
         _check_extent(text, place)
-        return yaml.load(text, _TEXT_LOADER if as_text else yaml.SafeLoader)
+        if as_text:
+            return yaml.load(text, _TEXT_LOADER)
+        _check_keys_differ(yaml.compose(text, yaml.SafeLoader), place)
+        return yaml.safe_load(text)
     except yaml.MarkedYAMLError as error:
         line = f", line {min(error.problem_mark.line + 1, len(text.splitlines()))}" if error.problem_mark else ""
         raise SvstkError(f"{place}{line}: not valid YAML ({error.problem}). Repair it.") from None
     except (yaml.YAMLError, RecursionError, ValueError):
         raise SvstkError(f"{place}: not valid YAML (control characters, or nested too deeply). Repair it.") from None
+
+
+def _check_keys_differ(node: yaml.Node | None, place: str | Path) -> None:
+    """PyYAML would keep the last of two equal keys without a word."""
+    if isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            _check_keys_differ(item, place)
+    elif isinstance(node, yaml.MappingNode):
+        lines: dict[str, int] = {}
+        for key, value in node.value:
+            name, line = str(key.value), key.start_mark.line + 1
+            if name in lines:
+                raise SvstkError(
+                    f'{place}, line {line}: the key "{name}" is given twice, first on line {lines[name]}. '
+                    "Join the two, or remove one."
+                )
+            lines[name] = line
+            _check_keys_differ(value, place)
 
 
 def _check_extent(text: str, place: str | Path) -> None:
@@ -80,10 +102,20 @@ def _check_extent(text: str, place: str | Path) -> None:
             )
 
 
-def read_yaml(path: Path, _parents: tuple[Path, ...] = ()) -> dict[str, Any]:
+def read_yaml(path: Path) -> dict[str, Any]:
     """A config file, laid over the file, or the list of files, that its `include` key names."""
-    if path in _parents:
+    return _read_with_includes(path, (), [])
+
+
+def _read_with_includes(path: Path, parents: tuple[Path, ...], all_read: list[Path]) -> dict[str, Any]:
+    if path in parents:
         raise SvstkError(f"{path}: includes itself. Remove one of the include lines.")
+    all_read.append(path)
+    if len(all_read) > _MAX_INCLUDES or sum(file.stat().st_size for file in all_read[1:]) > MEGABYTE:
+        raise SvstkError(
+            f"{all_read[0]}: its includes pass the limit of {_MAX_INCLUDES} files or 1 MB in all. "
+            "Include each file once."
+        )
     text = read_text(path, limit_mb=1)
     for number, line in enumerate(text.split("\n"), 1):
         if re.match(r"\s*\w+：", line):
@@ -95,7 +127,7 @@ def read_yaml(path: Path, _parents: tuple[Path, ...] = ()) -> dict[str, Any]:
         return values
     names = values.pop("include")
     for name in reversed(names if isinstance(names, list) else [names]):
-        values = merge(read_yaml(find_config(str(name), path.parent), (*_parents, path)), values)
+        values = merge(_read_with_includes(find_config(str(name), path.parent), (*parents, path), all_read), values)
     return values
 
 
@@ -105,6 +137,14 @@ def merge(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
         are_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = merge(merged[key], value) if are_sections else value
     return merged
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested sections as one dict with dotted keys."""
+    flat = {}
+    for key, value in values.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """What the hardware is, and which precision suits it."""
 
 import os
-import platform
 
 import torch
 
+from svstk.cores import describe_cores, usable_cores
 from svstk.errors import SvstkError
+from svstk.processes import num_processes
 
 _LARGE_WIDTH = 512
 
@@ -55,6 +56,7 @@ def inference_autocast(wanted: str, width: int) -> torch.autocast:
 
 
 def describe_hardware() -> str:
+    """What this run computes on, which may be less than the machine has."""
     if uses_gpu():
-        return f"{torch.cuda.device_count()} x {torch.cuda.get_device_name()}"
-    return f"{os.cpu_count()} {platform.machine()} CPU cores"
+        return f"{num_processes()} x {torch.cuda.get_device_name()}"
+    return describe_cores(min(usable_cores(), torch.get_num_threads()) * num_processes())

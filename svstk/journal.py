@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from svstk.parallel import Selection, parallel_map
 from svstk.progress import say
+from svstk.storage import record_written
 
 Item = TypeVar("Item")
 
@@ -16,6 +17,7 @@ def journaled_map(
 ) -> Iterator[Any]:
     """Like `parallel_map`, for results that are JSON. The name of `journal` must change with the items or the work."""
     journal.parent.mkdir(parents=True, exist_ok=True)
+    record_written(journal)
     with journal.open("a+b") as file:
         file.seek(0)
         done, whole_bytes = 0, 0

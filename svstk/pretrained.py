@@ -15,8 +15,11 @@ def load_pretrained(kind: Any, name: str, setting: str, remedy: str) -> Any:
     logging.set_verbosity_error()  # it would list the weights that we have no use for, such as a T5's decoder
     try:
         if not is_network:
-            return kind.from_pretrained(name)
-        network, loading = kind.from_pretrained(name, output_loading_info=True)
+            return kind.from_pretrained(name, trust_remote_code=False)
+        # A folder's config may name an attention kernel on the hub, which is code too.
+        network, loading = kind.from_pretrained(
+            name, trust_remote_code=False, attn_implementation="eager", output_loading_info=True
+        )
     except Exception as error:  # a wrong or broken folder raises the errors of several libraries
         raise SvstkError(f'{setting} "{name}" cannot be loaded ({str(error).splitlines()[0]}). {remedy}') from None
     finally:

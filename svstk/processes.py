@@ -32,11 +32,10 @@ def exit_with_launcher() -> None:
 
 
 def _state() -> Any:
+    import torch
     from accelerate import PartialState
 
-    from svstk.devices import uses_gpu
-
-    return PartialState(cpu=not uses_gpu(), timeout=_PATIENCE)
+    return PartialState(cpu=not torch.cuda.is_available(), timeout=_PATIENCE)
 
 
 def wait_for_others() -> None:

@@ -9,6 +9,8 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from svstk.errors import printable
+
 Item = TypeVar("Item")
 console = Console(stderr=True, markup=False, highlight=False, emoji=False)
 _LOG_EVERY_SEC = 30.0
@@ -21,7 +23,7 @@ def is_main_process() -> bool:
 
 def say(message: str) -> None:
     if is_main_process():
-        console.print(message, soft_wrap=True)
+        console.print(printable(message), soft_wrap=True)
 
 
 @contextmanager
@@ -31,13 +33,13 @@ def progress(title: str, total: int, done: int = 0) -> Iterator[Callable[[str], 
         yield lambda detail: None
         return
     if console.is_terminal and is_main_process():
-        label, detail_column = (TextColumn(text, markup=False) for text in (title, "{task.description}"))
+        label, detail_column = (TextColumn(text, markup=False) for text in (printable(title), "{task.description}"))
         columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), detail_column)
         with Progress(*columns, console=console, transient=True) as bar:
             task = bar.add_task("", total=total, completed=done)
             _bars.append(bar)
             try:
-                yield lambda detail: bar.update(task, advance=1, description=detail)
+                yield lambda detail: bar.update(task, advance=1, description=printable(detail))
             finally:
                 _bars.pop()
         return

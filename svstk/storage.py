@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -33,6 +34,8 @@ FORMAT_VERSIONS = {
     "voices": 1,
     "weights": 1,
 }
+LEDGER = ".written"  # while a step runs, its folder lists here each file that svstk writes under it
+_LEDGER_DEPTH = 4  # folders between a file and its step's
 _LINKED_BYTES = 100_000_000
 
 
@@ -43,6 +46,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
+        record_written(path)
         temporary.replace(path)
     except OSError as error:
         raise SvstkError(f"{path}: cannot be written ({error.strerror}). Check the folder and its space.") from error
@@ -51,10 +55,24 @@ def atomic_path(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+def record_written(path: Path) -> None:
+    """Enters a file in the ledger of the step that is running above it, if there is one."""
+    for folder in path.parents[:_LEDGER_DEPTH]:
+        if (folder / LEDGER).is_file():
+            with (folder / LEDGER).open("ab") as ledger:  # one short append, so processes do not mix their lines
+                ledger.write(b"\0" + os.fsencode(path.relative_to(folder).as_posix()))
+            return
+
+
+def read_ledger(folder: Path) -> set[str]:
+    return {os.fsdecode(name) for name in (folder / LEDGER).read_bytes().split(b"\0") if name}
+
+
 def remove_unfinished(folder: Path, pattern: str) -> None:
-    """The temporary files that a killed run left behind."""
+    """Removes the temporary files that `atomic_path` left when a run was killed."""
     for path in folder.glob(f"{pattern}.tmp"):
-        path.unlink()
+        if re.fullmatch(r"\..+\.\w+\.[0-9]+\.tmp", path.name):
+            path.unlink()
 
 
 def write_bytes(path: Path, data: bytes | memoryview) -> None:
@@ -96,6 +114,12 @@ def write_text(path: Path, text: str) -> None:
 
 def header(kind: str) -> dict[str, Any]:
     return {"format": f"svstk-{kind}", "format_version": FORMAT_VERSIONS[kind]}
+
+
+def has_svstk_header(path: Path) -> bool:
+    """Whether a JSON or JSON Lines file starts as svstk's do."""
+    with path.open("rb") as file:
+        return re.match(rb'{\s*"format": "svstk-', file.read(64)) is not None
 
 
 def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:

@@ -2,7 +2,11 @@
 
 import csv
 import io
+import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
+
+from svstk.errors import TERMINAL_CONTROLS, printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -21,17 +25,30 @@ def markdown_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
 
 
+def print_lines(*lines: object) -> None:
+    """Prints results on standard output. They may hold users' names and lyrics."""
+    for line in lines:
+        print(printable(str(line)))
+
+
+def print_json(document: object) -> None:
+    text = json.dumps(document, ensure_ascii=False, indent=1)
+    print(TERMINAL_CONTROLS.sub(lambda match: f"\\u{ord(match[0]):04x}", text))
+
+
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     from rich import box  # here, so that `svstk --help` need not load it
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title))
+    table = Table(
+        title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title)
+    )
     for column in columns:
-        table.add_column(Text(column), overflow="fold")
+        table.add_column(Text(printable(column)), overflow="fold")
     for row in rows:
-        table.add_row(*(Text("".join(c if c.isprintable() else " " for c in str(cell))) for cell in row))
+        table.add_row(*(Text(printable(re.sub(r"[\t\n]", " ", str(cell)))) for cell in row))
     console = Console()
     (console if console.is_terminal else Console(width=200)).print(table)
 

@@ -7,26 +7,20 @@ import numpy as np
 import soundfile
 import soxr
 
+from svstk.audio.decoders import READABLE_FORMATS, decode_audio
 from svstk.errors import SvstkError
 from svstk.storage import write_bytes
 
 SAMPLE_RATE = 24000
-AUDIO_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
+WRITABLE_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
+AUDIO_SUFFIXES = (*WRITABLE_SUFFIXES, ".m4a", ".webm", ".opus", ".oga", ".aac", ".aiff", ".aif", ".caf")
 
 
 def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> tuple[np.ndarray, int]:
     """Mono float32 samples at the file's own rate, and that rate."""
     if not path.is_file():
         raise SvstkError(f"{path}: no such audio file. Check the path.")
-    try:
-        # Opened here because libsndfile cannot take every file name in every locale.
-        with path.open("rb") as stream, soundfile.SoundFile(stream) as file:
-            rate = file.samplerate
-            if start_sec:
-                file.seek(min(round(start_sec * rate), file.frames))
-            channels = file.read(-1 if duration_sec is None else round(duration_sec * rate), "float32", always_2d=True)
-    except (soundfile.LibsndfileError, OSError):
-        raise SvstkError(f"{path}: not readable as audio. Use a WAV, FLAC, MP3 or OGG file.") from None
+    channels, rate = decode_audio(path, start_sec, duration_sec)
     if not len(channels):
         raise SvstkError(f"{path}: holds no samples. Export the audio again.")
     if not np.isfinite(channels).all():
@@ -59,8 +53,8 @@ def _encoded(samples: np.ndarray, suffix: str, rate: int) -> io.BytesIO:
 
 
 def check_audio_suffix(path: Path) -> None:
-    if path.suffix.lower() not in AUDIO_SUFFIXES:
-        raise SvstkError(f"{path}: cannot write this type of file. End the name in {', '.join(AUDIO_SUFFIXES)}.")
+    if path.suffix.lower() not in WRITABLE_SUFFIXES:
+        raise SvstkError(f"{path}: cannot write this type of file. End the name in {', '.join(WRITABLE_SUFFIXES)}.")
 
 
 def write_audio(path: Path, samples: np.ndarray, rate: int = SAMPLE_RATE) -> None:
@@ -78,3 +72,9 @@ def audio_files(folder: Path) -> dict[str, Path]:
     ]
     found.sort(key=lambda path: (path.stem, -AUDIO_SUFFIXES.index(path.suffix.lower())))
     return {path.stem: path for path in found}
+
+
+def required_audio_files(folder: Path) -> dict[str, Path]:
+    if not (files := audio_files(folder)):
+        raise SvstkError(f"{folder}: not a folder with {READABLE_FORMATS} files in it. Check the path.")
+    return files

@@ -1,8 +1,6 @@
 """Benchmarks of whole commands. Each takes a scratch folder and returns its figures, with their rows and method."""
 
 import json
-import os
-import platform
 import shutil
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -10,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from svstk.benchmarks.timing import Cost, time_python, time_svstk
+from svstk.cores import describe_cores, usable_cores
 from svstk.errors import missing_extra
 from svstk.progress import say
 from svstk.storage import read_document
 
 Results = dict[str, Any]
 _SONG_SEC, _JOBS = 180, 2
-_HARDWARE = f"on {os.cpu_count()} {platform.machine()} CPU cores"
+_HARDWARE = f"on {describe_cores(usable_cores())}"
 _LISTING = """import pathlib, sys
 from svstk.corpora.manifest import read_manifest
 from svstk.tokenizers.corpus import singer_samples

@@ -1,6 +1,5 @@
 """`svstk align`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +8,7 @@ from typer import Argument, Option
 from svstk.cli.options import AsJson, Text
 from svstk.cli.singing import Encoding, Language, Model
 from svstk.errors import SvstkError
-from svstk.tables import print_table
+from svstk.tables import print_json, print_lines, print_table
 
 if TYPE_CHECKING:
     from svstk.editing.transcription import Transcription
@@ -34,7 +33,8 @@ def align(
 ) -> None:
     """Time known lyrics against a recording, or make a corpus of a folder."""
     from svstk.editing import own_corpus, transcription
-    from svstk.synthesis.reading import typed_or_read
+    from svstk.outputs import keeping_earlier, refuse_overlap
+    from svstk.text.lyrics_file import lyrics_path, typed_or_read
 
     if source.is_dir():
         if output is None or lyrics is not None:
@@ -46,10 +46,12 @@ def align(
         raise SvstkError(f"{source}: not a folder, which --singers and --least-agreement are for. Leave them out.")
     if output is not None:
         transcription.check_alignment_output(output)
+        refuse_overlap(output, {"recording": source, "lyrics": lyrics_path(lyrics)})
     words = typed_or_read(str(own_corpus.lyrics_file(source)) if lyrics is None else lyrics, encoding)
     heard = transcription.transcribe(source, lyrics=words, language=language, model=model, onset="consonant")
     if output is not None:
-        transcription.write_alignment(output, heard)
+        with keeping_earlier(output) as successor:  # the user may have corrected it
+            transcription.write_alignment(successor, heard)
     return _print_alignment(heard, output, as_json)
 
 
@@ -63,12 +65,12 @@ def _print_alignment(heard: "Transcription", output: Path | None, as_json: bool)
     for remark in heard.remarks:
         say(f"note: {remark}")
     if as_json:
-        print(json.dumps(document, ensure_ascii=False, indent=1))
+        print_json(document)
     elif output is None:
         rows = ((n.lyric, f"{n.onset_sec:.2f}", f"{n.end_sec:.2f}", pitch_name(n.pitch_midi)) for n in heard.notes)
         print_table(summary, ("lyric", "start (s)", "end (s)", "pitch"), rows)
     else:
-        print(f"{output}: {summary}")
+        print_lines(f"{output}: {summary}")
 
 
 def _print_corpus(rows: list[dict[str, Any]], corpus: Path, as_json: bool) -> None:
@@ -79,8 +81,8 @@ def _print_corpus(rows: list[dict[str, Any]], corpus: Path, as_json: bool) -> No
     for problem in filter(None, (row["problem"] for row in rows)):
         say(f"left out: {problem}")
     if as_json:
-        print(json.dumps({"labels": LABELLED_BY, "recordings": rows}, ensure_ascii=False, indent=1))
+        print_json({"labels": LABELLED_BY, "recordings": rows})
     else:
         seconds = [row["seconds"] for row in rows if not row["problem"]]
-        print(f"{corpus}: {len(seconds)} of {len(rows)} recordings, {sum(seconds) / 60:.1f} min, model-labelled")
-        print(f"Each is listed in {corpus / REPORT}. To train on them, give a recipe --aligned {corpus}")
+        print_lines(f"{corpus}: {len(seconds)} of {len(rows)} recordings, {sum(seconds) / 60:.1f} min, model-labelled")
+        print_lines(f"Each is listed in {corpus / REPORT}. To train on them, give a recipe --aligned {corpus}")

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from svstk.cli.options import AsJson
 from svstk.errors import SvstkError, suggest
+from svstk.tables import print_lines
 
 _USUAL = ("song", "phrase", "tokenize", "eval", "decode")  # decode is last, as it leaves this process large
 
@@ -49,9 +50,9 @@ def bench(
             results[chosen] = benchmarks[chosen](Path(scratch), repeats)
         if not as_json:
             print_records(chosen, results[chosen]["rows"])
-            print(results[chosen]["method"])
+            print_lines(results[chosen]["method"])
     if as_json:
-        print(json.dumps(results[name] if name else results, indent=1))
+        print_lines(json.dumps(results[name] if name else results, indent=1))
 
 
 def _decode(_scratch: Path, repeats: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from svstk.cli.options import Bench, BenchIds, BenchRoot, StageOptions, Text, stage_command
 from svstk.errors import SvstkError, suggest
-from svstk.tables import print_table
+from svstk.tables import print_lines, print_table
 
 if TYPE_CHECKING:
     from svstk.recipe.experiment import Experiment
@@ -58,7 +58,7 @@ def experiment(
     with options.stage(in_processes=True) as opened:
         results = _run(opened, table, given)
     print_table(table, results["columns"], results["table"])
-    print(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}", sep="\n")
+    print_lines(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}")
 
 
 def _check_options(table: str, given: set[str]) -> None:

@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import aligning, bench, experiments, recordings, research, scoring, shipped, singing, stages
-from svstk.errors import SvstkError
+from svstk.cli import aligning, bench, cleaning, experiments, recordings, research, scoring, shipped, singing, stages
+from svstk.errors import SvstkError, printable
+from svstk.tables import print_lines
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -28,6 +29,7 @@ for command in (
     shipped.examples,
     shipped.recipes,
     *stages.COMMANDS,
+    cleaning.clean,
 ):
     app.command()(command)
 app.command("eval")(scoring.evaluate)
@@ -37,7 +39,7 @@ for command in (experiments.experiment, *research.COMMANDS, bench.bench):
 
 def _print_version(is_asked: bool) -> None:
     if is_asked:
-        print(f"svstk {__version__}")
+        print_lines(f"svstk {__version__}")
         raise typer.Exit
 
 
@@ -63,4 +65,6 @@ def main() -> None:
         sys.exit(f"error: {error}")
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        sys.exit(f"error: {place}{error.strerror or error}. Check the path, its permissions and the free space.")
+        sys.exit(
+            printable(f"error: {place}{error.strerror or error}. Check the path, its permissions and the free space.")
+        )

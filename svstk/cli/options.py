@@ -51,6 +51,9 @@ class StageOptions:
     nj: Annotated[int | None, Option(min=1, help="Parallel jobs.  [default: the cores, up to 8]")] = None
     ngpu: Annotated[int | None, Option(min=0, help="Processes, one per GPU; 0 is the CPU.")] = None
     precision: Annotated[Text, Option(metavar=PRECISIONS, help="For decode; auto goes by the device.")] = None
+    timing: Annotated[
+        Text, Option(metavar="labels|score", help="For decode: phoneme times from the labels, or as `sing` makes them.")
+    ] = None
     metrics: Annotated[
         Text,
         Option(
@@ -66,6 +69,7 @@ class StageOptions:
         from svstk.corpora.readers import READERS
         from svstk.recipe.experiment import open_experiment
 
+        flags = {"decode_precision": self.precision, "decode_timing": self.timing}
         return open_experiment(
             self.workdir,
             corpora={name: root for name in READERS if (root := getattr(self, name)) is not None},
@@ -73,7 +77,7 @@ class StageOptions:
             config=self.config,
             test_songs=self.test_songs,
             voices=self.voices,
-            assignments=[*(self.set or ()), *([f"decode_precision={self.precision}"] if self.precision else ())],
+            assignments=[*(self.set or ()), *(f"{key}={value}" for key, value in flags.items() if value)],
             eval_flags={key: getattr(self, key) for key in ("metrics", "protocol", "speaker_encoder", "whisper")},
             jobs=self.nj,
         )

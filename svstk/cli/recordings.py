@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 from svstk.cli.options import PRECISIONS, Text
 from svstk.cli.singing import Encoding, Language, Model, Plot, Seed, check_outputs, report_song, semitones_of
+from svstk.tables import print_lines
 
-Audio = Annotated[Path, Argument(metavar="AUDIO", help="One voice, without accompaniment: WAV, FLAC, MP3 or OGG.")]
+Audio = Annotated[Path, Argument(metavar="AUDIO", help="One voice, without accompaniment, in any common format.")]
 Tempo = Annotated[float | None, Option(metavar="BPM", help="Of the score that is written.  [default: fitted]")]
 Onset = Annotated[str, Option(metavar="consonant|middle|vowel", help="Where in its syllable a note begins.")]
 
@@ -26,23 +27,28 @@ def transcribe(
 ) -> None:
     """Write down the notes of a sung recording."""
     from svstk.editing import transcription
+    from svstk.outputs import keeping_earlier, refuse_overlap
     from svstk.progress import say
     from svstk.score.writers import check_score_output, write_score
-    from svstk.synthesis.reading import typed_or_read
     from svstk.synthesis.singer import check_picture_suffix, plot_notes
+    from svstk.text.lyrics_file import lyrics_path, typed_or_read
 
     check_score_output(output, tempo)
+    inputs = {"recording": audio, "lyrics": lyrics_path(lyrics)}
+    refuse_overlap(output, inputs)
     if plot is not None:
         check_picture_suffix(plot)
+        refuse_overlap(plot, inputs, "--plot")
     words = lyrics and typed_or_read(lyrics, encoding)
     heard = transcription.transcribe(audio, lyrics=words, language=language, model=model, onset=onset)
     for remark in heard.remarks:
         say(f"note: {remark}")
-    write_score(output, heard.notes, tempo)
-    print(f"{output}: {len(heard.notes)} notes")
+    with keeping_earlier(output) as successor:  # the user may have corrected it
+        write_score(successor, heard.notes, tempo)
+    print_lines(f"{output}: {len(heard.notes)} notes")
     if plot is not None:
         plot_notes(plot, heard.samples, [(n.onset_sec, n.end_sec, n.pitch_midi, "") for n in heard.notes])
-        print(plot)
+        print_lines(plot)
 
 
 def edit(
@@ -63,9 +69,9 @@ def edit(
 ) -> None:
     """Sing other words to the melody of a recording."""
     from svstk.editing.editor import Editor
-    from svstk.synthesis.reading import typed_or_read
+    from svstk.text.lyrics_file import typed_or_read
 
-    check_outputs(output, plot, {"recording": audio, "prompt": prompt})
+    check_outputs(output, plot, model, {"recording": audio, "prompt": prompt})
     song = Editor(model, precision).edit(
         audio,
         typed_or_read(lyrics, encoding),

@@ -1,6 +1,5 @@
 """Tools for research that need no work folder."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +7,7 @@ from typer import Argument, Option
 
 from svstk.cli.options import AsJson, BenchIds, BenchRoot, BenchTask, Text
 from svstk.errors import SvstkError
-from svstk.tables import print_table
+from svstk.tables import print_json, print_lines, print_table
 
 Folder = Path | None
 
@@ -26,15 +25,23 @@ def edit_bench(
     from svstk.corpora.lyric_edit_bench import TASKS, read_cases
     from svstk.editing.bench import sing_cases
     from svstk.editing.editor import Editor
+    from svstk.outputs import claim_folder, refuse_overlap
     from svstk.progress import say
+    from svstk.storage import file_digest
+    from svstk.synthesis.model_folder import find_model, model_fingerprint
 
     cases = read_cases(bench, root, task or TASKS[0], ids)
-    refusals = sing_cases(cases, Editor(model), output, seed)
+    editor = Editor(model)
+    for case in cases:
+        refuse_overlap(output / f"{case.id}.wav", {"melody": case.melody, "voice": case.voice})
+    maker = {"model": model_fingerprint(find_model(model)), "seed": seed, "task": task or TASKS[0]}
+    claim_folder(output, maker | {"list of edits": file_digest(bench)}, "--output")
+    refusals = sing_cases(cases, editor, output, seed)
     for refusal in refusals[1:]:
         say(f"not sung: {refusal}")
     if refusals:
         raise SvstkError(f"{len(refusals)} of {len(cases)} cases are not in {output}. The first is {refusals[0]}")
-    print(f"{output}: {len(cases)} cases")
+    print_lines(f"{output}: {len(cases)} cases")
 
 
 def leakage(
@@ -54,13 +61,13 @@ def leakage(
         raise SvstkError("--model sings --score, which is not given. Give both, or neither.")
     results = measure_leakage(prompts, gen, jobs=nj)
     if as_json:
-        return _print_json(results)
+        return print_json(results)
     rows = [[r["feature"], f"{r['paired']:.3f}", f"{r['unpaired']:.3f}", f"{r['p']:.4f}"] for r in results["features"]]
     print_table(
         f"{results['prompts']} prompts of {results['speakers']} speakers", ("", "paired", "unpaired", "p"), rows
     )
-    print(results["method"])
-    print(f"Leakage at p < 0.05: {', '.join(results['leaks']) or 'none found'}.")
+    print_lines(results["method"])
+    print_lines(f"Leakage at p < 0.05: {', '.join(results['leaks']) or 'none found'}.")
     return None
 
 
@@ -75,8 +82,9 @@ def listening_test(
     as_json: AsJson = False,
 ) -> None:
     """Write a blind MOS test; or, given only its folder, sum up its ratings."""
-    from svstk.evaluation.listening import PAGE_FOLDER, RATINGS_FOLDER, named_audio, write_listening_test
-    from svstk.recipe.cases import decoded_audio
+    from svstk.audio.io import required_audio_files
+    from svstk.evaluation.listening import PAGE_FOLDER, RATINGS_FOLDER, write_listening_test
+    from svstk.recipe.eval_stage import decoded_audio
 
     if not system and prompts is None and workdir is None:
         return _print_ratings(folder, as_json)
@@ -84,15 +92,15 @@ def listening_test(
     for name, _, place in (assignment.partition("=") for assignment in system or ()):
         if not name or not place or name in systems:
             raise SvstkError(f"--system {name}: expected NAME=DIR, with a name of its own.")
-        systems[name] = named_audio(Path(place))
-    voices = voices if prompts is None else named_audio(prompts)
+        systems[name] = required_audio_files(Path(place))
+    voices = voices if prompts is None else required_audio_files(prompts)
     if not systems or not voices:
         raise SvstkError("a test needs audio and the voices to match. Give --system and --prompts, or --workdir.")
     count = write_listening_test(folder, systems, voices, num_items=items, seed=seed)
     if as_json:
-        return _print_json({"clips": count, "page": str(folder / PAGE_FOLDER / "index.html")})
-    print(f"Send listeners {folder / PAGE_FOLDER} ({count} clips), and nothing else: they open its index.html.")
-    print(f'Put the files that they save in {folder / RATINGS_FOLDER}, then run: svstk listening-test "{folder}"')
+        return print_json({"clips": count, "page": str(folder / PAGE_FOLDER / "index.html")})
+    print_lines(f"Send listeners {folder / PAGE_FOLDER} ({count} clips), and nothing else: they open its index.html.")
+    print_lines(f'Put the files that they save in {folder / RATINGS_FOLDER}, then run: svstk listening-test "{folder}"')
     return None
 
 
@@ -106,10 +114,10 @@ def _print_ratings(folder: Path, as_json: bool) -> None:
 
     results = summarise_ratings(folder)
     if as_json:
-        return _print_json(results)
+        return print_json(results)
     rows = [[row["system"], row["ratings"], *(cell(row, name) for name in QUESTIONS)] for row in results["systems"]]
     print_table(f"Listeners: {results['listeners']}", ("system", "ratings", *QUESTIONS), rows)
-    print(results["method"], *results["remarks"], sep="\n")
+    print_lines(results["method"], *results["remarks"])
     return None
 
 
@@ -129,13 +137,9 @@ def phones(
     read["phones"] = [unit for units in reader.units(words) for unit in units]
     read |= {} if base is None else {"ids": [number for ids in reader.encode(words) for number in ids]}
     if as_json:
-        return _print_json(read)
-    print(*(f"{name}: {' '.join(map(str, values))}" for name, values in read.items() if values), sep="\n")
+        return print_json(read)
+    print_lines(*(f"{name}: {' '.join(map(str, values))}" for name, values in read.items() if values))
     return None
-
-
-def _print_json(document: Any) -> None:
-    print(json.dumps(document, ensure_ascii=False, indent=1))
 
 
 COMMANDS = (edit_bench, leakage, listening_test, phones)

@@ -1,6 +1,5 @@
 """`svstk eval`."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ from typer import Option
 
 from svstk.cli.options import AsJson, Bench, BenchIds, BenchRoot, BenchTask, StageOptions, stage_command
 from svstk.errors import SvstkError
+from svstk.tables import print_json, print_lines
 
 _FOLDER_METRICS = "mcd,f0rmse,secs"
 
@@ -53,11 +53,11 @@ def evaluate(
 
             results, out = run_eval(experiment), report_dir(experiment)
     if as_json:
-        print(json.dumps(results, ensure_ascii=False, indent=1))
+        print_json(results)
     else:
         _print_results(results)
     for line in [*results["remarks"], *([f"Report: {(out / 'report.html').resolve()}"] if out else [])]:
-        (say if as_json else print)(line)
+        (say if as_json else print_lines)(line)
 
 
 def _print_results(results: dict[str, Any]) -> None:
@@ -66,4 +66,4 @@ def _print_results(results: dict[str, Any]) -> None:
 
     print_table(f"Scores: {results['interval']}", *as_table(results))
     for name, protocol in results["protocol"].items():
-        print(f"{name}: {protocol}")
+        print_lines(f"{name}: {protocol}")

@@ -1,14 +1,14 @@
 """`svstk sing` and `svstk inspect`."""
 
-import json
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from svstk.cli.options import PRECISIONS, AsJson, Text
 from svstk.errors import SvstkError
+from svstk.tables import print_json, print_lines
 
 if TYPE_CHECKING:
     from svstk.synthesis.singer import Song
@@ -60,7 +60,7 @@ def sing(
     """Sing a score in the voice of a prompt."""
     from svstk.synthesis.singer import Singer
 
-    check_outputs(output, plot, {"prompt": prompt, "style prompt": style_prompt})
+    check_outputs(output, plot, model, {"prompt": prompt, "style prompt": style_prompt})
     song = Singer(model, precision=precision).sing(
         score,
         prompt=prompt,
@@ -82,20 +82,26 @@ def sing(
     report_song(song, output, plot)
 
 
-def check_outputs(output: Path, plot: Path | None, inputs: dict[str, Path | None]) -> None:
+def check_outputs(output: Path, plot: Path | None, model: str | None, inputs: dict[str, Path | None]) -> None:
     from svstk.audio.io import check_audio_suffix
+    from svstk.outputs import is_inside, refuse_overlap
     from svstk.synthesis.singer import check_picture_suffix
 
     check_audio_suffix(output)
     if plot is not None:
         check_picture_suffix(plot)
-    for name, path in inputs.items():
-        if path is not None and path.resolve() == output.resolve():
-            raise SvstkError(f"{output}: this is the {name}, which would be overwritten. Choose another --output.")
+        refuse_overlap(plot, inputs, "--plot")
+    refuse_overlap(output, inputs)
+    if model is not None and output.exists() and is_inside(output, Path(model)):
+        raise SvstkError(f"{output}: this is a file of the model, which would be overwritten. Choose another --output.")
 
 
-def semitones_of(transpose: str) -> Any:
-    return int(transpose) if re.fullmatch(r"[+-]?[0-9]{1,4}", transpose) else transpose
+def semitones_of(transpose: str) -> int | Literal["auto"]:
+    if transpose == "auto":
+        return "auto"
+    if not re.fullmatch(r"[+-]?[0-9]{1,4}", transpose):
+        raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
+    return int(transpose)
 
 
 def report_song(song: "Song", output: Path, plot: Path | None) -> None:
@@ -105,10 +111,10 @@ def report_song(song: "Song", output: Path, plot: Path | None) -> None:
         say(f"note: {remark}")
     song.save(output)
     moved = f", moved by {song.semitones:+d} semitones" if song.semitones else ""
-    print(f"{output}: {len(song.samples) / song.sample_rate:.1f} s{moved}")
+    print_lines(f"{output}: {len(song.samples) / song.sample_rate:.1f} s{moved}")
     if plot is not None:
         song.plot(plot)
-        print(plot)
+        print_lines(plot)
 
 
 def inspect(
@@ -131,7 +137,7 @@ def inspect(
 
     read = describe(ScoreRequest(score, lyrics, notes, durations, tempo, part, verse, encoding, language))
     if as_json:
-        print(json.dumps(read, ensure_ascii=False, indent=1))
+        print_json(read)
     else:
         rows = (
             (

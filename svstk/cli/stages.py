@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from svstk.cli.options import StageOptions, Text, stage_command
 from svstk.errors import SvstkError
-from svstk.tables import print_records, print_table
+from svstk.tables import print_lines, print_records, print_table
 
 
 @stage_command
@@ -22,10 +22,10 @@ def download(
     from svstk.recipe.download_stage import download_maskgct, run_download
 
     if name == "maskgct":
-        print(download_maskgct(folder))
+        print_lines(download_maskgct(folder))
     elif name is None and folder is None:
         with options.stage() as experiment:
-            print(*run_download(experiment), sep="\n")
+            print_lines(*run_download(experiment))
     else:
         raise SvstkError("only maskgct can be asked for by name, and --dir goes with it: svstk download maskgct")
 
@@ -49,9 +49,9 @@ def prepare(options: StageOptions) -> None:
     print_records("Corpora", summary["corpora"])
     print_records(f"Rejected (each is listed in {experiment.data / 'rejected.csv'})", summary["rejected"])
     if summary["moved_by_octaves"]:
-        print(f"Notes moved to the octave that is sung: {', '.join(summary['moved_by_octaves'])}")
-    print(f"Test songs: {', '.join(summary['test_songs'])}")
-    print(f"Test items: {summary['seen_pairs']} with seen singers, {summary['unseen_pairs']} with unseen ones")
+        print_lines(f"Notes moved to the octave that is sung: {', '.join(summary['moved_by_octaves'])}")
+    print_lines(f"Test songs: {', '.join(summary['test_songs'])}")
+    print_lines(f"Test items: {summary['seen_pairs']} with seen singers, {summary['unseen_pairs']} with unseen ones")
 
 
 @stage_command
@@ -91,8 +91,8 @@ def decode(options: StageOptions) -> None:
         from svstk.recipe.decode_stage import run_decode
 
         summary = run_decode(experiment)
-    print(f"Model: {summary['model']}")
-    print(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
+    print_lines(f"Model: {summary['model']}")
+    print_lines(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
 
 
 def _train(options: StageOptions, *networks: str) -> None:
@@ -114,7 +114,7 @@ def train(
 
         summaries, model = run_system(experiment, system)
     _print_phases(summaries)
-    print(f"Model: {model}")
+    print_lines(f"Model: {model}")
 
 
 def _print_phases(summaries: list[dict[str, Any]]) -> None:

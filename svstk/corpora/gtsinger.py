@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -37,8 +38,13 @@ def label_files(root: Path) -> list[Path]:
 
 def read(root: Path) -> Records:
     listing = cache(audio_files)
-    for path in label_files(root):
+    paths = label_files(root)
+    singer_folders = {path.absolute().parts[-6:-4] for path in paths}
+    num_languages = Counter(singer for _, singer in singer_folders)
+    for path in paths:
         language, singer, technique, song, group = path.absolute().parts[-6:-1]
+        if num_languages[singer] > 1:  # two people whose folders have one name
+            singer = f"{language}-{singer}"
         name = "#".join((singer, technique, song, group, path.stem))
         try:
             if language.lower() not in _LANGUAGES:

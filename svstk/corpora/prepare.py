@@ -1,14 +1,15 @@
 """Corpora to screened audio, manifests and test pairs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import Utterances, utterance_of, write_manifest
+from svstk.corpora.names import with_distinct_names
 from svstk.corpora.readers import READERS, flag_of
 from svstk.corpora.records import Rejected, Utterance
 from svstk.corpora.screening import safe_name, screen
@@ -16,28 +17,43 @@ from svstk.corpora.splits import Entry, Pair, Splits, group_by, make_splits
 from svstk.errors import SvstkError
 from svstk.journal import journaled_map
 from svstk.score.notes import pitch_name
-from svstk.storage import fingerprint, read_document, write_document, write_text
+from svstk.storage import fingerprint, read_document, running_fingerprint, write_document, write_text
 from svstk.tables import csv_text
 
 _PROMPTS_PER_SINGER = 10  # OpenSinger has 50 hours, of which a test needs minutes
 
 
 def read_corpora(roots: Mapping[str, Path]) -> tuple[Utterances, list[Rejected]]:
-    utterances, names, rejected = Utterances(), set(), []
-    prompt_only: dict[str, list[Utterance]] = defaultdict(list)
-    for name, root in sorted(roots.items()):
-        for record in READERS[name].read(root):
+    found = Utterances()
+    rejected = []
+    prompt_only: dict[tuple[str, str], list[Utterance]] = defaultdict(list)
+    for corpus, root in sorted(roots.items()):
+        names = set()
+        for record in READERS[corpus].read(root):
             if isinstance(record, Rejected):
                 rejected.append(record)
             elif safe_name(record.id) in names:
-                rejected.append(Rejected(record.id, name, "its name is used twice"))
+                rejected.append(Rejected(record.id, corpus, "its name is used twice"))
             else:
                 names.add(safe_name(record.id))
-                (utterances if record.notes else prompt_only[record.singer]).append(record)
+                (found if record.notes else prompt_only[corpus, record.singer]).append(record)
     for items in prompt_only.values():
         for prompt in sorted(items, key=lambda u: fingerprint(u.id))[:_PROMPTS_PER_SINGER]:
-            utterances.append(prompt)
+            found.append(prompt)
+    utterances = Utterances()
+    for utterance in with_distinct_names(found):
+        utterances.append(utterance)
     return utterances, rejected
+
+
+def audio_state(utterances: Iterable[Utterance]) -> str:
+    states = (Path(utterance.audio).stat() for utterance in utterances)
+    return running_fingerprint((state.st_size, state.st_mtime_ns) for state in states)
+
+
+def content_fingerprint(utterances: Iterable[Utterance]) -> str:
+    """Of the labels and the recordings' sizes. It stays the same when a corpus is moved or copied."""
+    return running_fingerprint((replace(u, audio=""), Path(u.audio).stat().st_size) for u in utterances)
 
 
 def prepare(

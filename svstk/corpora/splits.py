@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 from typing import NamedTuple, TypeVar
 
 from svstk.corpora.config import DataConfig
+from svstk.corpora.names import song_key
 from svstk.corpora.readers import READERS
 from svstk.corpora.records import Utterance
 from svstk.errors import SvstkError, suggest
@@ -68,7 +69,7 @@ def group_by(utterances: Iterable[Member], key: Callable[[Member], str]) -> dict
 
 
 def make_splits(utterances: list[Entry], config: DataConfig, seed: int) -> Splits:
-    """Every choice is by a hash of the seed and a name, so adding a corpus leaves the others' sets as they were."""
+    """Every choice is by a hash of the seed and a name, so adding a corpus leaves the others' other songs in place."""
 
     def shuffled(names: Iterable[str]) -> list[str]:
         return sorted(names, key=lambda name: fingerprint(seed, name))
@@ -78,22 +79,13 @@ def make_splits(utterances: list[Entry], config: DataConfig, seed: int) -> Split
     by_id = {utterance.id: utterance for utterance in utterances}
     unseen_singers = _unseen_singers(utterances, config, shuffled)
     scored = [u for u in utterances if u.has_notes and u.singer not in unseen_singers]
-    _check_names("data.test_songs", set(config.test_songs) - {"official"}, {u.song for u in scored})
     if notes_only and not scored:
         raise SvstkError(
             f"{notes_only[0].corpus} has no lyrics, so it trains SVT alone. Give a corpus with lyrics too."
         )
+    test_songs, dev_songs = _held_out_songs(scored, config, shuffled)
     splits = Splits()
-    for corpus, items in group_by(scored, lambda u: u.corpus).items():
-        songs = group_by(items, lambda u: u.song)
-        named = {*config.test_songs, *(READERS[corpus].OFFICIAL_TEST_SONGS if "official" in config.test_songs else ())}
-        test_size = min(config.test_utterances, config.max_test_share * len(items))
-        if len(songs) < _MIN_SONGS_TO_SPLIT and not named & songs.keys():
-            splits.train += items
-            continue
-        test_songs = named & songs.keys() or _take_songs(songs, shuffled(songs), test_size)
-        rest = shuffled(songs.keys() - test_songs)
-        dev_songs = _take_songs(songs, rest, min(config.dev_utterances, config.max_test_share / 2 * len(items)))
+    for items in group_by(scored, lambda u: u.corpus).values():
         splits.train += [u for u in items if u.song not in test_songs and u.song not in dev_songs]
         splits.dev += [u for u in items if u.song in dev_songs]
         test_ids = shuffled(u.id for u in items if u.song in test_songs)[: config.test_utterances]
@@ -124,13 +116,40 @@ def make_splits(utterances: list[Entry], config: DataConfig, seed: int) -> Split
     return splits
 
 
+def _held_out_songs(
+    scored: list[Entry], config: DataConfig, shuffled: Callable[[Iterable[str]], list[str]]
+) -> tuple[set[str], set[str]]:
+    """The test songs and the dev songs. A song that one corpus holds out is held out of every corpus that has it."""
+    spellings = {song_key(u.song): u.song for u in scored}
+    named = {spellings.get(song_key(name), name) for name in config.test_songs if name != "official"}
+    _check_names("data.test_songs", named, set(spellings.values()))
+    corpora = {name: group_by(items, lambda u: u.song) for name, items in group_by(scored, lambda u: u.corpus).items()}
+    for corpus, songs in corpora.items():
+        if "official" in config.test_songs:
+            named |= set(READERS[corpus].OFFICIAL_TEST_SONGS) & songs.keys()
+    divided = [songs for songs in corpora.values() if len(songs) >= _MIN_SONGS_TO_SPLIT or named & songs.keys()]
+    test_songs, dev_songs = set(named), set[str]()
+    for songs in divided:
+        if not test_songs & songs.keys():
+            size = min(config.test_utterances, config.max_test_share * sum(map(len, songs.values())))
+            test_songs |= _take_songs(songs, shuffled(songs), size)
+    for songs in divided:
+        if not dev_songs & songs.keys():
+            size = min(config.dev_utterances, config.max_test_share / 2 * sum(map(len, songs.values())))
+            dev_songs |= _take_songs(songs, shuffled(songs.keys() - test_songs), size)
+    return test_songs, dev_songs
+
+
 def _unseen_singers(
     utterances: list[Entry], config: DataConfig, shuffled: Callable[[Iterable[str]], list[str]]
 ) -> list[str]:
     _check_names("data.unseen_singers", set(config.unseen_singers), {u.singer for u in utterances})
     prompt_only = shuffled({u.singer for u in utterances if not u.has_notes})
     # Names such as man_3 and woman_3 carry their group; taking the groups in turn keeps the set balanced.
-    groups = [[name for name in prompt_only if name.startswith("man") == is_man] for is_man in (True, False)]
+    groups = [
+        [name for name in prompt_only if name.rpartition("/")[2].startswith("man") == is_man]
+        for is_man in (True, False)
+    ]
     balanced = [name for name in chain.from_iterable(zip_longest(*groups)) if name]
     if config.unseen_singers or balanced:
         return list(dict.fromkeys([*config.unseen_singers, *balanced[: config.num_unseen_singers]]))

@@ -15,6 +15,7 @@ from svstk.score.notes import pitch_name
 from svstk.synthesis.frame_models import check_has_transcriber
 from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.synthesis.singer import Song, check_precision
+from svstk.text.lyrics_file import without_headings
 from svstk.text.phonemes import LANGUAGES, language_of
 from svstk.text.running import Lyric, read_lyrics
 
@@ -67,12 +68,14 @@ class Editor:
         seed: int = 0,
     ) -> Song:
         """`prompt_lyrics` are those of the prompt, which is the recording itself unless another is given."""
-        if transpose != "auto" and not isinstance(transpose, int):
-            raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
         syllables, remarks = read_lyrics(lyrics, "--lyrics", language)
         self._check_languages(syllables)
         recording = Recording.read(audio)
-        voice = Prompt(recording if prompt is None else Recording.read(prompt), prompt_lyrics)
+        voice = Prompt(
+            recording if prompt is None else Recording.read(prompt),
+            prompt_lyrics and without_headings(prompt_lyrics)[0],
+        )
+        remarks += dict.fromkeys(recording.remarks + voice.recording.remarks)
         from svstk.editing.dynamics import follow_loudness
         from svstk.editing.plan import plan_edit
 

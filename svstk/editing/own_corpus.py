@@ -6,6 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from svstk.audio.decoders import READABLE_FORMATS
 from svstk.audio.io import audio_files, write_audio
 from svstk.corpora import aligned
 from svstk.corpora.screening import safe_name
@@ -14,7 +15,9 @@ from svstk.editing.recording import Recording
 from svstk.editing.transcription import DOUBTFUL_AGREEMENT
 from svstk.errors import SvstkError
 from svstk.lookup import beside
+from svstk.outputs import keeping_earlier
 from svstk.parallel import parallel_map
+from svstk.progress import say
 from svstk.storage import (
     file_digest,
     fingerprint,
@@ -26,6 +29,7 @@ from svstk.storage import (
 )
 from svstk.synthesis.model_folder import find_model, read_basics
 from svstk.tables import csv_text
+from svstk.text.lyrics_file import without_headings
 from svstk.text.running import read_lyrics
 
 if TYPE_CHECKING:
@@ -72,9 +76,12 @@ def _entries(
 ) -> list[aligned.Entry]:
     songs: dict[str, str] = {}
     entries = []
+    loose_singer = folder.resolve().name
+    while settings.has_singers and (folder / loose_singer).is_dir():  # that subfolder is another singer
+        loose_singer += "_"
     for row, (name, audio) in zip(rows, recordings.items(), strict=True):
         parts = audio.relative_to(folder).parts
-        singer = parts[0] if settings.has_singers and len(parts) > 1 else folder.resolve().name
+        singer = parts[0] if settings.has_singers and len(parts) > 1 else loose_singer
         if not row["problem"]:
             # Takes of the same words are one song, or a test set would hold what training had heard.
             entries.append(aligned.Entry(name, singer, songs.setdefault(row["words"], name), row["agreement"]))
@@ -95,7 +102,7 @@ def _recordings(folder: Path, corpus: Path) -> dict[str, Path]:
         named[name] = audio
         taken.add(name.casefold())
     if not named:
-        raise SvstkError(f"{folder}: holds no WAV, FLAC, MP3 or OGG files. Give the folder of your recordings.")
+        raise SvstkError(f"{folder}: holds no {READABLE_FORMATS} files. Give the folder of your recordings.")
     return named
 
 
@@ -123,27 +130,27 @@ def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) ->
     try:
         text = read_text(lyrics_file(audio), settings.encoding, limit_mb=1)
         inputs = fingerprint(file_digest(audio), text, settings.language)
-        if (
-            stamp.is_file()
-            and labels.is_file()
-            and copy.is_file()
-            and (kept := read_document(stamp, "stamp"))["inputs"] == inputs
-        ):
+        kept = read_document(stamp, "stamp") if stamp.is_file() and labels.is_file() else {}
+        if kept.get("inputs") == inputs:
+            if not copy.is_file():
+                write_audio(copy, Recording.read(audio).samples)
             return kept["summary"] | {"recording": str(audio)}
         lyrics = read_lyrics(text, str(lyrics_file(audio)), settings.language)[0]
         heard = Recording.read(audio)
         alignment = align(ears.listen(heard), lyrics, str(audio))
     except SvstkError as error:
         return row | {"problem": str(error)}
-    write_audio(copy, heard.samples)
-    if labels.is_file():
-        labels.replace(labels.with_name(f"{labels.name}.previous"))
-    aligned.write_labels(labels, alignment.phonemes, alignment.notes)
+    with keeping_earlier(copy) as successor:
+        write_audio(successor, heard.samples)
+    with keeping_earlier(labels) as successor:
+        aligned.write_labels(successor, alignment.phonemes, alignment.notes)
+    for remark in heard.remarks:
+        say(f"note: {remark}")
     row |= {
         "seconds": alignment.notes[-1].end_sec,
         "notes": sum(note.pitch_midi > 0 for note in alignment.notes),
         "agreement": round(alignment.agreement, 3),
-        "words": re.sub(r"\W", "", text).casefold(),
+        "words": re.sub(r"\W", "", without_headings(text)[0]).casefold(),
     }
     write_document(stamp, "stamp", {"inputs": inputs, "summary": row})
     return row

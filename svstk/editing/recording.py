@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from svstk.audio.accompaniment import accompaniment_remarks
+from svstk.audio.cleaning import cleaned
 from svstk.audio.io import SAMPLE_RATE, read_audio
 from svstk.audio.pitch import (
     CEILING_HZ,
@@ -31,18 +33,20 @@ class Recording:
     source: str
     samples: np.ndarray
     frames: WorldFrames  # two for each token frame
+    remarks: tuple[str, ...] = ()
 
     @staticmethod
     def read(path: Path) -> "Recording":
         samples = read_audio(path, duration_sec=MAX_RECORDING_SEC + 1)
         if len(samples) > MAX_RECORDING_SEC * SAMPLE_RATE:
             raise SvstkError(f"{path}: longer than the limit of {MAX_RECORDING_SEC // 60} minutes. Cut it into songs.")
+        samples = cleaned(samples)
         if np.abs(samples).max() < _SILENT_PEAK:
             raise SvstkError(f"{path}: the recording is silent. Give one voice singing, without accompaniment.")
         frames = _analysed(np.pad(samples, (0, -len(samples) % SAMPLES_PER_FRAME)))
         if np.count_nonzero(frames.f0_hz) * STEP_SEC < _MIN_VOICED_SEC:
             raise SvstkError(f"{path}: no singing is heard in it. Give one voice singing, without accompaniment.")
-        return Recording(str(path), samples, frames)
+        return Recording(str(path), samples, frames, tuple(accompaniment_remarks(samples, str(path))))
 
     def __len__(self) -> int:
         """In token frames."""

@@ -50,6 +50,7 @@ def transcribe(
     read_basics(folder)
     syllables, remarks = ([], []) if lyrics is None else read_lyrics(lyrics, "--lyrics", language)
     recording = Recording.read(audio)
+    remarks += recording.remarks
     from svstk.editing.aligning import align  # imports torch, so faults in the input are reported first
     from svstk.editing.ears import Ears
 

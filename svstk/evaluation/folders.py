@@ -4,23 +4,27 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from svstk.audio.io import audio_files, read_audio, write_audio
+from svstk.audio.accompaniment import is_accompanied
+from svstk.audio.io import read_audio, required_audio_files, write_audio
 from svstk.audio.pitch import LabelledNote
 from svstk.decoding import read_text
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, Item
-from svstk.evaluation.results import Results, collect, write_results
+from svstk.evaluation.report_step import report_step
+from svstk.evaluation.results import Results, collect
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
 from svstk.lookup import beside
+from svstk.outputs import refuse_overlap
 from svstk.processes import spread
-from svstk.progress import is_main_process
 from svstk.score.readers import READERS, read_score
 from svstk.synthesis.model_folder import find_model
 from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import Tokenizers
 
 _SYSTEM = "generated"
+_CHECKED_SEC = 60
+_CODEC_FOLDER = "codec"
 _COMPANIONS = {"notes": "a score such as NAME.mid", "lyrics": "the lyrics as NAME.txt"}
 
 
@@ -35,26 +39,25 @@ def score_folders(
             raise SvstkError(
                 f'{reference_dir}: "{name}" needs {_COMPANIONS[METRICS[name].needs]} beside each NAME.wav.'
             )
+    remarks.insert(0, f"{generated_dir} against {reference_dir}, for SECS too.")
     rows = [Row("files", _SYSTEM, items)]
-    if out is not None:
-        work = partial(_round_trip, load_tokenizers(find_model(model)), out / "codec")
-        rows.insert(0, Row("files", "codec round trip", spread(work, items, jobs=jobs, title="codec")))
-    rows = score_rows(rows, config, jobs=jobs)
-    results = collect(rows, config, _SYSTEM, [f"{generated_dir} against {reference_dir}, for SECS too.", *remarks])
-    if out is not None and is_main_process():
-        from svstk.evaluation.report import write_report
+    if out is None:
+        return collect(score_rows(rows, config, jobs=jobs), config, _SYSTEM, remarks)
+    refuse_overlap(out / _CODEC_FOLDER, {"audio to score": generated_dir, "reference audio": reference_dir}, "--out")
+    tokenizers = load_tokenizers(find_model(model))
 
-        write_results(out, results)
-        write_report(out / "report.html", rows, results, config.examples, jobs=jobs)
-    return results
+    def score(folder: Path) -> tuple[Results, list[Row]]:
+        round_trips = spread(partial(_round_trip, tokenizers, folder / _CODEC_FOLDER), items, jobs=jobs, title="codec")
+        scored = score_rows([Row("files", "codec round trip", round_trips), *rows], config, jobs=jobs)
+        return collect(scored, config, _SYSTEM, remarks), scored
+
+    return report_step(out, items, config, {"codec": tokenizers.identity, "remarks": remarks}, score, jobs=jobs)
 
 
 def _pair(reference_dir: Path, generated_dir: Path, needs: set[str]) -> tuple[list[Item], list[str]]:
-    references, generated = audio_files(reference_dir), audio_files(generated_dir)
+    references, generated = required_audio_files(reference_dir), required_audio_files(generated_dir)
     remarks = []
     for folder, own, other in ((reference_dir, references, generated), (generated_dir, generated, references)):
-        if not own:
-            raise SvstkError(f"{folder}: not a folder with WAV, FLAC, MP3 or OGG files in it. Check the path.")
         if alone := sorted(own.keys() - other.keys()):
             names = ", ".join(alone[:5]) + ", ..." * (len(alone) > 5)
             remarks.append(f"Not scored, as only {folder} has them: {len(alone)} of its {len(own)} files ({names}).")
@@ -69,7 +72,18 @@ def _pair(reference_dir: Path, generated_dir: Path, needs: set[str]) -> tuple[li
         lyrics = read_text(text).strip() if "lyrics" in needs and text.is_file() else ""
         notes = _notes(scores[name]) if name in scores else ()
         items.append(Item(name, generated[name], references[name], references[name], notes, lyrics))
-    return items, remarks
+    return items, remarks + _accompaniment_remarks(
+        [path for item in items for path in (references[item.name], item.audio)]
+    )
+
+
+def _accompaniment_remarks(paths: list[Path]) -> list[str]:
+    accompanied = [path for path in paths if is_accompanied(read_audio(path, duration_sec=_CHECKED_SEC))]
+    if not accompanied:
+        return []
+    return [
+        f"{len(accompanied)} files seem to have an accompaniment, which is scored too. The first is {accompanied[0]}."
+    ]
 
 
 def _notes(path: Path) -> tuple[LabelledNote, ...]:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from svstk.audio.io import audio_files, read_audio, write_audio
+from svstk.audio.cleaning import cleaned
+from svstk.audio.io import read_audio, write_audio
 from svstk.errors import SvstkError
 from svstk.progress import track
 from svstk.storage import header, write_document, write_text
@@ -27,6 +28,8 @@ def write_listening_test(
     """`systems` hold each one's audio by item name, and `voices` the voice to match. Returns the number of clips."""
     if (folder / KEY_FILE).exists():
         raise SvstkError(f"{folder}: holds a test already, whose ratings need its key. Choose another folder.")
+    if (folder / PAGE_FOLDER / "index.html").exists():
+        raise SvstkError(f"{folder / PAGE_FOLDER}: holds a page, which would be overwritten. Choose another folder.")
     shared = sorted(set(voices).intersection(*systems.values()))
     if not shared:
         raise SvstkError("no file name is shared by all the systems and the prompts. Give each item one name in all.")
@@ -37,7 +40,7 @@ def write_listening_test(
     sources = {name: systems[system][item] for name, (system, item) in clips.items()}
     sources |= {name: voices[item] for item, name in references.items()}
     for name in track(sorted(sources), "listening test", len(sources)):
-        write_audio(folder / PAGE_FOLDER / "audio" / f"{name}.wav", _levelled(read_audio(sources[name])))
+        write_audio(folder / PAGE_FOLDER / "audio" / f"{name}.wav", _levelled(cleaned(read_audio(sources[name]))))
     test = _secret_name()
     environment = Environment(loader=PackageLoader("svstk.evaluation", "."), autoescape=True, undefined=StrictUndefined)
     page = environment.get_template("listening.html").render(
@@ -49,12 +52,6 @@ def write_listening_test(
     (folder / RATINGS_FOLDER).mkdir(exist_ok=True)
     write_document(folder / KEY_FILE, "listening-key", {"test": test, "systems": list(systems), "clips": clips})
     return len(clips)
-
-
-def named_audio(folder: Path) -> dict[str, Path]:
-    if not (files := audio_files(folder)):
-        raise SvstkError(f"{folder}: not a folder with WAV, FLAC, MP3 or OGG files in it. Check the path.")
-    return files
 
 
 def _secret_name() -> str:

@@ -12,7 +12,7 @@ from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import LabelledNote, note_errors, own_range, track_pitch
 from svstk.evaluation import quality, techniques, words
 from svstk.evaluation.config import EvalConfig
-from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording
+from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording, paired_by_time
 from svstk.evaluation.whisper import load_whisper
 
 _MODEL_RATE = 16000
@@ -72,10 +72,8 @@ def _f0_correlation(trial: Trial) -> float | None:
 
 
 def _frame_correlation(trial: Trial) -> float | None:
-    tracks = [
-        track_pitch(own.at_rate(SAMPLE_RATE), **own_range(own.f0_hz)) for own in (trial.generated, trial.reference)
-    ]
-    pairs = np.stack([f0_hz[: min(map(len, tracks))] for f0_hz in tracks])
+    tracks = [track_pitch(file.samples, **own_range(file.f0_hz)) for file in (trial.generated, trial.reference)]
+    pairs = paired_by_time(*tracks)
     return _correlation(np.log(pairs[:, (pairs > 0).all(axis=0)]))
 
 
@@ -89,8 +87,7 @@ def _voicing_error(trial: Trial) -> float:
 
 
 def _f0_frame_error(trial: Trial) -> float:
-    reference, generated = trial.reference.f0_hz, trial.generated.f0_hz
-    generated = generated[np.minimum(np.arange(len(reference)), len(generated) - 1)]
+    generated, reference = paired_by_time(trial.generated.f0_hz, trial.reference.f0_hz)
     return float(np.mean(np.abs(generated - reference) > 0.2 * reference))  # true too where just one is unvoiced
 
 
@@ -106,13 +103,13 @@ def _speaker_encoder(config: EvalConfig) -> Callable[[np.ndarray], np.ndarray]:
 
 @lru_cache(maxsize=256)
 def _voice_embedding(path: Path, _modified_ns: int, config: EvalConfig) -> np.ndarray:
-    return _speaker_encoder(config)(Recording(path).at_rate(_MODEL_RATE))
+    return _speaker_encoder(config)(Recording(path).without_silence(_MODEL_RATE))
 
 
 def _speaker_similarity(trial: Trial) -> float:
     voice = trial.item.voice
     assert voice is not None
-    embedding = _speaker_encoder(trial.config)(trial.generated.at_rate(_MODEL_RATE))
+    embedding = _speaker_encoder(trial.config)(trial.generated.without_silence(_MODEL_RATE))
     return float(embedding @ _voice_embedding(voice, voice.stat().st_mtime_ns, trial.config))
 
 
@@ -126,7 +123,7 @@ def _encoder_name(config: EvalConfig) -> str:
 
 def _phoneme_error(trial: Trial) -> float | None:
     lyrics = trial.item.lyrics
-    heard = load_whisper(trial.config.whisper)(trial.generated.at_rate(_MODEL_RATE), words.main_language(lyrics))
+    heard = load_whisper(trial.config.whisper)(trial.generated.trimmed(_MODEL_RATE), words.main_language(lyrics))
     return words.phoneme_error_rate(heard, lyrics)
 
 
@@ -143,12 +140,21 @@ METRICS = {
     "f0rmse": Metric(
         "F0-RMSE ↓", "reference", _f0_rmse, _with_pitch("natural log where both are voiced (a semitone is 0.058)")
     ),
-    "secs": Metric("SECS ↑", "voice", _speaker_similarity, lambda c: f"cosine of {_encoder_name(c)}", _speaker_encoder),
+    "secs": Metric(
+        "SECS ↑",
+        "voice",
+        _speaker_similarity,
+        lambda c: f"cosine of {_encoder_name(c)}, silence removed",
+        _speaker_encoder,
+    ),
     "ffe": Metric(
         "FFE ↓",
         "reference",
         _f0_frame_error,
-        lambda _: "share of frames with other voicing or F0 over 20 % off; Praat 60-1400 Hz, 10 ms, no DTW",
+        lambda _: (
+            "share of frames with other voicing or F0 over 20 % off, from the first voiced one to the last; "
+            "Praat 60-1400 Hz, 10 ms, no DTW"
+        ),
     ),
     "f0corr": Metric(
         "F0 corr. ↑", "reference", _f0_correlation, _with_pitch("Pearson, of log F0 where both are voiced")
@@ -179,7 +185,7 @@ METRICS = {
     "hnr": Metric(
         "HNR (dB)",
         "audio",
-        lambda t: techniques.harmonicity_db(t.generated.at_rate(SAMPLE_RATE)),
+        lambda t: techniques.harmonicity_db(t.generated.trimmed(SAMPLE_RATE)),
         lambda _: "median harmonics-to-noise ratio of the frames above 0 dB; Praat's cross-correlation, from 60 Hz",
     ),
     "glide": Metric(
@@ -191,22 +197,29 @@ METRICS = {
     "singmos": Metric(
         "SingMOS ↑",
         "audio",
-        lambda t: _singmos(t.config)(t.generated.at_rate(_MODEL_RATE)),
-        lambda c: f"{c.singmos_entry} of {c.singmos}, 16 kHz",
+        lambda t: _singmos(t.config)(t.generated.trimmed(_MODEL_RATE)),
+        lambda c: f"{c.singmos_entry} of {c.singmos}, 16 kHz, ends trimmed",
         _singmos,
     ),
     "dnsmos": Metric(
         "DNSMOS ↑",
         "audio",
-        lambda t: quality.load_dnsmos()(t.generated.at_rate(_MODEL_RATE)),
-        lambda _: "P.808 model of speechmos, 16 kHz, peak-normalised; trained on speech, not singing",
+        lambda t: quality.load_dnsmos()(t.generated.trimmed(_MODEL_RATE)),
+        lambda _: "P.808 model of speechmos, 16 kHz, ends trimmed, peak-normalised; trained on speech, not singing",
         lambda _: quality.load_dnsmos(),
     ),
     "per": Metric(
         "PER ↓",
         "lyrics",
         _phoneme_error,
-        lambda c: f"edit distance over toneless phonemes, at most 1 per file; Whisper {c.whisper}, beam 5",
+        lambda c: (
+            f"edit distance over toneless phonemes, at most 1 per file; Whisper {c.whisper}, beam 5, ends trimmed"
+        ),
         lambda c: load_whisper(c.whisper),
     ),
 }
+
+
+def protocols(config: EvalConfig) -> dict[str, str]:
+    """How each chosen metric is computed. Stamps hold this, so a corrected metric is computed again."""
+    return {name: METRICS[name].protocol(config) for name in config.metrics if name in METRICS}

@@ -7,6 +7,7 @@ import parselmouth
 from parselmouth.praat import call
 from scipy import stats
 
+from svstk.audio.cleaning import cleaned
 from svstk.audio.io import SAMPLE_RATE, read_audio
 from svstk.audio.pitch import CEILING_HZ, FLOOR_HZ, STEP_SEC
 from svstk.errors import SvstkError
@@ -25,7 +26,7 @@ _PERIODS = (0, 0, 0.0001, 0.02, 1.3)  # the whole sound, and Praat's standard li
 
 def measure_prosody(path: Path) -> np.ndarray:
     """The FEATURES. Pitch and energy are taken where there is voice, so that pauses do not count."""
-    samples = read_audio(path).astype(np.float64)
+    samples = cleaned(read_audio(path)).astype(np.float64)
     sound = parselmouth.Sound(np.pad(samples, SAMPLE_RATE // 10), SAMPLE_RATE)
     pitch = sound.to_pitch_ac(STEP_SEC, FLOOR_HZ, pitch_ceiling=CEILING_HZ)
     f0_hz = pitch.selected_array["frequency"]

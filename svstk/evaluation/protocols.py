@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyworld
 
+from svstk.audio.cleaning import cleaned, sounding_span, without_silence
 from svstk.audio.io import SAMPLE_RATE, read_native, resample
 from svstk.audio.pitch import track_pitch
 from svstk.audio.world import power_envelope
@@ -16,39 +17,48 @@ from svstk.evaluation.dtw import warping_path
 ORDER_AND_ALPHA = {16000: (23, 0.42), 22050: (34, 0.45), 24000: (34, 0.46), 44100: (39, 0.53), 48000: (39, 0.55)}
 _SILENCE_DB, _FLOOR_DB = -35.0, -60.0
 _ESPNET_FFT, _ESPNET_HOP = 1024, 256
+_LEAST_PADDING_FRAMES = 25  # a later start than this is no longer a matter of timing
 
 
 class Recording:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.native, self.native_rate = read_native(path)
-
-    def at_rate(self, rate: int) -> np.ndarray:
-        return resample(self.native, self.native_rate, rate)
+        self._cleaned = cleaned(self.native, self.native_rate)
 
     @cached_property
     def samples(self) -> np.ndarray:
-        return self.at_rate(SAMPLE_RATE)
+        return resample(self._cleaned, self.native_rate, SAMPLE_RATE)
 
     @cached_property
     def f0_hz(self) -> np.ndarray:
         return track_pitch(self.samples)
 
+    def trimmed(self, rate: int) -> np.ndarray:
+        """From the first sound to the last."""
+        return resample(self._cleaned[sounding_span(self._cleaned, self.native_rate)], self.native_rate, rate)
+
+    def without_silence(self, rate: int) -> np.ndarray:
+        return resample(without_silence(self._cleaned, self.native_rate), self.native_rate, rate)
+
     @cached_property
     def sounding(self) -> tuple[np.ndarray, np.ndarray]:
         """F0 and mel-cepstra without c0, of the frames that are not silence."""
-        power = power_envelope(self.samples, self.f0_hz)
+        samples = self.trimmed(SAMPLE_RATE)
+        f0_hz = track_pitch(samples)
+        power = power_envelope(samples, f0_hz)
         levels = power.mean(axis=1)
         is_sounding = levels >= levels.max() * 10 ** (_SILENCE_DB / 10)
         # Without a floor, rounding noise in an empty band would count as distortion.
         floor = levels[is_sounding].mean() * 10 ** (_FLOOR_DB / 10)
-        return self.f0_hz[is_sounding], envelope_cepstra(power[is_sounding] + floor, *ORDER_AND_ALPHA[SAMPLE_RATE])[
-            :, 1:
-        ]
+        cepstra = envelope_cepstra(power[is_sounding] + floor, *ORDER_AND_ALPHA[SAMPLE_RATE])
+        return f0_hz[is_sounding], cepstra[:, 1:]
 
 
 class SvstkPairing:
-    spectra = "CheapTrick mel-cepstra 1-34 at 24 kHz, no c0, frames 35 dB under the loudest dropped, DTW"
+    spectra = (
+        "CheapTrick mel-cepstra 1-34 at 24 kHz, no c0, offset or clicks, frames 35 dB under the loudest dropped, DTW"
+    )
     pitch = "Praat 60-1400 Hz, 10 ms, paired by the MCD's path"
 
     def __init__(self, generated: Recording, reference: Recording) -> None:
@@ -69,7 +79,8 @@ class EspnetPairing:
             raise SvstkError(
                 f"{generated.path}: ESPnet's protocol has no settings for {self.rate} Hz. Resample to {rates}."
             )
-        scaled = (np.round(r.at_rate(self.rate).astype(np.float64) * 32768) for r in (generated, reference))
+        as_saved = (resample(file.native, file.native_rate, self.rate) for file in (generated, reference))
+        scaled = (np.round(samples.astype(np.float64) * 32768) for samples in as_saved)
         self.signals = [np.pad(signal, (0, max(0, _ESPNET_FFT - len(signal)))) for signal in scaled]
 
     @cached_property
@@ -98,3 +109,21 @@ class EspnetPairing:
 
 Pairing = SvstkPairing | EspnetPairing
 PROTOCOLS: dict[str, type[Pairing]] = {"svstk": SvstkPairing, "espnet": EspnetPairing}
+
+
+def paired_by_time(generated_f0_hz: np.ndarray, reference_f0_hz: np.ndarray) -> np.ndarray:
+    """[2, T] pitch tracks without DTW, from the first frame that is voiced in either to the last.
+
+    One file may have been padded, so their first voiced frames are brought together if the voicing then agrees better.
+    """
+    lead = int((generated_f0_hz > 0).argmax() - (reference_f0_hz > 0).argmax())
+    shifts = [0, lead] if abs(lead) > _LEAST_PADDING_FRAMES else [0]
+    candidates = [_overlaid(generated_f0_hz, reference_f0_hz, shift) for shift in shifts]
+    return min(candidates, key=lambda pairs: np.count_nonzero((pairs[0] > 0) != (pairs[1] > 0)))
+
+
+def _overlaid(generated_f0_hz: np.ndarray, reference_f0_hz: np.ndarray, lead: int) -> np.ndarray:
+    tracks = [np.pad(generated_f0_hz, (max(-lead, 0), 0)), np.pad(reference_f0_hz, (max(lead, 0), 0))]
+    pairs = np.stack([np.pad(track, (0, max(map(len, tracks)) - len(track))) for track in tracks])
+    voiced = np.flatnonzero(pairs.any(axis=0))
+    return pairs[:, voiced[0] : voiced[-1] + 1] if len(voiced) else pairs

@@ -1,8 +1,11 @@
 """Predicted opinion scores, from 16 kHz samples."""
 
+import sys
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -23,14 +26,17 @@ def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
     """torch.hub runs the repository's code, so this is called only when the user asks for `singmos`."""
     import torch
 
+    if find_spec("s3prl") is None:
+        raise missing_extra("singmos", "singmos")
+    _restore_old_torchaudio_names()
     source = "local" if Path(repository).is_dir() else "github"
     try:
         model = torch.hub.load(repository, entry, source=source, trust_repo=True).eval()
-    except ImportError:
-        raise missing_extra("singmos", "singmos") from None
-    except (OSError, RuntimeError, ValueError) as error:
+    except Exception as error:  # the repository's code and three downloaders each raise their own
         raise SvstkError(
-            f'singmos: "{repository}" cannot be loaded ({error}). Give a local copy with --set eval.singmos=DIR.'
+            f'singmos: "{repository}" cannot be loaded ({str(error).strip()[:200]}). '
+            "Its code and weights come from GitHub and Hugging Face. "
+            "Check the network, give a local copy with --set eval.singmos=DIR, or leave singmos out of --metrics."
         ) from None
 
     @torch.no_grad()
@@ -38,3 +44,17 @@ def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
         return float(model(torch.from_numpy(samples).float()[None], torch.tensor([len(samples)]))[0])
 
     return predict
+
+
+def _restore_old_torchaudio_names() -> None:
+    """s3prl imports two things that torchaudio has dropped, for models that SingMOS does not use."""
+    import torchaudio
+
+    def apply_effects_tensor(*_: object, **__: object) -> None:
+        raise SvstkError("singmos: this model needs torchaudio's SoX effects, which are gone. Use another entry.")
+
+    if not hasattr(torchaudio, "set_audio_backend"):
+        torchaudio.set_audio_backend = lambda _backend: None
+    if not hasattr(torchaudio, "sox_effects"):
+        torchaudio.sox_effects = sys.modules["torchaudio.sox_effects"] = ModuleType("torchaudio.sox_effects")
+        torchaudio.sox_effects.apply_effects_tensor = apply_effects_tensor

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from svstk.evaluation.config import EvalConfig
-from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.metrics import METRICS, protocols
 from svstk.evaluation.scoring import INTERVAL, Row, summarise
 from svstk.storage import write_document, write_text
 from svstk.tables import csv_text
@@ -21,7 +21,7 @@ def collect(rows: Sequence[Row], config: EvalConfig, headline: str, remarks: Seq
     return {
         **{key: main[key] for key in ("mean", "ci95", "count")},
         "interval": INTERVAL,
-        "protocol": {name: METRICS[name].protocol(config) for name in config.metrics},
+        "protocol": protocols(config),
         "remarks": list(remarks),
         "rows": summaries,
         "items": [

@@ -57,8 +57,10 @@ class _Wavlm:
         from transformers import Wav2Vec2FeatureExtractor, WavLMForXVector
 
         try:
-            self.extractor = Wav2Vec2FeatureExtractor.from_pretrained(name)
-            self.model, loading = WavLMForXVector.from_pretrained(name, output_loading_info=True)
+            self.extractor = Wav2Vec2FeatureExtractor.from_pretrained(name, trust_remote_code=False)
+            self.model, loading = WavLMForXVector.from_pretrained(
+                name, trust_remote_code=False, attn_implementation="eager", output_loading_info=True
+            )
         except Exception as error:  # a wrong or broken folder raises the errors of several libraries
             raise SvstkError(
                 f'secs: the speaker encoder "{name}" cannot be loaded ({str(error).splitlines()[0]}). '

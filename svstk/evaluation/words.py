@@ -10,6 +10,7 @@ import numpy as np
 from svstk.errors import missing_extra
 from svstk.text.english import WORD, word_syllables
 from svstk.text.japanese import KANA, kana_syllables
+from svstk.text.lyrics_file import without_headings
 from svstk.text.mandarin import HAN, pinyin_syllable, read_characters
 
 
@@ -34,6 +35,7 @@ def phonemes_of(text: str, language: str) -> list[str]:
 
 def phoneme_error_rate(heard: str, lyrics: str) -> float | None:
     """Capped at 1, so that one hallucinated transcript cannot outweigh a test set."""
+    lyrics = without_headings(lyrics)[0]
     language = main_language(lyrics)
     wanted = phonemes_of(lyrics, language)
     return min(edit_distance(phonemes_of(heard, language), wanted) / len(wanted), 1.0) if wanted else None

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from svstk.audio.decoders import READABLE_FORMATS
 from svstk.audio.io import AUDIO_SUFFIXES
 from svstk.audio.pitch import LabelledNote, hz_to_midi
 from svstk.corpora.readers import READERS
@@ -15,18 +16,18 @@ from svstk.corpora.records import Utterance
 from svstk.corpora.screening import safe_name
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
-from svstk.evaluation.metrics import Item
+from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.scoring import Row, score_rows, summarise
 from svstk.journal import journaled_map
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.packing import trained_basics
-from svstk.recipe.steps import Summary, run_step
 from svstk.score import readers as score_readers
 from svstk.score.notes import HOLD, Note
 from svstk.score.writers import write_score
+from svstk.steps import Summary, run_step
 from svstk.storage import file_digest, fingerprint
 from svstk.synthesis.direction import read_prompt
-from svstk.synthesis.model_folder import BUNDLED, read_basics
+from svstk.synthesis.model_folder import BUNDLED, model_digests, read_basics
 from svstk.synthesis.reading import VocalLine
 from svstk.synthesis.singer import Song
 from svstk.synthesis.voice import clearest_clip
@@ -47,7 +48,7 @@ class Audition:
 def audio_under(folder: Path) -> list[Path]:
     found = [path for path in folder.rglob("*") if path.suffix.lower() in AUDIO_SUFFIXES and path.name[0] != "."]
     if not found:
-        raise SvstkError(f"--prompts {folder}: not a folder with WAV, FLAC, MP3 or OGG files in it. Check the path.")
+        raise SvstkError(f"--prompts {folder}: not a folder with {READABLE_FORMATS} files in it. Check the path.")
     return sorted(found)
 
 
@@ -68,6 +69,11 @@ def read_auditions(experiment: Experiment, scores: Path, prompts: Path, folder: 
         lyrics = " ".join("".join(words).split())
         auditions.append(Audition(f"{number:03d}_{path.stem}", path, prompt, semitones, notes, lyrics))
     return auditions
+
+
+def without_test_size(experiment: Experiment) -> Experiment:
+    """Here `--set data.test_utterances` limits the scores, so stage 1 need not have been run with it."""
+    return replace(experiment, overrides=tuple(key for key in experiment.overrides if key != "data.test_utterances"))
 
 
 def _score_files(source: Path, written: Path, limit: int) -> list[Path]:
@@ -103,31 +109,30 @@ def hold_auditions(
 ) -> Summary:
     """A row of scores, with the seconds of work for a second of singing. `request` is what else `sing` depends on."""
     inputs = {
-        "model": [file_digest(path) for path in sorted(model.glob("*.safetensors")) + [model / "model.json"]],
+        "model": model_digests(model),
         "scores": fingerprint([(own.name, own.notes, own.lyrics, file_digest(own.prompt)) for own in auditions]),
         "request": request,
         "seed": experiment.config.seed,
         "precision": experiment.config.decode_precision,
     }
 
-    def perform() -> Summary:
+    def perform(target: Path) -> Summary:
         sing(auditions[0])  # loads the networks, which is not timed
-        work = partial(_timed, sing, folder / "audio")
-        spent, sung = np.sum(
-            list(journaled_map(work, auditions, folder / "audio" / "sung.journal", jobs=1, title="sing")), 0
-        )
+        timings = journaled_map(partial(_timed, sing, target), auditions, target / "sung.journal", jobs=1, title="sing")
+        spent, sung = np.sum(list(timings), axis=0)
         return {"real_time_factor": float(spent / sung)}
 
-    def score() -> Summary:
+    def score(target: Path) -> Summary:
         items = [
             Item(own.name, folder / "audio" / f"{own.name}.wav", None, own.prompt, own.notes, own.lyrics)
             for own in auditions
         ]
-        rows = score_rows([Row("", folder.name, items)], config, jobs=experiment.jobs, journals=folder / "scores")
+        rows = score_rows([Row("", folder.name, items)], config, jobs=experiment.jobs, journals=target)
         return summarise(rows, config)[0]
 
     speed = run_step(folder / "audio", f"sing {folder.name}", inputs, perform)
-    return speed | run_step(folder / "scores", f"eval {folder.name}", inputs | {"eval": config}, score, is_shared=True)
+    scored = inputs | {"eval": config, "protocols": protocols(config)}
+    return speed | run_step(folder / "scores", f"eval {folder.name}", scored, score, is_shared=True)
 
 
 def _timed(sing: Callable[[Audition], Song], folder: Path, audition: Audition) -> list[float]:

@@ -7,9 +7,8 @@ from pathlib import Path
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import read_pairs
 from svstk.corpora.records import Utterance
-from svstk.errors import SvstkError
-from svstk.recipe.experiment import Experiment, open_experiment
-from svstk.recipe.steps import finished
+from svstk.steps import finished
+from svstk.storage import file_digest, fingerprint
 
 SYSTEMS = {"codec": "codec round trip", "start": "before fine-tuning", "model": "model"}
 
@@ -27,12 +26,16 @@ class Case:
         return Path((self.score if self.test_set == "seen" else self.prompt).audio)
 
 
-def decode_dir(experiment: Experiment) -> Path:
-    return experiment.exp / "decode"
-
-
 def output_path(folder: Path, case: Case, system: str) -> Path:
     return folder / case.test_set / system / f"{case.name}.wav"
+
+
+def cases_fingerprint(data: Path) -> str:
+    """Stage 1's fingerprint, with the content of any file of the test sets that was edited after it."""
+    stamp = finished(data, "prepare")
+    digests = {name: file_digest(data / name) for name in ("test.jsonl", "prompts.jsonl", "pairs.json")}
+    edited = {name: digest for name, digest in digests.items() if stamp.get("digests", digests)[name] != digest}
+    return fingerprint(stamp["fingerprint"], edited) if edited else stamp["fingerprint"]
 
 
 def read_cases(data: Path) -> Iterator[Case]:
@@ -42,18 +45,3 @@ def read_cases(data: Path) -> Iterator[Case]:
             score = utterances[pair.score]
             notes = tuple(n._replace(pitch_midi=n.pitch_midi and n.pitch_midi + pair.semitones) for n in score.notes)
             yield Case(test_set, pair.id, replace(score, notes=notes), utterances[pair.prompt])
-
-
-def decoded_audio(workdir: Path, test_set: str) -> tuple[dict[str, dict[str, Path]], dict[str, Path]]:
-    """Each system's files, and the prompts, by item name. Only seen singers have recordings of the scores."""
-    experiment = open_experiment(workdir)
-    folder = decode_dir(experiment)
-    systems = [
-        name for name in finished(folder, "decode")["summary"]["systems"] if test_set == "seen" or name != "codec"
-    ]
-    cases = [case for case in read_cases(experiment.data) if case.test_set == test_set]
-    if not cases:
-        raise SvstkError(f"--test-set {test_set}: {workdir} has no such set. Choose seen, or unseen if it has one.")
-    audio = {SYSTEMS[name]: {case.name: output_path(folder, case, name) for case in cases} for name in systems}
-    recordings = {"recording": {case.name: case.recording for case in cases}} if test_set == "seen" else {}
-    return recordings | audio, {case.name: Path(case.prompt.audio) for case in cases}

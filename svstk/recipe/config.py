@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from svstk.config import build, find_config, merge, parse_overrides, read_yaml, require
 from svstk.corpora.config import DataConfig
@@ -61,6 +62,7 @@ class RecipeConfig:
     lora: LoraConfig = LoraConfig()
     decode: DecodeConfig = DecodeConfig()
     decode_precision: Precision = "auto"  # belongs to the machine, so unlike `decode` it is not packed
+    decode_timing: Literal["labels", "score"] = "labels"  # where stage 6 takes the phonemes' times from
     yingmusic: YingmusicSection = YingmusicSection()
     spsinger: SpsingerSection = SpsingerSection()
     tcsinger: TcsingerSection = TcsingerSection()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,16 @@ from svstk.devices import describe_hardware
 from svstk.editing.bench import sing_cases
 from svstk.editing.editor import Editor
 from svstk.evaluation.edits import score_edits
-from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.metrics import METRICS, protocols
 from svstk.evaluation.scoring import check_metrics
 from svstk.progress import say
+from svstk.recipe.chain import Stage, check_before
 from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import Summary, finished, run_step
 from svstk.recipe.table_files import save_table
 from svstk.recipe.yingmusic_config import WITH_MELODY
 from svstk.recipe.yingmusic_packing import pack_phase
 from svstk.recipe.yingmusic_stage import Curriculum
+from svstk.steps import Summary, finished, run_step
 from svstk.storage import file_digest, fingerprint
 
 _TITLES = {"speech": "Speech pretraining", "phase1": "Phase 1", "phase2": "Phase 2", "grpo": "With GRPO"}
@@ -41,6 +41,7 @@ def trained_rows(curriculum: Curriculum) -> Iterator[tuple[str, Path, bool]]:
 def run_curriculum_table(experiment: Experiment, tasks: Mapping[str, Sequence[Case]]) -> dict[str, Any]:
     config, folder = experiment.config.eval, experiment.exp / "curriculum"
     check_metrics(config)
+    check_before(experiment, Stage.T2S)
     curriculum, scored = Curriculum(experiment), {}
     for title, weights, hears_melody in trained_rows(curriculum):
         say(f"== curriculum: {title}")
@@ -65,15 +66,17 @@ def _score(experiment: Experiment, model: Path, task: str, cases: Sequence[Case]
     )
     inputs = {"model": finished(model, "train")["fingerprint"], "cases": clips, "seed": config.seed}
 
-    def sing() -> Summary:
-        return {"refusals": sing_cases(cases, Editor(model, config.decode_precision), folder, config.seed)}
+    def sing(target: Path) -> Summary:
+        return {"refusals": sing_cases(cases, Editor(model, config.decode_precision), target, config.seed)}
 
     for refusal in run_step(folder, f"edit {task}", inputs, sing, is_shared=True)["refusals"]:
         say(f"not sung: {refusal}")
-    score = partial(score_edits, cases, folder, config.eval, jobs=experiment.jobs)
-    return run_step(
-        model.parent / f"{task}_scores", f"eval {task}", inputs | {"eval": config.eval}, score, is_shared=True
-    )
+
+    def score(_target: Path) -> Summary:
+        return score_edits(cases, folder, config.eval, jobs=experiment.jobs)
+
+    scored = inputs | {"eval": config.eval, "protocols": protocols(config.eval)}
+    return run_step(model.parent / f"{task}_scores", f"eval {task}", scored, score, is_shared=True)
 
 
 def _cell(results: Summary, language: str, metric: str) -> str:

@@ -9,15 +9,20 @@ import numpy as np
 from svstk.audio.io import read_audio
 from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import read_manifest
-from svstk.corpora.prepare import prepare, read_corpora
+from svstk.corpora.names import songs_in_several_corpora
+from svstk.corpora.prepare import audio_state, content_fingerprint, prepare, read_corpora
 from svstk.corpora.records import Rejected, Utterance
 from svstk.corpora.splits import Entry, group_by, pick_prompt
+from svstk.errors import SvstkError
+from svstk.outputs import is_inside
 from svstk.progress import is_main_process
 from svstk.recipe.bases import provide_base
-from svstk.recipe.experiment import Experiment
+from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
 from svstk.recipe.practice import with_corpus
-from svstk.recipe.steps import Summary, finished, run_step
-from svstk.storage import copy_file, file_digest, fingerprint, running_fingerprint
+from svstk.results import written_files
+from svstk.steps import Summary, finished, run_step
+from svstk.storage import copy_file, file_digest, fingerprint, has_svstk_header, running_fingerprint
 from svstk.synthesis.model_folder import VOICE_FILE
 from svstk.synthesis.voice import Voice, corpus_voice, hear_voice
 from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, language_of
@@ -33,6 +38,7 @@ STRANGERS = "strangers"  # a set of prompts from voices that sing nothing in the
 def run_prepare(experiment: Experiment) -> Summary:
     experiment = with_corpus(experiment)
     utterances, rejected = read_corpora(experiment.corpus_roots())
+    check_data_folder(experiment.data, utterances)
     experiment.remember()
     return prepare_corpora(experiment, utterances, rejected, experiment.data, experiment.config.data)
 
@@ -42,20 +48,34 @@ def prepare_corpora(
 ) -> Summary:
     seed = experiment.config.seed
     labels = running_fingerprint(chain(utterances, rejected))
-    inputs = {"labels": labels, "audio": _audio_state(utterances), "data": data, "seed": seed}
+    inputs = {"labels": labels, "audio": audio_state(utterances), "data": data, "seed": seed}
+    if shared := songs_in_several_corpora(utterances):
+        inputs["shared songs"] = shared
 
-    def work() -> Summary:
-        return prepare(utterances, rejected, folder, data, seed=seed, jobs=experiment.jobs, version=fingerprint(inputs))
+    def work(target: Path) -> Summary:
+        version = fingerprint(inputs)
+        summary = prepare(utterances, rejected, target, data, seed=seed, jobs=experiment.jobs, version=version)
+        return summary | {"content": content_fingerprint(utterances)}
 
-    return run_step(folder, "prepare", inputs, work, starts_empty=False)
+    return run_step(folder, "prepare", inputs, work)
 
 
-def _audio_state(utterances: Iterable[Utterance]) -> str:
-    states = (Path(utterance.audio).stat() for utterance in utterances)
-    return running_fingerprint((state.st_size, state.st_mtime_ns) for state in states)
+def check_data_folder(folder: Path, utterances: Iterable[Utterance]) -> None:
+    """Raises if `prepare` would displace a file of the user's, or write over a corpus."""
+    ours = set(written_files(folder))
+    for name in (*(f"{split}.jsonl" for split in (*SPLITS, "prompts")), "pairs.json"):
+        path = folder / name
+        if path.is_file() and name not in ours and not has_svstk_header(path):
+            raise SvstkError(
+                f"{path}: svstk did not write this file, and needs its name. Move it, or change --workdir."
+            )
+    for place in {Path(utterance.audio).parent for utterance in utterances}:
+        if is_inside(place, folder / "wav"):
+            raise SvstkError(f"{place}: a corpus lies where `prepare` writes its audio. Move it, or change --workdir.")
 
 
 def run_tokenize(experiment: Experiment) -> Summary:
+    check_before(experiment, Stage.TOKENIZE)
     prepared = finished(experiment.data, "prepare")
     experiment.remember()
     provide_base(experiment)
@@ -63,12 +83,12 @@ def run_tokenize(experiment: Experiment) -> Summary:
     digests = {split: file_digest(experiment.data / f"{split}.jsonl") for split in SPLITS}
     data = {"manifests": digests, "audio": prepared["inputs"]["audio"]}
     _provide_tokenizers(experiment, manifests["train"], data)
-    tokenizers, folder = load_tokenizers(tokenizer_dir(experiment)), tokens_dir(experiment)
+    tokenizers = load_tokenizers(tokenizer_dir(experiment))
 
     # Neural tokenizers use a GPU, or all the cores, from one process.
     jobs = experiment.jobs if tokenizers.text is None else 1
 
-    def work() -> Summary:
+    def work(folder: Path) -> Summary:
         timbres = measure_singers(manifests["train"], tokenizers, jobs=jobs)
         others = [u for split in SPLITS[1:] for u in manifests[split] if u.singer not in timbres]
         timbres |= measure_singers(others, tokenizers, jobs=jobs)
@@ -80,24 +100,15 @@ def run_tokenize(experiment: Experiment) -> Summary:
         _default_voice(manifests["train"], tokenizers).save(folder / VOICE_FILE)
         return describe_tokens(folder, tokenizers.identity)
 
-    return run_step(
-        folder, "tokenize", data | {"tokenizer": tokenizers.identity}, work, starts_empty=False, is_shared=True
-    )
-
-
-def tokenizer_dir(experiment: Experiment) -> Path:
-    return experiment.dump / "tokenizer"
-
-
-def tokens_dir(experiment: Experiment) -> Path:
-    return experiment.dump / "tokens"
+    inputs = data | {"tokenizer": tokenizers.identity}
+    return run_step(tokens_dir(experiment), "tokenize", inputs, work, reuses="shard-*", is_shared=True)
 
 
 def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data: Summary) -> None:
     """The base's tokenizers; with no base, new ones fitted to the training set."""
-    folder, base, config = tokenizer_dir(experiment), experiment.base, experiment.config
+    base, config = experiment.base, experiment.config
 
-    def work() -> Summary:
+    def work(folder: Path) -> Summary:
         if base is None:
             save_tokenizers(
                 folder, "world", fit_world_to(train, config.tokenizer, seed=config.seed, jobs=experiment.jobs)
@@ -107,7 +118,8 @@ def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data
         return {}
 
     fitted = data | {"tokenizer": config.tokenizer, "seed": config.seed}
-    run_step(folder, "tokenizer", fitted if base is None else {"base": load_tokenizers(base).identity}, work)
+    inputs = fitted if base is None else {"base": load_tokenizers(base).identity}
+    run_step(tokenizer_dir(experiment), "tokenizer", inputs, work)
 
 
 def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers) -> Voice:

@@ -3,24 +3,36 @@
 from pathlib import Path
 
 from svstk.audio.pitch import LabelledNote
+from svstk.corpora.manifest import read_manifest
+from svstk.corpora.names import song_key
 from svstk.corpora.records import Utterance
-from svstk.evaluation.metrics import Item
+from svstk.errors import SvstkError
+from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
 from svstk.progress import is_main_process
-from svstk.recipe.cases import SYSTEMS, Case, decode_dir, output_path, read_cases
-from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.cases import SYSTEMS, Case, output_path, read_cases
+from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.experiment import Experiment, decode_dir, open_experiment
 from svstk.recipe.trained import trained_phases
+from svstk.results import Stamp
 from svstk.score.notes import HOLD
-from svstk.storage import read_document
+from svstk.steps import Summary, finished, run_step
+from svstk.storage import file_digest, fingerprint, read_document
+from svstk.synthesis.model_folder import NETWORKS
 from svstk.text.phonemes import PAUSES
+from svstk.training.config import describe_kept
 
 _PRACTICE = (
     "The corpus is synthetic: the bundled base sang it, in M4Singer's and Opencpop's layouts. "
     "These figures show that the recipe runs, and say nothing about real singing: "
     "fine-tuning cannot bring the base nearer to its own songs."
 )
+_TIMING = {
+    "labels": "Phoneme times are taken from the labels of the test recordings, which `svstk sing` cannot do, so the "
+    "figures flatter it. `svstk decode --timing score` times the phonemes from the notes, as `sing` does.",
+    "score": "Phonemes are timed from the notes, as `svstk sing` does, and not from the recordings' labels.",
+}
 
 
 def report_dir(experiment: Experiment) -> Path:
@@ -28,10 +40,11 @@ def report_dir(experiment: Experiment) -> Path:
 
 
 def run_eval(experiment: Experiment) -> Results:
-    decoded, config, folder = finished(decode_dir(experiment), "decode"), experiment.config.eval, report_dir(experiment)
-    remarks = _remarks(experiment, decoded["summary"])
+    check_before(experiment, Stage.EVAL)
+    decoded, config = finished(decode_dir(experiment), "decode"), experiment.config.eval
+    remarks = _remarks(experiment, decoded)
 
-    def work() -> Summary:
+    def work(folder: Path) -> Summary:
         from svstk.evaluation.report import write_report
 
         check_metrics(config)
@@ -45,14 +58,35 @@ def run_eval(experiment: Experiment) -> Results:
             write_report(folder / "report.html", rows, results, config.examples, jobs=experiment.jobs)
         return {}
 
-    run_step(
-        folder,
-        "eval",
-        {"decoded audio": decoded["fingerprint"], "eval": config, "remarks": remarks},
-        work,
-        is_shared=True,
-    )
-    return read_document(folder / "results.json", "scores")
+    inputs = {"decoded audio": _audio_fingerprint(experiment, decoded), "eval": config, "remarks": remarks}
+    run_step(report_dir(experiment), "eval", inputs | {"protocols": protocols(config)}, work, is_shared=True)
+    return read_document(report_dir(experiment) / "results.json", "scores")
+
+
+def _audio_fingerprint(experiment: Experiment, decoded: Stamp) -> str:
+    """Of the files as they are now: a user may have replaced some."""
+    folder = decode_dir(experiment)
+    for name in decoded["outputs"]:
+        if name.endswith(".wav") and not (folder / name).is_file():
+            raise SvstkError(f"{folder / name}: this decoded file is gone. Run `svstk decode` again.")
+    digests = [file_digest(folder / name) for name in decoded["outputs"] if name.endswith(".wav")]
+    return fingerprint(decoded["fingerprint"], digests)
+
+
+def decoded_audio(workdir: Path, test_set: str) -> tuple[dict[str, dict[str, Path]], dict[str, Path]]:
+    """Each system's files, and the prompts, by item name. Only seen singers have recordings of the scores."""
+    experiment = open_experiment(workdir)
+    check_before(experiment, Stage.EVAL)
+    folder = decode_dir(experiment)
+    systems = [
+        name for name in finished(folder, "decode")["summary"]["systems"] if test_set == "seen" or name != "codec"
+    ]
+    cases = [case for case in read_cases(experiment.data) if case.test_set == test_set]
+    if not cases:
+        raise SvstkError(f"--test-set {test_set}: {workdir} has no such set. Choose seen, or unseen if it has one.")
+    audio = {SYSTEMS[name]: {case.name: output_path(folder, case, name) for case in cases} for name in systems}
+    recordings = {"recording": {case.name: case.recording for case in cases}} if test_set == "seen" else {}
+    return recordings | audio, {case.name: Path(case.prompt.audio) for case in cases}
 
 
 def _rows(experiment: Experiment, systems: list[str]) -> list[Row]:
@@ -99,11 +133,16 @@ def _labelled_notes(score: Utterance) -> tuple[LabelledNote, ...]:
     )
 
 
-def _remarks(experiment: Experiment, decoded: Summary) -> list[str]:
+def _remarks(experiment: Experiment, decoded: Stamp) -> list[str]:
     prepared = finished(experiment.data, "prepare")["summary"]
     corpora = ", ".join(f"{row['corpus']} ({row['train']} utterances)" for row in prepared["corpora"] if row["train"])
     origin = "from scratch" if experiment.base is None else f"from the base {Path(experiment.choices.base).name}"
-    remarks = [f"Trained {origin} on {corpora}. Test songs are held out. SECS compares with the prompt."]
+    remarks = [f"Trained {origin} on {corpora}. {_held_out(experiment)} SECS compares with the prompt."]
+    remarks.append(_TIMING[decoded["inputs"].get("timing", "labels")])
+    for name in NETWORKS:
+        for phase in trained_phases(experiment, name):
+            if finding := describe_kept(phase):
+                remarks.append(f"{name} {phase['phase']}: {finding}.")
     if experiment.choices.is_practice:
         remarks.insert(0, _PRACTICE)
     if experiment.renders_corpus:
@@ -111,10 +150,19 @@ def _remarks(experiment: Experiment, decoded: Summary) -> list[str]:
     for phase in trained_phases(experiment, "svt")[-1:]:
         figures = ", ".join(f"{name} {value:.3f}" for name, value in phase["test"].items())
         remarks.append(f"SVT on all frames of the seen test set: {figures}. Trained on {phase['hardware']}.")
-    if decoded["unseen"]:
+    if decoded["summary"]["unseen"]:
         remarks.append(
             "Unseen singers never sang these scores: there, the codec's row is the round trip of the prompt."
         )
     else:
         remarks.append("There is no unseen test set: it needs --opensinger, or a corpus with four singers or more.")
     return remarks
+
+
+def _held_out(experiment: Experiment) -> str:
+    """Checked, since a manifest may have been edited, or made by a release that told songs apart by case."""
+    train, test = (read_manifest(experiment.data / f"{split}.jsonl") for split in ("train", "test"))
+    trained = {song_key(utterance.song) for utterance in train}
+    if shared := sorted({utterance.song for utterance in test if song_key(utterance.song) in trained}):
+        return f"These test songs are in the training set too: {', '.join(shared)}. Run `svstk prepare` again."
+    return "Test songs are held out."

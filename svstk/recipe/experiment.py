@@ -1,11 +1,11 @@
 """A work folder, and the choices that make it one experiment."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from svstk.config import as_dict, build, find_config
+from svstk.config import as_dict, build, find_config, flatten, parse_overrides
+from svstk.cores import usable_cores
 from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
 from svstk.open_voices.sources import CORPUS_FOLDERS
@@ -59,6 +59,7 @@ class Experiment:
     config: RecipeConfig
     jobs: int
     variant: Variant | None = None
+    overrides: tuple[str, ...] = ()  # the config keys that the command line set
 
     @property
     def data(self) -> Path:
@@ -106,8 +107,20 @@ class Experiment:
             write_document(self.folder / _CHOICES_FILE, "choices", {"choices": as_dict(self.choices)})
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def tokenizer_dir(experiment: Experiment) -> Path:
+    return experiment.dump / "tokenizer"
+
+
+def tokens_dir(experiment: Experiment) -> Path:
+    return experiment.dump / "tokens"
+
+
+def model_dir(experiment: Experiment) -> Path:
+    return experiment.exp / "model"
+
+
+def decode_dir(experiment: Experiment) -> Path:
+    return experiment.exp / "decode"
 
 
 def open_experiment(
@@ -140,7 +153,23 @@ def open_experiment(
     settings = load_recipe_config(
         choices.config_name, assignments, data={"test_songs": choices.test_songs}, eval=dict(eval_flags or {})
     )
-    return Experiment(folder, choices, settings, min(usable_cores(), 8) if jobs is None else jobs)
+    _check_base_place(choices.base, folder)
+    overrides = list(flatten(parse_overrides(assignments)))
+    if test_songs is not None:
+        overrides.append("data.test_songs")
+    jobs = min(usable_cores(), 8) if jobs is None else jobs
+    return Experiment(folder, choices, settings, jobs, overrides=tuple(overrides))
+
+
+def _check_base_place(base: str, workdir: Path) -> None:
+    path = Path(base)
+    result = path.name.partition(".")[0]  # of exp/model.previous too, which is renamed when another is kept
+    parents = {"model": "exp", "base": "dump"}
+    if path.is_absolute() and result in parents and path.parent == (workdir / parents[result]).resolve():
+        raise SvstkError(
+            f"--base {base}: this run would replace the model that it starts from. "
+            "Copy the model out of the work folder, or use another --workdir."
+        )
 
 
 def _base_choice(base: str) -> str:

@@ -15,10 +15,10 @@ from svstk.features.config import FeatureConfig
 from svstk.features.interface import load_features
 from svstk.features.items import feature_item
 from svstk.open_voices.corpus import PhraseSource, render_shards
-from svstk.recipe.data_stages import prepare_corpora, tokenizer_dir, tokens_dir
-from svstk.recipe.experiment import Experiment
+from svstk.recipe.data_stages import prepare_corpora
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
 from svstk.recipe.rendering_stage import Rendering, phrase_numbers
-from svstk.recipe.steps import Summary, finished, run_step
+from svstk.steps import Summary, finished, run_step
 from svstk.storage import fingerprint
 from svstk.text.phonemes import UNKNOWN
 from svstk.tokenizers.corpus import measure_singers, tokenize
@@ -72,11 +72,13 @@ class FeatureSets:
     def __getitem__(self, split: str) -> TokenSet:
         return TokenSet(self.folder / split, self.tokenizers.identity)
 
-    def _make(self) -> Summary:
+    def _make(self, folder: Path) -> Summary:
         rendering = Rendering(self.experiment) if self.experiment.renders_corpus else None
         for split in SPLITS:
-            shards = self._recorded(split) + ([] if rendering is None else self._rendered(rendering, split))
-            write_index(self.folder / split, shards, self.tokenizers.identity)
+            shards = self._recorded(split, folder)
+            if rendering is not None:
+                shards += self._rendered(rendering, split, folder)
+            write_index(folder / split, shards, self.tokenizers.identity)
         return {}
 
     def recordings(self, split: str) -> list[Utterance]:
@@ -86,16 +88,16 @@ class FeatureSets:
             return [_reading(utterance) for utterance in listed if utterance.speech]
         return [utterance for utterance in listed if not utterance.has_notes_only]
 
-    def _recorded(self, split: str) -> list[Path]:
+    def _recorded(self, split: str, folder: Path) -> list[Path]:
         if not (utterances := self.recordings(split)):
             return []
         # Neural tokenizers use a GPU, or all the cores, from one process.
         jobs = self.experiment.jobs if self.tokenizers.text is None else 1
         timbres = measure_singers(utterances, self.tokenizers, jobs=jobs)
         encode = partial(feature_item, self.tokenizers, self.features)
-        return tokenize(utterances, self.folder / split, self.tokenizers, timbres, jobs=jobs, encode=encode)
+        return tokenize(utterances, folder / split, self.tokenizers, timbres, jobs=jobs, encode=encode)
 
-    def _rendered(self, rendering: Rendering, split: str) -> list[Path]:
+    def _rendered(self, rendering: Rendering, split: str, folder: Path) -> list[Path]:
         config = self.experiment.config
         sources: dict[str, Callable[[], Mapping[str, PhraseSource]]] = {
             SINGING: lambda: rendering.choir.singers,
@@ -107,7 +109,7 @@ class FeatureSets:
         return render_shards(
             sources[self.material](),
             phrase_numbers(self.phrases, config.rendering.held_out_phrases, split),
-            self.folder / split,
+            folder / split,
             self.tokenizers,
             encode=partial(feature_item, self.tokenizers, self.features),
             seed=config.seed,

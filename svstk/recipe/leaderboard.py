@@ -14,9 +14,9 @@ from svstk.evaluation.results import figure_text
 from svstk.evaluation.scoring import INTERVAL, check_metrics
 from svstk.processes import wait_for_others
 from svstk.progress import is_main_process, say
-from svstk.recipe.auditions import Audition, hold_auditions, read_auditions
-from svstk.recipe.experiment import Experiment
-from svstk.recipe.packing import model_dir
+from svstk.recipe.auditions import Audition, hold_auditions, read_auditions, without_test_size
+from svstk.recipe.chain import check_packed
+from svstk.recipe.experiment import Experiment, model_dir
 from svstk.recipe.systems import run_system
 from svstk.recipe.table_files import Table, save_table
 from svstk.recipe.trained import trained_weights
@@ -33,6 +33,7 @@ def run_leaderboard(experiment: Experiment, scores: Path, prompts: Path, systems
     config, folder = experiment.config, experiment.exp / "leaderboard"
     check_metrics(config.eval)
     auditions = read_auditions(experiment, scores, prompts, folder)
+    experiment = without_test_size(experiment)
     if "yingmusic" in (systems or SYSTEMS):
         trained_weights(experiment, "svt")  # fails now, and not after the others' training
     models = {name: trained_model(experiment, name) for name in systems or SYSTEMS}
@@ -73,7 +74,10 @@ def run_leaderboard(experiment: Experiment, scores: Path, prompts: Path, systems
 def trained_model(experiment: Experiment, system: str) -> Path:
     if system != "comelsinger":
         return run_system(experiment, system)[1]
-    return model_dir(experiment) if (model_dir(experiment) / INFO_FILE).is_file() else BUNDLED
+    if not (model_dir(experiment) / INFO_FILE).is_file():
+        return BUNDLED
+    check_packed(experiment)
+    return model_dir(experiment)
 
 
 def sing_audition(singer: Singer, seed: int, audition: Audition, **request: Any) -> Song:

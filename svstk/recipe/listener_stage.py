@@ -12,8 +12,8 @@ from svstk.progress import is_main_process
 from svstk.recipe.examples import examples_of
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.feature_stage import SPEECH, STUDIO, FeatureSets
-from svstk.recipe.steps import Summary, run_step
 from svstk.recipe.trained import WEIGHTS
+from svstk.steps import Summary, run_step
 from svstk.systems.listener.hearing import IDENTITY
 from svstk.systems.listener.network import Listener
 from svstk.systems.listener.training import ListenerObjective, collate_listener
@@ -24,9 +24,8 @@ from svstk.training.loop import Run, train
 def run_listener_training(experiment: Experiment) -> Summary:
     config, section = experiment.config, experiment.config.listener
     materials = [FeatureSets(experiment, FeatureConfig(), name) for name in (STUDIO, SPEECH)]
-    folder: Path = experiment.network_dir("listener")
 
-    def work() -> Summary:
+    def work(folder: Path) -> Summary:
         torch.manual_seed(config.seed)
         listener, codec = Listener(section.model), materials[0].tokenizers.acoustic
         assert isinstance(codec, WorldCodec)
@@ -42,4 +41,5 @@ def run_listener_training(experiment: Experiment) -> Summary:
         return {"network": "listener", "phase": "pretrain", "hardware": describe_hardware(), **figures}
 
     inputs = {"features": [own.fingerprint for own in materials], "listener": section, "seed": config.seed}
-    return run_step(folder, "listener", inputs | {"half": config.half_weights}, work, is_shared=True)
+    inputs["half"] = config.half_weights
+    return run_step(experiment.network_dir("listener"), "listener", inputs, work, is_shared=True)

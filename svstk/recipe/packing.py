@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from svstk.open_voices.sources import BASE_LICENCE
-from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
-from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.experiment import Experiment, model_dir, tokenizer_dir, tokens_dir
+from svstk.recipe.licences import data_card, has_only_open_voices, model_licence, open_voices_card
 from svstk.recipe.trained import listener_weights, trained_phases, trained_weights
-from svstk.resources import PACKAGE
+from svstk.steps import Summary, finished, run_step
 from svstk.storage import file_digest
 from svstk.synthesis.model_folder import (
     BUNDLED,
-    CARD_FILE,
     NETWORKS,
     VOICE_FILE,
     ModelBasics,
@@ -26,18 +23,14 @@ from svstk.tokenizers.files import load_tokenizers
 from svstk.tokenizers.interfaces import PitchCoded
 
 
-def model_dir(experiment: Experiment) -> Path:
-    return experiment.exp / "model"
-
-
 def run_packing(experiment: Experiment) -> Summary:
     networks = {name: trained_weights(experiment, name).final for name in NETWORKS} | own_listener(experiment)
     voice_path = tokens_dir(experiment) / VOICE_FILE
     info, text = _info(experiment), _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
 
-    def work() -> Summary:
-        pack_model(model_dir(experiment), info, tokenizer_dir(experiment), networks, Voice.load(voice_path), text)
+    def work(folder: Path) -> Summary:
+        pack_model(folder, info, tokenizer_dir(experiment), networks, Voice.load(voice_path), text)
         return {}
 
     return run_step(model_dir(experiment), "pack", digests | {"decode and range": info, "card": text}, work)
@@ -50,13 +43,17 @@ def own_listener(experiment: Experiment) -> dict[str, Path]:
 
 
 def trained_basics(experiment: Experiment, system: str, phases: Sequence[Summary]) -> ModelBasics:
-    """The languages and notes of the training set, and the licence that the base or the open voices bring."""
+    """The languages and notes of the training set, and the licence that follows from it and from the base."""
     tokens = finished(tokens_dir(experiment), "tokenize")["summary"]
-    licence = read_info(experiment.base).licence if experiment.base else BASE_LICENCE * experiment.renders_corpus
+    licence = model_licence(experiment, has_speech=has_speech_phase(phases))
     minutes = round(sum(phase["seconds"] for phase in phases) / 60, 1)
     hardware = ", ".join(dict.fromkeys(phase["hardware"] for phase in phases))
     reach = tokens["lowest_midi"], tokens["highest_midi"]
     return ModelBasics(system, tuple(tokens["languages"]), *reach, licence, minutes, hardware)
+
+
+def has_speech_phase(phases: Sequence[Summary]) -> bool:
+    return any(phase["phase"] == "speech" for phase in phases)
 
 
 def _info(experiment: Experiment) -> ModelInfo:
@@ -80,31 +77,6 @@ def _info(experiment: Experiment) -> ModelInfo:
 
 
 def _card(experiment: Experiment) -> str:
-    return _open_card() if experiment.renders_corpus else "# A CoMelSinger model\n\n" + data_card(experiment)
-
-
-def _open_card() -> str:
-    return (PACKAGE / "open_voices" / CARD_FILE).read_text("utf-8")
-
-
-def data_card(experiment: Experiment) -> str:
-    """The licences of a model's corpora and of its base travel with it."""
-    if experiment.renders_corpus:
-        return (
-            "It has the data, credits and licence of svstk's bundled base, whose card follows.\n\n---\n\n"
-            + _open_card()
-        )
-    corpora = finished(experiment.data, "prepare")["summary"]["corpora"]
-    rows = [(row["corpus"], row["train"]) for row in corpora if row["train"]]
-    lines = [f"- {name}: {count} utterances" + ", model-labelled" * (name == "aligned") for name, count in rows]
-    text = (
-        "Trained with svstk on"
-        + " a synthetic practice corpus" * experiment.choices.is_practice
-        + ":\n\n"
-        + "\n".join(lines)
-    )
-    text += "\n\nThe licences of these corpora apply to it. Use a voice as a prompt only with its owner's consent.\n"
-    if experiment.base is not None and (experiment.base / CARD_FILE).is_file():
-        text += "\nIt builds on this base, whose licence applies too:\n\n---\n\n"
-        text += (experiment.base / CARD_FILE).read_text("utf-8")
-    return text
+    if has_only_open_voices(experiment):
+        return open_voices_card()
+    return "# A CoMelSinger model\n\n" + data_card(experiment)

@@ -12,12 +12,13 @@ from svstk.devices import describe_hardware
 from svstk.errors import SvstkError
 from svstk.evaluation.metrics import METRICS
 from svstk.evaluation.scoring import check_metrics, half_interval
+from svstk.outputs import keeping_earlier
 from svstk.progress import is_main_process, say
+from svstk.recipe.chain import Stage, check_before
 from svstk.recipe.config import RecipeConfig
 from svstk.recipe.decode_stage import run_decode
 from svstk.recipe.eval_stage import run_eval
 from svstk.recipe.experiment import Experiment, Variant
-from svstk.recipe.steps import finished
 from svstk.recipe.table_files import save_table
 from svstk.recipe.train_stages import run_training
 from svstk.recipe.trained import trained_weights
@@ -74,7 +75,7 @@ TABLES: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
 
 def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[str, Any]:
     """Finished runs are kept, so a rerun goes on where it stopped, and more seeds can be added."""
-    finished(experiment.data, "prepare")
+    check_before(experiment, Stage.SVT if table == "transcribers" else Stage.S2A)
     if table != "transcribers":
         check_metrics(experiment.config.eval)
         for name in ("svt", "t2s"):
@@ -96,7 +97,8 @@ def run_table(experiment: Experiment, table: str, seeds: Sequence[int]) -> dict[
         runs = (
             [row["name"], seed, *run.values()] for row in rows for seed, run in zip(seeds, row["runs"], strict=True)
         )
-        write_text(folder / "runs.csv", csv_text(["row", "seed", *names], runs))
+        with keeping_earlier(folder / "runs.csv") as path:
+            write_text(path, csv_text(["row", "seed", *names], runs))
     return save_table(folder, columns, cells, [method, *protocols], rows, seeds=list(seeds))
 
 

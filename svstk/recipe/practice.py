@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from svstk.corpora.records import Utterance
 from svstk.open_voices.melodies import random_line
 from svstk.progress import say, track
 from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import Summary, run_step
 from svstk.score.notes import HOLD
+from svstk.steps import Summary, run_step
 from svstk.synthesis.model_folder import BUNDLED, VOICE_FILE
 from svstk.synthesis.timing import time_phonemes
 from svstk.synthesis.voice import Voice
@@ -35,10 +36,10 @@ def with_corpus(experiment: Experiment) -> Experiment:
     say(f"No corpus is given, so the bundled base sings a synthetic practice corpus into {folder}.")
     say("It shows how the recipe works, not how well: give --opencpop, --m4singer or --pjs for real results.")
 
-    def work() -> Summary:
-        write_m4singer(folder / "m4singer", sing_phrases(_M4SINGER_VOICES, "song{}", _NUM_SONGS, _PHRASES_PER_SONG))
+    def work(target: Path) -> Summary:
+        write_m4singer(target / "m4singer", sing_phrases(_M4SINGER_VOICES, "song{}", _NUM_SONGS, _PHRASES_PER_SONG))
         write_opencpop(
-            folder / "opencpop", sing_phrases({"opencpop": _OPENCPOP_VOICE}, "900{}", _NUM_SONGS, 2 * _PHRASES_PER_SONG)
+            target / "opencpop", sing_phrases({"opencpop": _OPENCPOP_VOICE}, "900{}", _NUM_SONGS, 2 * _PHRASES_PER_SONG)
         )
         return {}
 

@@ -19,9 +19,10 @@ from svstk.open_voices.speech import Speaker
 from svstk.open_voices.studio import StudioSinger
 from svstk.open_voices.troupe import Troupe
 from svstk.parallel import parallel_map
-from svstk.recipe.data_stages import SPLITS, STRANGERS, describe_tokens, tokenizer_dir, tokens_dir
-from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import Summary, finished, run_step
+from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.data_stages import SPLITS, STRANGERS, describe_tokens
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.steps import Summary, finished, run_step
 from svstk.storage import file_digest, fingerprint
 from svstk.synthesis.model_folder import VOICE_FILE
 from svstk.synthesis.voice import Voice
@@ -38,6 +39,7 @@ _SUNG = ("phrases", "held_out_phrases", "english_sentences")
 def run_rendering(experiment: Experiment) -> Summary:
     if experiment.base is not None:
         raise SvstkError("this config renders the corpus of a new base, so it cannot start from one. Give --base none.")
+    check_before(experiment, Stage.TOKENIZE)
     return Rendering(experiment).run()
 
 
@@ -86,15 +88,15 @@ class Rendering:
         names = [name for speakers in self.names.values() for name in speakers]
         for name in names:
             source, read = readers[name]
-            run_step(self._bank(name).parent, name, {"recordings": source}, partial(self._save_bank, name, read))
+            run_step(self._bank(name).parent, name, {"recordings": source}, partial(self._save_bank, read))
         return [file_digest(self._bank(name)) for name in names]
 
     def _bank(self, name: str) -> Path:
         return self.experiment.dump / "speakers" / name / _BANK
 
-    def _save_bank(self, name: str, read: Callable[[], list[Take]]) -> Summary:
+    def _save_bank(self, read: Callable[[], list[Take]], folder: Path) -> Summary:
         takes = read()
-        save_bank(self._bank(name), takes)
+        save_bank(folder / _BANK, takes)
         return {"recordings": len(takes)}
 
     @cached_property
@@ -126,15 +128,15 @@ class Rendering:
             )
         )
 
-    def _fit(self) -> Summary:
+    def _fit(self, folder: Path) -> Summary:
         arrays = fit_to_choir(
             self.choir.voice, self.choir.singers, list(self.real.values()), self.config.tokenizer, self.config.seed
         )
-        save_tokenizers(tokenizer_dir(self.experiment), "world", arrays)
+        save_tokenizers(folder, "world", arrays)
         return {}
 
-    def _tokenize(self, tokenizers: Tokenizers) -> Summary:
-        folder, rendering, singers = tokens_dir(self.experiment), self.config.rendering, self.choir.singers
+    def _tokenize(self, tokenizers: Tokenizers, folder: Path) -> Summary:
+        rendering, singers = self.config.rendering, self.choir.singers
         timbres = measure_singers(self.manifests["train"], tokenizers, jobs=self.jobs)
         for split in SPLITS:
             numbers = phrase_numbers(rendering.phrases, rendering.held_out_phrases, split)

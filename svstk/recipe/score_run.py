@@ -14,13 +14,13 @@ from svstk.devices import current_device
 from svstk.features.config import FeatureConfig
 from svstk.features.phrase import Phrase
 from svstk.open_voices.troupe import Member
-from svstk.recipe.data_stages import tokenizer_dir, tokens_dir
-from svstk.recipe.experiment import Experiment
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
 from svstk.recipe.feature_stage import SINGING, STYLED, FeatureSets
-from svstk.recipe.packing import data_card, trained_basics
-from svstk.recipe.steps import Summary, run_step
+from svstk.recipe.licences import data_card
+from svstk.recipe.packing import has_speech_phase, trained_basics
 from svstk.recipe.system_run import SystemRun
 from svstk.score.styles import TECHNIQUE_BITS, VOICE_TYPES, style_names
+from svstk.steps import Summary, run_step
 from svstk.storage import file_digest
 from svstk.synthesis.frame_models import DEFAULT_VOICE, FrameInfo, voice_path
 from svstk.synthesis.model_folder import SYSTEMS, VOICE_FILE, pack_model
@@ -91,14 +91,14 @@ class ScoreRun(SystemRun):
         info = FrameInfo(
             **vars(trained_basics(experiment, self.name, summaries)), features=self.feature_config, **details
         )
-        card = _CARD.format(title=SYSTEMS[self.name]) + data_card(experiment)
+        card = _CARD.format(title=SYSTEMS[self.name]) + data_card(experiment, has_speech=has_speech_phase(summaries))
 
-        def work() -> Summary:
+        def work(target: Path) -> Summary:
             recordings = {utterance.id: utterance for utterance in self.singing.recordings("train")}
             for name, index in self._own_voices.items():
                 samples = clip_of(self.singing, recordings, self.singing["train"][index], is_coloured=False).samples
-                write_audio(voice_path(folder, name), samples / max(1.0, np.abs(samples).max()))
-            pack_model(folder, info, tokenizer_dir(experiment), networks, None, card)
+                write_audio(voice_path(target, name), samples / max(1.0, np.abs(samples).max()))
+            pack_model(target, info, tokenizer_dir(experiment), networks, None, card)
             return {}
 
         inputs = {name: file_digest(path) for name, path in networks.items()}

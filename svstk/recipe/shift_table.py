@@ -13,6 +13,7 @@ from svstk.features.items import contour_of
 from svstk.features.phrase import Phrase
 from svstk.progress import track
 from svstk.recipe.auditions import audio_under
+from svstk.recipe.chain import Stage, check_before
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.score_run import clip_of
 from svstk.recipe.spsinger_stage import SpsingerRun
@@ -27,6 +28,7 @@ _SHORT_SEC, _LEAST_CLIPS, _NUM_SCORES = 5, 3, 3
 
 def run_shift_table(experiment: Experiment, prompts: Path | None) -> Table:
     recorded = [] if prompts is None else audio_under(prompts)
+    check_before(experiment, Stage.SVT)
     run = SpsingerRun(experiment)
     model, items = FrameModel(run.run()[1], "fp32"), run.singing["dev"]
     recordings = {utterance.id: utterance for utterance in run.singing.recordings("dev")}

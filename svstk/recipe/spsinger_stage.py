@@ -18,9 +18,9 @@ from svstk.recipe.examples import examples_of
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.feature_stage import SPEECH, SPLITS, FeatureSets
 from svstk.recipe.score_run import ScoreRun, clip_of
-from svstk.recipe.steps import Summary, run_step
 from svstk.recipe.system_run import Lesson
 from svstk.score.styles import TECHNIQUE_BITS
+from svstk.steps import Summary, run_step
 from svstk.storage import fingerprint, read_tensors, write_tensors
 from svstk.systems.prompting import crop
 from svstk.systems.spsinger.batches import Collator
@@ -135,18 +135,21 @@ class SpsingerRun(ScoreRun):
             sets.folder.with_name(f"{sets.material}-voices-{fingerprint(section.voice_encoder)}") / "voices.safetensors"
         )
 
-        def work() -> Summary:
+        def work(folder: Path) -> Summary:
             recordings = {utterance.id: utterance for split in SPLITS for utterance in sets.recordings(split)}
             vectors: dict[str, list[float]] = {}
             for split in SPLITS:
                 items = self._items(sets, split)
                 chosen = [index for own in items.by_singer().values() for index in own[: section.prompts.per_singer]]
                 hear = partial(self._hear, sets, recordings, items)
-                heard = spread(hear, chosen, jobs=1, title=f"voices-{split}", journals=path.parent)
+                heard = spread(hear, chosen, jobs=1, title=f"voices-{split}", journals=folder)
                 vectors |= {items.ids[index]: vector for index, vector in zip(chosen, heard, strict=True)}
             if is_main_process():
                 write_tensors(
-                    path, "voices", {"vectors": np.array(list(vectors.values()), np.float32)}, {"ids": list(vectors)}
+                    folder / path.name,
+                    "voices",
+                    {"vectors": np.array(list(vectors.values()), np.float32)},
+                    {"ids": list(vectors)},
                 )
             return {}
 

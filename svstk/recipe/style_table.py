@@ -10,7 +10,7 @@ from svstk.evaluation.results import figure_text
 from svstk.evaluation.scoring import INTERVAL
 from svstk.processes import wait_for_others
 from svstk.progress import is_main_process
-from svstk.recipe.auditions import Audition, hold_auditions, read_auditions
+from svstk.recipe.auditions import Audition, hold_auditions, read_auditions, without_test_size
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.leaderboard import sing_audition
 from svstk.recipe.systems import run_system
@@ -35,6 +35,7 @@ _EXAMPLE = {"notes": "60 64 67 65 69 67 62", "durations": "0.6", "lyrics": "æˆ‘ä
 def run_style_table(experiment: Experiment, scores: Path, prompts: Path) -> Table:
     folder = experiment.exp / "styles"
     auditions = read_auditions(experiment, scores, prompts, folder)
+    experiment = without_test_size(experiment)
     models = {name: BUNDLED if name == "comelsinger" else run_system(experiment, name)[1] for name, _ in _ROWS}
     _sing_examples(auditions, folder / "examples")
     rows, cells = {}, []

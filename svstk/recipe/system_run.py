@@ -15,8 +15,8 @@ from svstk.nn.objective import Objective
 from svstk.nn.weights import Network, load_network, save_network
 from svstk.progress import is_main_process, say
 from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import Summary, run_step
 from svstk.recipe.trained import WEIGHTS
+from svstk.steps import Summary, run_step
 from svstk.storage import file_digest
 from svstk.training.config import TrainConfig
 from svstk.training.loop import Examples, Run, train
@@ -44,7 +44,7 @@ class SystemRun:
         inputs = {key: file_digest(value) if isinstance(value, Path) else value for key, value in inputs.items()}
         inputs |= {"schedule": schedule, "seed": config.seed, "half": config.half_weights}
         torch.manual_seed(config.seed)
-        work = partial(self._train, folder, schedule, plan)
+        work = partial(self._train, phase, schedule, plan)
         self.summaries[phase] = run_step(folder, f"{self.name} {phase}", inputs, work, is_shared=True)
         return folder / WEIGHTS
 
@@ -57,12 +57,12 @@ class SystemRun:
         autoencoder.standardise(*(batch[name].to(current_device()) for name in ("features", "is_valid")))
         return {}
 
-    def _train(self, folder: Path, schedule: TrainConfig, plan: Callable[[], Lesson]) -> Summary:
-        lesson, title, config = plan(), f"{self.name} {folder.name}", self.experiment.config
+    def _train(self, phase: str, schedule: TrainConfig, plan: Callable[[], Lesson], folder: Path) -> Summary:
+        lesson, title, config = plan(), f"{self.name} {phase}", self.experiment.config
         size = sum(weight.numel() for weight in lesson.objective.parameters() if weight.requires_grad)
         say(f"{title}: trains {size / 1e6:.1f} M weights on {describe_hardware()}")
         run = Run(title, folder, schedule, config.seed, lesson.preview)
         figures = train(lesson.objective, lesson.examples[0], lesson.examples[1], run) | lesson.finish()
         if is_main_process():
             save_network(folder / WEIGHTS, lesson.network, self.identity, half=config.half_weights)
-        return {"network": self.name, "phase": folder.name, "hardware": describe_hardware(), **figures}
+        return {"network": self.name, "phase": phase, "hardware": describe_hardware(), **figures}

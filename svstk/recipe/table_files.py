@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from svstk.evaluation.scoring import half_interval
+from svstk.outputs import keeping_earlier
 from svstk.progress import is_main_process
 from svstk.storage import write_document, write_text
 from svstk.tables import markdown_text
@@ -25,8 +26,10 @@ def save_table(
     """`rows` are the figures behind the cells."""
     table = {"columns": list(columns), "table": list(cells), "method": list(method), "rows": rows, **more}
     if is_main_process():
-        write_document(folder / "table.json", "experiment", table)
-        write_text(folder / "table.md", "\n\n".join([markdown_text(columns, cells), *method]) + "\n")
+        with keeping_earlier(folder / "table.json") as path:
+            write_document(path, "experiment", table)
+        with keeping_earlier(folder / "table.md") as path:
+            write_text(path, "\n\n".join([markdown_text(columns, cells), *method]) + "\n")
     return table | {"folder": str(folder)}
 
 

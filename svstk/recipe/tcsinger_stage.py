@@ -9,8 +9,8 @@ from svstk.recipe.examples import examples_of
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.feature_stage import SPLITS
 from svstk.recipe.score_run import ScoreRun
-from svstk.recipe.steps import Summary
 from svstk.recipe.system_run import Lesson
+from svstk.steps import Summary
 from svstk.systems.prompting import Prompter
 from svstk.systems.tcsinger.batches import Collator
 from svstk.systems.tcsinger.config import LanguageModelConfig, TcsingerConfig, TcsingerSizes

@@ -10,6 +10,7 @@ from svstk.features.excerpts import Excerpt, Guide
 from svstk.features.phrase import Phrase
 from svstk.nn.weights import Network
 from svstk.progress import track
+from svstk.recipe.chain import Stage, check_before
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.table_files import Table, mean_text, save_table
 from svstk.recipe.tcsinger2_stage import Tcsinger2Run
@@ -22,6 +23,7 @@ _MOST_ITEMS = 100
 
 
 def run_codebook_table(experiment: Experiment) -> Table:
+    check_before(experiment, Stage.SVT)
     run, section = TcsingerRun(experiment), experiment.config.tcsinger
     rows = {name: run.quantiser_ablation(clusters=name == "CVQ") for name in ("VQ", "CVQ")}
     cells = [
@@ -37,6 +39,7 @@ def run_codebook_table(experiment: Experiment) -> Table:
 
 
 def run_blurring_table(experiment: Experiment) -> Table:
+    check_before(experiment, Stage.SVT)
     run, section = Tcsinger2Run(experiment), experiment.config.tcsinger2
     errors = {name: _errors(run, run.blurring_ablation(blurs=name == "Blurred")) for name in ("Sharp", "Blurred")}
     cells = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,12 @@ from svstk.nn.objective import Batch, Objective
 from svstk.nn.weights import load_network, save_network
 from svstk.progress import is_main_process, say
 from svstk.recipe.bases import provide_base
-from svstk.recipe.data_stages import STRANGERS, tokenizer_dir, tokens_dir
-from svstk.recipe.experiment import Experiment
+from svstk.recipe.chain import STAGES, check_before
+from svstk.recipe.data_stages import STRANGERS
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
 from svstk.recipe.listener_stage import run_listener_training
-from svstk.recipe.steps import Summary, finished, run_step
 from svstk.recipe.trained import WEIGHTS, record_weights, starting_weights, trained_weights
+from svstk.steps import Summary, finished, run_step
 from svstk.storage import file_digest
 from svstk.synthesis.model_folder import VOICE_FILE
 from svstk.synthesis.voice import Voice
@@ -53,6 +54,7 @@ class _Task:
 
 def run_training(experiment: Experiment, name: str) -> list[Summary]:
     """One summary per phase that applies to the network `name`."""
+    check_before(experiment, STAGES[name])
     if name == "listener":
         return [run_listener_training(experiment)] if experiment.config.listener.train.steps else []
     return _NetworkTraining(experiment, name).run()
@@ -114,7 +116,9 @@ class _NetworkTraining:
         work = partial(self._train, phase, schedule, start, teacher)
         return run_step(self._weights(phase).parent, f"{self.name} {phase}", inputs, work, is_shared=True)
 
-    def _train(self, phase: str, schedule: TrainConfig, start: Path | None, teacher: Path | None) -> Summary:
+    def _train(
+        self, phase: str, schedule: TrainConfig, start: Path | None, teacher: Path | None, folder: Path
+    ) -> Summary:
         torch.manual_seed(self.config.seed)
         network = self._fresh() if start is None else self._load(start)
         tuning: AbstractContextManager[WeightPlan] = nullcontext(WeightPlan())
@@ -128,13 +132,15 @@ class _NetworkTraining:
             say(
                 f"{self.name} {phase}: {strategy} trains {share} of {size / 1e6:.1f} M weights on {describe_hardware()}"
             )
-            task, path = self._task(network, start is not None, teacher), self._weights(phase)
-            run = Run(f"{self.name} {phase}", path.parent, schedule, self.config.seed, self._preview(network), plan)
-            figures = train(
-                task.objective, self._examples("train", task, schedule), self._examples("dev", task, schedule), run
-            )
+            task = self._task(network, start is not None, teacher)
+            run = Run(f"{self.name} {phase}", folder, schedule, self.config.seed, self._preview(network), plan)
+            held_out = self._examples("dev", task, schedule)
+            if isinstance(network, S2a):
+                layers = [layer for layer, weight in enumerate(network.layer_weights()) if weight]
+                held_out = replace(held_out, variants=tuple({"layer": layer} for layer in layers))
+            figures = train(task.objective, self._examples("train", task, schedule), held_out, run)
         if is_main_process():
-            save_network(path, network, self.tokenizers.identity, half=self.config.half_weights)
+            save_network(folder / WEIGHTS, network, self.tokenizers.identity, half=self.config.half_weights)
         summary = {
             "network": self.name,
             "phase": phase,

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from svstk.errors import SvstkError
-from svstk.recipe.data_stages import tokens_dir
-from svstk.recipe.experiment import Experiment
-from svstk.recipe.steps import STAMP, finished
-from svstk.storage import remove_unfinished, write_document
+from svstk.recipe.experiment import Experiment, tokens_dir
+from svstk.results import STAMP, read_stamp
+from svstk.steps import finished
+from svstk.storage import file_digest, remove_unfinished, write_document
 from svstk.synthesis.model_folder import find_listener, network_path
 
 WEIGHTS = "weights.safetensors"
@@ -47,8 +47,26 @@ def trained_weights(experiment: Experiment, name: str) -> TrainedWeights:
     if stamp["inputs"] != {"tokens": tokens, "base": experiment.choices.base}:
         raise SvstkError(f"{folder}: trained on other tokens, or from another base. Run `svstk {command}` again.")
     paths = [path for path in [starting_weights(experiment, name)] if path]
-    paths += [folder / summary["phase"] / WEIGHTS for summary in trained_phases(experiment, name)]
+    for phase in stamp["summary"]["phases"]:
+        inputs = finished(folder / phase, command)["inputs"]
+        if inputs["tokens"] != tokens:
+            raise SvstkError(f"{folder / phase}: trained on other tokens. Run `svstk {command}` again.")
+        if paths and "start" in inputs and has_changed(paths[-1], inputs["start"]):
+            raise SvstkError(
+                f"{folder / phase}: fine-tuned from weights that {paths[-1]} has since replaced. "
+                f"Run `svstk {command}` again."
+            )
+        if inputs.get("svt") and has_changed(trained_weights(experiment, "svt").final, inputs["svt"]):
+            raise SvstkError(f"{folder / phase}: SVT has been trained again since. Run `svstk {command}` again.")
+        paths.append(folder / phase / WEIGHTS)
     return TrainedWeights(paths[0], paths[-1])
+
+
+def has_changed(path: Path, digest: str) -> bool:
+    """Weights that were deleted to save space are taken to be those that their stamp lists."""
+    if path.is_file():
+        return file_digest(path) != digest
+    return read_stamp(path.parent).get("digests", {}).get(path.name, digest) != digest
 
 
 def listener_weights(experiment: Experiment) -> Path:

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from svstk.editing.yingmusic import YingmusicInfo
-from svstk.recipe.data_stages import tokenizer_dir
-from svstk.recipe.experiment import Experiment
-from svstk.recipe.packing import data_card, own_listener, trained_basics
-from svstk.recipe.steps import Summary, run_step
+from svstk.recipe.experiment import Experiment, tokenizer_dir
+from svstk.recipe.licences import data_card
+from svstk.recipe.packing import has_speech_phase, own_listener, trained_basics
 from svstk.recipe.yingmusic_stage import NAME, Curriculum
+from svstk.steps import Summary, run_step
 from svstk.storage import file_digest
 from svstk.synthesis.model_folder import pack_model
 
@@ -40,10 +40,10 @@ def pack_phase(curriculum: Curriculum, weights: Path, folder: Path, *, hears_mel
         hears_melody=hears_melody,
         needs_prompt_lyrics=needs_lyrics,
     )
-    card = _CARD + data_card(experiment)
+    card = _CARD + data_card(experiment, has_speech=has_speech_phase(list(curriculum.summaries.values())))
 
-    def work() -> Summary:
-        pack_model(folder, info, tokenizer_dir(experiment), networks, None, card)
+    def work(target: Path) -> Summary:
+        pack_model(target, info, tokenizer_dir(experiment), networks, None, card)
         return {}
 
     run_step(

@@ -10,9 +10,8 @@ from svstk.devices import current_device
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, AutoencoderObjective
 from svstk.nn.objective import Objective
 from svstk.progress import say
-from svstk.recipe.data_stages import tokens_dir
 from svstk.recipe.examples import examples_of
-from svstk.recipe.experiment import Experiment
+from svstk.recipe.experiment import Experiment, tokens_dir
 from svstk.recipe.feature_stage import SINGING, SPEECH, FeatureSets
 from svstk.recipe.system_run import Lesson, SystemRun
 from svstk.recipe.trained import listener_weights, trained_weights

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 from svstk.errors import SvstkError
 from svstk.score.notes import (
     DEFAULT_BPM,
+    MAX_NOTES,
     Note,
     ReadOptions,
     Score,
@@ -19,11 +20,14 @@ from svstk.score.notes import (
     parse_pitch,
     sounds_vocal,
 )
-from svstk.score.repeats import BarMarks, play_order
+from svstk.score.repeats import MAX_BARS, BarMarks, play_order
 from svstk.score.xml_file import read_partwise
 
 _QUARTERS = {"long": 16, "breve": 8, "whole": 4, "half": 2, "quarter": 1, "eighth": 0.5, "16th": 0.25, "32nd": 0.125}
 _JUMPS = ("segno", "coda", "dacapo", "dalsegno", "tocoda", "fine")
+_MAX_PARTS = 200
+_MAX_VERSES = 100
+_MAX_NOTES_IN_BAR = 1000
 _Lyrics = dict[str, tuple[str, bool]]  # verse name: the text, and whether its word goes on
 
 
@@ -44,6 +48,7 @@ class _Bar:
     tempos: list[tuple[float, float, bool]] = field(default_factory=list)  # quarter, rate, is it a ratio to the last
     marks: BarMarks = field(default_factory=BarMarks)
     length: float = 0.0
+    note_counts: Counter[str] = field(default_factory=Counter)  # by voice
 
 
 def read_musicxml(path: Path, options: ReadOptions) -> Score:
@@ -51,6 +56,10 @@ def read_musicxml(path: Path, options: ReadOptions) -> Score:
     root = read_partwise(path, options.encoding)
     titles = {entry.get("id"): (entry.findtext("part-name") or "").strip() for entry in root.iter("score-part")}
     names = [titles.get(part.get("id"), "") for part in root.findall("part")]
+    if sum(len(part) for part in root.findall("part")) > MAX_BARS or len(names) > _MAX_PARTS:
+        raise SvstkError(
+            f"{source}: past the limit of {MAX_BARS} bars or {_MAX_PARTS} parts in all. Export the vocal part alone."
+        )
     parts = [_PartReader(source).read(part) for part in root.findall("part")]
     merits = [_merit(part, name) for part, name in zip(parts, names, strict=True)]
     chosen = choose_part(names, merits, options.part, source)
@@ -58,10 +67,14 @@ def read_musicxml(path: Path, options: ReadOptions) -> Score:
     bars = _vocal_bars(parts, chosen)
 
     verses = sorted({name for bar in bars for note in bar.notes for name in note.lyrics}, key=lambda n: (len(n), n))
+    if len(verses) > _MAX_VERSES:
+        raise SvstkError(f"{source}: past the limit of {_MAX_VERSES} verses. Check the numbers of its lyrics.")
     if not 1 <= options.verse <= max(len(verses), 1):
         raise SvstkError(f"{source}: there is no verse {options.verse}. Give --verse 1 to {max(len(verses), 1)}.")
     verse_counts = [len({name for note in bar.notes for name in note.lyrics}) for bar in bars]
     order = play_order([bar.marks for bar in bars], source, [count - options.verse + 1 for count in verse_counts])
+    if sum(len(bars[index].notes) + len(bars[index].tempos) for index, _ in order) > MAX_NOTES:
+        raise SvstkError(f"{source}: with its repeats, more than the limit of {MAX_NOTES} notes. Check their counts.")
     if options.verse + max((played for _, played in order), default=0) < len(verses):
         remarks.append(f"there are {len(verses)} verses but no repeat for them all; --verse chooses one")
 
@@ -256,7 +269,10 @@ class _PartReader:
                 lyrics[verse] = (text, word_continues)
         self.grace_lyrics = {}
         voice = element.findtext("voice", "1").strip()
-        where = f"bar {number}, note {1 + sum(note.voice == voice for note in bar.notes)}"
+        if len(bar.notes) == _MAX_NOTES_IN_BAR:
+            raise SvstkError(f"{place}: past the limit of {_MAX_NOTES_IN_BAR} notes in a bar. Add bar lines.")
+        bar.note_counts[voice] += 1
+        where = f"bar {number}, note {bar.note_counts[voice]}"
         bar.notes.append(_Written(now, length, pitch_midi, voice, lyrics, is_tied_on, where))
         return length
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from svstk.errors import SvstkError
 
-_MAX_BARS = 50_000
+MAX_BARS = 50_000
 
 
 @dataclass
@@ -26,19 +26,21 @@ def play_order(bars: list[BarMarks], source: str, min_passes: list[int] | None =
     order: list[tuple[int, int]] = []
     visits: Counter[int] = Counter()
     index, start, current_pass, has_jumped = 0, 0, 1, False
+    last_endings, num_steps = _last_endings(bars), 0
     while index < len(bars):
+        num_steps += 1  # bars that are passed over count too
+        if num_steps > MAX_BARS:
+            raise SvstkError(f"{source}: its repeats come to more than {MAX_BARS} bars. Check their counts.")
         bar = bars[index]
         leaves_endings = index > 0 and bars[index - 1].endings and not bar.endings
         if (bar.starts_repeat or leaves_endings) and start != index:
             start, current_pass = index, 1
-        last_ending = _last_ending(bars, index)
+        last_ending = last_endings[index]
         if bar.endings and (last_ending if has_jumped else current_pass) not in bar.endings:
             index += 1
             continue
         order.append((index, current_pass - 1 if bar.endings else visits[index]))
         visits[index] += 1
-        if len(order) > _MAX_BARS:
-            raise SvstkError(f"{source}: its repeats come to more than {_MAX_BARS} bars. Check their counts.")
         if bar.ends_repeat and not has_jumped:
             verses = max(min_passes[start : index + 1]) if min_passes else 2
             if current_pass < (max(last_ending, 2) if bar.endings else bar.times or max(verses, 2)):
@@ -57,11 +59,12 @@ def play_order(bars: list[BarMarks], source: str, min_passes: list[int] | None =
     return order
 
 
-def _last_ending(bars: list[BarMarks], index: int) -> int:
-    last = 0
-    while index < len(bars) and bars[index].endings:
-        last = max(last, *bars[index].endings)
-        index += 1
+def _last_endings(bars: list[BarMarks]) -> list[int]:
+    """For each bar, the highest ending number from there to the end of its group of endings."""
+    last = [0] * (len(bars) + 1)
+    for index in reversed(range(len(bars))):
+        if bars[index].endings:
+            last[index] = max(last[index + 1], *bars[index].endings)
     return last
 
 

@@ -11,6 +11,8 @@ from svstk.decoding import MAX_NESTING, MEGABYTE, decode, detect_encoding, read_
 from svstk.errors import SvstkError
 from svstk.score.notes import MAX_SCORE_MB
 
+_MAX_ELEMENTS = 600_000  # a long song with piano has 50,000
+
 
 def read_partwise(path: Path, encoding: str | None) -> Element:
     data = read_bytes(path, limit_mb=MAX_SCORE_MB)
@@ -52,6 +54,8 @@ def _parse(data: bytes, path: Path, encoding: str | None) -> Element:
     text = re.sub(r"^\s*<\?xml[^>]*>", "", decode(data, encoding, str(path)))
     if "<!ENTITY" in text:
         raise SvstkError(f"{path}: defines XML entities, which svstk does not expand. Export the score again.")
+    if text.count("<") - text.count("</") > _MAX_ELEMENTS or text.count("=") > 2 * _MAX_ELEMENTS:
+        raise SvstkError(f"{path}: past the limit of {_MAX_ELEMENTS:,} XML elements. Export the vocal part alone.")
     try:
         root = fromstring(text)
     except (ParseError, ValueError) as error:

@@ -7,6 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from svstk.audio.accompaniment import accompaniment_remarks
+from svstk.audio.cleaning import cleaned
 from svstk.audio.io import read_audio
 from svstk.errors import SvstkError
 from svstk.features.phrase import Phrase
@@ -54,7 +56,12 @@ class Model(Protocol):
 
 
 def read_prompt(path: Path) -> np.ndarray:
-    return read_audio(path, duration_sec=_LONGEST_PROMPT_SEC)
+    return cleaned(read_audio(path, duration_sec=_LONGEST_PROMPT_SEC))
+
+
+def prompt_remarks(direction: Direction) -> list[str]:
+    paths = filter(None, (direction.prompt, direction.style_prompt))
+    return [remark for path in paths for remark in accompaniment_remarks(read_prompt(path), str(path))]
 
 
 def check_trained(option: str, wanted: Sequence[str], known: Sequence[str], model: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from svstk.config import as_dict, build
 from svstk.errors import SvstkError
 from svstk.resources import PACKAGE
-from svstk.storage import copy_file, read_document, write_document, write_text
+from svstk.storage import copy_file, file_digest, fingerprint, read_document, write_document, write_text
 from svstk.synthesis.voice import Voice
 from svstk.systems.comelsinger.config import DecodeConfig
 from svstk.tokenizers.files import TOKENIZER_FILE
@@ -63,6 +63,22 @@ def find_model(name: str | Path | None) -> Path:
     return folder
 
 
+def check_self_contained(folder: Path) -> None:
+    """A base's files and card are copied into new models, so a link could pack any file of the user's."""
+    if folder == BUNDLED:  # some installers link a package's files to their cache
+        return
+    for path in sorted(folder.iterdir()):
+        if path.is_symlink() and not path.resolve().is_relative_to(folder.resolve()):
+            raise SvstkError(
+                f"{path}: a link that leads out of the model folder, which svstk does not follow when it packs. "
+                "If you trust it, replace it with a copy of the file."
+            )
+
+
+def model_digests(folder: Path) -> list[str]:
+    return [file_digest(path) for path in [*sorted(folder.glob("*.safetensors")), folder / INFO_FILE]]
+
+
 def find_listener(folder: Path | None) -> Path:
     """A base that was trained by the open_voices recipe has its own. It fits any tokenizer, so the rest share one."""
     own = network_path(folder or BUNDLED, "listener")
@@ -107,3 +123,8 @@ def pack_model(
 def describe_model(folder: Path, info: ModelBasics, card: str) -> None:
     write_text(folder / CARD_FILE, card)
     write_document(folder / INFO_FILE, "model", {"model": as_dict(info)})  # last: it marks the folder as whole
+
+
+def model_fingerprint(folder: Path) -> str:
+    """Changes with any of the model's weights or settings."""
+    return fingerprint([file_digest(path) for path in (folder / INFO_FILE, *sorted(folder.glob("*.safetensors")))])

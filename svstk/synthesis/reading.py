@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from svstk.decoding import read_text
 from svstk.errors import SvstkError
 from svstk.score.inline import typed_score
 from svstk.score.notes import ReadOptions, Score, pitch_name
 from svstk.score.readers import read_score
 from svstk.text.lyrics import pronounce
+from svstk.text.lyrics_file import typed_or_read
 from svstk.text.phonemes import LANGUAGES, Syllable, language_of
 from svstk.text.underlay import lay_lyrics
 from svstk.text.words import SungWord
@@ -22,7 +22,7 @@ _SHORTEST_HEARD_SEC = 0.04
 @dataclass(frozen=True)
 class ScoreRequest:
     path: Path | None = None
-    lyrics: str | None = None  # the words, or the name of a .txt file
+    lyrics: str | None = None  # the words, or the name of their file
     notes: str | None = None
     durations: str | None = None
     tempo: float | None = None
@@ -45,10 +45,6 @@ class ScoreRequest:
         if self.lyrics is None:
             return score
         return lay_lyrics(score, typed_or_read(self.lyrics, self.encoding), self.language)
-
-
-def typed_or_read(lyrics: str, encoding: str | None) -> str:
-    return read_text(Path(lyrics), encoding, limit_mb=1) if lyrics.lower().endswith(".txt") else lyrics
 
 
 @dataclass(frozen=True)

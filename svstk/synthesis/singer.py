@@ -8,18 +8,20 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from svstk.arguments import checks_types
 from svstk.audio.io import SAMPLE_RATE, write_audio
 from svstk.audio.pitch import LabelledNote
 from svstk.errors import SvstkError, suggest
 from svstk.score.styles import read_techniques, style_names
 from svstk.storage import write_bytes
-from svstk.synthesis.direction import Direction, Model
+from svstk.synthesis.direction import Direction, Model, prompt_remarks
 from svstk.synthesis.frame_models import FRAME_SYSTEMS
 from svstk.synthesis.model_folder import find_model, read_basics
-from svstk.synthesis.reading import ScoreRequest, VocalLine, typed_or_read
+from svstk.synthesis.reading import ScoreRequest, VocalLine
 from svstk.synthesis.timing import time_phonemes
 from svstk.synthesis.token_vocalist import TokenModel
 from svstk.systems.comelsinger.config import Precision
+from svstk.text.lyrics_file import typed_or_read, without_headings
 
 PathName = str | PathLike[str]
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
@@ -36,10 +38,12 @@ class Song:
     remarks: tuple[str, ...]  # choices that were made for you on the way
     _notes: tuple[LabelledNote, ...] = field(repr=False)
 
+    @checks_types
     def save(self, path: PathName) -> None:
         """The suffix chooses WAV, FLAC, MP3 or OGG."""
         write_audio(Path(path), self.samples, self.sample_rate)
 
+    @checks_types
     def plot(self, path: PathName) -> None:
         """Draws the spectrogram, the notes and the sung pitch."""
         plot_notes(Path(path), self.samples, self._notes)
@@ -65,6 +69,7 @@ def check_precision(precision: str) -> None:
 class Singer:
     """A model folder, or the bundled base, ready to sing. The networks load on first use."""
 
+    @checks_types
     def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
         check_precision(precision)
         folder = find_model(model if model is None or isinstance(model, str) else Path(model))
@@ -76,6 +81,7 @@ class Singer:
         else:
             self._model = TokenModel(folder, precision)
 
+    @checks_types
     def sing(
         self,
         score: PathName | None = None,
@@ -91,42 +97,45 @@ class Singer:
         notes: str | None = None,
         durations: str | None = None,
         tempo: float | None = None,
-        part: str | None = None,
+        part: str | int | None = None,
         verse: int = 1,
         encoding: str | None = None,
         language: str | None = None,
     ) -> Song:
         """The arguments are those of `svstk sing`. Bad input raises `SvstkError`."""
-        if transpose != "auto" and not isinstance(transpose, int):
-            raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
         path, info = None if score is None else Path(score), self._model.info
+        part = None if part is None else str(part)
+        tempo = None if tempo is None else float(tempo)
         request = ScoreRequest(path, lyrics, notes, durations, tempo, part, verse, encoding, language)
         line = VocalLine.of(request.read(), language)
         line.check_languages(info.languages)
         marks = read_techniques([technique] if isinstance(technique, str) else technique, len(line.score.notes))
-        vocalist = self._model.direct(
-            Direction(
-                None if prompt is None else Path(prompt),
-                prompt_lyrics and typed_or_read(prompt_lyrics, encoding),
-                style,
-                None if style_prompt is None else Path(style_prompt),
-                style_names(int(np.bitwise_or.reduce(marks))),
-            )
+        direction = Direction(
+            None if prompt is None else Path(prompt),
+            prompt_lyrics and without_headings(typed_or_read(prompt_lyrics, encoding))[0],
+            style,
+            None if style_prompt is None else Path(style_prompt),
+            style_names(int(np.bitwise_or.reduce(marks))),
         )
+        vocalist = self._model.direct(direction)
         reach = info.lowest_midi, info.highest_midi
         if transpose == "auto":
             written = time_phonemes(line.score.notes, line.syllables, holds_pitch=True).phrase(line.score.notes, marks)
             semitones = line.shift_towards(vocalist.middle_midi(written), *reach)
         else:
-            semitones = transpose
+            semitones = int(transpose)
         line.check_range(semitones, *reach)
         sung = line.score.transposed(semitones).notes
         performance = time_phonemes(sung, line.syllables, holds_pitch=True)
-        samples = vocalist.perform(performance, performance.phrase(sung, marks), line.words, seed)
+        samples = vocalist.perform(performance, performance.phrase(sung, marks), line.words, int(seed))
         labels = ["".join(name[3:] for syllable in own for name in syllable.phonemes) for own in line.syllables]
         drawn = tuple((n.onset_sec, n.end_sec, n.pitch_midi, label) for n, label in zip(sung, labels, strict=True))
         return Song(
-            _at_listening_level(samples), SAMPLE_RATE, semitones, (*line.score.remarks, *vocalist.remarks), drawn
+            _at_listening_level(samples),
+            SAMPLE_RATE,
+            semitones,
+            (*line.score.remarks, *prompt_remarks(direction), *vocalist.remarks),
+            drawn,
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.features.phrase import Phrase
 from svstk.score.notes import HOLD, Note
-from svstk.text.phonemes import BREATH, SILENCE, SOUNDS, Syllable, is_voiced
+from svstk.text.phonemes import BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, Syllable, is_voiced
 from svstk.tokenizers.interfaces import FRAME_RATE
 
 # Seconds at an easy pace, closure included.
@@ -31,6 +31,7 @@ _SHORTEST_REST_SEC = 0.06
 _BREATH_SEC, _SHORTEST_BREATH_SEC, _AROUND_BREATH_SEC = 0.32, 0.18, 0.05
 _TAIL_SEC = 0.2
 _STYLE_LEAD_SEC = 0.1
+_LABEL_ROUNDING_SEC = 0.001
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,43 @@ def time_phonemes(
         _make_room(before, sung)
     _fit_coda(line[-1])
     return _spans(line, holds_pitch)
+
+
+def retimed_as_score(labels: Performance) -> Performance:
+    """Times a recording's syllables as `time_phonemes` would a score's. Only its notes' times are used."""
+    phoneme_starts = [0.0, *(span.end_sec for span in labels.phonemes)]
+    note_starts = [0.0, *(span.end_sec for span in labels.notes)]
+    sung = [index for index, note in enumerate(labels.notes) if note.pitch_midi]
+    sounds: dict[int, list[tuple[str, float]]] = {index: [] for index in sung}  # by note: each name and start
+    for start_sec, span in zip(phoneme_starts, labels.phonemes, strict=False):
+        if span.phoneme not in PAUSES:
+            note = next((i for i in sung if labels.notes[i].end_sec > start_sec + _LABEL_ROUNDING_SEC), sung[-1])
+            sounds[note].append((span.phoneme, start_sec))
+
+    notes: list[Note] = []
+    syllables: list[list[Syllable]] = []
+    consonants: list[str] = []
+    for index in sung:
+        span, onset_sec = labels.notes[index], note_starts[index]
+        started: list[Syllable] = []
+        for phoneme, start_sec in sounds[index]:
+            if phoneme not in VOWELS:
+                consonants.append(phoneme)
+                continue
+            if not started:  # a score's note starts with its vowel
+                onset_sec = max(start_sec, onset_sec)
+            started.append(Syllable(tuple(consonants), phoneme))
+            consonants = []
+        if not started and not notes:
+            continue
+        if notes and labels.notes[index - 1].pitch_midi:
+            notes[-1] = replace(notes[-1], duration_sec=onset_sec - notes[-1].onset_sec)
+        notes.append(Note(onset_sec, span.end_sec - onset_sec, span.pitch_midi, span.lyric))
+        syllables.append(started)
+        last = next(own for own in reversed(syllables) if own)
+        last[-1] = replace(last[-1], coda=(*last[-1].coda, *consonants))
+        consonants = []
+    return time_phonemes(notes, syllables, holds_pitch=True) if notes else labels
 
 
 def _group(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> list[_Sung]:

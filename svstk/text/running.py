@@ -7,6 +7,7 @@ from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, MAX_NOTES, Note, Score, with_lyric
 from svstk.text.japanese import KANA
 from svstk.text.lyrics import is_punctuation, pronounce
+from svstk.text.lyrics_file import without_headings
 from svstk.text.mandarin import HAN
 from svstk.text.phonemes import LANGUAGES, Syllable
 from svstk.text.underlay import lyric_entries
@@ -25,6 +26,7 @@ def read_lyrics(text: str, source: str, language: str | None = None) -> tuple[li
     """One Lyric per syllable, and remarks on how the words were read."""
     if language is not None and language not in LANGUAGES:
         raise SvstkError(f"--language {language}: unknown. Choose from: {', '.join(LANGUAGES)}.")
+    text, remarks = without_headings(text)
     entries = lyric_entries(_LINE_END.sub("|", text.strip()), language)
     if not any(character.isalnum() for character in text) or len(entries) > MAX_NOTES:
         raise SvstkError(
@@ -44,4 +46,4 @@ def read_lyrics(text: str, source: str, language: str | None = None) -> tuple[li
         if entry != "+":
             ends_line = is_punctuation(entry[-1]) and entry[-1] not in "'’-]"
         lyrics += [Lyric(syllable, word * (index == 0)) for index, syllable in enumerate(own)]
-    return lyrics, spoken.remarks
+    return lyrics, remarks + spoken.remarks

@@ -9,6 +9,7 @@ from svstk.score.notes import HOLD, Score, with_lyric
 from svstk.text import english, latin
 from svstk.text.japanese import KANA
 from svstk.text.lyrics import is_punctuation
+from svstk.text.lyrics_file import without_headings
 from svstk.text.mandarin import HAN
 
 _ENTRY = re.compile(
@@ -20,6 +21,7 @@ _HOLDS, _LIGHT_MORAS = ("-", "_", "—", "+"), ("ー", "っ", "ッ")
 
 def lay_lyrics(score: Score, text: str, language: str | None = None) -> Score:
     """One syllable per note, `-` to hold one. If the count fits the old syllables instead, their holds stay."""
+    text, remarks = without_headings(text)
     entries = lyric_entries(text, language)
     # ー and っ take a note of their own in some songs and none in others.
     merged: list[str] = []
@@ -35,7 +37,7 @@ def lay_lyrics(score: Score, text: str, language: str | None = None) -> Score:
             notes = [replace(note, spelling="", word_continues=False, takes_syllable=False) for note in score.notes]
             for index, lyric in zip(places, lyrics, strict=True):
                 notes[index] = with_lyric(notes[index], lyric)
-            return replace(score, notes=tuple(notes))
+            return replace(score, notes=tuple(notes), remarks=(*score.remarks, *remarks))
     remedy = (
         'Write "-" for each note that holds a syllable.'
         if len(entries) < len(everywhere)

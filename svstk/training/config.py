@@ -1,7 +1,9 @@
 """Settings of the training loop."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from svstk.config import require, require_positive, require_share
 
@@ -35,6 +37,18 @@ class TrainConfig:
         require(0 <= self.adam_beta2 < 1, "adam_beta2 must be from 0 to below 1")
         for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm"):
             require(getattr(self, name) >= 0, f"{name} must not be negative")
+
+
+def describe_kept(summary: Mapping[str, Any]) -> str:
+    """What to say of a phase whose training did not help; empty if it did."""
+    if summary["kept_step"] == 0:
+        return "no checkpoint beat the starting weights on the dev set, so those are kept"
+    if summary["loss"] > summary.get("start_loss", math.inf):
+        return (
+            f"the kept checkpoint is worse than the start on the dev set, with a loss of {summary['loss']:.3f} "
+            f"against {summary['start_loss']:.3f}"
+        )
+    return ""
 
 
 Strategy = Literal["lora", "llrd", "pitch", "prefix", "pgs", "full"]

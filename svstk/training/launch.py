@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import torch
 
+from svstk.cores import usable_cores
 from svstk.devices import uses_gpu
 from svstk.errors import SvstkError
 from svstk.progress import say
@@ -27,7 +28,7 @@ def launch(count: int, arguments: Sequence[str]) -> int:
     from torch.distributed.elastic.multiprocessing.errors import ChildFailedError
     from torch.distributed.run import main
 
-    os.environ.setdefault("OMP_NUM_THREADS", str(max((os.cpu_count() or 1) // count, 1)))
+    os.environ.setdefault("OMP_NUM_THREADS", str(max(usable_cores() // count, 1)))
     logging.disable(logging.ERROR)  # a worker explains its own failure, and torchrun's traceback would bury that line
     try:
         main(["--nproc-per-node", str(count), "--standalone", "--local-addr", "127.0.0.1", "-m", "svstk", *arguments])

@@ -23,9 +23,10 @@ from svstk.errors import SvstkError
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.recomputing import Recomputing
 from svstk.progress import progress, say
+from svstk.storage import open_tensors
 from svstk.training.batching import BucketedBatches
 from svstk.training.checkpoints import load_checkpoint, save_checkpoint
-from svstk.training.config import TrainConfig
+from svstk.training.config import TrainConfig, describe_kept
 from svstk.training.optimizers import WeightPlan, learning_rate_at, make_optimizers
 
 LAST, BEST = "last.safetensors", "best.safetensors"
@@ -39,6 +40,7 @@ class Examples:
     singers: list[str]
     num_frames: np.ndarray
     collate: Callable[[list[int], np.random.Generator], Batch]
+    variants: tuple[Batch, ...] = ({},)  # validation takes each batch once with each of these laid over it
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,11 @@ def _validate(
 ) -> dict[str, float]:
     """The same items, prompts and masks every time, so that the figures can be compared."""
     plan = BucketedBatches(held_out.num_frames, config.batch_size, _VALIDATION_SEED)
-    batches = (
+    drawn = (
         _own_share(accelerator, held_out.collate(plan[number], np.random.default_rng([_VALIDATION_SEED, number])))
         for number in range(config.validation_batches)
     )
+    batches = (batch | variant for batch in drawn for variant in held_out.variants)
     with torch.no_grad(), accelerator.autocast():
         own = objective.eval().assess(batches)
     means = accelerator.reduce(torch.tensor(list(own.values()), device=accelerator.device), "mean")
@@ -114,22 +117,25 @@ class _Trainer:
         for module in objective.to(self.accelerator.device).modules():
             if isinstance(module, Recomputing):
                 module.recomputes = self.config.gradient_checkpointing
-        self.wrapped, *self.optimizers = self.accelerator.prepare(
-            objective, *make_optimizers(objective, self.config, run.plan)
-        )
+        # Accelerate's optimizers would each update the one fp16 scaler, and the second then unscale twice.
+        self.optimizers = make_optimizers(objective, self.config, run.plan)
+        self.wrapped = self.accelerator.prepare(objective)
         lengths = np.minimum(examples.num_frames, self.config.max_frames)
         self.batches = BucketedBatches(
             lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
         )
-        self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None}
-        if (run.folder / LAST).exists():
-            self._resume()
-        self.writer = None
-        if self.accelerator.is_main_process:
-            self.writer = SummaryWriter(str(run.folder / "tensorboard"), purge_step=self.state["step"] + 1)
+        self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None, "start_loss": None}
+        self.writer: SummaryWriter | None = None
 
     def train(self) -> dict[str, Any]:
+        if (self.run.folder / LAST).exists():
+            self._resume()
+        if self.accelerator.is_main_process:
+            first_new_step = self.state["step"] + 1 if self.state["step"] else 0
+            self.writer = SummaryWriter(str(self.run.folder / "tensorboard"), purge_step=first_new_step)
         started = time.monotonic() - self.state["seconds"]
+        if self.state["step"] == 0:
+            self._validate_and_save(0)
         with progress(self.run.name, self.config.steps, self.state["step"]) as advance:
             for step in range(self.state["step"] + 1, self.config.steps + 1):
                 with self.run.plan.at(step):
@@ -141,12 +147,16 @@ class _Trainer:
                     self.state |= {"step": step, "seconds": round(time.monotonic() - started, 1)}
                     self._validate_and_save(step)
         kept = load_checkpoint(self.run.folder / (BEST if self.config.keep == "best" else LAST), self.objective)
-        return {
+        summary = {
             "steps": self.config.steps,
             "kept_step": kept["step"],
             "seconds": self.state["seconds"],
+            "start_loss": self.state["start_loss"],
             **kept["valid"],
         }
+        if finding := describe_kept(summary):
+            say(f"note: {self.run.name}: {finding}")
+        return summary
 
     def close(self) -> None:
         if self.writer is not None:
@@ -155,11 +165,29 @@ class _Trainer:
         self.objective.eval()
 
     def _resume(self) -> None:
+        if "start_loss" not in open_tensors(self.run.folder / LAST, "checkpoint")[1]:
+            self._validate_earlier_release()
         saved = load_checkpoint(self.run.folder / LAST, self.objective, self.optimizers)
-        self.state = {name: saved[name] for name in self.state}
+        names = self.state if "start_loss" in saved else ("step", "seconds")
+        self.state |= {name: saved[name] for name in names}
         if self.accelerator.scaler is not None and saved["scaler"]:
             self.accelerator.scaler.load_state_dict(saved["scaler"])
+        if "start_loss" not in saved:
+            self._keep_if_best(self._validate(), is_last=True)
         say(f"{self.run.name}: resuming after step {self.state['step']}")
+
+    def _validate_earlier_release(self) -> None:
+        """The first release validated on other batches and skipped step 0, so its best loss is measured again."""
+        best = self.run.folder / BEST
+        if best.exists():
+            start = {name: tensor.clone() for name, tensor in self.objective.state_dict().items()}
+            self.state["step"] = load_checkpoint(best, self.objective)["step"]
+            self._keep_if_best(self._validate(), is_last=False)
+            self.objective.load_state_dict(start)
+        self.state["step"] = 0
+        figures = self._validate()
+        self.state["start_loss"] = figures["loss"]
+        self._keep_if_best(figures, is_last=False)
 
     def _step(self, step: int) -> dict[str, float]:
         self.wrapped.train()
@@ -177,9 +205,13 @@ class _Trainer:
             means = self.accelerator.reduce(torch.stack([value.detach().float() for value in outputs.values()]), "mean")
             for name, value in zip(outputs, means.tolist(), strict=True):
                 figures[name] += value / accumulation
-        norm = self.accelerator.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm or math.inf).item()
+        scaler = self.accelerator.scaler
+        if scaler is not None:
+            for optimizer in self.optimizers:
+                scaler.unscale_(optimizer)
+        norm = torch.nn.utils.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm or math.inf).item()
         # With fp16, an overflowing gradient is the scaler's cue to skip the step.
-        if not math.isfinite(figures["loss"]) or (self.accelerator.scaler is None and not math.isfinite(norm)):
+        if not math.isfinite(figures["loss"]) or (scaler is None and not math.isfinite(norm)):
             raise SvstkError(
                 f"{self.run.name}, step {step}: the loss or its gradient is not finite on "
                 f"{', '.join(self.examples.ids[index] for index in dict.fromkeys(used))}. The checkpoints in "
@@ -189,30 +221,43 @@ class _Trainer:
         for optimizer in self.optimizers:
             for group in optimizer.param_groups:
                 group["lr"] = learning_rate * group["rate"]
-            optimizer.step()
+            if math.isfinite(norm):  # clipping has spread an overflow to every optimizer's gradients
+                optimizer.step()
             optimizer.zero_grad()
+        if scaler is not None:
+            scaler.update()
         return {**figures, "learning_rate": learning_rate, "gradient_norm": norm}
 
-    def _validate_and_save(self, step: int) -> None:
+    def _validate(self) -> dict[str, float]:
         self.wrapped.eval()
-        figures = _validate(self.accelerator, self.objective, self.held_out, self.config)
+        return _validate(self.accelerator, self.objective, self.held_out, self.config)
+
+    def _validate_and_save(self, step: int) -> None:
+        figures = self._validate()
         if not math.isfinite(figures["loss"]):
-            raise SvstkError(
-                f"{self.run.name}, step {step}: the validation loss is not finite. Lower the learning rate."
-            )
+            remedy = "Lower the learning rate." if step else "Check the dev set and the starting weights."
+            raise SvstkError(f"{self.run.name}, step {step}: the validation loss is not finite. {remedy}")
+        if step == 0:
+            self.state["start_loss"] = figures["loss"]
+        say(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in figures.items()))
+        self._keep_if_best(figures, is_last=step > 0)
+        self._log("valid", figures, step)
+        if self.writer is not None and self.run.preview and step > 0:
+            for name, samples in self.run.preview().items():
+                self.writer.add_audio(name, np.clip(samples, -1, 1), step, SAMPLE_RATE)
+
+    def _keep_if_best(self, figures: dict[str, float], *, is_last: bool) -> None:
+        """Saves the weights as BEST if they are; with `is_last`, as the checkpoint to resume from too."""
         is_best = self.state["best_loss"] is None or figures["loss"] < self.state["best_loss"]
         if is_best:
             self.state["best_loss"] = figures["loss"]
-        say(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in figures.items()))
-        if self.writer is not None:
+        if self.accelerator.is_main_process:
             scaler = self.accelerator.scaler.state_dict() if self.accelerator.scaler else None
             content = {**self.state, "valid": figures, "scaler": scaler, "config": as_dict(self.config)}
             if is_best:  # before LAST, which records that it was written
                 save_checkpoint(self.run.folder / BEST, self.objective, (), content)
-            save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
-            self._log("valid", figures, step)
-            for name, samples in (self.run.preview() if self.run.preview else {}).items():
-                self.writer.add_audio(name, np.clip(samples, -1, 1), step, SAMPLE_RATE)
+            if is_last:
+                save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
         self.accelerator.wait_for_everyone()
 
     def _log(self, group: str, figures: dict[str, float], step: int) -> None:

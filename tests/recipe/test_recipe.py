@@ -13,8 +13,8 @@ from svstk.errors import SvstkError
 from svstk.recipe.data_stages import run_prepare, run_tokenize
 from svstk.recipe.decode_stage import run_decode
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.steps import run_step
 from svstk.recipe.train_stages import run_training
+from svstk.steps import run_step
 from svstk.synthesis.model_folder import NETWORKS
 from svstk.synthesis.singer import Singer
 from tests.builders import ROOT, TINY, assert_refused, run, run_recipe, svstk

@@ -1,0 +1,53 @@
+"""Whether instruments play with the voice: they leave steady tones between its harmonics."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from svstk.audio.io import SAMPLE_RATE, resample
+from svstk.audio.pitch import STEP_SEC, track_pitch
+
+_RATE, _WINDOW, _HOP = 4000, 640, 200  # up to 2 kHz, in windows of 160 ms every 50 ms
+_LOWEST_HZ, _HIGHEST_HZ = 65.0, 1500.0  # above mains hum
+_HARMONIC_WIDTH_HZ = 14.0  # a window's main lobe
+_STEADY_FRAMES = 5  # longer than a small room's echo of the note before
+_PEAK_DB = 10.0  # over the spectrum around it
+_FOREIGN_DB = -26.0  # under the loud frames
+_ACCOMPANIED_SHARE = 0.18
+
+
+def is_accompanied(samples: np.ndarray) -> bool:
+    return foreign_share(samples) > _ACCOMPANIED_SHARE
+
+
+def accompaniment_remarks(samples: np.ndarray, source: str) -> list[str]:
+    if not is_accompanied(samples):
+        return []
+    return [f"{source} seems to have an accompaniment, which spoils the result. Give the voice alone if you can"]
+
+
+def foreign_share(samples: np.ndarray) -> float:
+    """The share of the sounding frames of [S] samples with a steady tone that is no harmonic of the pitch."""
+    low = resample(samples, SAMPLE_RATE, _RATE)
+    if len(low) < _WINDOW + _STEADY_FRAMES * _HOP:
+        return 0.0
+    windows = sliding_window_view(low, _WINDOW)[::_HOP] * np.hanning(_WINDOW).astype(np.float32)
+    power = np.abs(np.fft.rfft(windows)) ** 2  # [T, bins]
+    bins_hz = np.fft.rfftfreq(_WINDOW, 1 / _RATE)
+    around = np.percentile(sliding_window_view(np.pad(power, ((0, 0), (6, 6)), "edge"), 13, axis=1), 30, axis=2)
+    is_tone = (power > around * 10 ** (_PEAK_DB / 10)) & (bins_hz > _LOWEST_HZ) & (bins_hz < _HIGHEST_HZ)
+    foreign = power * (is_tone & ~_is_harmonic(track_pitch(samples), bins_hz, len(power)))
+    steady = sliding_window_view(foreign, _STEADY_FRAMES, axis=0).min(axis=2).sum(axis=1)
+    levels = sliding_window_view(power.sum(axis=1), _STEADY_FRAMES).min(axis=1)
+    threshold = np.percentile(levels, 90) * 10 ** (_FOREIGN_DB / 10)
+    return np.count_nonzero(steady > threshold) / max(np.count_nonzero(levels > threshold), 1)
+
+
+def _is_harmonic(f0_hz: np.ndarray, bins_hz: np.ndarray, num_frames: int) -> np.ndarray:
+    """[T, bins]: whether a harmonic of the pitch passes through the bin during the window."""
+    width, step = (round(length / _RATE / STEP_SEC) for length in (_WINDOW, _HOP))
+    pitches = sliding_window_view(np.pad(f0_hz, (0, width)), width)[::step][:num_frames]
+    is_harmonic = np.zeros((num_frames, len(bins_hz)), dtype=bool)
+    for pitch_hz in pitches.T[2:-2, :, None]:
+        nearest = np.maximum(np.round(bins_hz / np.maximum(pitch_hz, 1.0)), 1) * pitch_hz
+        is_harmonic |= np.abs(bins_hz - nearest) < _HARMONIC_WIDTH_HZ
+    return is_harmonic

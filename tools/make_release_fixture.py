@@ -1,0 +1,113 @@
+"""Stores a tiny example of everything that a release writes, for tests/releases to open with later code.
+
+    git clone . /tmp/release && git -C /tmp/release checkout COMMIT
+    python tools/make_release_fixture.py /tmp/release tests/fixtures/releases/COMMIT.tar.xz
+
+Every file is written by the code in that checkout. All recordings are generated.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+SYSTEMS = ("spsinger", "tcsinger", "tcsinger2", "yingmusic")
+STAGES = ("prepare", "tokenize", "train-svt", "train-t2s", "train-s2a", "decode", "eval")
+MODIFIED_AT = 1_750_000_000  # whole seconds, which an archive keeps exactly
+
+CORPORA = """
+from pathlib import Path
+from svstk import Singer
+from tests.builders import recorded, write_opencpop
+
+write_opencpop(Path("corpus"), [recorded("", f"200{song}", 0) for song in range(4)] + [recorded("", "2000", 1)])
+for number, words in enumerate(["春天", "朋友", "月亮"]):
+    Singer().sing(notes="60 62", durations="0.3", lyrics=words).save(f"songs/{number}.flac")
+    Path(f"songs/{number}.txt").write_text(words, "utf-8")
+"""
+KILLED_AFTER_A_CHECKPOINT = """
+import os, sys
+from pathlib import Path
+from svstk.cli.main import main
+
+rename = Path.replace
+Path.replace = lambda path, target: (rename(path, target), target.name == "last.safetensors" and os._exit(0))
+sys.argv[1:] = ["train-t2s", "--workdir", "interrupted"]
+main()
+"""
+SMALLER = """
+include: tiny.yaml
+tokenizer: {num_codebooks: 2}
+eval: {metrics: [mcd, secs, notes], examples: 0}
+yingmusic: {speech: {steps: 0}}
+"""
+
+
+def python(checkout: Path, *arguments: str) -> None:
+    subprocess.run([sys.executable, *arguments], env=os.environ | {"PYTHONPATH": str(checkout)}, check=True)
+
+
+def make_paths_relative(workdir: Path) -> None:
+    """So that the folder finds its corpus and config wherever the archive is unpacked."""
+    path = workdir / "choices.json"
+    path.write_text(path.read_text("utf-8").replace(f"{Path.cwd()}/", ""), "utf-8")
+
+
+def write_ratings(test: Path) -> None:
+    key = json.loads((test / "key.json").read_text("utf-8"))
+    ratings = {clip: {"quality": 4, "naturalness": 3, "similarity": 2} for clip in key["clips"]}
+    document = {"format": "svstk-ratings", "format_version": 1, "test": key["test"], "listener": "a"}
+    (test / "ratings/a.json").write_text(json.dumps(document | {"ratings": ratings}), "utf-8")
+
+
+def write_everything(checkout: Path) -> None:
+    def svstk(*arguments: str) -> None:
+        python(checkout, "-m", "svstk", *arguments)
+
+    python(checkout, "-c", CORPORA)
+    for path in Path("corpus").rglob("*.wav"):
+        os.utime(path, (MODIFIED_AT, MODIFIED_AT))
+    shutil.copyfile(checkout / "tests/tiny.yaml", "tiny.yaml")
+    Path("config.yaml").write_text(SMALLER, "utf-8")
+    svstk("check", "--workdir", "finished", "--opencpop", "corpus", "--base", "none", "--config", "config.yaml")
+    make_paths_relative(Path("finished"))
+    for stage in STAGES:
+        if stage == "train-t2s":
+            shutil.copytree("finished", "interrupted")
+            python(checkout, "-c", KILLED_AFTER_A_CHECKPOINT)
+        svstk(stage, "--workdir", "finished", "--nj", "1")
+    for system in SYSTEMS:
+        svstk("train", system, "--workdir", "finished", "--nj", "1")
+    svstk("align", "songs", "-o", "aligned", "--least-agreement", "0")
+    svstk("listening-test", "listening", "--workdir", "finished")
+    write_ratings(Path("listening"))
+
+    # Users delete these to save space, and the logs name the machine.
+    for folder in list(Path().rglob("tensorboard")):
+        shutil.rmtree(folder)
+    for system in SYSTEMS:
+        for name in ("last.safetensors", "best.safetensors"):
+            for path in Path("finished/exp", system).rglob(name):
+                path.unlink()
+
+
+def anonymous(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    return member.replace(uid=0, gid=0, uname="", gname="", mtime=MODIFIED_AT, deep=False)
+
+
+def main(checkout: Path, archive: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        write_everything(checkout)
+        with tarfile.open(archive, "w:xz", preset=9) as file:
+            for path in sorted(Path().iterdir()):
+                file.add(path, filter=anonymous)
+    print(f"{archive}: {archive.stat().st_size / 1e6:.1f} MB")
+
+
+if __name__ == "__main__":
+    main(*(Path(argument).resolve() for argument in sys.argv[1:]))
