@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from svstk.errors import TERMINAL_CONTROLS, printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_DRAWN_ROWS = 2000  # rich takes a second to lay out this many
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -42,13 +43,17 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
     from rich.table import Table
     from rich.text import Text
 
+    cells = [[printable(re.sub(r"[\t\n]", " ", str(cell))) for cell in row] for row in rows]
+    if len(cells) > _MOST_DRAWN_ROWS:
+        print_lines(title, *("\t".join(row) for row in (columns, *cells)))
+        return
     table = Table(
         title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title)
     )
     for column in columns:
         table.add_column(Text(printable(column)), overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(re.sub(r"[\t\n]", " ", str(cell)))) for cell in row))
+    for row in cells:
+        table.add_row(*map(Text, row))
     console = Console()
     (console if console.is_terminal else Console(width=200)).print(table)
 

@@ -1,6 +1,30 @@
+import importlib
+import os
+
 import pytest
 
 from tests.builders import ROOT, TINY, run, token_set, write_corpora
+
+
+@pytest.fixture(scope="session", autouse=True)
+def connection_log(tmp_path_factory):
+    """Keeps this process and its children off the network. Proxies go too, as one on loopback would be a way out."""
+    log = tmp_path_factory.mktemp("network") / "connections.txt"
+    log.touch()
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        del os.environ[name]
+    os.environ["SVSTK_TEST_CONNECTIONS"] = str(log)
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests/offline"), os.getenv("PYTHONPATH")]))
+    importlib.import_module("tests.offline.sitecustomize")
+    return log
+
+
+@pytest.fixture(autouse=True)
+def no_connection_beyond_loopback(connection_log):
+    yield
+    hosts = connection_log.read_text("utf-8").split()
+    connection_log.write_text("", "utf-8")
+    assert not hosts, f"the test tried to reach {hosts}"
 
 
 @pytest.fixture

@@ -1,9 +1,10 @@
-"""Stores a tiny example of everything that a release writes, for tests/releases to open with later code.
+"""Stores a tiny example of everything that a release writes, for tests/test_releases.py to open with later code.
 
     git clone . /tmp/release && git -C /tmp/release checkout COMMIT
     python tools/make_release_fixture.py /tmp/release tests/fixtures/releases/COMMIT.tar.xz
 
-Every file is written by the code in that checkout. All recordings are generated.
+Every file is written by the code in that checkout. All recordings are generated. COMMIT.json, beside the archive, lists
+its commands, flags and config keys.
 """
 
 import json
@@ -38,6 +39,20 @@ rename = Path.replace
 Path.replace = lambda path, target: (rename(path, target), target.name == "last.safetensors" and os._exit(0))
 sys.argv[1:] = ["train-t2s", "--workdir", "interrupted"]
 main()
+"""
+INTERFACE = """
+import json, sys
+from pathlib import Path
+from typer.main import get_command
+from svstk.cli.main import app
+from svstk.recipe.config import load_recipe_config
+from dataclasses import asdict
+
+commands = get_command(app).commands
+flags = {name: " ".join(f for p in commands[name].params for f in p.opts if f[0] == "-") for name in commands}
+configs = sorted(path.stem for path in Path(sys.argv[1], "conf").glob("*.yaml"))
+interface = {"flags": flags, "configs": configs, "config": asdict(load_recipe_config("small"))}
+Path(sys.argv[2]).write_text(json.dumps(interface) + "\\n", "utf-8")
 """
 SMALLER = """
 include: tiny.yaml
@@ -89,9 +104,9 @@ def write_everything(checkout: Path) -> None:
     # Users delete these to save space, and the logs name the machine.
     for folder in list(Path().rglob("tensorboard")):
         shutil.rmtree(folder)
-    for system in SYSTEMS:
-        for name in ("last.safetensors", "best.safetensors"):
-            for path in Path("finished/exp", system).rglob(name):
+    for name in ("last.safetensors", "best.safetensors"):
+        for path in Path("finished/exp").rglob(name):
+            if "svt" not in path.parts:
                 path.unlink()
 
 
@@ -103,6 +118,7 @@ def main(checkout: Path, archive: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         write_everything(checkout)
+        python(checkout, "-c", INTERFACE, str(checkout), str(archive).replace(".tar.xz", ".json"))
         with tarfile.open(archive, "w:xz", preset=9) as file:
             for path in sorted(Path().iterdir()):
                 file.add(path, filter=anonymous)

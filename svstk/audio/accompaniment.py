@@ -39,7 +39,7 @@ def foreign_share(samples: np.ndarray) -> float:
     steady = sliding_window_view(foreign, _STEADY_FRAMES, axis=0).min(axis=2).sum(axis=1)
     levels = sliding_window_view(power.sum(axis=1), _STEADY_FRAMES).min(axis=1)
     threshold = np.percentile(levels, 90) * 10 ** (_FOREIGN_DB / 10)
-    return np.count_nonzero(steady > threshold) / max(np.count_nonzero(levels > threshold), 1)
+    return int((steady > threshold).sum()) / max(int((levels > threshold).sum()), 1)
 
 
 def _is_harmonic(f0_hz: np.ndarray, bins_hz: np.ndarray, num_frames: int) -> np.ndarray:

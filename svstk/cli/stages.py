@@ -33,9 +33,9 @@ def download(
 @stage_command
 def check(options: StageOptions) -> None:
     """Stage 0: check corpora, config and devices before any long work."""
-    from svstk.recipe.check_stage import run_check
-
     with options.stage() as experiment:
+        from svstk.recipe.check_stage import run_check
+
         print_table("Ready to run", ("subject", "finding"), run_check(experiment, options.ngpu or 0))
 
 

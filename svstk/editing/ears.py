@@ -33,8 +33,9 @@ class Ears:
 
     def listen(self, recording: Recording) -> Heard:
         """Notes are named in the singer's own tuning."""
-        whole = slice(0, len(recording))
-        return Heard(self._pitches(recording.moved(-recording.tuning())), hear(self.listener, recording.clip(whole)))
+        steady = recording.steadied()
+        whole = steady.clip(slice(0, len(recording)))
+        return Heard(self._pitches(steady.moved(-recording.tuning())), hear(self.listener, whole))
 
     @torch.no_grad()
     def _pitches(self, recording: Recording) -> np.ndarray:

@@ -17,6 +17,7 @@ from svstk.audio.pitch import (
     without_hiss,
     without_subharmonics,
 )
+from svstk.audio.vibrato import without_vibrato
 from svstk.audio.world import HOP, WorldFrames, analyze
 from svstk.errors import SvstkError
 from svstk.progress import track
@@ -60,10 +61,14 @@ class Recording:
 
     def tuning(self) -> float:
         """How far the held notes lie above A = 440 Hz, in semitones; 0 where they do not agree."""
-        pitch = hz_to_midi(self.frames.f0_hz)
+        pitch = hz_to_midi(without_vibrato(self.frames.f0_hz))
         held = pitch[4:][(pitch[4:] > 0) & (np.abs(pitch[4:] - pitch[:-4]) < 0.2)]
         agreement = np.exp(2j * np.pi * held).sum() / (len(held) + 0.1 * _TUNING_SEC / STEP_SEC)
         return float(np.angle(agreement) / (2 * np.pi)) if abs(agreement) > _SURE_TUNING else 0.0
+
+    def steadied(self) -> "Recording":
+        """The analysis without vibrato, whose crests would be heard as notes. The samples stay."""
+        return replace(self, frames=replace(self.frames, f0_hz=without_vibrato(self.frames.f0_hz)))
 
     def moved(self, semitones: float) -> "Recording":
         """The analysis at another pitch. The samples stay."""

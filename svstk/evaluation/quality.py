@@ -26,12 +26,14 @@ def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
     """torch.hub runs the repository's code, so this is called only when the user asks for `singmos`."""
     import torch
 
-    if find_spec("s3prl") is None:
+    if find_spec("s3prl") is None and not Path(repository).is_dir():
         raise missing_extra("singmos", "singmos")
     _restore_old_torchaudio_names()
     source = "local" if Path(repository).is_dir() else "github"
     try:
         model = torch.hub.load(repository, entry, source=source, trust_repo=True).eval()
+    except ModuleNotFoundError:
+        raise missing_extra("singmos", "singmos") from None
     except Exception as error:  # the repository's code and three downloaders each raise their own
         raise SvstkError(
             f'singmos: "{repository}" cannot be loaded ({str(error).strip()[:200]}). '

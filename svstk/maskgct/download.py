@@ -1,6 +1,7 @@
 """Fetching MaskGCT's weights from the hub, and its phone vocabulary and statistics from Amphion."""
 
 import hashlib
+import os
 import re
 import shutil
 import urllib.request
@@ -32,7 +33,8 @@ def download_release(folder: Path) -> None:
             if isinstance(cached := huggingface_hub.try_to_load_from_cache(repository, file), str):
                 copy_file(Path(cached).resolve(), target)
             else:
-                _fetch_from_hub(huggingface_hub.hf_hub_url(repository, file), target)
+                url = huggingface_hub.hf_hub_url(repository, file, endpoint=os.environ.get("HF_ENDPOINT"))
+                _fetch_from_hub(url, target)
 
 
 def _announce(url: str, target: Path) -> None:

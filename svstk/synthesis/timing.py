@@ -111,7 +111,7 @@ def retimed_as_score(labels: Performance) -> Performance:
     syllables: list[list[Syllable]] = []
     consonants: list[str] = []
     for index in sung:
-        span, onset_sec = labels.notes[index], note_starts[index]
+        written, onset_sec = labels.notes[index], note_starts[index]
         started: list[Syllable] = []
         for phoneme, start_sec in sounds[index]:
             if phoneme not in VOWELS:
@@ -125,7 +125,7 @@ def retimed_as_score(labels: Performance) -> Performance:
             continue
         if notes and labels.notes[index - 1].pitch_midi:
             notes[-1] = replace(notes[-1], duration_sec=onset_sec - notes[-1].onset_sec)
-        notes.append(Note(onset_sec, span.end_sec - onset_sec, span.pitch_midi, span.lyric))
+        notes.append(Note(onset_sec, written.end_sec - onset_sec, written.pitch_midi, written.lyric))
         syllables.append(started)
         last = next(own for own in reversed(syllables) if own)
         last[-1] = replace(last[-1], coda=(*last[-1].coda, *consonants))

@@ -126,8 +126,10 @@ def test_secs_through_a_wavlm_folder(score, tmp_path):
 
 
 def test_singmos_is_called_as_its_hub_entry_documents(score, tmp_path):
+    as_s3prl = "import torchaudio\ntorchaudio.set_audio_backend('sox_io')\n"
+    as_s3prl += "from torchaudio.sox_effects import apply_effects_tensor\n"
     stand_in = "class M(torch.nn.Module):\n def forward(self, wave, length): return length / 16000 + wave.shape[0]\n"
-    (tmp_path / "hubconf.py").write_text(f"import torch\n{stand_in}def singmos_v1(): return M()\n", "utf-8")
+    (tmp_path / "hubconf.py").write_text(f"import torch\n{as_s3prl}{stand_in}def singmos_v1(): return M()\n", "utf-8")
     assert score(tune(), tune(), "singmos", singmos=str(tmp_path)) == {"singmos": 1.5 + 1}
 
 

@@ -1,9 +1,11 @@
 import math
+import os
 import sys
 
 import numpy as np
 import pytest
 import torch
+from accelerate import Accelerator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from svstk.errors import SvstkError
@@ -11,7 +13,7 @@ from svstk.storage import read_tensors
 from svstk.training.batching import BucketedBatches
 from svstk.training.config import TrainConfig
 from svstk.training.optimizers import learning_rate_at
-from tests.builders import ROOT, run
+from tests.builders import ROOT, run, tiny_s2a
 from tests.training.runs import short_run
 
 
@@ -106,3 +108,38 @@ def test_two_processes_get_the_gradients_of_one_gathered_negatives_included(tmp_
     assert result.returncode == 0, result.stderr
     one, two = (first_moments(tmp_path / name / "last.safetensors") for name in ("one", "two"))
     torch.testing.assert_close(two, one, atol=1e-5, rtol=1e-3)
+
+
+def test_when_training_only_hurts_the_start_is_kept_or_the_harm_is_reported(tmp_path, capfd):
+    def mislead(_number, batch):
+        batch["codes"].zero_()
+
+    summary, network = short_run(tmp_path, "best", mislead, learning_rate=0.1, keep="best")
+    assert summary["kept_step"] == 0 and summary["loss"] == summary["start_loss"]
+    torch.testing.assert_close(network.state_dict(), tiny_s2a().state_dict())
+    short_run(tmp_path, "last", mislead, learning_rate=0.1, keep="last")
+    assert "worse than the start" in capfd.readouterr().err
+
+
+def test_a_loss_scaler_beside_muon_changes_no_update(tmp_path, monkeypatch):
+    """Scaling by a power of two is exact, so the run must equal one without a scaler."""
+    settings = {"optimizer": "muon", "clip_norm": 0.05, "steps": 3}
+    _, plain = short_run(tmp_path, "plain", **settings)
+    create = Accelerator.__init__
+
+    def with_scaler(accelerator, *arguments, **options):
+        create(accelerator, *arguments, **options)
+        accelerator.scaler = torch.amp.GradScaler("cpu", init_scale=1024.0, growth_interval=2)
+
+    monkeypatch.setattr(Accelerator, "__init__", with_scaler)
+    _, scaled = short_run(tmp_path, "scaled", **settings)
+    torch.testing.assert_close(scaled.state_dict(), plain.state_dict())
+    assert read_tensors(tmp_path / "scaled/last.safetensors", "checkpoint")[1]["scaler"]["scale"] == 2048
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system cannot give a job some of its cores")
+def test_threads_are_counted_from_the_cores_that_the_job_was_given():
+    pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
+    assert (
+        run(sys.executable, "-c", f"{pin}; from svstk.cores import usable_cores; print(usable_cores())").stdout == "1\n"
+    )

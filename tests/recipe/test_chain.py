@@ -1,0 +1,121 @@
+"""No stage builds on a stale step, ignores a setting, or destroys what is finished."""
+
+import json
+import shutil
+
+import pytest
+
+from svstk.errors import SvstkError
+from svstk.recipe.data_stages import run_prepare
+from svstk.recipe.decode_stage import run_decode
+from svstk.recipe.eval_stage import run_eval
+from svstk.recipe.experiment import open_experiment
+from svstk.recipe.licences import CORPUS_TERMS, Terms, combined_licence
+from svstk.recipe.train_stages import run_training
+from svstk.systems.comelsinger.objectives import MelodyObjective
+from tests.builders import TINY
+
+
+@pytest.fixture
+def work(finished_recipe, tmp_path):
+    return shutil.copytree(finished_recipe[0], tmp_path / "work")
+
+
+def opened(work, *assignments):
+    return open_experiment(work, assignments=assignments, jobs=1, eval_flags={"metrics": "notes"})
+
+
+def test_after_training_again_eval_asks_for_decode_which_needs_no_set(work):
+    (work / "exp/decode/notes.txt").write_text("mine", "utf-8")
+    old_model = (work / "exp/model/t2s.safetensors").read_bytes()
+    run_training(opened(work, "t2s.pretrain.learning_rate=0.01"), "t2s")
+    with pytest.raises(SvstkError, match="sung before t2s was trained again. Run `svstk decode` again"):
+        run_eval(opened(work))
+    run_decode(opened(work))
+    assert run_eval(opened(work))["count"]["notes"] > 0
+    assert (work / "exp/decode/notes.txt").read_text("utf-8") == "mine"
+    assert (work / "exp/model.previous/t2s.safetensors").read_bytes() == old_model
+    assert (work / "exp/model/t2s.safetensors").read_bytes() != old_model
+
+
+def test_two_diverging_runs_leave_the_finished_weights(work):
+    path = work / "exp/t2s/pretrain/weights.safetensors"
+    before = path.read_bytes()
+    for rate in ("1e30", "1e31"):
+        with pytest.raises(SvstkError, match="not finite"):
+            run_training(opened(work, f"t2s.pretrain.learning_rate={rate}"), "t2s")
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("assignment", "stage", "command"),
+    [
+        ("t2s.pretrain.steps=9", run_decode, "train-t2s"),
+        ("lora.rank=4", run_decode, "train-s2a"),
+        ("data.test_utterances=1", run_decode, "prepare"),
+        ("tokenizer.semantic_size=8", run_decode, "tokenize"),
+        ("decode_timing=score", run_eval, "decode"),
+    ],
+)
+def test_a_setting_that_only_an_earlier_stage_reads_names_that_stage(work, assignment, stage, command):
+    with pytest.raises(SvstkError, match=f"only an earlier stage reads it.*`svstk {command}`"):
+        stage(opened(work, assignment))
+
+
+def test_the_report_says_where_the_phoneme_times_come_from(work):
+    def remarks():
+        return " ".join(json.loads((work / "exp/report/results.json").read_text("utf-8"))["remarks"])
+
+    assert "from the labels of the test recordings" in remarks()
+    run_decode(opened(work, "decode_timing=score"))
+    run_eval(opened(work))
+    assert "timed from the notes" in remarks()
+    sung = next((work / "exp/decode/seen/model").iterdir())
+    assert sung.read_bytes() != (work / "exp/decode.previous/seen/model" / sung.name).read_bytes()
+
+
+def test_prepare_does_not_write_over_a_manifest_of_the_users(corpora, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/dev.jsonl").write_text('{"mine": 1}', "utf-8")
+    with pytest.raises(SvstkError, match=r"dev\.jsonl"):
+        run_prepare(open_experiment(tmp_path, corpora={"opencpop": str(corpora["opencpop"])}, config=TINY, jobs=1))
+    assert (tmp_path / "data/dev.jsonl").read_text("utf-8") == '{"mine": 1}'
+
+
+def test_a_base_that_the_run_would_replace_is_refused(work):
+    with pytest.raises(SvstkError, match="would replace the model that it starts from"):
+        open_experiment(work, base=str(work / "exp/model"))
+
+
+def test_a_link_out_of_a_base_is_not_followed(work, tmp_path):
+    from svstk.recipe.licences import model_licence
+
+    base = shutil.copytree(work / "exp/model", tmp_path / "base")
+    (tmp_path / "private.txt").write_text("private", "utf-8")
+    (base / "MODEL_CARD.md").unlink()
+    (base / "MODEL_CARD.md").symlink_to(tmp_path / "private.txt")
+    with pytest.raises(SvstkError, match=r"MODEL_CARD\.md.*link"):
+        model_licence(open_experiment(work, base=str(base)))
+
+
+def test_the_licence_follows_from_the_base_and_the_corpora(finished_recipe):
+    base = Terms("its base", "CC BY-SA 4.0")
+    assert combined_licence([base, CORPUS_TERMS["pjs"], CORPUS_TERMS["nit"]]) == "CC BY-SA 4.0"
+    assert combined_licence([Terms("MaskGCT", "CC BY-NC 4.0"), CORPUS_TERMS["m4singer"]]) == "CC BY-NC-SA 4.0"
+    for corpus in ("opencpop", "m4singer"):
+        assert combined_licence([base, CORPUS_TERMS[corpus]]).startswith("non-commercial use only")
+    model = finished_recipe[0] / "exp/model"
+    assert "CC BY-NC-ND 4.0 (Opencpop)" in (model / "model.json").read_text("utf-8")
+    assert "| M4Singer | CC BY-NC-SA 4.0 |" in (model / "MODEL_CARD.md").read_text("utf-8")
+
+
+def test_s2a_is_validated_on_every_codebook_from_step_0(work, monkeypatch):
+    layers, forward = [], MelodyObjective.forward
+
+    def watched(objective, batch):
+        layers.append("step" if objective.training else batch["layer"])
+        return forward(objective, batch)
+
+    monkeypatch.setattr(MelodyObjective, "forward", watched)
+    run_training(opened(work, "s2a_full.finetune.steps=1"), "s2a_full")
+    assert layers == [1, 2, "step", 1, 2]

@@ -1,0 +1,138 @@
+"""What each release stored still opens, and programs that were written against it still run.
+
+The archives are made by tools/make_release_fixture.py, with the release's own code.
+"""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import svstk
+from svstk.cli.main import app
+from svstk.storage import file_digest, read_document
+from tests.builders import ROOT
+
+RELEASES = sorted((ROOT / "tests/fixtures/releases").glob("*.tar.xz"))
+SYSTEMS = ("spsinger", "tcsinger", "tcsinger2", "yingmusic")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name.partition(".")[0])
+def release(request, tmp_path, monkeypatch):
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    return request.param
+
+
+def command(*arguments):
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def json_of(*arguments):
+    return json.loads(command(*arguments, "--json"))
+
+
+def weights(folder):
+    return {path: (file_digest(path), path.stat().st_mtime_ns) for path in Path(folder).rglob("weights.safetensors")}
+
+
+def test_a_finished_work_folder_goes_through_every_stage_and_trains_nothing(release):
+    before = weights("finished")
+    stored = read_document(Path("finished/exp/report/results.json"), "scores")
+    for stage in ("check", "prepare", "tokenize", "train-svt", "train-t2s", "train-s2a", "decode"):
+        command(stage, "--workdir", "finished", "--nj", "1")
+    for system in SYSTEMS:
+        command("train", system, "--workdir", "finished", "--nj", "1")
+    results = json_of("eval", "--workdir", "finished", "--nj", "1")
+    assert len(before) > 15 and weights("finished") == before
+    assert not list(Path("finished").glob("d*/**/*.previous")) and not Path("finished/exp/decode.previous").exists()
+    assert results.keys() >= stored.keys() and results["rows"][0].keys() >= stored["rows"][0].keys()
+    assert results["mean"]["mcd"] == pytest.approx(stored["mean"]["mcd"], rel=0.05)
+
+
+def test_an_interrupted_training_goes_on_from_its_checkpoint(release, capfd):
+    before = weights("interrupted")
+    result = CliRunner().invoke(app, ["train-t2s", "--workdir", "interrupted"], catch_exceptions=False)
+    assert "resuming after step 2" in result.output + capfd.readouterr().err
+    assert weights("interrupted").items() > before.items()
+
+
+@pytest.mark.parametrize("model", ["model", "spsinger/model", "tcsinger/model", "tcsinger2/model"])
+def test_model_folders_sing(release, model):
+    song = svstk.Singer(f"finished/exp/{model}").sing(notes="60 62", durations="0.4", lyrics="你好")
+    assert 0.8 <= len(song.samples) / song.sample_rate < 2 and song.samples.std() > 0.01
+
+
+def test_the_editing_model_edits(release):
+    command("edit", "songs/0.flac", "--lyrics", "你好", "--model", "finished/exp/yingmusic/model", "-o", "new.wav")
+    assert Path("new.wav").stat().st_size > 20_000
+
+
+def test_an_aligned_corpus_keeps_its_labels_and_prepares(release):
+    labels = {path: path.read_bytes() for path in Path("aligned").glob("*.TextGrid")}
+    rows = json_of("align", "songs", "-o", "aligned", "--least-agreement", "0")["recordings"]
+    assert len(rows) == len(labels) == 3 and rows[0].keys() >= {"recording", "seconds", "notes", "agreement", "problem"}
+    assert {path: path.read_bytes() for path in Path("aligned").glob("*.TextGrid*")} == labels
+    command("prepare", "--workdir", "new", "--aligned", "aligned", "--set", "data.min_sec=0.3", "--nj", "1")
+    assert len(list(Path("new/data/wav/aligned").iterdir())) == 3
+
+
+def test_a_listening_test_sums_up_its_ratings(release):
+    systems = json_of("listening-test", "listening")["systems"]
+    assert [row["mean"] for row in systems] == [{"quality": 4, "naturalness": 3, "similarity": 2}] * 3
+
+
+def test_every_command_flag_and_config_key_is_still_taken(release):
+    from svstk.recipe.config import load_recipe_config
+
+    interface = json.loads(release.with_name(release.name.replace(".tar.xz", ".json")).read_text("utf-8"))
+    commands = get_command(app).commands
+    for name, flags in interface["flags"].items():
+        assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}, name
+    for name in interface["configs"]:
+        load_recipe_config(name)
+    Path("every_key.yaml").write_text(json.dumps(interface["config"]), "utf-8")
+    load_recipe_config("every_key.yaml")
+
+
+def test_a_program_on_the_documented_api_runs(release):
+    command("examples", "scores")
+    singer = svstk.Singer(None, precision="fp32")
+    song = singer.sing(
+        None,
+        prompt=Path("songs/1.flac"),
+        prompt_lyrics="朋友",
+        technique=["vibrato:1-2"],
+        style=None,
+        style_prompt=None,
+        transpose=np.int64(2),
+        seed=1,
+        lyrics="la la",
+        notes="C4 D4",
+        durations="1 1",
+        tempo=120,
+        part=None,
+        verse=1,
+        encoding=None,
+        language="en",
+    )
+    song.save("song.flac")
+    song.plot(Path("song.png"))
+    assert (song.sample_rate, song.semitones, song.samples.dtype) == (24000, 2, np.float32)
+    assert isinstance(song.remarks, tuple) and isinstance(svstk.__version__, str)
+    with pytest.raises(svstk.SvstkError):
+        singer.sing("absent.mid")
+    note = json_of("inspect", "scores/sakura.musicxml")["notes"][0]
+    assert note.keys() >= {"onset_sec", "duration_sec", "pitch_midi", "lyric", "phonemes", "place"}
+    assert json_of("align", "songs/0.flac").keys() >= {"labels", "agreement", "notes", "phonemes"}
+    assert json_of("phones", "你好").keys() >= {"pinyin", "phones"}
+    scores = json_of("eval", "--ref", "songs", "--gen", "songs", "--out", "scored", "--metrics", "mcd")
+    assert scores.keys() >= {"mean", "ci95", "count", "interval", "protocol", "remarks", "rows", "items"}
+    assert scores["mean"] == {"mcd": 0} and Path("scored/report.html").is_file()
