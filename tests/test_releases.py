@@ -86,7 +86,7 @@ def test_an_aligned_corpus_keeps_its_labels_and_prepares(release):
 
 def test_a_listening_test_sums_up_its_ratings(release):
     systems = json_of("listening-test", "listening")["systems"]
-    assert [row["mean"] for row in systems] == [{"quality": 4, "naturalness": 3, "similarity": 2}] * 3
+    assert [row["mean"] for row in systems] == [{"quality": 4, "naturalness": 3, "similarity": 2}] * 4
 
 
 def test_every_command_flag_and_config_key_is_still_taken(release):

@@ -27,7 +27,6 @@ def edit_bench(
     from svstk.editing.editor import Editor
     from svstk.outputs import claim_folder, refuse_overlap
     from svstk.progress import say
-    from svstk.storage import file_digest
     from svstk.synthesis.model_folder import find_model, model_fingerprint
 
     cases = read_cases(bench, root, task or TASKS[0], ids)
@@ -35,7 +34,7 @@ def edit_bench(
     for case in cases:
         refuse_overlap(output / f"{case.id}.wav", {"melody": case.melody, "voice": case.voice})
     maker = {"model": model_fingerprint(find_model(model)), "seed": seed, "task": task or TASKS[0]}
-    claim_folder(output, maker | {"list of edits": file_digest(bench)}, "--output")
+    claim_folder(output, maker, "--output")
     refusals = sing_cases(cases, editor, output, seed)
     for refusal in refusals[1:]:
         say(f"not sung: {refusal}")

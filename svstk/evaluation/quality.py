@@ -36,7 +36,7 @@ def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
         raise missing_extra("singmos", "singmos") from None
     except Exception as error:  # the repository's code and three downloaders each raise their own
         raise SvstkError(
-            f'singmos: "{repository}" cannot be loaded ({str(error).strip()[:200]}). '
+            f'singmos: "{repository}" cannot be loaded ({str(error).strip()[:200] or type(error).__name__}). '
             "Its code and weights come from GitHub and Hugging Face. "
             "Check the network, give a local copy with --set eval.singmos=DIR, or leave singmos out of --metrics."
         ) from None

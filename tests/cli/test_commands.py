@@ -90,4 +90,4 @@ def test_a_wheel_sings_and_hands_out_recipes_away_from_the_checkout(tmp_path):
     assert svstk("sing", "--notes", "C4", "--lyrics", "啦", "-o", "a.wav", **away).returncode == 0
     assert svstk("recipes", "egs", **away).returncode == 0
     result = run(tmp_path / "egs/m4singer_opencpop/run.sh", "--stage", "6", **away)
-    assert_refused(result, str(tmp_path / "egs/m4singer_opencpop/exp/svt"), "has not finished")
+    assert_refused(result, str(tmp_path / "egs/m4singer_opencpop/data"), "has not finished")

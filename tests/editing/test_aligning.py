@@ -96,7 +96,7 @@ def test_a_folder_becomes_a_corpus_that_trains_a_voice(recordings, tmp_path):
     assert [lyric for *_, lyric in utterances[1].timed_notes()] == ["hello", "-", "my", "friend"]
     results = run_recipe(tmp_path / "work", corpora={"aligned": str(tmp_path / "corpus")}, config=TINY)
     assert results["mean"]["notes"] > 0.9
-    assert "utterances, model-labelled" in (tmp_path / "work/exp/model/MODEL_CARD.md").read_text("utf-8")
+    assert "recordings' owners | model-labelled |" in (tmp_path / "work/exp/model/MODEL_CARD.md").read_text("utf-8")
 
 
 def test_corrections_are_kept_until_the_lyrics_change_and_faults_in_them_are_named(recordings, tmp_path):

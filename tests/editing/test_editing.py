@@ -98,6 +98,7 @@ def test_the_command_takes_another_voice_and_key_and_any_rate(sung, tmp_path):
 def test_bad_input_is_refused_and_the_recording_is_safe(sung, tmp_path):
     before = sung.read_bytes()
     assert_refused(svstk("edit", sung, "--lyrics", "你好", "-o", sung), "this is the recording")
+    assert_refused(svstk("edit", sung, "--lyrics", "a", "--transpose", "up", "-o", tmp_path / "a.wav"), "whole number")
     assert sung.read_bytes() == before
     faults = [
         ("", {}, "holds no words"),
@@ -107,7 +108,6 @@ def test_bad_input_is_refused_and_the_recording_is_safe(sung, tmp_path):
     for lyrics, options, message in [
         *faults,
         ("你好", {"transpose": 40}, "Move it down"),
-        ("a", {"transpose": "up"}, "whole"),
     ]:
         with pytest.raises(SvstkError, match=message):
             editor.edit(sung, lyrics, **options)

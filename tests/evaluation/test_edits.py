@@ -66,7 +66,8 @@ def test_a_subset_is_sung_and_a_case_that_cannot_be_is_named(bench):
     (bench / "ids.txt").write_text("7-Del\r\n\r\n18-Trans\r\n", "utf-8")
     options = ["edit-bench", bench, "--root", bench / "clips", "--ids", bench / "ids.txt"]
     assert svstk(*options, "-o", bench / "gen").returncode == 0
-    assert sorted(path.name for path in (bench / "gen").iterdir()) == ["18-Trans.wav", "7-Del.wav"]
+    assert sorted(path.name for path in (bench / "gen").glob("*.wav")) == ["18-Trans.wav", "7-Del.wav"]
+    assert_refused(svstk(*options, "-o", bench / "gen", "--seed", "1"), "made with another seed")
     index = bench / "GTSinger_Inherited.json"
     index.write_text(index.read_text("utf-8-sig").replace(json.dumps("我们看海"), '"42"'), "utf-8")
     assert_refused(svstk(*options, "-o", bench / "again"), "1 of 2 cases", "7-Del")

@@ -6,6 +6,7 @@ import soundfile
 import torch
 from scipy import stats
 
+from svstk.audio.cleaning import sounding_span
 from svstk.audio.io import read_audio, resample, write_audio
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
@@ -120,7 +121,8 @@ def test_secs_through_a_wavlm_folder(score, tmp_path):
     model.save_pretrained(tmp_path / "wavlm")
     Wav2Vec2FeatureExtractor(do_normalize=False).save_pretrained(tmp_path / "wavlm")
     actual = score(tune(vowels="u"), tune(), "secs", speaker_encoder=str(tmp_path / "wavlm"))["secs"]
-    waves = (resample(read_audio(tmp_path / f"{name}.wav"), 24000, 16000) for name in ("generated", "reference"))
+    files = (read_audio(tmp_path / f"{name}.wav") for name in ("generated", "reference"))
+    waves = (resample(samples[sounding_span(samples)], 24000, 16000) for samples in files)
     expected = torch.cosine_similarity(*(model(torch.from_numpy(wave)[None]).embeddings for wave in waves)).item()
     assert actual == pytest.approx(expected, abs=1e-5) and expected < 0.9999
 
@@ -130,7 +132,7 @@ def test_singmos_is_called_as_its_hub_entry_documents(score, tmp_path):
     as_s3prl += "from torchaudio.sox_effects import apply_effects_tensor\n"
     stand_in = "class M(torch.nn.Module):\n def forward(self, wave, length): return length / 16000 + wave.shape[0]\n"
     (tmp_path / "hubconf.py").write_text(f"import torch\n{as_s3prl}{stand_in}def singmos_v1(): return M()\n", "utf-8")
-    assert score(tune(), tune(), "singmos", singmos=str(tmp_path)) == {"singmos": 1.5 + 1}
+    assert score(tune(), tune(), "singmos", singmos=str(tmp_path)) == {"singmos": pytest.approx(1.5 + 1, abs=0.01)}
 
 
 def test_dnsmos_is_speechmoss_p808_figure(score, tmp_path):

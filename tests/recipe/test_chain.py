@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.errors import SvstkError
 from svstk.recipe.data_stages import run_prepare
 from svstk.recipe.decode_stage import run_decode
@@ -12,7 +13,10 @@ from svstk.recipe.eval_stage import run_eval
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.licences import CORPUS_TERMS, Terms, combined_licence
 from svstk.recipe.train_stages import run_training
+from svstk.score.notes import Note
+from svstk.synthesis.timing import Performance, retimed_as_score, time_phonemes
 from svstk.systems.comelsinger.objectives import MelodyObjective
+from svstk.text.phonemes import Syllable
 from tests.builders import TINY
 
 
@@ -70,8 +74,21 @@ def test_the_report_says_where_the_phoneme_times_come_from(work):
     run_decode(opened(work, "decode_timing=score"))
     run_eval(opened(work))
     assert "timed from the notes" in remarks()
-    sung = next((work / "exp/decode/seen/model").iterdir())
-    assert sung.read_bytes() != (work / "exp/decode.previous/seen/model" / sung.name).read_bytes()
+
+
+def test_timing_from_the_score_does_not_depend_on_the_labelled_consonants():
+    notes = (NoteSpan(0, 0.4, ""), NoteSpan(60, 1.2, "沙"), NoteSpan(0, 1.5, ""))
+
+    def retimed(consonant_start_sec):
+        ends = [("SP", consonant_start_sec), ("zh_sh", 0.7), ("zh_a", 1.2), ("SP", 1.5)]
+        sung = (notes[0]._replace(end_sec=consonant_start_sec), *notes[1:])
+        return retimed_as_score(Performance(tuple(PhonemeSpan(*end) for end in ends), sung)).phonemes
+
+    assert (
+        retimed(0.4)
+        == retimed(0.65)
+        == time_phonemes([Note(0.7, 0.5, 60)], [[Syllable(("zh_sh",), "zh_a")]], holds_pitch=True).phonemes
+    )
 
 
 def test_prepare_does_not_write_over_a_manifest_of_the_users(corpora, tmp_path):

@@ -63,13 +63,15 @@ def test_a_second_run_in_the_folder_is_refused_and_changes_nothing(work):
 
 def test_another_tokenizers_tokens_are_refused_by_name(work):
     shutil.copyfile(ROOT / "svstk/bases/small/tokenizer.safetensors", work / "dump/tokenizer/tokenizer.safetensors")
-    with pytest.raises(SvstkError, match=r"shard-\w+\.safetensors: made by the tokenizer world-\w+, but"):
+    with pytest.raises(SvstkError, match="dump/tokens: made by another tokenizer.*svstk tokenize"):
         run_training(open_experiment(work, assignments=["seed=1"]), "svt")
 
 
 def test_a_truncated_checkpoint_is_refused_by_name(work):
     folder = work / "exp/svt/pretrain"
-    (folder / "weights.safetensors").unlink()
+    stamp = json.loads((folder / "stamp.json").read_text("utf-8"))
+    interrupted = {key: value for key, value in stamp.items() if key not in ("summary", "outputs", "digests")}
+    (folder / "stamp.json").write_text(json.dumps(interrupted), "utf-8")
     (folder / "last.safetensors").write_bytes((folder / "last.safetensors").read_bytes()[:-100])
     with pytest.raises(SvstkError, match=r"last\.safetensors: this checkpoint file is truncated"):
         run_training(open_experiment(work), "svt")

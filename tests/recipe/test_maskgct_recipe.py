@@ -45,7 +45,7 @@ def test_every_stage_runs_with_t2s_frozen_and_the_licence_travels(finished):
     rows = read_document(folder / "work/exp/report/results.json", "scores")["rows"]
     assert {("seen", "codec round trip"), ("unseen", "model")} <= {(row["test_set"], row["system"]) for row in rows}
     model = folder / "work/exp/model"
-    assert read_document(model / "model.json", "model")["model"]["licence"] == "CC BY-NC 4.0"
+    assert "CC BY-NC 4.0 (its base)" in read_document(model / "model.json", "model")["model"]["licence"]
     assert "non-commercial" in (model / "MODEL_CARD.md").read_text("utf-8")
     torch.testing.assert_close(load_file(model / "t2s.safetensors"), load_file(weights_path(folder / "release", "t2s")))
     tuned, released = load_file(model / "s2a_full.safetensors"), load_file(weights_path(folder / "release", "s2a_full"))

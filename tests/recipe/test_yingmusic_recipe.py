@@ -105,7 +105,7 @@ def test_two_processes_train_what_one_does(work, tmp_path):
 
 
 def test_what_is_missing_is_named(work, tmp_path):
-    faults = [(work, "yingmusic", NO_SPEECH), (work, "yingmusik", '"yingmusic"'), (tmp_path, "yingmusic", "train-svt")]
+    faults = [(work, "yingmusic", NO_SPEECH), (work, "yingmusik", '"yingmusic"'), (tmp_path, "yingmusic", "prepare")]
     for folder, name, remedy in faults:
         with pytest.raises(SvstkError, match=remedy):
             run_system(open_experiment(folder, jobs=1), name)
