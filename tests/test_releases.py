@@ -3,14 +3,15 @@
 The archives are made by tools/make_release_fixture.py, with the release's own code.
 """
 
+import io
 import json
 import tarfile
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import svstk
 from svstk.cli.main import app
@@ -30,9 +31,9 @@ def release(request, tmp_path, monkeypatch):
 
 
 def command(*arguments):
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+    with redirect_stdout(io.StringIO()) as output:
+        assert not app(list(arguments), standalone_mode=False)
+    return output.getvalue()
 
 
 def json_of(*arguments):
@@ -59,8 +60,8 @@ def test_a_finished_work_folder_goes_through_every_stage_and_trains_nothing(rele
 
 def test_an_interrupted_training_goes_on_from_its_checkpoint(release, capfd):
     before = weights("interrupted")
-    result = CliRunner().invoke(app, ["train-t2s", "--workdir", "interrupted"], catch_exceptions=False)
-    assert "resuming after step 2" in result.output + capfd.readouterr().err
+    command("train-t2s", "--workdir", "interrupted")
+    assert "resuming after step 2" in capfd.readouterr().err
     assert weights("interrupted").items() > before.items()
 
 
