@@ -1,6 +1,6 @@
 # CoMelSinger as its paper trains it, on GPUs: the default with a MaskGCT base. Each value names its origin: a section
 # of the paper, MaskGCT's release, or "ours" where neither gives one.
-include: [yingmusic_paper, spsinger_paper, tcsinger_paper, tcsinger2_paper]
+include: "*_paper" # each system's own paper.yaml
 data: {test_utterances: 50, num_unseen_singers: 20} # IV-A
 
 svt:

@@ -1,6 +1,6 @@
 # The default: small networks on `world` tokens, for two CPU cores. Every value is ours, except the loss weights,
 # which are the paper's. `model` and `pretrain` apply with `--base none`; a base brings its own sizes.
-include: [yingmusic_small, spsinger_small, tcsinger_small, tcsinger2_small]
+include: "*_small" # each system's own small.yaml
 seed: 0
 tokenizer: {num_codebooks: 8, semantic_size: 256, fit_minutes: 20}
 prompts: {max_frames: 40}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from svstk.errors import SvstkError
 
 if TYPE_CHECKING:
-    from svstk.synthesis.singer import Singer, Song
+    from svstk.inference.singer import Singer, Song
 
 __version__ = "0.1.0"
 __all__ = ["Singer", "Song", "SvstkError", "__version__"]
@@ -14,7 +14,7 @@ __all__ = ["Singer", "Song", "SvstkError", "__version__"]
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts at once.
     if name in ("Singer", "Song"):
-        from svstk.synthesis import singer
+        from svstk.inference import singer
 
         return getattr(singer, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

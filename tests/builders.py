@@ -12,22 +12,23 @@ import pytest
 import torch
 
 from svstk.audio.io import write_audio
+from svstk.common.resources import shipped
 from svstk.corpora.export import write_m4singer, write_opencpop
-from svstk.features.phrase import Phrase
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.shards import TokenItem, TokenSet, write_index, write_shard
 from svstk.recipe.config import load_recipe_config
-from svstk.recipe.data_stages import run_prepare, run_tokenize
-from svstk.recipe.decode_stage import run_decode
-from svstk.recipe.eval_stage import run_eval
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.practice import random_utterance
-from svstk.recipe.train_stages import run_training
-from svstk.resources import shipped
-from svstk.synthesis.model_folder import NETWORKS
-from svstk.systems.comelsinger.config import S2aConfig, SvtConfig, T2sConfig
+from svstk.recipe.stages.decode import run_decode
+from svstk.recipe.stages.evaluate import run_eval
+from svstk.recipe.stages.prepare import run_prepare
+from svstk.recipe.stages.tokenize import run_tokenize
+from svstk.recipe.toy_corpus import random_utterance
+from svstk.systems.comelsinger.config import NETWORKS, S2aConfig, T2sConfig
 from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.svt import Svt
 from svstk.systems.comelsinger.t2s import T2s
-from svstk.tokenizers.shards import TokenItem, TokenSet, write_index, write_shard
+from svstk.systems.comelsinger.train import train_network
+from svstk.transcription.config import SvtConfig
+from svstk.transcription.svt import Svt
 from tests.signals import tune, vowel
 
 ROOT = Path(__file__).parents[1]
@@ -62,7 +63,7 @@ def run_recipe(folder, *assignments, **options):
     experiment = open_experiment(folder, assignments=assignments, jobs=1, **options)
     run_tokenize(experiment)
     for name in NETWORKS:
-        run_training(experiment, name)
+        train_network(experiment, name)
     run_decode(experiment)
     return run_eval(experiment)
 

@@ -1,8 +1,8 @@
 import pytest
 
+from svstk.common.resources import shipped
 from svstk.errors import SvstkError
 from svstk.recipe.config import load_recipe_config
-from svstk.resources import shipped
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in shipped("conf").glob("*.yaml")))

@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from svstk.decoding import read_text
+from svstk.common.files import read_text
+from svstk.common.storage import atomic_path, read_document, read_tensors, write_document, write_tensors
+from svstk.common.tables import csv_text
 from svstk.errors import SvstkError
-from svstk.storage import atomic_path, read_document, read_tensors, write_document, write_tensors
-from svstk.tables import csv_text
 
 
 @pytest.mark.parametrize(

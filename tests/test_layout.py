@@ -58,7 +58,7 @@ def test_every_import_is_declared():
 
 @pytest.mark.parametrize(
     ("module", "heavy"),
-    [("svstk.cli.main", "numpy"), ("svstk.synthesis.singer", "torch"), ("svstk.synthesis.engine", "peft")],
+    [("svstk.cli.main", "numpy"), ("svstk.inference.singer", "torch"), ("svstk.systems.comelsinger.generator", "peft")],
 )
 def test_heavy_imports_wait_until_they_are_needed(module, heavy):
     assert run(sys.executable, "-c", f"import sys, {module}; print('{heavy}' in sys.modules)").stdout == "False\n"

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from svstk import Singer, SvstkError
-from svstk.config import read_yaml
-from svstk.pretrained import load_pretrained
+from svstk.common.config import read_yaml
+from svstk.common.download import load_pretrained
 from svstk.score.readers import read_score
 from tests.builders import svstk
 

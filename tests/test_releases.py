@@ -15,7 +15,7 @@ from typer.main import get_command
 
 import svstk
 from svstk.cli.main import app
-from svstk.storage import file_digest, read_document
+from svstk.common.storage import file_digest, read_document
 from tests.builders import ROOT
 
 RELEASES = sorted((ROOT / "tests/fixtures/releases").glob("*.tar.xz"))

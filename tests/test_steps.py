@@ -6,9 +6,9 @@ import shutil
 
 import pytest
 
-from svstk.outputs import keeping_earlier
-from svstk.steps import run_step
-from svstk.storage import write_text
+from svstk.common.outputs import keeping_earlier
+from svstk.common.steps import run_step
+from svstk.common.storage import write_text
 from tests.builders import svstk
 
 

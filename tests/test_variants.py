@@ -5,12 +5,12 @@ import re
 
 import pytest
 
-from svstk.config import parse_yaml
+from svstk.common.config import parse_yaml
 from svstk.corpora.prepare import read_corpora
 from svstk.errors import SvstkError
+from svstk.inference.frontend import ScoreRequest, describe
 from svstk.recipe.config import load_recipe_config
 from svstk.score.readers import read_score
-from svstk.synthesis.reading import ScoreRequest, describe
 from tests.builders import write_corpora, write_mir_st500, write_pjs
 
 SAVED_AS = {

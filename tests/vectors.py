@@ -9,8 +9,8 @@ from pathlib import Path
 import torch
 from safetensors.torch import load_file
 
-from svstk.maskgct.checkpoints import config_of
-from svstk.tokenizers.maskgct.release import SIZES, STATISTICS, WEIGHTS, weights_path
+from svstk.codecs.maskgct.release import SIZES, STATISTICS, WEIGHTS, weights_path
+from svstk.systems.comelsinger.maskgct_weights import config_of
 from tools.random_maskgct import write_text_files
 
 FIXTURES = Path(__file__).parent / "fixtures"

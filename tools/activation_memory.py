@@ -6,7 +6,7 @@ from svstk.nn.attention import AttentionContext
 from svstk.systems.comelsinger.config import S2aConfig
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.training.config import LoraConfig
-from svstk.training.strategies import lora_adapters
+from svstk.training.finetuning import lora_adapters
 
 
 def saved_bytes(block: torch.nn.Module, num_frames: int) -> int:

@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 from svstk.audio.io import audio_files
+from svstk.common.files import read_text
 from svstk.corpora.lyric_edit_bench import EDIT_TYPES, words_of
-from svstk.decoding import read_text
 from svstk.text.running import read_lyrics
 
 _CHINESE = """今天天气很好 我们一起去看大海 太阳慢慢升起来 小河流过我的家 明天我要回到故乡

@@ -15,10 +15,10 @@ from pypinyin.contrib import tone_convert
 from pypinyin.pinyin_dict import pinyin_dict
 from safetensors.torch import save_file
 
-from svstk.maskgct.checkpoints import blank_network, checkpoint_tensors, read_sizes
+from svstk.codecs.maskgct.release import SIZES, STATISTICS, VOCABULARY, WEIGHTS, weights_path
+from svstk.systems.comelsinger.maskgct_weights import blank_network, checkpoint_tensors, read_sizes
 from svstk.text.mandarin import pinyin_syllable
 from svstk.text.mandarin_units import mandarin_units
-from svstk.tokenizers.maskgct.release import SIZES, STATISTICS, VOCABULARY, WEIGHTS, weights_path
 
 
 def write_text_files(folder: Path, feature_width: int) -> None:

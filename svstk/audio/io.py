@@ -8,8 +8,8 @@ import soundfile
 import soxr
 
 from svstk.audio.decoders import READABLE_FORMATS, decode_audio
+from svstk.common.storage import write_bytes
 from svstk.errors import SvstkError
-from svstk.storage import write_bytes
 
 SAMPLE_RATE = 24000
 WRITABLE_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")

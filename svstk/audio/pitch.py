@@ -38,7 +38,7 @@ def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: 
     return pitch.selected_array["frequency"][np.clip(nearest, 0, pitch.n_frames - 1)]
 
 
-def own_range(f0_hz: np.ndarray) -> dict[str, float]:
+def singer_range(f0_hz: np.ndarray) -> dict[str, float]:
     """Limits for a second pass of `track_pitch`. With the widest ones it takes hiss and breath for very high notes."""
     if not f0_hz.any():
         return {}

@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from svstk.benchmarks.timing import Cost, time_python, time_svstk
-from svstk.cores import describe_cores, usable_cores
+from svstk.common.console import log
+from svstk.common.cores import describe_cores, usable_cores
+from svstk.common.storage import read_document
 from svstk.errors import missing_extra
-from svstk.progress import say
-from svstk.storage import read_document
 
 Results = dict[str, Any]
 _SONG_SEC, _JOBS = 180, 2
 _HARDWARE = f"on {describe_cores(usable_cores())}"
 _LISTING = """import pathlib, sys
 from svstk.corpora.manifest import read_manifest
-from svstk.tokenizers.corpus import singer_samples
+from svstk.dataset.extract import singer_samples
 singer_samples(read_manifest(pathlib.Path(sys.argv[1])), 40)"""
 
 
 def _make(kind: str, path: Path, size: int) -> Path:
-    say(f"making the benchmark's {kind} ({size})")
+    log(f"making the benchmark's {kind} ({size})")
     time_python("-m", "svstk.benchmarks.material", kind, path, size)
     return path
 

@@ -11,14 +11,14 @@ import torch
 from torch import Tensor
 
 from svstk.benchmarks import literal
-from svstk.devices import current_device, describe_hardware, inference_precisions
-from svstk.maskgct.checkpoints import Sizes, blank_network
+from svstk.common.console import log
+from svstk.common.devices import current_device, describe_hardware, inference_precisions
+from svstk.dataset.frame_labels import NUM_ALIGNED_COLUMNS
 from svstk.nn.fast_linear import speed_up
-from svstk.nn.trunk import initialise
-from svstk.progress import say
+from svstk.nn.llama import initialise
 from svstk.systems.comelsinger.config import DecodeConfig, PassConfig
+from svstk.systems.comelsinger.maskgct_weights import Sizes, blank_network
 from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
-from svstk.tokenizers.alignment import NUM_ALIGNED_COLUMNS
 
 _FRAMES, _PHONES = 250, 80
 # Both S2A networks have one trunk size, so a step of the first stands for all of theirs: 25, then 10 and ten of 1.
@@ -34,7 +34,7 @@ def bench_decode(repeats: int, sizes: Sizes | None = None) -> dict[str, Any]:
         network = _random_network(name, sizes or Sizes())
         plain, tuned = _steps(name, network.config, getattr(DecodeConfig(), name))
         steps = {_LITERAL: partial(plain, network)} | {p: partial(tuned, _sped_up(network, p)) for p in precisions}
-        say(f"{name}: timing a step {repeats} times, in {len(steps)} ways")
+        log(f"{name}: timing a step {repeats} times, in {len(steps)} ways")
         # In turns, so that a busy moment of the machine does not fall on one of them alone.
         rounds = [{way: _timed(step) for way, step in steps.items()} for _ in range(repeats)]
         expected = rounds[0][_LITERAL][1]

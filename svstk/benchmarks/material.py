@@ -10,7 +10,7 @@ import numpy as np
 from svstk.audio.io import write_audio
 from svstk.corpora.export import write_opencpop
 from svstk.corpora.manifest import write_manifest
-from svstk.recipe.practice import random_utterance, sing_phrases
+from svstk.recipe.toy_corpus import random_utterance, sing_phrases
 
 _PHRASE_SEC, _NUM_PHRASES, _LOWEST = 5.0, 8, 55
 _TICKS_PER_SEC = 960  # at MIDI's default tempo

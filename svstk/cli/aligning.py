@@ -7,11 +7,11 @@ from typer import Argument, Option
 
 from svstk.cli.options import AsJson, Text
 from svstk.cli.singing import Encoding, Language, Model
+from svstk.common.tables import print_json, print_lines, print_table
 from svstk.errors import SvstkError
-from svstk.tables import print_json, print_lines, print_table
 
 if TYPE_CHECKING:
-    from svstk.editing.transcription import Transcription
+    from svstk.transcription.transcribe import Transcription
 
 
 def align(
@@ -32,9 +32,10 @@ def align(
     language: Language = None,
 ) -> None:
     """Time known lyrics against a recording, or make a corpus of a folder."""
-    from svstk.editing import own_corpus, transcription
-    from svstk.outputs import keeping_earlier, refuse_overlap
+    from svstk.common.outputs import keeping_earlier, refuse_overlap
     from svstk.text.lyrics_file import lyrics_path, typed_or_read
+    from svstk.transcription import label_corpus as own_corpus
+    from svstk.transcription import transcribe as transcription
 
     if source.is_dir():
         if output is None or lyrics is not None:
@@ -56,14 +57,14 @@ def align(
 
 
 def _print_alignment(heard: "Transcription", output: Path | None, as_json: bool) -> None:
-    from svstk.editing.transcription import describe_alignment
-    from svstk.progress import say
+    from svstk.common.console import log
     from svstk.score.notes import pitch_name
+    from svstk.transcription.transcribe import describe_alignment
 
     document = describe_alignment(heard)
     summary = f"{len(heard.notes)} notes, model-labelled, agreement {document['agreement']:.2f}"
     for remark in heard.remarks:
-        say(f"note: {remark}")
+        log(f"note: {remark}")
     if as_json:
         print_json(document)
     elif output is None:
@@ -74,12 +75,12 @@ def _print_alignment(heard: "Transcription", output: Path | None, as_json: bool)
 
 
 def _print_corpus(rows: list[dict[str, Any]], corpus: Path, as_json: bool) -> None:
-    from svstk.corpora.aligned import LABELLED_BY
-    from svstk.editing.own_corpus import REPORT
-    from svstk.progress import say
+    from svstk.common.console import log
+    from svstk.corpora.readers.aligned import LABELLED_BY
+    from svstk.transcription.label_corpus import REPORT
 
     for problem in filter(None, (row["problem"] for row in rows)):
-        say(f"left out: {problem}")
+        log(f"left out: {problem}")
     if as_json:
         print_json({"labels": LABELLED_BY, "recordings": rows})
     else:

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from svstk.cli.options import AsJson
+from svstk.common.tables import print_lines
 from svstk.errors import SvstkError, suggest
-from svstk.tables import print_lines
 
 _USUAL = ("song", "phrase", "tokenize", "eval", "decode")  # decode is last, as it leaves this process large
 
@@ -30,7 +30,7 @@ def bench(
 ) -> None:
     """Time a tuned path beside its baseline. Run it on an idle machine."""
     from svstk.benchmarks import commands
-    from svstk.tables import print_records
+    from svstk.common.tables import print_records
 
     if (ref is None) != (gen is None):
         raise SvstkError("--ref and --gen go together. Give both, or neither.")

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from svstk.cli.options import AsJson
+from svstk.common.tables import print_json, print_lines, print_table
 from svstk.errors import SvstkError
-from svstk.tables import print_json, print_lines, print_table
 
 
 def clean(
@@ -16,8 +16,8 @@ def clean(
     as_json: AsJson = False,
 ) -> None:
     """List superseded and abandoned results with their sizes, or remove them."""
-    from svstk.results import removable_files, remove_result, superseded_results
-    from svstk.storage import folder_lock
+    from svstk.common.results import removable_files, remove_result, superseded_results
+    from svstk.common.storage import folder_lock
 
     if not workdir.is_dir():
         raise SvstkError(f"{workdir}: no such folder. Check --workdir.")

@@ -11,8 +11,8 @@ import typer
 
 from svstk import __version__
 from svstk.cli import aligning, bench, cleaning, experiments, recordings, research, scoring, shipped, singing, stages
+from svstk.common.tables import print_lines
 from svstk.errors import SvstkError, printable
-from svstk.tables import print_lines
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from svstk.registry import BASE_SYSTEM, SYSTEMS
+
 if TYPE_CHECKING:
     from svstk.recipe.experiment import Experiment
 
@@ -42,6 +44,9 @@ class StageOptions:
         Option(
             metavar="small|maskgct|none|DIR", help="The model to fine-tune; none trains from scratch.  [default: small]"
         ),
+    ] = None
+    system: Annotated[
+        Text, Option(metavar="NAME", help=f"For stages 3 to 7: {', '.join(SYSTEMS)}.  [default: {BASE_SYSTEM}]")
     ] = None
     config: Annotated[
         Text,
@@ -80,17 +85,18 @@ class StageOptions:
             assignments=[*(self.set or ()), *(f"{key}={value}" for key, value in flags.items() if value)],
             eval_flags={key: getattr(self, key) for key in ("metrics", "protocol", "speaker_encoder", "whisper")},
             jobs=self.nj,
+            system=self.system,
         )
 
     @contextmanager
     def stage(self, *, in_processes: bool = False, uses_workdir: bool = True) -> Iterator["Experiment"]:
         """The experiment, with its folder locked. Work that can run `in_processes` is run again in --ngpu of them."""
-        from svstk.progress import is_main_process
-        from svstk.storage import folder_lock
+        from svstk.common.console import is_main_process
+        from svstk.common.storage import folder_lock
 
         experiment = self.open()
         if "LOCAL_RANK" in os.environ:
-            from svstk.processes import exit_with_launcher
+            from svstk.common.distributed import exit_with_launcher
 
             exit_with_launcher()
         elif in_processes and self.ngpu:

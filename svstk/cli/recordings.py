@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from svstk.cli.options import PRECISIONS, Text
 from svstk.cli.singing import Encoding, Language, Model, Plot, Seed, check_outputs, report_song, semitones_of
-from svstk.tables import print_lines
+from svstk.common.tables import print_lines
 
 Audio = Annotated[Path, Argument(metavar="AUDIO", help="One voice, without accompaniment, in any common format.")]
 Tempo = Annotated[float | None, Option(metavar="BPM", help="Of the score that is written.  [default: fitted]")]
@@ -26,12 +26,12 @@ def transcribe(
     language: Language = None,
 ) -> None:
     """Write down the notes of a sung recording."""
-    from svstk.editing import transcription
-    from svstk.outputs import keeping_earlier, refuse_overlap
-    from svstk.progress import say
+    from svstk.common.console import log
+    from svstk.common.outputs import keeping_earlier, refuse_overlap
+    from svstk.inference.singer import check_picture_suffix, plot_notes
     from svstk.score.writers import check_score_output, write_score
-    from svstk.synthesis.singer import check_picture_suffix, plot_notes
     from svstk.text.lyrics_file import lyrics_path, typed_or_read
+    from svstk.transcription import transcribe as transcription
 
     check_score_output(output, tempo)
     inputs = {"recording": audio, "lyrics": lyrics_path(lyrics)}
@@ -42,7 +42,7 @@ def transcribe(
     words = lyrics and typed_or_read(lyrics, encoding)
     heard = transcription.transcribe(audio, lyrics=words, language=language, model=model, onset=onset)
     for remark in heard.remarks:
-        say(f"note: {remark}")
+        log(f"note: {remark}")
     with keeping_earlier(output) as successor:  # the user may have corrected it
         write_score(successor, heard.notes, tempo)
     print_lines(f"{output}: {len(heard.notes)} notes")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from svstk.cli.options import AsJson, BenchIds, BenchRoot, BenchTask, Text
+from svstk.common.tables import print_json, print_lines, print_table
 from svstk.errors import SvstkError
-from svstk.tables import print_json, print_lines, print_table
 
 Folder = Path | None
 
@@ -22,22 +22,22 @@ def edit_bench(
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
 ) -> None:
     """Sing every edit of a benchmark, for `svstk eval --bench` to score."""
+    from svstk.common.console import log
+    from svstk.common.outputs import claim_folder, refuse_overlap
     from svstk.corpora.lyric_edit_bench import TASKS, read_cases
-    from svstk.editing.bench import sing_cases
+    from svstk.editing.batch import sing_cases
     from svstk.editing.editor import Editor
-    from svstk.outputs import claim_folder, refuse_overlap
-    from svstk.progress import say
-    from svstk.synthesis.model_folder import find_model, model_fingerprint
+    from svstk.inference.model_dir import find_model, model_digests
 
     cases = read_cases(bench, root, task or TASKS[0], ids)
     editor = Editor(model)
     for case in cases:
         refuse_overlap(output / f"{case.id}.wav", {"melody": case.melody, "voice": case.voice})
-    maker = {"model": model_fingerprint(find_model(model)), "seed": seed, "task": task or TASKS[0]}
+    maker = {"model": model_digests(find_model(model)), "seed": seed, "task": task or TASKS[0]}
     claim_folder(output, maker, "--output")
     refusals = sing_cases(cases, editor, output, seed)
     for refusal in refusals[1:]:
-        say(f"not sung: {refusal}")
+        log(f"not sung: {refusal}")
     if refusals:
         raise SvstkError(f"{len(refusals)} of {len(cases)} cases are not in {output}. The first is {refusals[0]}")
     print_lines(f"{output}: {len(cases)} cases")
@@ -82,8 +82,8 @@ def listening_test(
 ) -> None:
     """Write a blind MOS test; or, given only its folder, sum up its ratings."""
     from svstk.audio.io import required_audio_files
-    from svstk.evaluation.listening import PAGE_FOLDER, RATINGS_FOLDER, write_listening_test
-    from svstk.recipe.eval_stage import decoded_audio
+    from svstk.evaluation.listening_test import PAGE_FOLDER, RATINGS_FOLDER, write_listening_test
+    from svstk.recipe.stages.evaluate import decoded_audio
 
     if not system and prompts is None and workdir is None:
         return _print_ratings(folder, as_json)
@@ -104,7 +104,7 @@ def listening_test(
 
 
 def _print_ratings(folder: Path, as_json: bool) -> None:
-    from svstk.evaluation.listening import QUESTIONS
+    from svstk.evaluation.listening_test import QUESTIONS
     from svstk.evaluation.ratings import summarise_ratings
 
     def cell(row: dict[str, Any], question: str) -> str:
@@ -126,9 +126,9 @@ def phones(
     as_json: AsJson = False,
 ) -> None:
     """Show the phones that a MaskGCT base reads for a text."""
+    from svstk.codecs.maskgct.phones import MaskgctPhones
+    from svstk.codecs.maskgct.release import NAME, default_folder, read_vocabulary
     from svstk.text.words import read_words
-    from svstk.tokenizers.maskgct.phones import MaskgctPhones
-    from svstk.tokenizers.maskgct.release import NAME, default_folder, read_vocabulary
 
     words = read_words(text, "the text")
     reader = MaskgctPhones({} if base is None else read_vocabulary(default_folder() if base == NAME else Path(base)))

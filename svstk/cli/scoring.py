@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from svstk.cli.options import AsJson, Bench, BenchIds, BenchRoot, BenchTask, StageOptions, stage_command
+from svstk.common.tables import print_json, print_lines
 from svstk.errors import SvstkError
-from svstk.tables import print_json, print_lines
 
 _FOLDER_METRICS = "mcd,f0rmse,secs"
 
@@ -27,7 +27,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Stage 7: score a recipe's test sets, two folders of audio, or a list of edits."""
-    from svstk.progress import say
+    from svstk.common.console import log
 
     if any(value is not None for value in (bench, root, ids, task)):
         if bench is None or gen is None or ref is not None or model is not None:
@@ -49,7 +49,8 @@ def evaluate(
         raise SvstkError("--ref and --gen go together, and --out and --model need them. For a recipe, give none.")
     else:
         with options.stage(in_processes=True) as experiment:
-            from svstk.recipe.eval_stage import report_dir, run_eval
+            from svstk.recipe.experiment import report_dir
+            from svstk.recipe.stages.evaluate import run_eval
 
             results, out = run_eval(experiment), report_dir(experiment)
     if as_json:
@@ -57,12 +58,12 @@ def evaluate(
     else:
         _print_results(results)
     for line in [*results["remarks"], *([f"Report: {(out / 'report.html').resolve()}"] if out else [])]:
-        (say if as_json else print_lines)(line)
+        (log if as_json else print_lines)(line)
 
 
 def _print_results(results: dict[str, Any]) -> None:
+    from svstk.common.tables import print_table
     from svstk.evaluation.results import as_table
-    from svstk.tables import print_table
 
     print_table(f"Scores: {results['interval']}", *as_table(results))
     for name, protocol in results["protocol"].items():

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from svstk.resources import copy_examples, copy_recipes
-from svstk.tables import print_lines
+from svstk.common.resources import copy_examples, copy_recipes
+from svstk.common.tables import print_lines
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="Where to put them. No file there is overwritten.")]
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from svstk.cli.options import PRECISIONS, AsJson, Text
+from svstk.common.tables import print_json, print_lines
 from svstk.errors import SvstkError
-from svstk.tables import print_json, print_lines
 
 if TYPE_CHECKING:
-    from svstk.synthesis.singer import Song
+    from svstk.inference.singer import Song
 
 ScoreFile = Annotated[
     Path | None, Argument(metavar="[SCORE]", help="MIDI, MusicXML, .mxl, UST, USTX or DiffSinger .ds.")
@@ -58,7 +58,7 @@ def sing(
     language: Language = None,
 ) -> None:
     """Sing a score in the voice of a prompt."""
-    from svstk.synthesis.singer import Singer
+    from svstk.inference.singer import Singer
 
     check_outputs(output, plot, model, {"prompt": prompt, "style prompt": style_prompt})
     song = Singer(model, precision=precision).sing(
@@ -84,8 +84,8 @@ def sing(
 
 def check_outputs(output: Path, plot: Path | None, model: str | None, inputs: dict[str, Path | None]) -> None:
     from svstk.audio.io import check_audio_suffix
-    from svstk.outputs import is_inside, refuse_overlap
-    from svstk.synthesis.singer import check_picture_suffix
+    from svstk.common.outputs import is_inside, refuse_overlap
+    from svstk.inference.singer import check_picture_suffix
 
     check_audio_suffix(output)
     if plot is not None:
@@ -105,10 +105,10 @@ def semitones_of(transpose: str) -> int | Literal["auto"]:
 
 
 def report_song(song: "Song", output: Path, plot: Path | None) -> None:
-    from svstk.progress import say
+    from svstk.common.console import log
 
     for remark in song.remarks:
-        say(f"note: {remark}")
+        log(f"note: {remark}")
     song.save(output)
     moved = f", moved by {song.semitones:+d} semitones" if song.semitones else ""
     print_lines(f"{output}: {len(song.samples) / song.sample_rate:.1f} s{moved}")
@@ -130,10 +130,10 @@ def inspect(
     language: Language = None,
 ) -> None:
     """Show the notes, lyrics and phonemes that were read from a score."""
-    from svstk.progress import say
+    from svstk.common.console import log
+    from svstk.common.tables import print_table
+    from svstk.inference.frontend import ScoreRequest, describe
     from svstk.score.notes import pitch_name
-    from svstk.synthesis.reading import ScoreRequest, describe
-    from svstk.tables import print_table
 
     read = describe(ScoreRequest(score, lyrics, notes, durations, tempo, part, verse, encoding, language))
     if as_json:
@@ -155,4 +155,4 @@ def inspect(
             f"{len(read['notes'])} notes", ("#", "place", "onset (s)", "length (s)", "pitch", "lyric", "phonemes"), rows
         )
     for remark in read["remarks"]:
-        say(f"note: {remark}")
+        log(f"note: {remark}")

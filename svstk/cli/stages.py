@@ -1,13 +1,15 @@
 """Stages 0 to 6, and the training of the other systems."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from svstk.cli.options import StageOptions, Text, stage_command
+from svstk.common.tables import print_lines, print_records, print_table
 from svstk.errors import SvstkError
-from svstk.tables import print_lines, print_records, print_table
+from svstk.registry import SYSTEMS, check_system
 
 
 @stage_command
@@ -19,7 +21,8 @@ def download(
     ] = None,
 ) -> None:
     """Stage 0: get the base, and for open_voices the recordings."""
-    from svstk.recipe.download_stage import download_maskgct, run_download
+    from svstk.recipe.stages.download import run_download
+    from svstk.systems.comelsinger.base import download_maskgct
 
     if name == "maskgct":
         print_lines(download_maskgct(folder))
@@ -34,7 +37,7 @@ def download(
 def check(options: StageOptions) -> None:
     """Stage 0: check corpora, config and devices before any long work."""
     with options.stage() as experiment:
-        from svstk.recipe.check_stage import run_check
+        from svstk.recipe.stages.check import run_check
 
         print_table("Ready to run", ("subject", "finding"), run_check(experiment, options.ngpu or 0))
 
@@ -42,7 +45,7 @@ def check(options: StageOptions) -> None:
 @stage_command
 def prepare(options: StageOptions) -> None:
     """Stage 1: corpora to 24 kHz mono audio, manifests and splits."""
-    from svstk.recipe.data_stages import run_prepare
+    from svstk.recipe.stages.prepare import run_prepare
 
     with options.stage() as experiment:
         summary = run_prepare(experiment)
@@ -59,60 +62,63 @@ def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
     with options.stage(in_processes=True) as experiment:
         if experiment.renders_corpus:
-            from svstk.recipe.rendering_stage import run_rendering as run_stage
+            from svstk.recipe.stages.render import run_rendering as run_stage
         else:
-            from svstk.recipe.data_stages import run_tokenize as run_stage
+            from svstk.recipe.stages.tokenize import run_tokenize as run_stage
         summary = run_stage(experiment)
     print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
 
 
 @stage_command
 def train_svt(options: StageOptions) -> None:
-    """Stage 3: the pitch transcriber, and for open_voices the listener."""
-    _train(options, "svt", "listener")
+    """Stage 3: the pitch transcriber, and for open_voices the phoneme recognizer."""
+    _train(options, 3)
 
 
 @stage_command
 def train_t2s(options: StageOptions) -> None:
     """Stage 4: lyrics to semantic tokens."""
-    _train(options, "t2s")
+    _train(options, 4)
 
 
 @stage_command
 def train_s2a(options: StageOptions) -> None:
-    """Stage 5: both acoustic networks, fine-tuned with the melody losses."""
-    _train(options, "s2a_1layer", "s2a_full")
+    """Stage 5: both acoustic networks; or all of another --system."""
+    _train(options, 5)
 
 
 @stage_command
 def decode(options: StageOptions) -> None:
     """Stage 6: pack a model folder and sing the test sets."""
     with options.stage(in_processes=True) as experiment:
-        from svstk.recipe.decode_stage import run_decode
+        from svstk.recipe.stages.decode import run_decode
 
         summary = run_decode(experiment)
     print_lines(f"Model: {summary['model']}")
     print_lines(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
 
 
-def _train(options: StageOptions, *networks: str) -> None:
+def _train(options: StageOptions, stage: int) -> None:
     with options.stage(in_processes=True) as experiment:
-        from svstk.recipe.train_stages import run_training
+        from svstk.recipe.chain import Stage
+        from svstk.recipe.stages.train import run_training_stage
 
-        summaries = [summary for name in networks for summary in run_training(experiment, name)]
+        summaries = run_training_stage(experiment, Stage(stage))
     _print_phases(summaries)
 
 
 @stage_command
 def train(
-    options: StageOptions,
-    system: Annotated[str, Argument(metavar="spsinger|tcsinger|tcsinger2|yingmusic", help="The system to train.")],
+    options: StageOptions, name: Annotated[str, Argument(metavar="|".join(SYSTEMS), help="The system to train.")]
 ) -> None:
-    """After stage 2, or 3 for yingmusic: train another paper's system, and pack it."""
-    with options.stage(in_processes=True) as experiment:
-        from svstk.recipe.systems import run_system
+    """Train all of one system, and pack it. Run the shared stages first."""
+    check_system(name, "train")
+    if options.system not in (None, name):
+        raise SvstkError(f"train {name}: --system names another system. Leave it out.")
+    with replace(options, system=name).stage(in_processes=True) as experiment:
+        from svstk.recipe.stages.train import train_system
 
-        summaries, model = run_system(experiment, system)
+        summaries, model = train_system(experiment)
     _print_phases(summaries)
     print_lines(f"Model: {model}")
 

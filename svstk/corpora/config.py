@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from svstk.config import require, require_positive, require_share
+from svstk.common.config import require, require_positive, require_share
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import write_audio
+from svstk.common.storage import write_text
 from svstk.corpora.records import Utterance
 from svstk.score.notes import pitch_name
-from svstk.storage import write_text
 from svstk.text.phonemes import PAUSES, VOWELS
 
 _OPENCPOP_FINALS = {"iou": "iu", "uei": "ui", "uen": "un"}

@@ -6,9 +6,9 @@ from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
-from svstk.decoding import read_text
+from svstk.common.files import read_text
+from svstk.common.storage import parse_json
 from svstk.errors import SvstkError, suggest
-from svstk.storage import parse_json
 from svstk.text.english import WORD
 from svstk.text.mandarin import HAN
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+from svstk.common.storage import atomic_path, check_header, header, parse_json
 from svstk.corpora.records import NoteSpan, PhonemeSpan, StyleSpan, Utterance
 from svstk.errors import SvstkError
-from svstk.storage import atomic_path, check_header, header, parse_json
 
 
 def utterance_of(fields: dict[str, Any]) -> Utterance:

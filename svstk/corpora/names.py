@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from svstk.corpora.records import Utterance
-from svstk.corpora.screening import safe_name
+from svstk.corpora.validation import safe_name
 
 
 def song_key(name: str) -> str:

@@ -7,18 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from svstk.common.parallel import journaled_map
+from svstk.common.storage import fingerprint, read_document, running_fingerprint, write_document, write_text
+from svstk.common.tables import csv_text
 from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import Utterances, utterance_of, write_manifest
 from svstk.corpora.names import with_distinct_names
 from svstk.corpora.readers import READERS, flag_of
 from svstk.corpora.records import Rejected, Utterance
-from svstk.corpora.screening import safe_name, screen
 from svstk.corpora.splits import Entry, Pair, Splits, group_by, make_splits
+from svstk.corpora.validation import safe_name, validate_utterance
 from svstk.errors import SvstkError
-from svstk.journal import journaled_map
 from svstk.score.notes import pitch_name
-from svstk.storage import fingerprint, read_document, running_fingerprint, write_document, write_text
-from svstk.tables import csv_text
 
 _PROMPTS_PER_SINGER = 10  # OpenSinger has 50 hours, of which a test needs minutes
 
@@ -96,7 +96,7 @@ def prepare(
 
 
 def _screen(utterance: Utterance, *, wav_dir: Path, config: DataConfig) -> dict[str, Any]:
-    result = screen(utterance, wav_dir=wav_dir, config=config)
+    result = validate_utterance(utterance, wav_dir=wav_dir, config=config)
     if isinstance(result, Rejected):
         return vars(result)
     audio = Path(result.utterance.audio).relative_to(wav_dir.parent)  # a rerun may start in another folder

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from itertools import chain, zip_longest
 from typing import NamedTuple, TypeVar
 
+from svstk.common.storage import fingerprint
 from svstk.corpora.config import DataConfig
 from svstk.corpora.names import song_key
 from svstk.corpora.readers import READERS
 from svstk.corpora.records import Utterance
 from svstk.errors import SvstkError, suggest
-from svstk.storage import fingerprint
 
 _MIN_SINGERS_TO_HOLD_OUT = 4
 _MIN_SONGS_TO_SPLIT = 3

@@ -1,38 +1,26 @@
 """`svstk edit`: a recording and new lyrics to audio of the same length."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import hz_to_midi
-from svstk.editing.recording import Recording
 from svstk.errors import SvstkError
+from svstk.inference.model_dir import find_model_for, read_model_info
+from svstk.inference.singer import Song, check_precision
+from svstk.registry import load
 from svstk.score.notes import pitch_name
-from svstk.synthesis.frame_models import check_has_transcriber
-from svstk.synthesis.model_folder import find_model, read_basics
-from svstk.synthesis.singer import Song, check_precision
 from svstk.text.lyrics_file import without_headings
 from svstk.text.phonemes import LANGUAGES, language_of
 from svstk.text.running import Lyric, read_lyrics
+from svstk.transcription.recording import Recording
 
 if TYPE_CHECKING:
-    from svstk.editing.ears import Ears
-    from svstk.editing.plan import Plan
-
-
-@dataclass(frozen=True)
-class Prompt:
-    recording: Recording
-    lyrics: str | None
-
-
-class Performer(Protocol):
-    def perform(self, plan: "Plan", melody: Recording, prompt: Prompt, seed: int) -> np.ndarray:
-        """At least `plan.num_frames` of samples."""
+    from svstk.editing.interface import LyricEditor
+    from svstk.transcription.posteriors import Transcriber
 
 
 class Editor:
@@ -40,21 +28,19 @@ class Editor:
 
     def __init__(self, model: str | Path | None = None, precision: str = "auto") -> None:
         check_precision(precision)
-        self._folder, self._precision = find_model(model), precision
-        check_has_transcriber(self._folder)
-        self._info = read_basics(self._folder)
+        self._folder = find_model_for(model, "edit")
+        self._precision = precision
+        self._info = read_model_info(self._folder)
 
     @cached_property
-    def _ears(self) -> "Ears":
-        from svstk.editing.ears import Ears
+    def _transcriber(self) -> "Transcriber":
+        from svstk.transcription.posteriors import Transcriber
 
-        return Ears(self._folder)
+        return Transcriber(self._folder)
 
     @cached_property
-    def _performer(self) -> Performer:
-        from svstk.editing.performers import PERFORMERS
-
-        return PERFORMERS[self._info.system](self._folder, self._precision)
+    def _system(self) -> "LyricEditor":
+        return load(self._info.system, "inference").LyricEditor(self._folder, self._precision)
 
     def edit(
         self,
@@ -71,18 +57,17 @@ class Editor:
         syllables, remarks = read_lyrics(lyrics, "--lyrics", language)
         self._check_languages(syllables)
         recording = Recording.read(audio)
-        voice = Prompt(
-            recording if prompt is None else Recording.read(prompt),
-            prompt_lyrics and without_headings(prompt_lyrics)[0],
-        )
-        remarks += dict.fromkeys(recording.remarks + voice.recording.remarks)
-        from svstk.editing.dynamics import follow_loudness
+        voice = recording if prompt is None else Recording.read(prompt)
+        remarks += dict.fromkeys(recording.remarks + voice.remarks)
+        from svstk.editing.interface import EditRequest  # these import SciPy and torch
+        from svstk.editing.loudness import follow_loudness
         from svstk.editing.plan import plan_edit
 
-        semitones = round(_middle(voice.recording) - _middle(recording)) if transpose == "auto" else transpose
+        semitones = round(_median_pitch(voice) - _median_pitch(recording)) if transpose == "auto" else transpose
         self._check_range(recording, semitones)
-        plan = plan_edit(recording, self._ears.listen(recording), syllables, semitones)
-        sung = self._performer.perform(plan, recording.moved(semitones), voice, seed)
+        plan = plan_edit(recording, self._transcriber.posteriors(recording), syllables, semitones)
+        prompt_lyrics = prompt_lyrics and without_headings(prompt_lyrics)[0]
+        sung = self._system.edit(EditRequest(plan, recording.moved(semitones), voice, prompt_lyrics, seed))
         samples = follow_loudness(_to_length(sung, len(recording.samples)), recording.samples)
         drawn = tuple((n.onset_sec, n.end_sec, n.pitch_midi, n.lyric * n.lyric.isascii()) for n in plan.notes)
         return Song(samples, SAMPLE_RATE, semitones, tuple(remarks), drawn)
@@ -111,7 +96,7 @@ def _sung_pitch(recording: Recording) -> np.ndarray:
     return hz_to_midi(recording.frames.f0_hz[recording.frames.f0_hz > 0])
 
 
-def _middle(recording: Recording) -> float:
+def _median_pitch(recording: Recording) -> float:
     return float(np.median(_sung_pitch(recording)))
 
 

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from svstk.audio.pitch import fill_unvoiced, hz_to_midi, runs
-from svstk.editing.ears import Heard
-from svstk.editing.fitting import fit_syllables
-from svstk.editing.notes import HeardNote, find_notes
-from svstk.editing.recording import Recording
+from svstk.codecs.base import FRAME_RATE
+from svstk.codecs.world.tokenizer import paired_pitch
+from svstk.editing.syllables import fit_syllables
+from svstk.inference.durations import TimedLabels, time_phonemes
 from svstk.score.notes import HOLD, Note
-from svstk.synthesis.timing import Performance, time_phonemes
 from svstk.text.running import Lyric
 from svstk.text.words import SungWord
-from svstk.tokenizers.interfaces import FRAME_RATE
-from svstk.tokenizers.world import paired_pitch
+from svstk.transcription.notes import DetectedNote, find_notes
+from svstk.transcription.posteriors import Posteriors
+from svstk.transcription.recording import Recording
 
 _SLIP_SEMITONES, _LONGEST_SLIP = 7.0, 8  # a tracker's brief jump to another octave, in frames
 _STRAY_SEMITONES = 3.0  # further from its note, a speck of pitch in a consonant is noise
@@ -26,19 +26,19 @@ _LONGEST_GLIDE = 12  # frames; across a longer gap the pitch is not interpolated
 
 
 @dataclass(frozen=True)
-class Plan:
+class EditPlan:
     notes: list[Note]  # each from its vowel, as in a score
-    performance: Performance
+    labels: TimedLabels
     words: list[SungWord]
     contour: np.ndarray  # [T] MIDI, in unvoiced frames too
 
     @property
     def num_frames(self) -> int:
         """A little more than the recording has, if it ends on a note."""
-        return self.performance.num_frames
+        return self.labels.num_frames
 
 
-def plan_edit(recording: Recording, heard: Heard, lyrics: Sequence[Lyric], semitones: int) -> Plan:
+def plan_edit(recording: Recording, heard: Posteriors, lyrics: Sequence[Lyric], semitones: int) -> EditPlan:
     found = find_notes(heard, recording.source)
     contour, is_sure = _contour(recording, found)
     found = [note for note in found if is_sure[note.start : note.end].any()] or found  # the others are breaths
@@ -54,36 +54,43 @@ def plan_edit(recording: Recording, heard: Heard, lyrics: Sequence[Lyric], semit
     notes, sung = _with_lyrics(found, counts, lyrics)
     notes = [replace(note, pitch_midi=note.pitch_midi + semitones) for note in notes]
     leads = {note.vowel_start / FRAME_RATE: (note.vowel_start - note.start) / FRAME_RATE for note in found}
-    performance = time_phonemes(notes, [[own.syllable] if own else [] for own in sung], holds_pitch=True, leads=leads)
-    plan = Plan(notes, performance, _words(notes, sung), contour + semitones)
+    labels = time_phonemes(notes, [[own.syllable] if own else [] for own in sung], holds_pitch=True, leads=leads)
+    plan = EditPlan(notes, labels, _words(notes, sung), contour + semitones)
     return replace(plan, contour=plan.contour[np.minimum(np.arange(plan.num_frames), len(recording) - 1)])
 
 
-def _touch(first: HeardNote | None, second: HeardNote | None) -> bool:
+def plan_from_labels(labels: TimedLabels, words: Sequence[SungWord], melody: Recording) -> EditPlan:
+    """The plan that sings a labelled recording's words again, for scoring a system on a test set."""
+    pitch = paired_pitch(hz_to_midi(melody.frames.f0_hz))
+    frames = np.minimum(np.arange(labels.num_frames), len(pitch) - 1)
+    return EditPlan([], labels, list(words), fill_unvoiced(pitch, pitch > 0)[frames])
+
+
+def _touch(first: DetectedNote | None, second: DetectedNote | None) -> bool:
     return first is not None and second is not None and first.end == second.start
 
 
-def _ended_with_its_pitch(note: HeardNote, is_sure: np.ndarray) -> HeardNote:
+def _ended_with_its_pitch(note: DetectedNote, is_sure: np.ndarray) -> DetectedNote:
     """A phrase often ends in creak or breath, which a held vowel should not fill."""
     pitched = np.flatnonzero(is_sure[note.vowel_start : note.end])
     length = max(int(pitched[-1]) + 2, _SHORTEST) if len(pitched) else note.end
     return replace(note, end=min(note.vowel_start + length, note.end))
 
 
-def _started_with_its_pitch(note: HeardNote, is_sure: np.ndarray) -> HeardNote:
+def _started_with_its_pitch(note: DetectedNote, is_sure: np.ndarray) -> DetectedNote:
     """The listener can hear a vowel begin in the last of a consonant's hiss."""
     pitched = np.flatnonzero(is_sure[note.vowel_start : note.end - _SHORTEST + 1][: _LONGEST_DELAY + 1])
     return replace(note, vowel_start=note.vowel_start + int(pitched[0])) if len(pitched) else note
 
 
-def _ended_at_a_gap(note: HeardNote, following: HeardNote, is_sure: np.ndarray) -> HeardNote:
+def _ended_at_a_gap(note: DetectedNote, following: DetectedNote, is_sure: np.ndarray) -> DetectedNote:
     """Where the old consonant broke off the tone for much longer than the new one needs, the break is kept."""
     gap = np.flatnonzero(~is_sure[following.start : following.vowel_start])
     return replace(note, end=note.end + int(gap[0]) + 1) if len(gap) >= _SHORTEST_GAP else note
 
 
 def _with_lyrics(
-    found: Sequence[HeardNote], counts: Sequence[int], lyrics: Sequence[Lyric]
+    found: Sequence[DetectedNote], counts: Sequence[int], lyrics: Sequence[Lyric]
 ) -> tuple[list[Note], list[Lyric | None]]:
     """One note for each syllable, and one for each hold, which has None."""
     # A held syllable has no consonant to wait for, so its pitch changes halfway through the old one.
@@ -115,7 +122,7 @@ def _words(notes: Sequence[Note], sung: Sequence[Lyric | None]) -> list[SungWord
     return words
 
 
-def _contour(recording: Recording, notes: Sequence[HeardNote]) -> tuple[np.ndarray, np.ndarray]:
+def _contour(recording: Recording, notes: Sequence[DetectedNote]) -> tuple[np.ndarray, np.ndarray]:
     """The pitch of every frame, and which frames were sung at theirs."""
     pitch, written = paired_pitch(hz_to_midi(recording.frames.f0_hz)), np.zeros(len(recording))
     for note in notes:

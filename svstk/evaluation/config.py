@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from svstk.config import require
+from svstk.common.config import require
 
 
 @dataclass(frozen=True)

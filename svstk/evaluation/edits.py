@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from svstk.audio.io import audio_files
+from svstk.common.storage import running_fingerprint
 from svstk.corpora.lyric_edit_bench import EDIT_TYPES, UNKNOWN, Case
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
@@ -11,7 +12,6 @@ from svstk.evaluation.metrics import METRICS, Item
 from svstk.evaluation.report_step import report_step
 from svstk.evaluation.results import Results, collect
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
-from svstk.storage import running_fingerprint
 
 _SYSTEM = "generated"
 

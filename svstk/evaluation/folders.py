@@ -7,20 +7,19 @@ from pathlib import Path
 from svstk.audio.accompaniment import is_accompanied
 from svstk.audio.io import read_audio, required_audio_files, write_audio
 from svstk.audio.pitch import LabelledNote
-from svstk.decoding import read_text
+from svstk.codecs.base import Tokenizers
+from svstk.codecs.loading import load_tokenizers
+from svstk.common.distributed import distributed_map
+from svstk.common.files import beside, read_text
+from svstk.common.outputs import refuse_overlap
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, Item
 from svstk.evaluation.report_step import report_step
 from svstk.evaluation.results import Results, collect
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
-from svstk.lookup import beside
-from svstk.outputs import refuse_overlap
-from svstk.processes import spread
+from svstk.inference.model_dir import find_model
 from svstk.score.readers import READERS, read_score
-from svstk.synthesis.model_folder import find_model
-from svstk.tokenizers.files import load_tokenizers
-from svstk.tokenizers.interfaces import Tokenizers
 
 _SYSTEM = "generated"
 _CHECKED_SEC = 60
@@ -47,7 +46,9 @@ def score_folders(
     tokenizers = load_tokenizers(find_model(model))
 
     def score(folder: Path) -> tuple[Results, list[Row]]:
-        round_trips = spread(partial(_round_trip, tokenizers, folder / _CODEC_FOLDER), items, jobs=jobs, title="codec")
+        round_trips = distributed_map(
+            partial(_round_trip, tokenizers, folder / _CODEC_FOLDER), items, jobs=jobs, title="codec"
+        )
         scored = score_rows([Row("files", "codec round trip", round_trips), *rows], config, jobs=jobs)
         return collect(scored, config, _SYSTEM, remarks), scored
 

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from svstk.audio.io import audio_files
-from svstk.decoding import read_text
+from svstk.common.console import track
+from svstk.common.files import beside, read_text
+from svstk.common.outputs import claim_folder, is_inside
+from svstk.common.parallel import parallel_map
+from svstk.common.storage import file_digest
 from svstk.errors import SvstkError
 from svstk.evaluation.prosody import FEATURES, measure_prosody
-from svstk.lookup import beside
-from svstk.outputs import claim_folder, is_inside
-from svstk.parallel import parallel_map
-from svstk.progress import track
-from svstk.storage import file_digest
-from svstk.synthesis.model_folder import find_model, model_fingerprint
+from svstk.inference.model_dir import find_model, model_digests
 
 _SHUFFLES = 9999
 _LEVEL = 0.05
@@ -39,14 +38,14 @@ def prompts_by_speaker(folder: Path) -> dict[str, dict[str, Path]]:
 
 def sing_with_each(prompt_dir: Path, generated_dir: Path, score: Path, model: str | None) -> None:
     """The same score and seed for all, so that only the prompt differs. Outputs that exist are kept."""
-    from svstk.synthesis.singer import Singer
+    from svstk.inference.singer import Singer
 
     singer, speakers = Singer(model), prompts_by_speaker(prompt_dir)
     if is_inside(generated_dir, prompt_dir):
         raise SvstkError(
             f"{generated_dir}: inside the folder of the prompts, where it would count as a speaker. Move it."
         )
-    claim_folder(generated_dir, {"model": model_fingerprint(find_model(model)), "score": file_digest(score)}, "--gen")
+    claim_folder(generated_dir, {"model": model_digests(find_model(model)), "score": file_digest(score)}, "--gen")
     jobs = [(path, generated_dir / s / f"{name}.wav") for s, files in speakers.items() for name, path in files.items()]
     for prompt, output in track(jobs, "sing", len(jobs)):
         if not output.exists():

@@ -9,8 +9,10 @@ from typing import Literal
 import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE
-from svstk.audio.pitch import LabelledNote, note_errors, own_range, track_pitch
-from svstk.evaluation import quality, techniques, words
+from svstk.audio.pitch import LabelledNote, note_errors, singer_range, track_pitch
+from svstk.evaluation import mos as quality
+from svstk.evaluation import per as words
+from svstk.evaluation import techniques
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording, paired_by_time
 from svstk.evaluation.whisper import load_whisper
@@ -72,7 +74,7 @@ def _f0_correlation(trial: Trial) -> float | None:
 
 
 def _frame_correlation(trial: Trial) -> float | None:
-    tracks = [track_pitch(file.samples, **own_range(file.f0_hz)) for file in (trial.generated, trial.reference)]
+    tracks = [track_pitch(file.samples, **singer_range(file.f0_hz)) for file in (trial.generated, trial.reference)]
     pairs = paired_by_time(*tracks)
     return _correlation(np.log(pairs[:, (pairs > 0).all(axis=0)]))
 

@@ -11,8 +11,8 @@ from svstk.audio.io import SAMPLE_RATE, read_native, resample
 from svstk.audio.pitch import track_pitch
 from svstk.audio.world import power_envelope
 from svstk.errors import SvstkError
-from svstk.evaluation.cepstra import distortion_db, envelope_cepstra, periodogram_cepstra
 from svstk.evaluation.dtw import warping_path
+from svstk.evaluation.mcd import distortion_db, envelope_cepstra, periodogram_cepstra
 
 ORDER_AND_ALPHA = {16000: (23, 0.42), 22050: (34, 0.45), 24000: (34, 0.46), 44100: (39, 0.53), 48000: (39, 0.55)}
 _SILENCE_DB, _FLOOR_DB = -35.0, -60.0

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from svstk.common.storage import read_document
 from svstk.errors import SvstkError
-from svstk.evaluation.listening import KEY_FILE, QUESTIONS, RATINGS_FOLDER
-from svstk.storage import read_document
+from svstk.evaluation.listening_test import KEY_FILE, QUESTIONS, RATINGS_FOLDER
 
 METHOD = (
     "Mean rating from 1 to 5 ± half the 95 % interval. One listener's ratings are alike, as are one item's, "

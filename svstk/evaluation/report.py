@@ -12,11 +12,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from svstk.audio.io import encode_audio, read_audio
 from svstk.audio.pitch import track_pitch
 from svstk.audio.plot import plot_singing
+from svstk.common.parallel import parallel_map
+from svstk.common.storage import write_text
 from svstk.evaluation.metrics import METRICS, Item
 from svstk.evaluation.results import Results, as_table
 from svstk.evaluation.scoring import Row
-from svstk.parallel import parallel_map
-from svstk.storage import write_text
 
 _LONGEST_SEC = 30.0  # of each example, which keeps the page small
 

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from svstk.common.console import is_main_process
+from svstk.common.results import is_edited, read_stamp
+from svstk.common.steps import Summary, run_step
+from svstk.common.storage import file_digest, read_document, running_fingerprint
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.results import Results, write_results
 from svstk.evaluation.scoring import Row
-from svstk.progress import is_main_process
-from svstk.results import is_edited, read_stamp
-from svstk.steps import Summary, run_step
-from svstk.storage import file_digest, read_document, running_fingerprint
 
 _FILES = "scored files"
 

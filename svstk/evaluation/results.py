@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from svstk.common.storage import write_document, write_text
+from svstk.common.tables import csv_text
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, protocols
 from svstk.evaluation.scoring import INTERVAL, Row, summarise
-from svstk.storage import write_document, write_text
-from svstk.tables import csv_text
 
 Results = dict[str, Any]
 _DIGITS = {"mcd": 2, "singmos": 2, "dnsmos": 2, "hnr": 1, "vibrato": 0, "glide": 0}

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from svstk.common.distributed import distributed_map
 from svstk.errors import SvstkError, suggest
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, Item, Trial
-from svstk.processes import spread
 
 INTERVAL = "mean over files ± half the 95 % Student's t interval"
 _ITEMS_PER_WORKER = 16  # starting a process costs as much as scoring this many
@@ -46,7 +46,9 @@ def score_item(item: Item, config: EvalConfig) -> dict[str, float | None]:
 def score_rows(rows: Sequence[Row], config: EvalConfig, *, jobs: int, journals: Path | None = None) -> list[Row]:
     items = [item for row in rows for item in row.items]
     jobs = min(jobs, len(items) // _ITEMS_PER_WORKER)
-    scores = iter(spread(partial(score_item, config=config), items, jobs=jobs, title="eval", journals=journals))
+    scores = iter(
+        distributed_map(partial(score_item, config=config), items, jobs=jobs, title="eval", journals=journals)
+    )
     return [Row(row.test_set, row.system, row.items, [next(scores) for _ in row.items]) for row in rows]
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from svstk.common.download import load_pretrained
 from svstk.errors import SvstkError, missing_extra
-from svstk.pretrained import load_pretrained
 
 _REMEDY = "Give --whisper a size such as large-v3, a hub name such as openai/whisper-base, or a folder."
 

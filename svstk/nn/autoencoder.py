@@ -30,6 +30,7 @@ class Coder(nn.Module):
 class Autoencoder(nn.Module):
     """Lengths must be multiples of the stride. `encode` and `decode` work on latents of mean 0 and variance 1."""
 
+    stored_name = "Autoencoder"
     latent_mean: Tensor
     latent_scale: Tensor
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from svstk.config import require, require_positive
+from svstk.common.config import require, require_positive
 
 FRAME_MULTIPLE = 8  # stacked rows are padded to it
 

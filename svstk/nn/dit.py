@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from svstk.nn.attention import AttentionContext, SelfAttention
-from svstk.nn.recomputing import Recomputing
+from svstk.nn.checkpointing import Checkpointable
 
 _TIME_WIDTH = 256
 
@@ -47,7 +47,7 @@ class _Block(nn.Module):
         return hidden + mlp_gate * self.mlp(_modulated(hidden, mlp_shift, mlp_scale))
 
 
-class DiffusionTransformer(Recomputing):
+class DiffusionTransformer(Checkpointable):
     def __init__(self, width: int, num_layers: int, num_heads: int, expansion: int, outputs: int) -> None:
         super().__init__()
         self.head_width = width // num_heads

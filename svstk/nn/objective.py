@@ -18,7 +18,7 @@ class Objective(nn.Module, ABC):
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """Scalars to log. "loss" is the one that is minimised."""
 
-    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
+    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         """Validation figures; the checkpoint with the lowest "loss" is the best."""
         values = defaultdict(list)
         for batch in batches:

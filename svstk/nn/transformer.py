@@ -4,10 +4,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from svstk.nn.attention import AttentionContext, SelfAttention
+from svstk.nn.checkpointing import Checkpointable
 from svstk.nn.config import TransformerConfig
 from svstk.nn.convnext import convolve
 from svstk.nn.dit import zero_linear
-from svstk.nn.recomputing import Recomputing
 
 
 class StyleAdaptiveNorm(nn.Module):
@@ -38,7 +38,7 @@ class _Block(nn.Module):
         return hidden + self.mlp(self.mlp_norm(near, *style))
 
 
-class Transformer(Recomputing):
+class Transformer(Checkpointable):
     def __init__(
         self, config: TransformerConfig, *, kernel: int = 0, is_causal: bool = False, style_size: int = 0
     ) -> None:

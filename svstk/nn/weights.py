@@ -1,4 +1,7 @@
-"""One network per file: its tensors under the checkpoint's key names, its config, and the tokenizer it belongs to."""
+"""One network per file: its tensors under the checkpoint's key names, its config, and the tokenizer it belongs to.
+
+A network class has a `stored_name`, which its files carry, and takes one `config` dataclass.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,9 +11,9 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from svstk.config import as_dict, build
+from svstk.common.config import as_dict, build
+from svstk.common.storage import read_tensors, write_tensors
 from svstk.errors import SvstkError
-from svstk.storage import read_tensors, write_tensors
 
 Network = TypeVar("Network", bound=torch.nn.Module)
 
@@ -31,14 +34,15 @@ class Uninitialised(TorchFunctionMode):
 
 def save_network(path: Path, network: torch.nn.Module, tokenizer: str, *, half: bool = False) -> None:
     tensors = {name: tensor.half() if half else tensor for name, tensor in network.state_dict().items()}
-    content = {"network": type(network).__name__, "config": as_dict(network.config), "tokenizer": tokenizer}
+    content = {"network": network.stored_name, "config": as_dict(network.config), "tokenizer": tokenizer}
     write_tensors(path, "weights", tensors, content)
 
 
 def load_network(path: Path, kind: type[Network], tokenizer: str) -> Network:
     tensors, content = read_tensors(path, "weights", "pt")
-    if content["network"] != kind.__name__:
-        raise SvstkError(f"{path}: holds a {content['network']} network, not {kind.__name__}. Restore the file.")
+    stored_name = kind.stored_name  # type: ignore[attr-defined]
+    if content["network"] != stored_name:
+        raise SvstkError(f"{path}: holds a {content['network']} network, not {stored_name}. Restore the file.")
     if content["tokenizer"] != tokenizer:
         raise SvstkError(
             f"{path}: trained on tokens of {content['tokenizer']}, but the tokenizer here is {tokenizer}. "

@@ -8,18 +8,19 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from svstk.config import flatten
+from svstk.codecs.loading import load_tokenizers
+from svstk.common.config import flatten
+from svstk.common.console import log
+from svstk.common.results import STAMP, read_stamp
+from svstk.common.steps import as_json, finished, unfinished_successors
+from svstk.common.storage import file_digest, running_fingerprint
 from svstk.corpora.prepare import audio_state, content_fingerprint, read_corpora
 from svstk.errors import SvstkError
-from svstk.progress import say
-from svstk.recipe.cases import cases_fingerprint
+from svstk.inference.model_dir import INFO_FILE, model_digests
 from svstk.recipe.experiment import Experiment, decode_dir, model_dir, tokenizer_dir, tokens_dir
-from svstk.recipe.trained import COMMANDS, has_changed, trained_weights
-from svstk.results import STAMP, read_stamp
-from svstk.steps import as_json, finished, unfinished_successors
-from svstk.storage import file_digest, running_fingerprint
-from svstk.synthesis.model_folder import GENERATORS, INFO_FILE, NETWORKS
-from svstk.tokenizers.files import load_tokenizers
+from svstk.recipe.test_sets import cases_fingerprint
+from svstk.recipe.weights import COMMANDS, has_changed, trained_summaries, trained_weights
+from svstk.registry import BASE_SYSTEM, SYSTEMS
 
 
 class Stage(IntEnum):
@@ -32,7 +33,7 @@ class Stage(IntEnum):
     EVAL = 7
 
 
-STAGES = {"svt": Stage.SVT, "listener": Stage.SVT, "t2s": Stage.T2S, "s2a_1layer": Stage.S2A, "s2a_full": Stage.S2A}
+STAGES = {"svt": Stage.SVT, "t2s": Stage.T2S, "s2a_1layer": Stage.S2A, "s2a_full": Stage.S2A}
 # Keys that several stages read, with the last of them. Up to that stage, setting one still has an effect.
 _LAST_READER = {"seed": Stage.DECODE} | dict.fromkeys(
     ("prompts", "losses", "tuning", "lora", "half_weights"), Stage.S2A
@@ -53,8 +54,7 @@ def check_before(experiment: Experiment, stage: Stage) -> None:
     if stage > Stage.TOKENIZE:
         _check_tokens(experiment)
     if stage > Stage.S2A:
-        for name in NETWORKS:
-            trained_weights(experiment, name)
+        trained_summaries(experiment)
     if stage > Stage.DECODE:
         _check_decoded(experiment)
     steps = [step for step in _finished_steps(experiment) if step.stage < stage]
@@ -62,7 +62,7 @@ def check_before(experiment: Experiment, stage: Stage) -> None:
     for step in steps:
         finished_at = (step.folder / STAMP).stat().st_mtime
         if any((rerun / STAMP).stat().st_mtime > finished_at for rerun in unfinished_successors(step.folder)):
-            say(
+            log(
                 f"note: a later `svstk {step.command}` has not finished, so the earlier result in {step.folder} is used"
             )
 
@@ -70,8 +70,12 @@ def check_before(experiment: Experiment, stage: Stage) -> None:
 def check_packed(experiment: Experiment) -> None:
     """Raises if exp/model holds other weights than those that were trained last."""
     packed = read_stamp(model_dir(experiment)).get("inputs")
-    if packed and any(has_changed(trained_weights(experiment, name).final, packed[name]) for name in NETWORKS):
+    if packed and any(has_changed(trained_weights(experiment, name).final, packed[name]) for name in COMMANDS):
         raise SvstkError(f"{model_dir(experiment)}: a network has been trained again since. Run `svstk decode` again.")
+
+
+def decode_command(experiment: Experiment) -> str:
+    return "decode" if experiment.system == BASE_SYSTEM else f"decode --system {experiment.system}"
 
 
 def _check_data(experiment: Experiment) -> None:
@@ -94,11 +98,11 @@ def _check_data(experiment: Experiment) -> None:
     is_same_place = running_fingerprint(chain(utterances, rejected)) == stamp["inputs"]["labels"]
     if "content" not in stamp["summary"]:  # the first release cannot tell a moved corpus from a changed one
         if not is_same_place:
-            say(f"note: the corpora have moved or changed since {experiment.data} was made. If changed, prepare again")
+            log(f"note: the corpora have moved or changed since {experiment.data} was made. If changed, prepare again")
     elif content_fingerprint(utterances) != stamp["summary"]["content"]:
         raise SvstkError(f"{experiment.data}: the corpora have changed since it was made. Run `svstk prepare` again.")
     elif is_same_place and audio_state(utterances) != stamp["inputs"]["audio"]:
-        say(f"note: some recordings have new dates since {experiment.data} was made. If they changed, prepare again")
+        log(f"note: some recordings have new dates since {experiment.data} was made. If they changed, prepare again")
 
 
 def _check_tokens(experiment: Experiment) -> None:
@@ -124,12 +128,18 @@ def _check_tokens(experiment: Experiment) -> None:
 
 def _check_decoded(experiment: Experiment) -> None:
     folder = decode_dir(experiment)
-    inputs = finished(folder, "decode")["inputs"]
+    inputs = finished(folder, decode_command(experiment))["inputs"]
+    command = f"`svstk {decode_command(experiment)}`"
     if inputs["test sets"] != cases_fingerprint(experiment.data):
-        raise SvstkError(f"{folder}: sung for other test sets than {experiment.data} holds. Run `svstk decode` again.")
-    for name, digest in zip(GENERATORS, inputs["weights"]["model"], strict=True):
+        raise SvstkError(f"{folder}: sung for other test sets than {experiment.data} holds. Run {command} again.")
+    if experiment.system != BASE_SYSTEM:
+        if inputs["model"] != model_digests(model_dir(experiment)):
+            raise SvstkError(f"{folder}: sung before the model was trained again. Run {command} again.")
+        return
+    generators = [name for name in COMMANDS if STAGES[name] > Stage.SVT]
+    for name, digest in zip(generators, inputs["weights"]["model"], strict=True):
         if has_changed(trained_weights(experiment, name).final, digest):
-            raise SvstkError(f"{folder}: sung before {name} was trained again. Run `svstk decode` again.")
+            raise SvstkError(f"{folder}: sung before {name} was trained again. Run {command} again.")
 
 
 def _finished_steps(experiment: Experiment) -> Iterator[_EarlierStep]:
@@ -144,10 +154,13 @@ def _finished_steps(experiment: Experiment) -> Iterator[_EarlierStep]:
         steps.append((Stage.SVT, "train-svt", experiment.network_dir("listener"), {"listener": "listener"}))
     for stage, command, folder, keys in steps:
         yield from _step(stage, command, folder, keys)
-    for name in NETWORKS:
-        yield from _training_steps(experiment, name)
+    for name in COMMANDS:
+        if experiment.system == BASE_SYSTEM or STAGES[name] <= SYSTEMS[experiment.system].needs_stage:
+            yield from _training_steps(experiment, name)
+    if experiment.system != BASE_SYSTEM:
+        yield from _step(Stage.S2A, f"train {experiment.system}", experiment.system_dir, {"config": experiment.system})
     keys = {"decode": "decode", "precision": "decode_precision", "timing": "decode_timing", "seed": "seed"}
-    yield from _step(Stage.DECODE, "decode", decode_dir(experiment), keys, {"timing": "labels"})
+    yield from _step(Stage.DECODE, decode_command(experiment), decode_dir(experiment), keys, {"timing": "labels"})
 
 
 def _training_steps(experiment: Experiment, name: str) -> Iterator[_EarlierStep]:
@@ -183,7 +196,7 @@ def _check_settings(experiment: Experiment, steps: list[_EarlierStep], stage: St
         for key, value in flatten(step.settings).items():
             used.setdefault(key, []).append((step, value))
     notes = []
-    for key, wanted in flatten(as_json(experiment.config)).items():
+    for key, wanted in flatten(as_json(experiment.config.values())).items():
         is_still_read = stage <= _LAST_READER.get(key.partition(".")[0], 0)
         if is_still_read or key not in used or any(value == wanted for _, value in used[key]):
             continue
@@ -195,4 +208,4 @@ def _check_settings(experiment: Experiment, steps: list[_EarlierStep], stage: St
             )
         notes.append(f"{key}={value} (`svstk {step.command}`)")
     if notes and experiment.variant is None:
-        say(f"note: earlier stages were run with other values than the config has: {', '.join(notes)}")
+        log(f"note: earlier stages were run with other values than the config has: {', '.join(notes)}")

@@ -1,47 +1,27 @@
-"""A recipe's whole config. `conf/small.yaml` shows every section."""
+"""A recipe's whole config: the shared keys, and one section for each system. `conf/small.yaml` is an example."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, TypeVar
 
-from svstk.config import build, find_config, merge, parse_overrides, read_yaml, require
+from svstk.codecs.world.tokenizer import WorldConfig
+from svstk.common.config import as_dict, build, find_config, merge, parse_overrides, read_yaml, require
 from svstk.corpora.config import DataConfig
+from svstk.errors import SvstkError, suggest
 from svstk.evaluation.config import EvalConfig
-from svstk.open_voices.config import RenderingConfig
-from svstk.recipe.score_config import SpsingerSection, Tcsinger2Section, TcsingerSection
-from svstk.recipe.yingmusic_config import YingmusicSection
-from svstk.systems.comelsinger.config import (
-    DecodeConfig,
-    GeneratorConfig,
-    LossConfig,
-    Precision,
-    PromptConfig,
-    TranscriberConfig,
-)
-from svstk.systems.listener.config import ListenerConfig
-from svstk.tokenizers.world import WorldConfig
-from svstk.training.config import LoraConfig, TrainConfig, TuningConfig
+from svstk.inference.interface import Precision
+from svstk.registry import BASE_SYSTEM, SYSTEMS, load
+from svstk.synthetic.config import RenderingConfig
+from svstk.training.config import TrainConfig
+from svstk.transcription.config import RecognizerConfig
+
+Section = TypeVar("Section")
 
 
 @dataclass(frozen=True)
-class GeneratorSection:
-    model: GeneratorConfig = GeneratorConfig()  # with a base, its sizes hold instead
-    pretrain: TrainConfig = TrainConfig()  # from scratch, when there is no base
-    finetune: TrainConfig = TrainConfig()
-
-
-@dataclass(frozen=True)
-class TranscriberSection:
-    model: TranscriberConfig = TranscriberConfig()
-    corpora: tuple[str, ...] = ()  # to train on; by default, those with lyrics
-    pretrain: TrainConfig = TrainConfig()
-    finetune: TrainConfig = TrainConfig()
-
-
-@dataclass(frozen=True)
-class ListenerSection:
-    model: ListenerConfig = ListenerConfig()
-    train: TrainConfig = TrainConfig(steps=0)  # only the open_voices recipe has its material
+class RecognizerSection:
+    model: RecognizerConfig = RecognizerConfig()
+    train: TrainConfig = TrainConfig(steps=0)  # only the open_voices recipe has data for it
 
 
 @dataclass(frozen=True)
@@ -51,35 +31,51 @@ class RecipeConfig:
     rendering: RenderingConfig = RenderingConfig()
     speech_corpus: str | None = None  # for speech pretraining: read speech, as `svstk align` labelled it
     tokenizer: WorldConfig = WorldConfig()
-    svt: TranscriberSection = TranscriberSection()
-    listener: ListenerSection = ListenerSection()
-    t2s: GeneratorSection = GeneratorSection()
-    s2a_1layer: GeneratorSection = GeneratorSection()
-    s2a_full: GeneratorSection = GeneratorSection()
-    prompts: PromptConfig = PromptConfig()
-    losses: LossConfig = LossConfig()
-    tuning: TuningConfig = TuningConfig()
-    lora: LoraConfig = LoraConfig()
-    decode: DecodeConfig = DecodeConfig()
-    decode_precision: Precision = "auto"  # belongs to the machine, so unlike `decode` it is not packed
+    listener: RecognizerSection = RecognizerSection()  # the phoneme recognizer
+    decode_precision: Precision = "auto"  # depends on the machine, so it is not packed with the model
     decode_timing: Literal["labels", "score"] = "labels"  # where stage 6 takes the phonemes' times from
-    yingmusic: YingmusicSection = YingmusicSection()
-    spsinger: SpsingerSection = SpsingerSection()
-    tcsinger: TcsingerSection = TcsingerSection()
-    tcsinger2: Tcsinger2Section = Tcsinger2Section()
     eval: EvalConfig = EvalConfig()
     half_weights: bool = False  # store trained weights in fp16
+    systems: dict[str, Any] = field(default_factory=dict)  # each system's Config, by name; not a key of the file
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "seed must not be negative")
-        has_material = bool(self.rendering.studio_phrases and self.rendering.speech_phrases)
-        require(has_material or not self.listener.train.steps, "listener needs rendering's studio and speech phrases")
+        has_data = bool(self.rendering.studio_phrases and self.rendering.speech_phrases)
+        require(has_data or not self.listener.train.steps, "listener needs rendering's studio and speech phrases")
+
+    def section(self, kind: type[Section]) -> Section:
+        """The section of the system whose `Config` class is `kind`."""
+        return next(section for section in self.systems.values() if type(section) is kind)
+
+    def values(self) -> dict[str, Any]:
+        """Every key with its value, laid out as in a config file."""
+        values = as_dict(self)
+        sections = values.pop("systems")
+        return values | sections.pop(BASE_SYSTEM) | sections
+
+
+def build_recipe_config(values: Mapping[str, Any], source: str) -> RecipeConfig:
+    """The base system's keys stand at the top level. Each other system has the section of its name."""
+    base_config = load(BASE_SYSTEM, "config").Config
+    shared_keys = [key.name for key in fields(RecipeConfig) if key.name != "systems"]
+    base_keys = [key.name for key in fields(base_config)]
+    others = [name for name in SYSTEMS if name != BASE_SYSTEM]
+    known = [*shared_keys, *base_keys, *others]
+    for key in values:
+        if key not in known:
+            raise SvstkError(f'{source}: unknown key "{key}". {suggest(str(key), known)}')
+    shared = build(RecipeConfig, {key: values[key] for key in shared_keys if key in values}, source)
+    systems = {BASE_SYSTEM: build(base_config, {key: values[key] for key in base_keys if key in values}, source)}
+    for name in others:
+        systems[name] = build(load(name, "config").Config, values.get(name, {}), source, name)
+    return replace(shared, systems=systems)
 
 
 def load_recipe_config(name: str, assignments: Sequence[str] = (), **flags: dict[str, object]) -> RecipeConfig:
-    """The file, then the flags that stand for keys, by section, then the `--set` assignments."""
+    """Reads the file, lays the flags over it (by section), and then the `--set` assignments."""
     path = find_config(name)
     values = read_yaml(path)
-    build(RecipeConfig, values, str(path))  # so that the file's own faults are blamed on the file
-    given = {section: {k: v for k, v in keys.items() if v is not None} for section, keys in flags.items()}
-    return build(RecipeConfig, merge(merge(values, given), parse_overrides(assignments)), "the command line")
+    build_recipe_config(values, str(path))  # so that the file's faults are reported with its name
+    for section, keys in flags.items():
+        values = merge(values, {section: {key: value for key, value in keys.items() if value is not None}})
+    return build_recipe_config(merge(values, parse_overrides(assignments)), "the command line")

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from svstk.config import as_dict, build, find_config, flatten, parse_overrides
-from svstk.cores import usable_cores
+from svstk.codecs.maskgct import release
+from svstk.common.config import as_dict, build, find_config, flatten, parse_overrides, shipped_configs
+from svstk.common.console import is_main_process
+from svstk.common.cores import usable_cores
+from svstk.common.storage import read_document, remove_unfinished, write_document
 from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
-from svstk.open_voices.sources import CORPUS_FOLDERS
-from svstk.progress import is_main_process
-from svstk.recipe.config import RecipeConfig, load_recipe_config
-from svstk.resources import shipped
-from svstk.storage import read_document, remove_unfinished, write_document
-from svstk.synthesis.model_folder import find_model
-from svstk.tokenizers.maskgct import release
+from svstk.inference.model_dir import find_model
+from svstk.recipe.config import RecipeConfig, Section, load_recipe_config
+from svstk.registry import BASE_SYSTEM, check_system
+from svstk.synthetic.sources import CORPUS_FOLDERS
 
 NO_BASE = "none"
 _CHOICES_FILE = "choices.json"
@@ -60,6 +60,7 @@ class Experiment:
     jobs: int
     variant: Variant | None = None
     overrides: tuple[str, ...] = ()  # the config keys that the command line set
+    system: str = BASE_SYSTEM  # the one that stages 3 to 7 work on
 
     @property
     def data(self) -> Path:
@@ -72,6 +73,14 @@ class Experiment:
     @property
     def exp(self) -> Path:
         return self.folder / "exp" if self.variant is None else self.variant.folder
+
+    @property
+    def system_dir(self) -> Path:
+        """Holds the system's `model`, `decode` and `report`."""
+        return self.exp if self.system == BASE_SYSTEM else self.exp / self.system
+
+    def section(self, kind: type[Section]) -> Section:
+        return self.config.section(kind)
 
     def network_dir(self, name: str) -> Path:
         return (self.exp if self.variant is None or name in self.variant.networks else self.folder / "exp") / name
@@ -116,11 +125,15 @@ def tokens_dir(experiment: Experiment) -> Path:
 
 
 def model_dir(experiment: Experiment) -> Path:
-    return experiment.exp / "model"
+    return experiment.system_dir / "model"
 
 
 def decode_dir(experiment: Experiment) -> Path:
-    return experiment.exp / "decode"
+    return experiment.system_dir / "decode"
+
+
+def report_dir(experiment: Experiment) -> Path:
+    return experiment.system_dir / "report"
 
 
 def open_experiment(
@@ -134,8 +147,11 @@ def open_experiment(
     assignments: Sequence[str] = (),
     eval_flags: Mapping[str, object] | None = None,
     jobs: int | None = None,
+    system: str | None = None,
 ) -> Experiment:
     """What is not given is what the folder was last run with, or else the default."""
+    system = system or BASE_SYSTEM
+    check_system(system, "--system")
     path = folder / _CHOICES_FILE
     earlier = build(Choices, read_document(path, "choices").get("choices"), str(path)) if path.exists() else Choices()
     for name, root in (corpora or {}).items():
@@ -158,7 +174,7 @@ def open_experiment(
     if test_songs is not None:
         overrides.append("data.test_songs")
     jobs = min(usable_cores(), 8) if jobs is None else jobs
-    return Experiment(folder, choices, settings, jobs, overrides=tuple(overrides))
+    return Experiment(folder, choices, settings, jobs, overrides=tuple(overrides), system=system)
 
 
 def _check_base_place(base: str, workdir: Path) -> None:
@@ -181,4 +197,4 @@ def _base_choice(base: str) -> str:
 def _config_choice(config: str) -> str:
     """A shipped config is remembered by name, so that the folder outlives this installation."""
     path = find_config(config)
-    return path.stem if path.parent == shipped("conf") else str(path)
+    return next((name for name, shipped in shipped_configs().items() if shipped == path), str(path))

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from svstk.open_voices.sources import BASE_LICENCE, CORPUS_FOLDERS
+from svstk.common.resources import PACKAGE
+from svstk.common.steps import finished
+from svstk.inference.model_dir import CARD_FILE, check_self_contained, read_model_info
 from svstk.recipe.experiment import Experiment
-from svstk.resources import PACKAGE
-from svstk.steps import finished
-from svstk.synthesis.model_folder import CARD_FILE, check_self_contained, read_basics
+from svstk.synthetic.sources import BASE_LICENCE, CORPUS_FOLDERS
 
 _OWNERS_TERMS = "the terms of its recordings' owners"
 
@@ -80,7 +80,7 @@ def has_only_open_voices(experiment: Experiment) -> bool:
 
 
 def open_voices_card() -> str:
-    return (PACKAGE / "open_voices" / CARD_FILE).read_text("utf-8")
+    return (PACKAGE / "synthetic" / CARD_FILE).read_text("utf-8")
 
 
 def _training_counts(experiment: Experiment) -> dict[str, int]:
@@ -106,7 +106,7 @@ def _all_terms(experiment: Experiment, has_speech: bool) -> list[Terms]:
 def _base_terms(base: Path) -> list[Terms]:
     """With those of the corpora on its card: the first release gave a fine-tuned model its base's licence alone."""
     check_self_contained(base)
-    licence = read_basics(base).licence
+    licence = read_model_info(base).licence
     card = (base / CARD_FILE).read_text("utf-8", "replace") if (base / CARD_FILE).is_file() else ""
     lists = re.findall(r"Trained with svstk on:\n\n((?:- .*\n)+)", card)
     corpora = [name for names in lists for name in re.findall(r"^- (\w+):", names, re.MULTILINE)]

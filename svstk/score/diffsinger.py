@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from svstk.decoding import read_text
+from svstk.common.files import read_text
+from svstk.common.storage import parse_json
 from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, MAX_SCORE_MB, Note, ReadOptions, Score, make_score, parse_number, parse_pitch
-from svstk.storage import parse_json
 
 EXTENDED_FINALS = {"ir": "i", "i0": "i", "E": "e", "En": "an"}
 _PAUSES = ("SP", "AP")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mido
 
-from svstk.decoding import decode, detect_encoding, read_bytes
+from svstk.common.files import decode, detect_encoding, read_bytes
 from svstk.errors import SvstkError
 from svstk.score.bars import BarCounter
 from svstk.score.notes import (

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from svstk.decoding import detect_encoding, read_bytes, read_text
+from svstk.common.files import detect_encoding, read_bytes, read_text
 from svstk.errors import SvstkError
 from svstk.score.bars import BarCounter
 from svstk.score.notes import MAX_SCORE_MB, Note, ReadOptions, Score, TempoMap, make_score, parse_number, with_lyric

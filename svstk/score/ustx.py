@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from svstk.config import parse_yaml
-from svstk.decoding import read_text
+from svstk.common.config import parse_yaml
+from svstk.common.files import read_text
 from svstk.errors import SvstkError
 from svstk.score.bars import BarCounter
 from svstk.score.notes import (

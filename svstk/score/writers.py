@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import mido
 
+from svstk.common.storage import write_bytes
 from svstk.errors import SvstkError
 from svstk.score.notes import DEFAULT_BPM, HOLD, Note, pitch_name
-from svstk.storage import write_bytes
 
 SLOWEST_BPM, FASTEST_BPM = 20, 400
 _TICKS = 960  # in a quarter note

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring
 
-from svstk.decoding import MAX_NESTING, MEGABYTE, decode, detect_encoding, read_bytes
+from svstk.common.files import MAX_NESTING, MEGABYTE, decode, detect_encoding, read_bytes
 from svstk.errors import SvstkError
 from svstk.score.notes import MAX_SCORE_MB
 

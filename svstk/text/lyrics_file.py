@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from svstk.decoding import read_text
+from svstk.common.files import read_text
 from svstk.errors import SvstkError
 
 _TEXT_SUFFIXES = ("txt", "text", "md", "markdown", "lrc", "lab", "lyrics")

@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import nn
 
+from svstk.common.storage import read_tensors, write_tensors
 from svstk.errors import SvstkError
-from svstk.storage import read_tensors, write_tensors
 
 
 def save_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any], content: dict[str, Any]) -> None:

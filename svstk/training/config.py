@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from svstk.config import require, require_positive, require_share
+from svstk.common.config import require, require_positive, require_share
 
 
 @dataclass(frozen=True)
@@ -82,3 +82,20 @@ class LoraConfig:
         require_positive(self, "rank", "alpha")
         require_share(self, "dropout")
         require(bool(self.targets), "targets must name at least one layer")
+
+
+@dataclass(frozen=True)
+class PromptingConfig:
+    frames: int = 250
+    stranger_share: float = 0.0  # prompts from other singers, for a corpus whose frames hold no timbre
+    vary: bool = False  # colour and detune them, as real prompts are
+    least_share: float = 0.2  # of its sung frames, for a technique to be an utterance's style
+
+    def __post_init__(self) -> None:
+        require_positive(self, "frames", "least_share")
+        require_share(self, "stranger_share", "least_share")
+
+
+def require_steps(section: object, *names: str) -> None:
+    for name in names:
+        require(getattr(section, name).steps > 0, f"{name}.steps must be above 0")

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 
 import torch
 
-from svstk.cores import usable_cores
-from svstk.devices import uses_gpu
+from svstk.common.console import log
+from svstk.common.cores import usable_cores
+from svstk.common.devices import uses_gpu
 from svstk.errors import SvstkError
-from svstk.progress import say
 
 
 def check_process_count(count: int) -> None:
     if uses_gpu() and count > torch.cuda.device_count():
         raise SvstkError(f"--ngpu {count}: only {torch.cuda.device_count()} GPUs are visible. Ask for fewer.")
     if count and not uses_gpu():
-        say(f"no GPU is visible, so --ngpu {count} works in {count} CPU process{'es' * (count > 1)}")
+        log(f"no GPU is visible, so --ngpu {count} works in {count} CPU process{'es' * (count > 1)}")
 
 
 def launch(count: int, arguments: Sequence[str]) -> int:
@@ -37,6 +37,6 @@ def launch(count: int, arguments: Sequence[str]) -> int:
     except ChildFailedError as error:
         rank, failure = error.get_first_failure()
         if failure.exitcode < 0:
-            say(f"error: process {rank} was stopped by {failure.signal_name()}. Rerun to resume.")
+            log(f"error: process {rank} was stopped by {failure.signal_name()}. Rerun to resume.")
         return 1
     return 0

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from svstk.devices import resolve_precision
+from svstk.common.devices import resolve_precision
 from svstk.training.config import TrainConfig
 from svstk.training.muon import Fp32Muon
 

@@ -4,10 +4,10 @@ import pytest
 
 from svstk.benchmarks.decode import bench_decode
 from svstk.benchmarks.timing import time_python, time_svstk
-from svstk.devices import inference_precision, inference_precisions
+from svstk.common.devices import inference_precision, inference_precisions
 from svstk.errors import SvstkError
-from svstk.maskgct.checkpoints import Sizes
 from svstk.systems.comelsinger.config import S2aConfig, T2sConfig
+from svstk.systems.comelsinger.maskgct_weights import Sizes
 
 
 def test_every_precision_gives_the_literal_logits_within_its_rounding():
@@ -21,7 +21,7 @@ def test_every_precision_gives_the_literal_logits_within_its_rounding():
 
 def test_precision_goes_by_the_device_and_one_that_it_lacks_is_refused(monkeypatch):
     for native, expected in ((["fp32", "bf16", "int8"], "bf16"), (["fp32"], "fp32")):
-        monkeypatch.setattr("svstk.devices.inference_precisions", native.copy)
+        monkeypatch.setattr("svstk.common.devices.inference_precisions", native.copy)
         assert (inference_precision("auto", 1024), inference_precision("auto", 128)) == (expected, "fp32")
     with pytest.raises(SvstkError, match="int8: this hardware lacks it"):
         inference_precision("int8", 1024)

@@ -9,14 +9,14 @@ import pytest
 from svstk.audio.io import read_audio, write_audio
 from svstk.corpora.config import DataConfig
 from svstk.corpora.export import write_m4singer, write_opencpop
-from svstk.corpora.forced_alignment import viterbi
-from svstk.corpora.mandarin_labels import to_spans
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import prepare, read_corpora, read_pairs
 from svstk.corpora.readers import find_corpus
+from svstk.corpora.readers.mandarin_labels import to_spans
 from svstk.corpora.records import LabelError, NoteSpan, Utterance
 from svstk.corpora.splits import Entry, make_splits
 from svstk.errors import SvstkError
+from svstk.transcription.hmm_alignment import viterbi
 from tests.builders import REAL_DATA, needs_real_data, recorded, write_pjs
 
 

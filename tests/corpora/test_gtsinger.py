@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from svstk.audio.io import write_audio
-from svstk.corpora import gtsinger
 from svstk.corpora.manifest import read_manifest, write_manifest
+from svstk.corpora.readers import gtsinger
 from svstk.corpora.records import Rejected
 from tests.builders import REAL_DATA, gtsinger_word, needs_real_data
 from tests.signals import tune

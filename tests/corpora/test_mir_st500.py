@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from svstk.corpora import mir_st500
 from svstk.corpora.config import DataConfig
 from svstk.corpora.prepare import read_corpora
+from svstk.corpora.readers import mir_st500
 from svstk.corpora.splits import Entry, make_splits
 from tests.builders import write_mir_st500
 

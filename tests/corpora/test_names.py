@@ -6,12 +6,12 @@ import unicodedata
 import numpy as np
 
 from svstk.audio.io import write_audio
-from svstk.corpora import gtsinger
 from svstk.corpora.export import write_m4singer
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import read_corpora
-from svstk.recipe.data_stages import run_prepare
+from svstk.corpora.readers import gtsinger
 from svstk.recipe.experiment import open_experiment
+from svstk.recipe.stages.prepare import run_prepare
 from tests.builders import REAL_DATA, needs_real_data, recorded, write_gtsinger
 
 

@@ -9,14 +9,14 @@ from parselmouth.praat import call
 
 from svstk import Singer
 from svstk.corpora.prepare import read_corpora
-from svstk.corpora.textgrid import read_textgrid, textgrid_text
-from svstk.editing import aligning
-from svstk.editing.own_corpus import Settings, align_folder
-from svstk.editing.transcription import transcribe
+from svstk.corpora.readers.textgrid import read_textgrid, textgrid_text
 from svstk.errors import SvstkError
-from svstk.systems.listener.hearing import Hearing
 from svstk.text.phonemes import PHONEME_IDS, PHONEMES, VOWELS
 from svstk.text.running import read_lyrics
+from svstk.transcription import alignment as aligning
+from svstk.transcription.label_corpus import Settings, align_folder
+from svstk.transcription.recognizer import PhonemePosteriors
+from svstk.transcription.transcribe import transcribe
 from tests.builders import TINY, assert_refused, needs_real_data, run_recipe, svstk
 from tests.editing.songs import LYRICS, TRUE_NOTES, opencpop_clips
 
@@ -39,7 +39,9 @@ def test_the_search_finds_the_best_of_all_divisions(seed):
     choices = [range(u.least_frames, frames) if u.lyric is not None else [0, *range(3, frames)] for u in units]
     choices[0] = choices[-1] = range(frames)  # the recording may cut a pause short
     every = ((*own, frames - sum(own)) for own in itertools.product(*choices[:-1]) if sum(own) <= frames)
-    found = np.bincount(aligning._best_path(units, scores, Hearing(onsets, onsets, scores)), minlength=len(units))
+    found = np.bincount(
+        aligning._best_path(units, scores, PhonemePosteriors(onsets, onsets, scores)), minlength=len(units)
+    )
     assert path_score(units, found, scores, onsets) == pytest.approx(
         max(path_score(units, own, scores, onsets) for own in every)
     )

@@ -4,15 +4,15 @@ import pytest
 import soundfile
 
 from svstk.audio.io import read_audio, resample, write_audio
-from svstk.editing.dynamics import follow_loudness
 from svstk.editing.editor import Editor
-from svstk.editing.fitting import fit_syllables
-from svstk.editing.notes import HeardNote
-from svstk.editing.transcription import transcribe
+from svstk.editing.loudness import follow_loudness
+from svstk.editing.syllables import fit_syllables
 from svstk.errors import SvstkError
-from svstk.systems.listener.hearing import Hearing
 from svstk.text.phonemes import PHONEMES
 from svstk.text.running import read_lyrics
+from svstk.transcription.notes import DetectedNote
+from svstk.transcription.recognizer import PhonemePosteriors
+from svstk.transcription.transcribe import transcribe
 from tests.builders import assert_refused, needs_real_data, svstk
 from tests.editing.songs import LYRICS, TRUE_NOTES, opencpop_clips
 from tests.signals import tune, vowel
@@ -118,8 +118,10 @@ def test_every_syllable_is_fitted_once_and_equal_counts_go_one_to_one(seed):
     rng = np.random.default_rng(seed)
     lengths, rests = rng.integers(12, 50, rng.integers(1, 25)), (rng.random(25) < 0.2) * 20
     ends = np.cumsum(lengths + rests[: len(lengths)])
-    notes = [HeardNote(end - length, end - length + 3, end, 60, 1.0) for end, length in zip(ends, lengths, strict=True)]
-    deaf = Hearing(np.zeros((ends[-1], 3)), np.zeros((ends[-1], 4)), np.zeros((ends[-1], len(PHONEMES))))
+    notes = [
+        DetectedNote(end - length, end - length + 3, end, 60, 1.0) for end, length in zip(ends, lengths, strict=True)
+    ]
+    deaf = PhonemePosteriors(np.zeros((ends[-1], 3)), np.zeros((ends[-1], 4)), np.zeros((ends[-1], len(PHONEMES))))
     for count in (1, len(notes), int(rng.integers(1, 3 * len(notes) + 1))):
         counts = np.array(fit_syllables(notes, read_lyrics("大" * count, "")[0], deaf, ""))
         assert counts.sum() == count and counts[0] > 0 and (lengths >= 4 * counts).all()
@@ -127,8 +129,10 @@ def test_every_syllable_is_fitted_once_and_equal_counts_go_one_to_one(seed):
 
 
 def test_extra_syllables_go_to_the_long_note_and_a_melisma_is_used_first():
-    deaf = Hearing(np.zeros((200, 3)), np.zeros((200, 4)), np.zeros((200, len(PHONEMES))))
-    notes = [HeardNote(a, a + 2, b, 60, new) for a, b, new in ((0, 14, 1), (14, 28, 0.05), (28, 90, 1), (90, 104, 1))]
+    deaf = PhonemePosteriors(np.zeros((200, 3)), np.zeros((200, 4)), np.zeros((200, len(PHONEMES))))
+    notes = [
+        DetectedNote(a, a + 2, b, 60, new) for a, b, new in ((0, 14, 1), (14, 28, 0.05), (28, 90, 1), (90, 104, 1))
+    ]
     fitted = [fit_syllables(notes, read_lyrics("大" * count, "")[0], deaf, "") for count in (3, 4, 6)]
     assert fitted == [[1, 0, 1, 1], [1, 1, 1, 1], [1, 1, 3, 1]]
 
@@ -136,8 +140,8 @@ def test_extra_syllables_go_to_the_long_note_and_a_melisma_is_used_first():
 @pytest.mark.parametrize("seed", range(5))
 def test_in_a_whole_song_lines_of_any_length_start_after_the_long_rests_and_not_the_breaths(seed):
     rng, gaps = np.random.default_rng(seed), np.tile([45, 0, 0, 0, 10, 0, 0, 0], 12)
-    notes = [HeardNote(end - 20, end - 17, end, 60, 1.0) for end in np.cumsum(gaps + 20).tolist()]
-    deaf = Hearing(*(np.zeros((notes[-1].end, width)) for width in (3, 4, len(PHONEMES))))
+    notes = [DetectedNote(end - 20, end - 17, end, 60, 1.0) for end in np.cumsum(gaps + 20).tolist()]
+    deaf = PhonemePosteriors(*(np.zeros((notes[-1].end, width)) for width in (3, 4, len(PHONEMES))))
     lengths = rng.integers(5, 12, 12)
     counts = fit_syllables(notes, read_lyrics("\n".join("大" * length for length in lengths), "")[0], deaf, "")
     assert np.reshape(counts, (12, 8)).sum(axis=1).tolist() == lengths.tolist()

@@ -7,7 +7,7 @@ from svstk import Singer
 from svstk.audio.cleaning import cleaned
 from svstk.audio.io import read_audio, write_audio
 from svstk.editing.editor import Editor
-from svstk.editing.transcription import transcribe
+from svstk.transcription.transcribe import transcribe
 from tests.editing.songs import LYRICS, TRUE_NOTES
 from tests.signals import FORMANTS, hz, tune
 

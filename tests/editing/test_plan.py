@@ -7,14 +7,14 @@ import pytest
 
 from svstk.audio.world import WorldFrames
 from svstk.editing import plan
-from svstk.editing.notes import HeardNote
-from svstk.editing.recording import Recording
 from svstk.text.phonemes import PHONEMES
 from svstk.text.running import read_lyrics
+from svstk.transcription.notes import DetectedNote
+from svstk.transcription.recording import Recording
 from tests.signals import hz
 
 # The second note has a consonant from 0.6 to 0.8 s.
-NOTES = [HeardNote(5, 5, 30, 60, 1.0), HeardNote(30, 40, 70, 62, 1.0)]
+NOTES = [DetectedNote(5, 5, 30, 60, 1.0), DetectedNote(30, 40, 70, 62, 1.0)]
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def planned(monkeypatch):
 
 
 def ends(made):
-    return {span.phoneme: span.end_sec for span in made.performance.phonemes[1:-1]}
+    return {span.phoneme: span.end_sec for span in made.labels.phonemes[1:-1]}
 
 
 def test_a_long_break_in_the_tone_is_kept_unless_a_consonant_or_a_held_vowel_fills_it(planned):
@@ -54,5 +54,5 @@ def test_the_trackers_slips_in_a_consonant_are_not_sung(planned, slip):
 
 
 def test_a_note_that_has_no_pitch_takes_no_syllable(planned):
-    made = planned("妈路书", notes=[*NOTES, HeardNote(80, 80, 95, 50, 1.0)])
+    made = planned("妈路书", notes=[*NOTES, DetectedNote(80, 80, 95, 50, 1.0)])
     assert {note.pitch_midi for note in made.notes} == {60, 62}

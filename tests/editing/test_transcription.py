@@ -5,10 +5,10 @@ import pytest
 
 from svstk.audio.io import read_audio, write_audio
 from svstk.audio.pitch import track_pitch, without_subharmonics
-from svstk.editing import recording
-from svstk.editing.transcription import transcribe
 from svstk.errors import SvstkError
 from svstk.score.readers import read_score
+from svstk.transcription import recording
+from svstk.transcription.transcribe import transcribe
 from tests.builders import assert_refused, needs_real_data, svstk
 from tests.editing.songs import LYRICS, TRUE_NOTES, note_f1, opencpop_clips
 from tests.signals import hz, tune, vowel

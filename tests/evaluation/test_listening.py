@@ -7,10 +7,10 @@ from playwright.sync_api import expect, sync_playwright
 from scipy import stats
 
 from svstk.audio.io import read_audio, write_audio
+from svstk.common.storage import read_document, write_document
 from svstk.errors import SvstkError
-from svstk.evaluation.listening import QUESTIONS
+from svstk.evaluation.listening_test import QUESTIONS
 from svstk.evaluation.ratings import clustered_half_interval, summarise_ratings
-from svstk.storage import read_document, write_document
 from tests.builders import assert_refused, svstk
 from tests.signals import vowel
 

@@ -12,8 +12,8 @@ from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.dtw import warping_path
 from svstk.evaluation.metrics import Item
+from svstk.evaluation.per import edit_distance, phoneme_error_rate
 from svstk.evaluation.scoring import check_metrics, half_interval, score_item
-from svstk.evaluation.words import edit_distance, phoneme_error_rate
 from tests.builders import REAL_DATA, ROOT, needs_real_data
 from tests.signals import espnet_pair, random_walks, tune
 

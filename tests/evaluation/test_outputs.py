@@ -3,11 +3,11 @@
 import pytest
 
 from svstk.audio.io import write_audio
+from svstk.common.resources import shipped
 from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.folders import score_folders
 from svstk.evaluation.leakage import sing_with_each
-from svstk.resources import shipped
 from tests.signals import tune
 
 

@@ -5,13 +5,11 @@ import pytest
 
 from svstk.audio.pitch import hz_to_midi
 from svstk.audio.vocoder import synthesize
+from svstk.codecs.base import AnalysedClip, Clip, FeatureConfig
+from svstk.codecs.loading import load_features, load_tokenizers
+from svstk.codecs.world.features import PITCH, recoloured
 from svstk.errors import SvstkError
-from svstk.features.config import FeatureConfig
-from svstk.features.interface import load_features
-from svstk.features.world import PITCH, recoloured
-from svstk.synthesis.model_folder import BUNDLED
-from svstk.tokenizers.files import load_tokenizers
-from svstk.tokenizers.interfaces import AnalysedClip, Clip
+from svstk.inference.model_dir import BUNDLED
 from tests.builders import tiny_vocoder
 from tests.signals import tune
 
@@ -55,11 +53,11 @@ def test_varied_breathy_prompts_span_what_a_recording_of_one_measures():
     def lowest_band(frames):
         return features.neutral_frames(frames).aperiodicity_db[10:90, 0].mean()
 
-    def varied(frames):
+    def perturb(frames):
         encoded = features.encode(AnalysedClip(frames), neutral)
-        return [lowest_band(features.varied(encoded, np.random.default_rng(seed))) for seed in range(40)]
+        return [lowest_band(features.perturb(encoded, np.random.default_rng(seed))) for seed in range(40)]
 
-    breathy, plain = varied(rendered(-1.8)), varied(rendered(-18.0))
+    breathy, plain = perturb(rendered(-1.8)), perturb(rendered(-18.0))
     recorded = lowest_band(features.encode(Clip(synthesize(rendered(-1.8))), neutral))
     assert np.percentile(plain, 90) < np.percentile(breathy, 10) < recorded < np.percentile(breathy, 90)
 

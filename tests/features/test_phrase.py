@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from svstk.features.excerpts import Excerpt
-from svstk.features.phrase import IS_PAUSE, IS_VOWEL, Phrase
-from svstk.nn.content import score_row
-from svstk.recipe.tcsinger_tables import jittered
+from svstk.dataset.frame_labels import align_phonemes
+from svstk.dataset.phrase import IS_PAUSE, IS_VOWEL, Phrase
+from svstk.dataset.prompts import FeatureSegment
+from svstk.inference.durations import time_phonemes
+from svstk.nn.score_encoder import score_row
 from svstk.score.notes import Note
-from svstk.synthesis.timing import time_phonemes
+from svstk.systems.tcsinger2.experiments import jittered
 from svstk.text.phonemes import PHONEME_IDS, Syllable
-from svstk.tokenizers.alignment import align_phonemes
 from tests.builders import random_phrase
 
 
@@ -54,7 +54,7 @@ def test_jitter_moves_boundaries_no_further_than_asked():
 def test_a_prompt_is_cut_at_notes_and_voicing_but_not_by_vibrato():
     contour = np.repeat([60.0, 64.0, 0.0, 62.0], 30)
     contour[:60] += 0.8 * np.sin(2 * np.pi * np.arange(60) / 9)
-    starts = np.flatnonzero(np.diff(Excerpt(np.zeros((120, 1)), contour).segments())) + 1
+    starts = np.flatnonzero(np.diff(FeatureSegment(np.zeros((120, 1)), contour).segments())) + 1
     assert len(starts) == 3 and np.abs(starts - [30, 60, 90]).max() <= 4
 
 

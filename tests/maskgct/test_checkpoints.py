@@ -4,9 +4,9 @@ import pytest
 import torch
 from safetensors.torch import load_file, save_file
 
+from svstk.codecs.maskgct.release import SIZES, STATISTICS, VOCABULARY, WEIGHTS, weights_path
 from svstk.errors import SvstkError
-from svstk.maskgct.checkpoints import Sizes, blank_network, check_release, checkpoint_tensors
-from svstk.tokenizers.maskgct.release import SIZES, STATISTICS, VOCABULARY, WEIGHTS, weights_path
+from svstk.systems.comelsinger.maskgct_weights import Sizes, blank_network, check_release, checkpoint_tensors
 from tests.vectors import FIXTURES, write_release
 
 

@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import huggingface_hub
 import pytest
 
+from svstk.codecs.maskgct.download import download_release
+from svstk.codecs.maskgct.release import AMPHION, AMPHION_FILES, SIZES, WEIGHTS, release_files, weights_path
 from svstk.errors import SvstkError
-from svstk.maskgct.download import download_release
-from svstk.tokenizers.maskgct.release import AMPHION, AMPHION_FILES, SIZES, WEIGHTS, release_files, weights_path
 from tests.builders import svstk
 from tests.vectors import write_release
 
@@ -81,7 +81,7 @@ def test_an_interrupted_file_goes_on_from_its_last_byte(mirror, tmp_path, monkey
         huggingface_hub.file_download.http_get(url, file, **options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("svstk.maskgct.download.http_get", interrupted)
+        patch.setattr("svstk.codecs.maskgct.download.http_get", interrupted)
         download_release(tmp_path / "got")
     download_release(tmp_path / "got")
     assert is_copy(tmp_path / "got", mirror)

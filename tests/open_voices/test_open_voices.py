@@ -13,26 +13,26 @@ from svstk.audio.pitch import hz_to_midi, is_spoken, note_errors
 from svstk.audio.world import BAND_HZ
 from svstk.corpora.export import write_opencpop
 from svstk.errors import SvstkError
-from svstk.open_voices import sources
-from svstk.open_voices.choir import assemble_choir
-from svstk.open_voices.mandarin import read_speaker
-from svstk.open_voices.rendering import render
-from svstk.open_voices.speech import Speaker
-from svstk.open_voices.studio import StudioSinger
-from svstk.open_voices.troupe import Troupe
-from svstk.recipe.data_stages import run_prepare
+from svstk.inference.durations import TimedLabels, time_phonemes
+from svstk.inference.frame_synthesizer import read_frame_info
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.rendering_stage import run_rendering
-from svstk.recipe.systems import run_system
-from svstk.recipe.train_stages import run_training
-from svstk.recipe.trained import listener_weights
+from svstk.recipe.stages.prepare import run_prepare
+from svstk.recipe.stages.render import run_rendering
+from svstk.recipe.stages.train import train_system
+from svstk.recipe.weights import recognizer_weights
 from svstk.score.notes import Note
 from svstk.score.styles import VOICE_TYPES
-from svstk.synthesis.frame_models import read_frame_info
-from svstk.synthesis.timing import Performance, time_phonemes
-from svstk.systems.listener.hearing import load_listener
+from svstk.synthetic import sources
+from svstk.synthetic.augmented import AugmentedSource
+from svstk.synthetic.mandarin import read_speaker
+from svstk.synthetic.multi_singer import MultiSingerSource
+from svstk.synthetic.rendering import render
+from svstk.synthetic.singers import assemble_singers
+from svstk.synthetic.speech import Speaker
+from svstk.systems.comelsinger.train import train_network
 from svstk.text.mandarin import pinyin_syllable
 from svstk.text.phonemes import VOWELS
+from svstk.transcription.recognizer import load_recognizer
 from tests.builders import TINY, recorded
 from tests.signals import tune, vowel
 
@@ -51,18 +51,18 @@ def write_syllables(folder):
 
 
 @pytest.fixture(scope="module")
-def takes(tmp_path_factory):
+def segments(tmp_path_factory):
     return read_speaker(write_syllables(tmp_path_factory.mktemp("speaker")), jobs=1)
 
 
-def test_alignment_finds_where_the_hiss_ends(takes):
-    assert len(takes) >= 11
-    for take in takes:
-        assert (take.ends[1] - take.ends[0]) / 100 == pytest.approx(HISS_SEC[take.phonemes[2][-1]], abs=0.045)
+def test_alignment_finds_where_the_hiss_ends(segments):
+    assert len(segments) >= 11
+    for segment in segments:
+        assert (segment.ends[1] - segment.ends[0]) / 100 == pytest.approx(HISS_SEC[segment.phonemes[2][-1]], abs=0.045)
 
 
-def test_rendering_puts_spoken_vowels_on_the_notes(takes):
-    templates = assemble_choir({"zh": [takes]}, seed=0).singers["zh"].templates
+def test_rendering_puts_spoken_vowels_on_the_notes(segments):
+    templates = assemble_singers({"zh": [segments]}, seed=0).singers["zh"].templates
     performance = time_phonemes(
         [Note(0.5, 1.5, 64), Note(2, 0.5, 60)], [[pinyin_syllable("sa")], [pinyin_syllable("xi")]]
     )
@@ -89,19 +89,22 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     experiment = open_experiment(tmp_path, config=TINY, base="none", assignments=settings, jobs=1)
     run_prepare(experiment)
     assert [row["utterances"] for row in run_rendering(experiment)["sets"]] == [5 + 2, 2 + 1, 2 + 1]
-    assert run_training(experiment, "t2s")[0]["loss"] == pytest.approx(np.log(16), abs=0.5)
-    assert run_training(experiment, "listener")[0]["traits"] < 0.7 * np.log([4, 64, 64, 64]).mean()
-    assert load_listener(listener_weights(experiment)).voice.voiced.std() > 1
+    assert train_network(experiment, "t2s")[0]["loss"] == pytest.approx(np.log(16), abs=0.5)
+    assert train_network(experiment, "listener")[0]["traits"] < 0.7 * np.log([4, 64, 64, 64]).mean()
+    assert load_recognizer(recognizer_weights(experiment)).voice.voiced.std() > 1
     styled = [*settings, "rendering.styled_phrases={zh: 8}", "spsinger={plain_only: true, speech: {steps: 2}}"]
     for name in ("spsinger", "tcsinger2"):
-        model = run_system(open_experiment(tmp_path, assignments=styled, jobs=1), name)[1]
+        model = train_system(open_experiment(tmp_path, assignments=styled, jobs=1), name)[1]
     assert {"vibrato", "breathy"} & set(read_frame_info(model).styles) and (model / "voices/default.flac").exists()
 
 
 @pytest.mark.parametrize("number", range(3))
-def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(takes, number):
-    choir = assemble_choir({"zh": [takes]}, seed=0)
-    for source in (Speaker("zh", choir.takes["zh"]), StudioSinger(choir.singers["zh"], choir.voice)):
+def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(segments, number):
+    singer_set = assemble_singers({"zh": [segments]}, seed=0)
+    for source in (
+        Speaker("zh", singer_set.segments["zh"]),
+        AugmentedSource(singer_set.singers["zh"], singer_set.voice),
+    ):
         labels, frames = source.phrase(0, number)
         counts = np.diff([round(100 * span.end_sec) for span in labels.phonemes], prepend=0)
         is_vowel = np.repeat([span.phoneme in VOWELS for span in labels.phonemes], counts)
@@ -109,11 +112,11 @@ def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(tak
         assert np.nanmedian(np.abs(note_errors(frames.f0_hz, [note[:3] for note in labels.timed_notes()]))) < 0.4
 
 
-def test_the_troupes_techniques_are_where_its_labels_say(takes):
-    troupe, seen = Troupe(assemble_choir({"zh": [takes]}, seed=0).singers["zh"]), set()
+def test_the_troupes_techniques_are_where_its_labels_say(segments):
+    multi_singer, seen = MultiSingerSource(assemble_singers({"zh": [segments]}, seed=0).singers["zh"]), set()
     for number in range(24):
-        labels, frames = troupe.phrase(0, number)
-        plain = render(Performance(labels.phonemes, labels.notes), troupe.singer.templates)
+        labels, frames = multi_singer.phrase(0, number)
+        plain = render(TimedLabels(labels.phonemes, labels.notes), multi_singer.singer.templates)
         ends = [round(100 * span.end_sec) for span in labels.styles]
         used = {name for span in labels.styles for name in span.names}
         for span, start, end in zip(labels.styles, [0, *ends], ends, strict=False):
@@ -125,7 +128,7 @@ def test_the_troupes_techniques_are_where_its_labels_say(takes):
                 assert (moved > 0.1) == bool({"vibrato", "glissando"} & set(span.names)), (number, span)
                 seen |= set(span.names)
         assert len(used & set(VOICE_TYPES)) == 1
-        spoken, reading = replace(troupe, is_spoken=True).phrase(0, number)
+        spoken, reading = replace(multi_singer, is_spoken=True).phrase(0, number)
         sounds = ([span.phoneme for span in own.phonemes if span.phoneme in VOWELS] for own in (spoken, labels))
         assert spoken.id == labels.id and next(sounds)[0] == next(sounds)[0] and is_spoken(reading.f0_hz)
     assert {"vibrato", "breathy", "glissando"} <= seen

@@ -7,15 +7,15 @@ import pytest
 
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.errors import SvstkError
-from svstk.recipe.data_stages import run_prepare
-from svstk.recipe.decode_stage import run_decode
-from svstk.recipe.eval_stage import run_eval
+from svstk.inference.durations import TimedLabels, retimed_as_score, time_phonemes
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.licences import CORPUS_TERMS, Terms, combined_licence
-from svstk.recipe.train_stages import run_training
+from svstk.recipe.stages.decode import run_decode
+from svstk.recipe.stages.evaluate import run_eval
+from svstk.recipe.stages.prepare import run_prepare
 from svstk.score.notes import Note
-from svstk.synthesis.timing import Performance, retimed_as_score, time_phonemes
 from svstk.systems.comelsinger.objectives import MelodyObjective
+from svstk.systems.comelsinger.train import train_network
 from svstk.text.phonemes import Syllable
 from tests.builders import TINY
 
@@ -32,7 +32,7 @@ def opened(work, *assignments):
 def test_after_training_again_eval_asks_for_decode_which_needs_no_set(work):
     (work / "exp/decode/notes.txt").write_text("mine", "utf-8")
     old_model = (work / "exp/model/t2s.safetensors").read_bytes()
-    run_training(opened(work, "t2s.pretrain.learning_rate=0.01"), "t2s")
+    train_network(opened(work, "t2s.pretrain.learning_rate=0.01"), "t2s")
     with pytest.raises(SvstkError, match="sung before t2s was trained again. Run `svstk decode` again"):
         run_eval(opened(work))
     run_decode(opened(work))
@@ -47,7 +47,7 @@ def test_two_diverging_runs_leave_the_finished_weights(work):
     before = path.read_bytes()
     for rate in ("1e30", "1e31"):
         with pytest.raises(SvstkError, match="not finite"):
-            run_training(opened(work, f"t2s.pretrain.learning_rate={rate}"), "t2s")
+            train_network(opened(work, f"t2s.pretrain.learning_rate={rate}"), "t2s")
     assert path.read_bytes() == before
 
 
@@ -82,7 +82,7 @@ def test_timing_from_the_score_does_not_depend_on_the_labelled_consonants():
     def retimed(consonant_start_sec):
         ends = [("SP", consonant_start_sec), ("zh_sh", 0.7), ("zh_a", 1.2), ("SP", 1.5)]
         sung = (notes[0]._replace(end_sec=consonant_start_sec), *notes[1:])
-        return retimed_as_score(Performance(tuple(PhonemeSpan(*end) for end in ends), sung)).phonemes
+        return retimed_as_score(TimedLabels(tuple(PhonemeSpan(*end) for end in ends), sung)).phonemes
 
     assert (
         retimed(0.4)
@@ -134,5 +134,5 @@ def test_s2a_is_validated_on_every_codebook_from_step_0(work, monkeypatch):
         return forward(objective, batch)
 
     monkeypatch.setattr(MelodyObjective, "forward", watched)
-    run_training(opened(work, "s2a_full.finetune.steps=1"), "s2a_full")
+    train_network(opened(work, "s2a_full.finetune.steps=1"), "s2a_full")
     assert layers == [1, 2, "step", 1, 2]

@@ -9,12 +9,12 @@ import pytest
 from filelock import FileLock
 from safetensors.numpy import load_file
 
+from svstk.common.parallel import journaled_map
+from svstk.common.storage import read_document
 from svstk.errors import SvstkError
-from svstk.journal import journaled_map
+from svstk.inference.singer import Singer
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.train_stages import run_training
-from svstk.storage import read_document
-from svstk.synthesis.singer import Singer
+from svstk.systems.comelsinger.train import train_network
 from tests.builders import ROOT, assert_refused, run, svstk
 
 TORCHRUN = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr", "127.0.0.1"]
@@ -64,7 +64,7 @@ def test_a_second_run_in_the_folder_is_refused_and_changes_nothing(work):
 def test_another_tokenizers_tokens_are_refused_by_name(work):
     shutil.copyfile(ROOT / "svstk/bases/small/tokenizer.safetensors", work / "dump/tokenizer/tokenizer.safetensors")
     with pytest.raises(SvstkError, match="dump/tokens: made by another tokenizer.*svstk tokenize"):
-        run_training(open_experiment(work, assignments=["seed=1"]), "svt")
+        train_network(open_experiment(work, assignments=["seed=1"]), "svt")
 
 
 def test_a_truncated_checkpoint_is_refused_by_name(work):
@@ -74,7 +74,7 @@ def test_a_truncated_checkpoint_is_refused_by_name(work):
     (folder / "stamp.json").write_text(json.dumps(interrupted), "utf-8")
     (folder / "last.safetensors").write_bytes((folder / "last.safetensors").read_bytes()[:-100])
     with pytest.raises(SvstkError, match=r"last\.safetensors: this checkpoint file is truncated"):
-        run_training(open_experiment(work), "svt")
+        train_network(open_experiment(work), "svt")
 
 
 def test_a_newer_model_folder_is_refused_by_name(work):

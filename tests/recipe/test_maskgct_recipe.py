@@ -10,16 +10,17 @@ import torch
 from safetensors.torch import load_file
 
 from svstk.audio.io import write_audio
+from svstk.codecs.maskgct.release import read_vocabulary, weights_path
+from svstk.common.storage import read_document
 from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
-from svstk.recipe.check_stage import run_check
-from svstk.recipe.data_stages import run_prepare, run_tokenize
+from svstk.inference.singer import Singer
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.paper_tables import run_table
-from svstk.storage import read_document
-from svstk.synthesis.singer import Singer
+from svstk.recipe.stages.check import run_check
+from svstk.recipe.stages.prepare import run_prepare
+from svstk.recipe.stages.tokenize import run_tokenize
+from svstk.systems.comelsinger.experiments import run_table
 from svstk.systems.comelsinger.generator import Generator
-from svstk.tokenizers.maskgct.release import read_vocabulary, weights_path
 from tests.builders import ROOT, run, write_corpora, write_mir_st500
 from tests.signals import tune
 from tests.vectors import write_release
@@ -138,7 +139,7 @@ def test_the_strategy_table_has_each_trainable_share(finished, tmp_path):
 
 
 def test_transcribers_train_on_each_corpus_and_on_both(finished, tmp_path, monkeypatch):
-    from svstk.recipe import train_stages
+    from svstk.systems.comelsinger import train as train_stages
 
     heard, train = [], train_stages.train
     monkeypatch.setattr(

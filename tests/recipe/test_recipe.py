@@ -9,14 +9,15 @@ import pytest
 from filelock import FileLock
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from svstk.common.steps import run_step
 from svstk.errors import SvstkError
-from svstk.recipe.data_stages import run_prepare, run_tokenize
-from svstk.recipe.decode_stage import run_decode
+from svstk.inference.singer import Singer
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.train_stages import run_training
-from svstk.steps import run_step
-from svstk.synthesis.model_folder import NETWORKS
-from svstk.synthesis.singer import Singer
+from svstk.recipe.stages.decode import run_decode
+from svstk.recipe.stages.prepare import run_prepare
+from svstk.recipe.stages.tokenize import run_tokenize
+from svstk.systems.comelsinger.config import NETWORKS
+from svstk.systems.comelsinger.train import train_network
 from tests.builders import ROOT, TINY, assert_refused, run, run_recipe, svstk
 
 RUN = ROOT / "egs/m4singer_opencpop/run.sh"
@@ -98,7 +99,7 @@ def test_ngpu_trains_in_two_processes_from_a_model_folder_as_base(work, tmp_path
     base = shutil.copytree(work / "exp/model", tmp_path / "base")
     experiment = open_experiment(work, base=str(base), jobs=1)
     run_tokenize(experiment)
-    run_training(experiment, "svt")
+    train_network(experiment, "svt")
     result = run(RUN, "--stage", "5", "--stop-stage", "5", "--workdir", work, "--ngpu", "2", CUDA_VISIBLE_DEVICES="")
     assert result.returncode == 0, result.stderr
     assert "2 CPU processes" in result.stderr and "pretrain" not in result.stdout
@@ -134,8 +135,8 @@ def test_a_second_run_in_one_folder_is_refused(tmp_path):
 
 
 def test_with_no_corpus_the_bundled_base_sings_one_and_is_fine_tuned(tmp_path, monkeypatch, capfd):
-    monkeypatch.setattr("svstk.recipe.practice._NUM_SONGS", 3)
-    monkeypatch.setattr("svstk.recipe.practice._PHRASES_PER_SONG", 1)
+    monkeypatch.setattr("svstk.recipe.toy_corpus._NUM_SONGS", 3)
+    monkeypatch.setattr("svstk.recipe.toy_corpus._PHRASES_PER_SONG", 1)
     results = run_recipe(tmp_path, config=TINY)
     assert "No corpus is given" in capfd.readouterr().err
     assert "synthetic" in (tmp_path / "exp/report/report.html").read_text("utf-8")

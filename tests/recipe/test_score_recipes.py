@@ -7,29 +7,31 @@ import torch
 
 from svstk import Singer
 from svstk.audio.io import read_audio, write_audio
-from svstk.config import as_dict, build
+from svstk.codecs.speaker_embedding import load_voice_encoder
+from svstk.common.config import as_dict, build
+from svstk.common.storage import read_tensors
+from svstk.dataset.phrase import Phrase
 from svstk.editing.editor import Editor
-from svstk.editing.own_corpus import Settings, align_folder
 from svstk.errors import SvstkError
-from svstk.features.phrase import Phrase
-from svstk.features.voices import load_voice_encoder
+from svstk.experiments.leaderboard import run_leaderboard
 from svstk.recipe.config import load_recipe_config
-from svstk.recipe.data_stages import run_prepare, run_tokenize
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.leaderboard import run_leaderboard
-from svstk.recipe.shift_table import run_shift_table
-from svstk.recipe.systems import run_system
-from svstk.recipe.tcsinger_stage import TcsingerRun
-from svstk.recipe.tcsinger_tables import run_blurring_table, run_codebook_table
-from svstk.recipe.train_stages import run_training
+from svstk.recipe.stages.prepare import run_prepare
+from svstk.recipe.stages.tokenize import run_tokenize
+from svstk.recipe.stages.train import train_system
 from svstk.score.styles import style_bits
-from svstk.storage import read_tensors
+from svstk.systems.comelsinger.train import train_network
 from svstk.systems.spsinger.config import SpsingerConfig
+from svstk.systems.spsinger.experiments import run_shift_table
 from svstk.systems.spsinger.network import Spsinger
 from svstk.systems.tcsinger.config import TcsingerConfig
+from svstk.systems.tcsinger.experiments import run_codebook_table
 from svstk.systems.tcsinger.network import Tcsinger
+from svstk.systems.tcsinger.train import TcsingerRun
 from svstk.systems.tcsinger2.config import FlowConfig
+from svstk.systems.tcsinger2.experiments import run_blurring_table
 from svstk.systems.tcsinger2.network import FlowTransformer
+from svstk.transcription.label_corpus import Settings, align_folder
 from tests.builders import TINY, assert_refused, svstk, tiny_vocoder, write_gtsinger
 from tests.signals import tune
 
@@ -47,7 +49,7 @@ def trained(tmp_path_factory):
     run_prepare(opened(folder / "work", corpora={"gtsinger": str(write_gtsinger(folder / "gt"))}, config=TINY))
     run_tokenize(opened(folder / "work"))
     for name in SYSTEMS:
-        run_system(opened(folder / "work"), name)
+        train_system(opened(folder / "work"), name)
     for name, pitches in (("low", (45, 48, 50)), ("high", (64, 67, 69))):
         write_audio(folder / "prompts" / f"{name}.wav", tune(pitches))
     return folder
@@ -135,7 +137,7 @@ def test_the_tables_are_made_from_a_work_folder(trained, work, tmp_path):
 
 def test_one_command_trains_what_is_missing_and_compares_all_five(trained, work):
     settings = ["yingmusic.speech.steps=0", "yingmusic.grpo.steps=0", "data.test_utterances=2"]
-    run_training(opened(work), "svt")
+    train_network(opened(work), "svt")
     options = [
         "--workdir",
         work,
@@ -209,7 +211,7 @@ def test_the_papers_settings_run_with_pretrained_parts_from_folders(trained, wor
         {"notes": "57", "durations": "0.5", "lyrics": "啊"},
     )
     for name in SYSTEMS:
-        model = run_system(experiment, name)[1]
+        model = train_system(experiment, name)[1]
         singer = Singer(model)
         assert np.isfinite(Singer(model, precision="bf16").sing(**short).samples).all()
         one, other = (singer.sing(**short, prompt=prompt).samples for prompt in (low, high))

@@ -6,12 +6,12 @@ import pytest
 
 from svstk import Singer
 from svstk.audio.io import read_audio
+from svstk.common.storage import read_tensors
 from svstk.editing.editor import Editor
-from svstk.editing.own_corpus import Settings, align_folder
 from svstk.errors import SvstkError
 from svstk.recipe.experiment import open_experiment
-from svstk.recipe.systems import run_system
-from svstk.storage import read_tensors
+from svstk.recipe.stages.train import train_system
+from svstk.transcription.label_corpus import Settings, align_folder
 from tests.builders import assert_refused, svstk, tiny_vocoder
 
 NO_SPEECH = "yingmusic.speech.steps=0"
@@ -80,7 +80,7 @@ def test_the_papers_settings_run_on_mel_features_and_ask_for_the_prompts_lyrics(
         "yingmusic.decode={prompt_frames: 750, sentences_at_rests: false, formant_emphasis: 0}",
         "yingmusic.grpo={steps: 2, gradient_checkpointing: true, precision: bf16}",
     ]
-    model = run_system(open_experiment(work, assignments=[NO_SPEECH, *paper], jobs=1), "yingmusic")[1]
+    model = train_system(open_experiment(work, assignments=[NO_SPEECH, *paper], jobs=1), "yingmusic")[1]
     assert np.isfinite(Editor(model, "bf16").edit(clips / "0.wav", "大家好", prompt_lyrics="春天").samples).all()
     editor = Editor(model)  # bf16 would round away what so brief a training has learnt
     with pytest.raises(SvstkError, match="--prompt-lyrics"):
@@ -92,7 +92,7 @@ def test_the_papers_settings_run_on_mel_features_and_ask_for_the_prompts_lyrics(
 def test_two_processes_train_what_one_does(work, tmp_path):
     twin = shutil.copytree(work, tmp_path / "twin")
     settings = [NO_SPEECH, "yingmusic.phase1.steps=0", "yingmusic.grpo.steps=2", "yingmusic.phase2.optimizer=adamw"]
-    run_system(open_experiment(work, assignments=settings, jobs=1), "yingmusic")
+    train_system(open_experiment(work, assignments=settings, jobs=1), "yingmusic")
     shutil.copytree(
         work / "exp/yingmusic/autoencoder", twin / "exp/yingmusic/autoencoder"
     )  # its noise is each process's own
@@ -108,5 +108,5 @@ def test_what_is_missing_is_named(work, tmp_path):
     faults = [(work, "yingmusic", NO_SPEECH), (work, "yingmusik", '"yingmusic"'), (tmp_path, "yingmusic", "prepare")]
     for folder, name, remedy in faults:
         with pytest.raises(SvstkError, match=remedy):
-            run_system(open_experiment(folder, jobs=1), name)
+            train_system(open_experiment(folder, jobs=1), name)
     assert_refused(svstk("experiment", "curriculum", "--workdir", work), "--bench")

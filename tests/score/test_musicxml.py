@@ -4,8 +4,8 @@ import zipfile
 
 import pytest
 
+from svstk.common.resources import shipped
 from svstk.errors import SvstkError
-from svstk.resources import shipped
 from svstk.score.notes import ReadOptions
 from svstk.score.readers import read_score
 from tests.builders import REAL_DATA, needs_real_data

@@ -4,8 +4,8 @@ import random
 import mido
 import pytest
 
+from svstk.common.resources import shipped
 from svstk.errors import SvstkError
-from svstk.resources import shipped
 from svstk.score.inline import typed_score
 from svstk.score.notes import ReadOptions, parse_pitch, pitch_name
 from svstk.score.readers import read_score

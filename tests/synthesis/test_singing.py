@@ -8,9 +8,9 @@ from scipy.signal import butter, sosfilt
 from svstk import Singer, SvstkError
 from svstk.audio.io import resample, write_audio
 from svstk.audio.pitch import hz_to_midi, note_errors, track_pitch
-from svstk.resources import shipped
+from svstk.common.resources import shipped
+from svstk.inference.model_dir import BUNDLED
 from svstk.score.readers import read_score
-from svstk.synthesis.model_folder import BUNDLED
 from tests.builders import midi_track, write_midi
 from tests.signals import tune
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from svstk.open_voices.melodies import random_line
-from svstk.open_voices.vocabulary import english_word
+from svstk.dataset.frame_labels import align_phonemes, frame_counts
+from svstk.inference.chunking import plan_chunks
+from svstk.inference.durations import time_phonemes
 from svstk.score.notes import Note
-from svstk.synthesis.phrasing import plan_parts
-from svstk.synthesis.timing import time_phonemes
+from svstk.synthetic.melodies import random_line
+from svstk.synthetic.vocabulary import english_word
 from svstk.text.english import word_syllables
 from svstk.text.mandarin import pinyin_syllable
 from svstk.text.phonemes import PAUSES, PHONEME_IDS, VOWELS
-from svstk.tokenizers.alignment import align_phonemes, frame_counts
 
 
 def starts(*notes, read=lambda text: [pinyin_syllable(text)]):
@@ -67,7 +67,7 @@ def test_any_line_keeps_its_phonemes_in_order_and_is_cut_into_parts_that_cover_i
     counts = frame_counts([span.end_sec for span in performance.phonemes], round(50 * performance.phonemes[-1].end_sec))
     aligned = align_phonemes(np.array([PHONEME_IDS[span.phoneme] for span in performance.phonemes]), counts)
     covered = np.zeros(len(aligned), dtype=int)
-    for part in plan_parts(aligned, 120, 15):
+    for part in plan_chunks(aligned, 120, 15):
         covered[part.kept] += 1
         assert part.heard.start <= part.kept.start < part.kept.stop <= part.heard.stop <= part.heard.start + 120
     assert covered.max() == 1 and covered[aligned[:, 0] != PHONEME_IDS["SP"]].all()
@@ -76,5 +76,5 @@ def test_any_line_keeps_its_phonemes_in_order_and_is_cut_into_parts_that_cover_i
 def test_cuts_fall_on_consonants_when_there_is_no_rest():
     names = ["zh_s", "zh_a"] * 40
     aligned = align_phonemes(np.array([PHONEME_IDS[name] for name in names]), np.array([5, 18] * 40))
-    cuts = [part.kept.start for part in plan_parts(aligned, 160, 20)]
+    cuts = [part.kept.start for part in plan_chunks(aligned, 160, 20)]
     assert len(cuts) > 5 and not {aligned[cut, 0] for cut in cuts} & {PHONEME_IDS[name] for name in VOWELS}

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import torch
 
+from svstk.dataset.frame_labels import UNKNOWN_PITCH
+from svstk.dataset.shards import write_index, write_shard
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import LossConfig, PromptConfig
 from svstk.systems.comelsinger.objectives import MelodyObjective
-from svstk.tokenizers.alignment import UNKNOWN_PITCH
-from svstk.tokenizers.shards import write_index, write_shard
 from svstk.training.config import LoraConfig
-from svstk.training.strategies import lora_adapters
+from svstk.training.finetuning import lora_adapters
 from tests.builders import tiny_s2a, tiny_svt, token_item, token_set
 
 INDICES = [n % 12 for n in range(32)]

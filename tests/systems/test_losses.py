@@ -9,7 +9,7 @@ import torch
 
 from svstk.systems.comelsinger import losses
 from svstk.systems.comelsinger.config import LossConfig
-from svstk.systems.comelsinger.svt import transcription_scores
+from svstk.transcription.svt import transcription_scores
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
 REDUCTIONS = pytest.mark.parametrize("reduction", ["mean", "sum"])

@@ -6,12 +6,11 @@ from dataclasses import replace
 import pytest
 import torch
 
-from svstk.maskgct.checkpoints import GENERATORS
 from svstk.nn.fast_linear import speed_up
 from svstk.systems.comelsinger.config import PassConfig
 from svstk.systems.comelsinger.losses import masked_cross_entropy
+from svstk.systems.comelsinger.maskgct_weights import GENERATORS, from_maskgct
 from svstk.systems.comelsinger.sampler import Sampler, gumbel
-from svstk.systems.comelsinger.weights import from_maskgct
 from tests.vectors import VECTORS, assert_close, case_of, cases, config_for, outputs_of, weights
 
 pytestmark = pytest.mark.maskgct_vectors

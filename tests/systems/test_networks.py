@@ -10,8 +10,8 @@ from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig, S2aConfig, T2sConfig
 from svstk.systems.comelsinger.generator import Generator, Request
 from svstk.systems.comelsinger.objectives import S2aObjective, SvtObjective, T2sObjective
-from svstk.systems.comelsinger.passages import Passage
 from svstk.systems.comelsinger.s2a import S2a
+from svstk.systems.comelsinger.segments import TokenSegment
 from svstk.systems.comelsinger.t2s import T2s
 from tests.builders import ROOT, tiny_s2a, tiny_svt, tiny_t2s, token_item
 
@@ -46,7 +46,7 @@ def test_codebooks_are_drawn_by_maskgcts_linear_schedule():
 def requests(seed=0):
     items = [token_item(number, "ann") for number in range(3)]
     prompts = [
-        Passage.unlabelled(item.semantic[:length], item.acoustic[:length])
+        TokenSegment.unlabelled(item.semantic[:length], item.acoustic[:length])
         for item, length in zip(items, (9, 3, 0), strict=True)
     ]
     return [

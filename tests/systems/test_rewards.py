@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 
 from svstk import Singer
-from svstk.features.world import WorldFeatures
-from svstk.synthesis.model_folder import find_listener
-from svstk.systems.listener.hearing import load_listener
-from svstk.systems.listener.training import onset_targets
+from svstk.codecs.base import Clip
+from svstk.codecs.world.features import WorldFeatures
+from svstk.codecs.world.timbre import plain_timbre
+from svstk.dataset.frame_labels import align_phonemes
+from svstk.inference.model_dir import find_recognizer
 from svstk.systems.yingmusic.rewards import NAMES, Rewards
 from svstk.text.phonemes import PHONEME_IDS
-from svstk.tokenizers.alignment import align_phonemes
-from svstk.tokenizers.interfaces import Clip
-from svstk.tokenizers.timbre import plain_timbre
+from svstk.transcription.recognizer import load_recognizer
+from svstk.transcription.recognizer_loss import onset_targets
 from tests.builders import token_item
 
 
@@ -27,7 +27,7 @@ def test_each_reward_falls_for_its_own_fault_and_silence_earns_nothing():
     names = ["zh_x", "zh_iao", "zh_m", "zh_ao", "zh_k", "zh_an", "zh_h", "zh_ai"]
     aligned = align_phonemes(np.array([PHONEME_IDS[name] for name in names]), np.full(8, 10))
     candidates = [true, frames("路边如雨"), frames(notes="63 60 61 65"), coloured, rough, true[[-1] * len(true)]]
-    best, *faulty, silent = Rewards(WorldFeatures(), load_listener(find_listener(None)))(candidates, true, aligned)
+    best, *faulty, silent = Rewards(WorldFeatures(), load_recognizer(find_recognizer(None)))(candidates, true, aligned)
     assert best.min() > 0.5 and best.max() <= 1 and silent.max() < 0.01
     for index, name in enumerate(NAMES):
         assert faulty[index][index] < best[index] - 0.15, name

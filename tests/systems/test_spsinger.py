@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 import torch
 
-from svstk.config import as_dict, build
+from svstk.common.config import as_dict, build
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, AutoencoderObjective
 from svstk.nn.config import AdversaryConfig, DiffusionConfig
-from svstk.nn.content import pool_units, score_row
 from svstk.nn.diffusion import denoise, noised, scheduler
 from svstk.nn.padding import stack
-from svstk.systems.prompting import named_row, target_row
+from svstk.nn.score_encoder import pool_units, score_row
 from svstk.systems.spsinger.config import LpamConfig, SpsingerConfig
 from svstk.systems.spsinger.lpam import Lpam, distance_weighted_loss
 from svstk.systems.spsinger.network import Spsinger
 from svstk.systems.spsinger.objectives import DiffusionObjective, LpamObjective, ShiftObjective
+from svstk.training.prompt_sampling import named_row, target_row
 from tests.builders import random_phrase, scrambled, tiny_sections, trained_parts
 
 

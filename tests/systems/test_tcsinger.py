@@ -5,12 +5,11 @@ import pytest
 import torch
 from torch.nn import functional
 
-from svstk.config import as_dict, build
-from svstk.features.excerpts import Excerpt
-from svstk.nn.content import score_row
+from svstk.common.config import as_dict, build
+from svstk.dataset.prompts import FeatureSegment
 from svstk.nn.padding import stack
+from svstk.nn.score_encoder import score_row
 from svstk.nn.transformer import StyleAdaptiveNorm
-from svstk.systems.prompting import named_row, target_row
 from svstk.systems.tcsinger.batches import style_prompt_row
 from svstk.systems.tcsinger.config import LanguageModelConfig, StyleSizes, TcsingerConfig
 from svstk.systems.tcsinger.decoder import structural_similarity
@@ -20,12 +19,13 @@ from svstk.systems.tcsinger.objectives import AcousticObjective, LanguageObjecti
 from svstk.systems.tcsinger.pitch import voicing_posterior
 from svstk.systems.tcsinger.style import ClusteringQuantiser
 from svstk.training.checkpoints import load_checkpoint, save_checkpoint
+from svstk.training.prompt_sampling import named_row, target_row
 from tests.builders import random_phrase, scrambled, tiny_sections, trained_parts
 
 
 def row(seed, is_transfer=True):
     rng, phrase = np.random.default_rng(seed), random_phrase(seed)[: 40 + 16 * seed]
-    truth = Excerpt(rng.normal(size=(len(phrase), 6)), phrase.pitch * 1.001)
+    truth = FeatureSegment(rng.normal(size=(len(phrase), 6)), phrase.pitch * 1.001)
     prompts = named_row("timbre", truth.features[:20]) | style_prompt_row(truth, is_transfer)
     return (
         score_row(phrase)

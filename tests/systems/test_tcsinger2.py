@@ -6,11 +6,10 @@ import pytest
 import torch
 from torch.nn import functional
 
-from svstk.config import as_dict, build
-from svstk.features.excerpts import Excerpt
+from svstk.common.config import as_dict, build
+from svstk.dataset.prompts import FeatureSegment
 from svstk.nn.noise import seeded_noise
 from svstk.nn.padding import stack
-from svstk.systems.prompting import target_row
 from svstk.systems.tcsinger2.batches import NONE, SINGING, SPEECH, TEXT, prompt_row
 from svstk.systems.tcsinger2.blurring import blurred_row, told_frames
 from svstk.systems.tcsinger2.config import EncoderConfig, ExpertsConfig, FlowConfig
@@ -20,6 +19,7 @@ from svstk.systems.tcsinger2.network import FlowTransformer
 from svstk.systems.tcsinger2.objectives import FlowObjective, contrast, encode_prompts
 from svstk.systems.tcsinger2.sentences import sentence_array
 from svstk.text.captions import VOCABULARY
+from svstk.training.prompt_sampling import target_row
 from tests.builders import random_phrase, scrambled, tiny_sections, trained_parts
 
 
@@ -33,7 +33,7 @@ def objective():
 
 def row(objective, seed, kind, sentence="a breathy alto"):
     rng, phrase = np.random.default_rng(seed), random_phrase(seed)[: 40 + 16 * seed]
-    truth = Excerpt(rng.normal(size=(len(phrase), 6)), phrase.pitch * 1.001)
+    truth = FeatureSegment(rng.normal(size=(len(phrase), 6)), phrase.pitch * 1.001)
     prompt = prompt_row(kind, truth[:32], sentence, objective.encoders.config)
     return blurred_row(phrase, 2) | target_row(truth.with_motion(), rng) | prompt | {"contour": truth.contour}
 
@@ -48,10 +48,10 @@ def test_boundaries_are_blurred_and_short_phonemes_are_spared():
 def test_blurring_keeps_a_third_of_each_phoneme_and_hides_the_sharp_edges(seed):
     phrase = random_phrase(seed)
     aligned = blurred_row(phrase, 8, np.random.default_rng(seed))["aligned"]
-    is_told, phoneme = aligned[:, 0] > 0, np.cumsum(phrase.aligned[:, 3] == 0) - 1
-    assert not is_told.all() and (3 * np.bincount(phoneme, is_told) >= np.bincount(phoneme)).all()
-    assert not aligned[~is_told].any() and (aligned[is_told, :3] == phrase.aligned[is_told, :3]).all()
-    assert not aligned[1:, 3][~is_told[:-1]].any() and not aligned[:-1, 4][~is_told[1:]].any()
+    is_labelled, phoneme = aligned[:, 0] > 0, np.cumsum(phrase.aligned[:, 3] == 0) - 1
+    assert not is_labelled.all() and (3 * np.bincount(phoneme, is_labelled) >= np.bincount(phoneme)).all()
+    assert not aligned[~is_labelled].any() and (aligned[is_labelled, :3] == phrase.aligned[is_labelled, :3]).all()
+    assert not aligned[1:, 3][~is_labelled[:-1]].any() and not aligned[:-1, 4][~is_labelled[1:]].any()
     assert (blurred_row(phrase, 0)["aligned"] == phrase.aligned).all()
 
 
@@ -125,11 +125,11 @@ def test_one_euler_step_is_eq_4(objective, prediction):
     network.config = replace(network.config, prediction=prediction)
     given = network.conditions(network.units(batch), encode_prompts(objective.encoders, batch), batch)
     noise = seeded_noise(batch["seeds"], (given.content.shape[1], 4))
-    told, untold = (
+    told, unconditional = (
         network(noise, torch.zeros(1), own).latents
         for own in (given, replace(given, is_prompt=given.is_prompt & False))
     )
-    expected = 3 * told - 2 * untold + noise * (prediction == "velocity")
+    expected = 3 * told - 2 * unconditional + noise * (prediction == "velocity")
     assert torch.allclose(network.sample(given, batch["seeds"], 1, 3.0), expected, atol=1e-4)
 
 

@@ -5,25 +5,25 @@ import pytest
 import torch
 from torch.distributions import Normal, kl_divergence
 
-from svstk.config import as_dict
+from svstk.common.config import as_dict
+from svstk.dataset.frame_labels import align_phonemes
+from svstk.dataset.shards import TokenSet, write_index, write_shard
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig
 from svstk.nn.flow import integrate, sampling_times, sde_step
 from svstk.nn.noise import seeded_noise
 from svstk.recipe.config import load_recipe_config
-from svstk.recipe.examples import examples_of
 from svstk.systems.yingmusic.batches import Collator
-from svstk.systems.yingmusic.config import CkaConfig, FlowConfig, MaskingConfig, PolicyConfig, SamplingConfig
+from svstk.systems.yingmusic.config import CkaConfig, DecodeConfig, FlowConfig, MaskingConfig, PolicyConfig
 from svstk.systems.yingmusic.encoders import Encoders, temporal_dropout
-from svstk.systems.yingmusic.generator import Excerpt, Generator
+from svstk.systems.yingmusic.generator import Generator
 from svstk.systems.yingmusic.grpo import GrpoObjective, advantages
-from svstk.systems.yingmusic.lyrics import Sentence, labelled_sentences, place_lyrics
+from svstk.systems.yingmusic.lyrics import LyricSegment, Sentence, labelled_sentences, place_lyrics
 from svstk.systems.yingmusic.network import FlowNetwork
-from svstk.systems.yingmusic.objective import FlowObjective, cka_loss
+from svstk.systems.yingmusic.objectives import FlowObjective, cka_loss
 from svstk.text.phonemes import PHONEME_IDS
-from svstk.tokenizers.alignment import align_phonemes
-from svstk.tokenizers.shards import TokenSet, write_index, write_shard
 from svstk.training.config import TrainConfig
-from svstk.training.loop import Run, assess, train
+from svstk.training.examples import examples_of
+from svstk.training.trainer import Run, train, validate
 from tests.builders import SIZES, scrambled, tiny_svt, token_item
 
 WIDTH = 6
@@ -202,7 +202,7 @@ def test_grpo_raises_a_reward_and_resumes_exactly(tmp_path):
     def objective():
         return GrpoObjective(*parts(), lambda *given: loudness(*given)[:, [0] * 4], replace(POLICY, kl_weight=0.1), 0.5)
 
-    before = assess(objective(), examples, config)["reward"]
+    before = validate(objective(), examples, config)["reward"]
     unbroken = train(objective(), examples, examples, Run("a", tmp_path / "a", config, 0))["reward"]
     train(objective(), examples, examples, Run("b", tmp_path / "b", replace(config, steps=8), 0))
     assert (
@@ -213,8 +213,10 @@ def test_grpo_raises_a_reward_and_resumes_exactly(tmp_path):
 
 
 def test_generating_hears_prompt_melody_lyrics_and_guidance_but_never_the_targets_features():
-    first, second = (Excerpt(item.features, item.acoustic, [Sentence(ids("zh_m zh_a"), 0, 9)]) for item in items(2))
-    generator = Generator(*parts(), SamplingConfig(steps=3))
+    first, second = (
+        LyricSegment(item.features, item.acoustic, [Sentence(ids("zh_m zh_a"), 0, 9)]) for item in items(2)
+    )
+    generator = Generator(*parts(), DecodeConfig(steps=3))
     made = generator.generate(first, second, 0)
     assert made.shape == second.features.shape
     assert (generator.generate(first, replace(second, features=second.features + 1), 0) == made).all()
@@ -222,7 +224,7 @@ def test_generating_hears_prompt_melody_lyrics_and_guidance_but_never_the_target
         generator.generate(replace(first, features=first.features + 1), second, 0),
         generator.generate(first, replace(second, codes=second.codes[::-1]), 0),
         generator.generate(first, replace(second, sentences=()), 0),
-        replace(generator, config=SamplingConfig(steps=3, guidance=0)).generate(first, second, 0),
+        replace(generator, config=DecodeConfig(steps=3, guidance=0)).generate(first, second, 0),
     ]
     assert all(np.abs(other - made).max() > 1e-4 for other in others)
 

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
+from svstk.common.storage import fingerprint
 from svstk.errors import SvstkError
 from svstk.score.inline import typed_score
 from svstk.score.notes import Note, make_score, with_lyric
-from svstk.storage import fingerprint
 from svstk.text.english import dictionary_entries, syllabify
 from svstk.text.lyrics import pronounce
 from svstk.text.mandarin import pinyin_syllable

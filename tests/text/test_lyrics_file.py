@@ -1,7 +1,7 @@
 import pytest
 
 from svstk.errors import SvstkError
-from svstk.synthesis.reading import ScoreRequest
+from svstk.inference.frontend import ScoreRequest
 from svstk.text.lyrics_file import typed_or_read, without_headings
 from svstk.text.running import read_lyrics
 

@@ -5,13 +5,13 @@ import shutil
 import numpy as np
 import pytest
 
-from svstk.corpora.mandarin_labels import to_spans
+from svstk.codecs.maskgct.phones import MaskgctPhones
+from svstk.codecs.transcript import Transcript
+from svstk.corpora.readers.mandarin_labels import to_spans
 from svstk.corpora.records import Utterance
 from svstk.errors import SvstkError
-from svstk.synthesis.reading import ScoreRequest, VocalLine
+from svstk.inference.frontend import ScoreRequest, VocalLine
 from svstk.text.words import Word, read_words, with_tones
-from svstk.tokenizers.maskgct.phones import MaskgctPhones
-from svstk.tokenizers.transcript import Transcript
 from tests.builders import REAL_DATA
 
 TABLES = REAL_DATA.parent / "maskgct"

@@ -3,11 +3,11 @@
 import pytest
 import torch
 
-from svstk.maskgct.base import import_release
-from svstk.maskgct.checkpoints import GENERATORS, blank_network
-from svstk.tokenizers.files import load_tokenizers
-from svstk.tokenizers.interfaces import Clip
-from svstk.tokenizers.maskgct.semantic import cut_w2v_bert, filter_bank
+from svstk.codecs.base import Clip
+from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.maskgct.semantic import cut_w2v_bert, filter_bank
+from svstk.systems.comelsinger.maskgct_import import import_release
+from svstk.systems.comelsinger.maskgct_weights import GENERATORS, blank_network
 from tests.vectors import VECTORS, assert_close, case_of, cases, config_for, outputs_of, weights, write_release
 
 pytestmark = pytest.mark.maskgct_vectors

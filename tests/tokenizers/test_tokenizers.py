@@ -6,14 +6,14 @@ import pytest
 
 from svstk.audio.pitch import hz_to_midi, track_pitch
 from svstk.audio.world import BAND_HZ
+from svstk.codecs.base import Clip
+from svstk.codecs.loading import load_tokenizers, save_tokenizers
+from svstk.codecs.world.tokenizer import WorldConfig, fit_world
 from svstk.corpora.prepare import read_corpora
+from svstk.dataset import extract as corpus
+from svstk.dataset.frame_labels import align_phonemes, frame_counts
+from svstk.dataset.shards import TokenSet
 from svstk.errors import SvstkError
-from svstk.tokenizers import corpus
-from svstk.tokenizers.alignment import align_phonemes, frame_counts
-from svstk.tokenizers.files import load_tokenizers, save_tokenizers
-from svstk.tokenizers.interfaces import Clip
-from svstk.tokenizers.shards import TokenSet
-from svstk.tokenizers.world import WorldConfig, fit_world
 from tests.builders import token_item
 from tests.signals import FORMANTS, tune, vowel
 

@@ -10,7 +10,8 @@ from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import LossConfig, PromptConfig
 from svstk.systems.comelsinger.objectives import MelodyObjective
 from svstk.training.config import TrainConfig
-from svstk.training.loop import Examples, Run, train
+from svstk.training.examples import Examples
+from svstk.training.trainer import Run, train
 from tests.builders import tiny_s2a, tiny_svt, token_set
 
 

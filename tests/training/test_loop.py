@@ -8,11 +8,11 @@ import torch
 from accelerate import Accelerator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from svstk.common.storage import read_tensors
 from svstk.errors import SvstkError
-from svstk.storage import read_tensors
-from svstk.training.batching import BucketedBatches
 from svstk.training.config import TrainConfig
 from svstk.training.optimizers import learning_rate_at
+from svstk.training.sampler import BucketedBatches
 from tests.builders import ROOT, run, tiny_s2a
 from tests.training.runs import short_run
 

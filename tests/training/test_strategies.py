@@ -8,19 +8,21 @@ import pytest
 import torch
 from accelerate.commands.config.config_args import load_config_from_file
 
-from svstk.maskgct.checkpoints import Sizes, blank_network
 from svstk.nn.weights import load_network, save_network
 from svstk.recipe.config import load_recipe_config
 from svstk.systems.comelsinger.batches import Collator
-from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig, SvtConfig
+from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig
 from svstk.systems.comelsinger.generator import Generator, Request
+from svstk.systems.comelsinger.maskgct_weights import Sizes, blank_network
 from svstk.systems.comelsinger.objectives import MelodyObjective, SvtObjective, T2sObjective
-from svstk.systems.comelsinger.passages import Passage
 from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.svt import Svt
+from svstk.systems.comelsinger.segments import TokenSegment
 from svstk.training.config import LoraConfig, Strategy, TrainConfig, TuningConfig
-from svstk.training.loop import Examples, Run, train
-from svstk.training.strategies import trainable_share, tuned
+from svstk.training.examples import Examples
+from svstk.training.finetuning import trainable_share, tuned
+from svstk.training.trainer import Run, train
+from svstk.transcription.config import SvtConfig
+from svstk.transcription.svt import Svt
 from tests.builders import ROOT, tiny_s2a, tiny_svt, tiny_t2s, token_item
 
 HEADS = {"pitch_emb", "aligned_emb", "to_logits", "cond_mlp"}
@@ -147,7 +149,7 @@ def test_every_objective_runs_on_another_device_and_in_bf16(tokens, strategy, de
 def test_decoding_and_the_codecs_run_on_another_device():
     settings, item = PassConfig(steps=(2, 1)), token_item(0, "ann")
     networks = (network.to("meta") for network in (tiny_t2s(), tiny_s2a(1), tiny_s2a()))
-    request = Request(item.pitch, item.aligned, Passage.unlabelled(item.semantic[:5], item.acoustic[:5]), 0)
+    request = Request(item.pitch, item.aligned, TokenSegment.unlabelled(item.semantic[:5], item.acoustic[:5]), 0)
     assert Generator(*networks, DecodeConfig(settings, settings, settings)).codes([request]).is_meta
     with torch.device("meta"):
         encoder, decoder, semantic = (

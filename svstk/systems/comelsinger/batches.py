@@ -8,14 +8,15 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from svstk.codecs.base import PitchCoded
+from svstk.dataset.frame_labels import NUM_PITCHES, REST
+from svstk.dataset.shards import TokenItem, TokenSet
 from svstk.nn.objective import Batch
 from svstk.nn.padding import pad
-from svstk.systems.comelsinger.config import LossConfig, PromptConfig
-from svstk.systems.comelsinger.passages import Passage, lay_out, phones_of
-from svstk.systems.comelsinger.t2s import PHONE_PAD
-from svstk.tokenizers.alignment import NUM_PITCHES, REST
-from svstk.tokenizers.interfaces import PitchCoded
-from svstk.tokenizers.shards import TokenItem, TokenSet
+
+from .config import LossConfig, PromptConfig
+from .segments import TokenSegment, lay_out, phones_of
+from .t2s import PHONE_PAD
 
 SECOND_VIEW = "second_"
 _T2S_PROMPT_SHARE, _S2A_PROMPT_SHARE = 0.4, 0.5
@@ -25,19 +26,19 @@ _T2S_MIN_MASK_RATE = 0.2
 @dataclass(frozen=True)
 class _Target:
     index: int
-    passage: Passage
+    segment: TokenSegment
     semitones: int
     note_ms: np.ndarray
     is_whole: bool
 
 
-def perturb_pitch(passage: Passage, rng: np.random.Generator, config: LossConfig) -> Passage:
+def perturb_pitch(segment: TokenSegment, rng: np.random.Generator, config: LossConfig) -> TokenSegment:
     """The paper's P: a share of the notes move by a random whole interval. Rests and durations stay."""
-    sung = np.unique(passage.note_index[passage.pitch != REST])
+    sung = np.unique(segment.note_index[segment.pitch != REST])
     chosen = rng.permutation(sung)[: int(np.ceil(config.perturbed_share * len(sung)))]
-    offsets = np.zeros(passage.note_index.max() + 1, dtype=np.int64)
+    offsets = np.zeros(segment.note_index.max() + 1, dtype=np.int64)
     offsets[chosen] = rng.integers(-config.perturbed_semitones, config.perturbed_semitones + 1, len(chosen))
-    return replace(passage, pitch=_shift(passage.pitch, offsets[passage.note_index]))
+    return replace(segment, pitch=_shift(segment.pitch, offsets[segment.note_index]))
 
 
 class Collator:
@@ -50,9 +51,9 @@ class Collator:
         max_frames: int,
         transpose: int = 0,
         codec: PitchCoded | None = None,
-        strangers: TokenSet | None = None,
+        cross_speaker: TokenSet | None = None,
     ) -> None:
-        self.tokens, self.prompts, self.losses, self.strangers = tokens, prompts, losses, strangers
+        self.tokens, self.prompts, self.losses, self.cross_speaker = tokens, prompts, losses, cross_speaker
         self.max_frames, self.transpose, self.codec = max_frames, transpose, codec
         self.by_singer: dict[str, list[int]] = defaultdict(list)
         for index, singer in enumerate(tokens.singers):
@@ -60,15 +61,15 @@ class Collator:
 
     def svt(self, indices: list[int], rng: np.random.Generator) -> Batch:
         targets = [self._target(index, rng) for index in indices]
-        passages = [target.passage for target in targets]
-        return lay_out([passage[:0] for passage in passages], passages) | self._notes(targets)
+        segments = [target.segment for target in targets]
+        return lay_out([segment[:0] for segment in segments], segments) | self._notes(targets)
 
     def t2s(self, indices: list[int], rng: np.random.Generator) -> Batch:
         targets = [self._target(index, rng) for index in indices]
         prompts = [chosen[0] for chosen in self._prompts(targets, _T2S_PROMPT_SHARE, rng, count=1)]
-        passages = [target.passage for target in targets]
-        phones = pad(list(map(phones_of, prompts, passages)), left=True, value=PHONE_PAD)
-        batch = _view(prompts, passages, *_corrupt(passages, rng, _T2S_MIN_MASK_RATE))
+        segments = [target.segment for target in targets]
+        phones = pad(list(map(phones_of, prompts, segments)), left=True, value=PHONE_PAD)
+        batch = _view(prompts, segments, *_corrupt(segments, rng, _T2S_MIN_MASK_RATE))
         return batch | {"phones": phones, "is_phone": phones != PHONE_PAD}
 
     def s2a(
@@ -81,12 +82,12 @@ class Collator:
         is_true = np.ones(len(targets), dtype=bool)
         if two_views and self.losses.sequence_batch == "shared_semantic":
             for row in np.flatnonzero(is_sequence_item)[1:]:
-                targets[row] = replace(targets[0], passage=perturb_pitch(targets[0].passage, rng, self.losses))
+                targets[row] = replace(targets[0], segment=perturb_pitch(targets[0].segment, rng, self.losses))
                 is_true[row] = False
         prompts = self._prompts(targets, _S2A_PROMPT_SHARE, rng, count=2 if two_views else 1)
-        passages = [target.passage for target in targets]
-        corruption = _corrupt(passages, rng)
-        batch = _view([chosen[0] for chosen in prompts], passages, *corruption) | self._notes(targets)
+        segments = [target.segment for target in targets]
+        corruption = _corrupt(segments, rng)
+        batch = _view([chosen[0] for chosen in prompts], segments, *corruption) | self._notes(targets)
         batch |= {
             "layer": layer,
             "is_sequence_item": torch.from_numpy(is_sequence_item),
@@ -94,8 +95,8 @@ class Collator:
         }
         if two_views:
             altered = [
-                passage if keeps_pitch else perturb_pitch(passage, rng, self.losses)
-                for passage, keeps_pitch in zip(passages, is_sequence_item, strict=True)
+                segment if keeps_pitch else perturb_pitch(segment, rng, self.losses)
+                for segment, keeps_pitch in zip(segments, is_sequence_item, strict=True)
             ]
             second = _view([chosen[1] for chosen in prompts], altered, *corruption)
             batch |= {SECOND_VIEW + name: value for name, value in second.items()}
@@ -104,19 +105,19 @@ class Collator:
     def _target(self, index: int, rng: np.random.Generator) -> _Target:
         item = self.tokens[index]
         semitones = int(rng.integers(-self.transpose, self.transpose + 1)) if self.codec else 0
-        passage = self._moved(_crop(Passage.of(item), self.max_frames, rng), semitones)
-        return _Target(index, passage, semitones, item.note_ms, len(passage) == len(item.semantic))
+        segment = self._moved(_crop(TokenSegment.of(item), self.max_frames, rng), semitones)
+        return _Target(index, segment, semitones, item.note_ms, len(segment) == len(item.semantic))
 
-    def _moved(self, passage: Passage, semitones: int) -> Passage:
+    def _moved(self, segment: TokenSegment, semitones: int) -> TokenSegment:
         if self.codec is None or not semitones:
-            return passage
+            return segment
         return replace(
-            passage, codes=self.codec.transpose(passage.codes, semitones), pitch=_shift(passage.pitch, semitones)
+            segment, codes=self.codec.transpose(segment.codes, semitones), pitch=_shift(segment.pitch, semitones)
         )
 
     def _prompts(
         self, targets: list[_Target], share: float, rng: np.random.Generator, count: int
-    ) -> list[list[Passage]]:
+    ) -> list[list[TokenSegment]]:
         """For each target, `count` crops of other utterances by its singer. One who has no other gets no prompt."""
         is_dropped = rng.random() < self.prompts.drop_probability
         prompts = []
@@ -125,35 +126,35 @@ class Collator:
             drawn = (own[place] for place in rng.choice(len(own), min(count + 1, len(own)), replace=False))
             others = [] if is_dropped else [index for index in drawn if index != target.index]
             items = [self.tokens[others[n % len(others)]] for n in range(count if others else 0)]
-            if self.strangers is not None and rng.random() < self.prompts.stranger_share:
-                items = [self.strangers[int(rng.integers(len(self.strangers)))] for _ in items]
+            if self.cross_speaker is not None and rng.random() < self.prompts.stranger_share:
+                items = [self.cross_speaker[int(rng.integers(len(self.cross_speaker)))] for _ in items]
             chosen = [self._prompt(item, target, share, rng) for item in items]
-            prompts.append(chosen or [target.passage[:0]] * count)
+            prompts.append(chosen or [target.segment[:0]] * count)
         return prompts
 
-    def _prompt(self, item: TokenItem, target: _Target, share: float, rng: np.random.Generator) -> Passage:
-        shortest = min(len(target.passage) // 4, 5)
+    def _prompt(self, item: TokenItem, target: _Target, share: float, rng: np.random.Generator) -> TokenSegment:
+        shortest = min(len(target.segment) // 4, 5)
         length = min(
-            int(rng.integers(shortest, max(int(share * len(target.passage)), shortest + 1))), self.prompts.max_frames
+            int(rng.integers(shortest, max(int(share * len(target.segment)), shortest + 1))), self.prompts.max_frames
         )
-        heard = self._moved(_crop(Passage.of(item), length, rng), target.semitones)
-        prompt = Passage.unlabelled(heard.semantic, heard.codes, heard.transcript)
+        heard = self._moved(_crop(TokenSegment.of(item), length, rng), target.semitones)
+        prompt = TokenSegment.unlabelled(heard.semantic, heard.codes, heard.transcript)
         return replace(prompt, pitch=heard.pitch) if self.prompts.pitch == "labelled" else prompt
 
     def _notes(self, targets: list[_Target]) -> Batch:
         pitches, frames = [], []
         for target in targets:
-            notes, first, counts = np.unique(target.passage.note_index, return_index=True, return_counts=True)
+            notes, first, counts = np.unique(target.segment.note_index, return_index=True, return_counts=True)
             if self.losses.duration_spans == "floor" and target.is_whole:
-                counts = target.note_ms[notes] * len(target.passage) // target.note_ms.sum()
-            pitches.append(target.passage.pitch[first])
+                counts = target.note_ms[notes] * len(target.segment) // target.note_ms.sum()
+            pitches.append(target.segment.pitch[first])
             frames.append(counts)
         return {"note_pitches": pad(pitches), "note_frames": pad(frames)}
 
 
-def _crop(passage: Passage, length: int, rng: np.random.Generator) -> Passage:
-    start = int(rng.integers(max(len(passage) - length, 0) + 1))
-    return passage[start : start + length]
+def _crop(segment: TokenSegment, length: int, rng: np.random.Generator) -> TokenSegment:
+    start = int(rng.integers(max(len(segment) - length, 0) + 1))
+    return segment[start : start + length]
 
 
 def _shift(pitch: np.ndarray, semitones: int | np.ndarray) -> np.ndarray:
@@ -161,18 +162,20 @@ def _shift(pitch: np.ndarray, semitones: int | np.ndarray) -> np.ndarray:
 
 
 def _corrupt(
-    passages: list[Passage], rng: np.random.Generator, min_rate: float = 0.0
+    segments: list[TokenSegment], rng: np.random.Generator, min_rate: float = 0.0
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """MaskGCT's noise levels, and which frames each hides."""
-    levels = np.maximum(rng.random(len(passages)), 1e-5)
+    levels = np.maximum(rng.random(len(segments)), 1e-5)
     masks = []
-    for passage, level in zip(passages, levels, strict=True):
-        masks.append(rng.random(len(passage)) < max(np.sin(np.pi * level / 2), min_rate))
+    for segment, level in zip(segments, levels, strict=True):
+        masks.append(rng.random(len(segment)) < max(np.sin(np.pi * level / 2), min_rate))
         masks[-1][0] |= not masks[-1].any()
     return levels, masks
 
 
-def _view(prompts: list[Passage], targets: list[Passage], levels: np.ndarray, masks: list[np.ndarray]) -> Batch:
+def _view(
+    prompts: list[TokenSegment], targets: list[TokenSegment], levels: np.ndarray, masks: list[np.ndarray]
+) -> Batch:
     start = max(len(prompt) for prompt in prompts)
     noise = {"noise_level": torch.from_numpy(levels).float(), "is_masked": functional.pad(pad(masks), (start, 0))}
     return lay_out(prompts, targets) | noise | {"target_start": start}

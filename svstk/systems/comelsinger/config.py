@@ -1,12 +1,22 @@
 """Sizes, loss weights and decoding settings. Network fields keep the names of MaskGCT's own configs."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
-from svstk.config import require, require_positive, require_share
+from svstk.common.config import (
+    require,
+    require_positive,
+    require_share,
+)
+from svstk.inference import model_dir
 from svstk.nn.config import TransformerConfig
+from svstk.registry import BASE_SYSTEM
+from svstk.training.config import LoraConfig, TrainConfig, TuningConfig
+from svstk.transcription.config import TranscriberConfig
 
-Precision = Literal["auto", "fp32", "bf16", "fp16", "int8"]  # of T2S and S2A when they sing
+GENERATORS = ("t2s", "s2a_1layer", "s2a_full")
+NETWORKS = ("svt", *GENERATORS)
 
 
 @dataclass(frozen=True)
@@ -27,26 +37,6 @@ class S2aConfig(GeneratorConfig):
     num_quantizer: int = 12
     predict_layer_1: bool = False  # whether the network is trained on codebook 0
     prefix_tokens: int = 0  # left by prefix tuning
-
-
-@dataclass(frozen=True)
-class TranscriberConfig(TransformerConfig):
-    dropout: float = 0.1
-    conv_kernel: int = 0  # ours: a convolution before the encoder, which small corpora need; 0 is the paper's
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_share(self, "dropout")
-        require(
-            self.conv_kernel == 0 or (self.conv_kernel > 0 and self.conv_kernel % 2 == 1),
-            "conv_kernel must be 0 or odd",
-        )
-
-
-@dataclass(frozen=True)
-class SvtConfig(TranscriberConfig):
-    num_codebooks: int = 12
-    codebook_size: int = 1024
 
 
 @dataclass(frozen=True)
@@ -136,3 +126,45 @@ class DecodeConfig:
         require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")
         require(0 < self.prompt_frames <= 1000, "prompt_frames must be from 1 to 1000")
         require(self.max_frames >= 100, "max_frames must be at least 100")
+
+
+@dataclass(frozen=True)
+class GeneratorSection:
+    model: GeneratorConfig = GeneratorConfig()  # with a base, its sizes hold instead
+    pretrain: TrainConfig = TrainConfig()  # from scratch, when there is no base
+    finetune: TrainConfig = TrainConfig()
+
+
+@dataclass(frozen=True)
+class TranscriberSection:
+    model: TranscriberConfig = TranscriberConfig()
+    corpora: tuple[str, ...] = ()  # to train on; by default, those with lyrics
+    pretrain: TrainConfig = TrainConfig()
+    finetune: TrainConfig = TrainConfig()
+
+
+@dataclass(frozen=True)
+class Config:
+    """CoMelSinger's keys, which stand at the top level of a recipe's config."""
+
+    svt: TranscriberSection = TranscriberSection()
+    t2s: GeneratorSection = GeneratorSection()
+    s2a_1layer: GeneratorSection = GeneratorSection()
+    s2a_full: GeneratorSection = GeneratorSection()
+    prompts: PromptConfig = PromptConfig()
+    losses: LossConfig = LossConfig()
+    tuning: TuningConfig = TuningConfig()
+    lora: LoraConfig = LoraConfig()
+    decode: DecodeConfig = DecodeConfig()
+
+
+@dataclass(frozen=True)
+class ModelInfo(model_dir.ModelInfo):
+    decode: DecodeConfig = DecodeConfig()
+
+
+def read_info(folder: Path) -> ModelInfo:
+    """Refuses a model of another system."""
+    if (system := model_dir.read_model_info(folder).system) != BASE_SYSTEM:
+        raise model_dir.wrong_system(folder, system)
+    return model_dir.read_system_info(folder, ModelInfo)

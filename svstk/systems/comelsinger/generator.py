@@ -1,31 +1,51 @@
-"""Eq. 1: phonemes, notes and a prompt to acoustic tokens."""
+"""Eq. 1: phonemes, notes and a prompt to acoustic tokens, and a whole song of those to audio."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 
+from svstk.audio.vocoder import synthesize
+from svstk.codecs.base import Tokenizers
+from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.transcript import Transcript
+from svstk.codecs.world.tokenizer import WorldCodec, pitch_codes
+from svstk.common.devices import current_device, inference_precision
+from svstk.dataset.frame_labels import align_notes, align_spans
+from svstk.errors import SvstkError
+from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, synthesize_song
+from svstk.inference.durations import TimedLabels
+from svstk.inference.model_dir import network_path
+from svstk.inference.prompt import VoicePrompt
+from svstk.nn.fast_linear import speed_up
 from svstk.nn.padding import pad
-from svstk.systems.comelsinger.config import DecodeConfig
-from svstk.systems.comelsinger.passages import Passage, lay_out, phones_of
-from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
-from svstk.systems.comelsinger.t2s import PHONE_PAD, T2s
-from svstk.tokenizers.transcript import Transcript
+from svstk.nn.weights import load_network
+from svstk.text.words import SungWord, with_tones
+
+from .config import GENERATORS, DecodeConfig, read_info
+from .s2a import S2a
+from .sampler import Sampler, SeededNoise
+from .segments import TokenSegment, lay_out, phones_of
+from .t2s import PHONE_PAD, T2s
+
+if TYPE_CHECKING:
+    from svstk.dataset.techniques import TechniqueCurves
 
 
 @dataclass(frozen=True)
 class Request:
     pitch: np.ndarray  # [T]
     aligned: np.ndarray  # [T, 5]
-    prompt: Passage
+    prompt: TokenSegment
     seed: int
     transcript: Transcript | None = None
 
-    def blank(self) -> Passage:
+    def blank(self) -> TokenSegment:
         empty = np.zeros((len(self.pitch), self.prompt.codes.shape[1]), dtype=np.int64)
-        return Passage(empty[:, 0], empty, self.pitch, self.aligned, empty[:, 0], self.transcript)
+        return TokenSegment(empty[:, 0], empty, self.pitch, self.aligned, empty[:, 0], self.transcript)
 
 
 @dataclass(frozen=True)
@@ -57,3 +77,103 @@ class Generator:
         codes = batch["codes"][:, start:, :0]
         codes = Sampler(self.config.s2a_1layer, noise).acoustic(self.s2a_1layer, *conditions, codes)
         return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes, self.code_vectors)
+
+
+_TOTAL_FRAMES = 1500  # of prompt and chunk together: the 30 s that MaskGCT was trained on
+_BATCH_FRAMES = 2400
+_PEAK = 0.97
+
+
+@dataclass(frozen=True)
+class SongGenerator:
+    tokenizers: Tokenizers
+    generator: Generator
+
+    @staticmethod
+    def load(folder: Path, precision: str = "auto") -> "SongGenerator":
+        config = read_info(folder).decode
+        return SongGenerator.assemble(
+            load_tokenizers(folder), {name: network_path(folder, name) for name in GENERATORS}, config, precision
+        )
+
+    @staticmethod
+    def assemble(
+        tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig, precision: str
+    ) -> "SongGenerator":
+        codec, device, vectors = tokenizers.acoustic, current_device(), None
+        if isinstance(codec, WorldCodec):
+            tokenizers = replace(tokenizers, acoustic=codec.emphasised(config.formant_emphasis))
+            vectors = torch.from_numpy(codec.code_vectors()).to(device) if config.mean_codes else None
+        elif config.formant_emphasis or config.mean_codes:
+            raise SvstkError(
+                "decode.formant_emphasis and decode.mean_codes need `world` tokens, which this model has not. "
+                "Set them to 0 and false."
+            )
+        t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
+        first, rest = (
+            load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
+        )
+        for network in (t2s, first, rest):
+            speed_up(network, inference_precision(precision, network.config.hidden_size))
+        return SongGenerator(tokenizers, Generator(t2s, first, rest, config, vectors))
+
+    def generate(
+        self,
+        labels: TimedLabels,
+        num_frames: int,
+        voice: VoicePrompt,
+        seed: int,
+        words: Sequence[SungWord] = (),
+        contour: np.ndarray | None = None,
+        techniques: "TechniqueCurves | None" = None,
+    ) -> np.ndarray:
+        """Returns [num_frames * SAMPLES_PER_FRAME] samples. Eq. 2 lays the labels over the frames.
+
+        With the `world` codec, a [T] `contour` of MIDI pitches replaces the generated one, and `techniques` are added.
+        """
+        codec = self.tokenizers.acoustic
+        pitch = align_notes(labels.notes, num_frames)
+        aligned = align_spans(labels.phonemes, num_frames)
+        text = self.tokenizers.text
+        transcript = None if text is None else Transcript.of(with_tones(words), text, num_frames)
+        prompt = TokenSegment.unlabelled(*voice.best_tokens(self.generator.config.prompt_frames))
+
+        def request(chunk: Chunk) -> Request:
+            frames = chunk.context
+            return Request(pitch[frames], aligned[frames], prompt, chunk.seed(seed), transcript and transcript[frames])
+
+        def generate(chunks: list[Chunk]) -> Iterator[tuple[Chunk, np.ndarray]]:
+            for batch in _in_batches(chunks, len(prompt)):
+                yield from zip(batch, self.generator.generate([request(chunk) for chunk in batch]), strict=True)
+
+        def decode(codes: np.ndarray, frames: slice) -> np.ndarray:
+            if not isinstance(codec, WorldCodec):
+                return codec.decode(codes, voice.timbre)
+            if contour is not None:
+                codes = np.column_stack([pitch_codes(contour[frames] * (codes[:, 0] > 0)), codes[:, 1:]])
+            world_frames = codec.world_frames(codes, voice.timbre)
+            return synthesize(world_frames if techniques is None else techniques[frames].apply(world_frames))
+
+        samples = synthesize_song(
+            aligned,
+            max_frames=min(self.generator.config.max_frames, _TOTAL_FRAMES - len(prompt)),
+            context_frames=CONTEXT_FRAMES,
+            silence=np.zeros(codec.num_codebooks, dtype=np.int64),
+            generate=generate,
+            decode=decode,
+        )
+        samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
+        return samples
+
+
+def _in_batches(chunks: list[Chunk], prompt_frames: int) -> list[list[Chunk]]:
+    """Groups chunks of similar length, longest first."""
+    batches: list[list[Chunk]] = []
+    room = 0
+    for chunk in sorted(chunks, key=lambda chunk: chunk.context.start - chunk.context.stop):
+        if not room:
+            batches.append([])
+            room = max(_BATCH_FRAMES // (prompt_frames + chunk.context.stop - chunk.context.start), 1)
+        batches[-1].append(chunk)
+        room -= 1
+    return batches

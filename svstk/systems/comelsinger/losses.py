@@ -4,9 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from svstk.nn.collectives import gather_rows, global_mean
-from svstk.systems.comelsinger.config import LossConfig
-from svstk.tokenizers.alignment import REST
+from svstk.dataset.frame_labels import REST
+from svstk.nn.distributed import gather_rows, global_mean
+
+from .config import LossConfig
 
 
 def masked_cross_entropy(logits: Tensor, targets: Tensor, is_counted: Tensor, label_smoothing: float = 0.0) -> Tensor:

@@ -5,14 +5,14 @@ from typing import Any
 
 from torch import nn
 
-from svstk.nn.trunk import Trunk
+from svstk.nn.llama import LlamaBackbone
 
 
 class MaskedNetwork(nn.Module):
     ADDITIONS: tuple[str, ...]  # not in MaskGCT's checkpoints; each starts at zero
     ALWAYS_TUNED: tuple[str, ...]  # whatever the strategy
     config: Any
-    diff_estimator: Trunk
+    diff_estimator: LlamaBackbone
 
     @property
     def blocks(self) -> list[nn.Module]:

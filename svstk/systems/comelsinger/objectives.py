@@ -6,14 +6,15 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from svstk.nn.collectives import gather_rows
+from svstk.nn.distributed import gather_rows
 from svstk.nn.objective import Batch, Objective
-from svstk.systems.comelsinger import losses
-from svstk.systems.comelsinger.batches import SECOND_VIEW
-from svstk.systems.comelsinger.config import LossConfig
-from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.svt import Svt, count_confusions, transcription_scores
-from svstk.systems.comelsinger.t2s import T2s
+from svstk.transcription.svt import Svt, count_confusions, transcription_scores
+
+from . import losses
+from .batches import SECOND_VIEW
+from .config import LossConfig
+from .s2a import S2a
+from .t2s import T2s
 
 
 class SvtObjective(Objective):
@@ -25,11 +26,11 @@ class SvtObjective(Objective):
         logits, notes = self.svt(batch["codes"], batch["is_valid"]), (batch["note_pitches"], batch["note_frames"])
         return losses.transcription_losses(logits, batch["pitch"], batch["is_valid"], *notes, self.config)
 
-    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
+    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         batches = list(batches)
         counts = [count_confusions(self.svt(b["codes"], b["is_valid"]), b["pitch"], b["is_valid"]) for b in batches]
         confusion = gather_rows(torch.stack(counts).sum(dim=0, keepdim=True)).sum(dim=0)
-        return super().assess(batches) | transcription_scores(confusion)
+        return super().validate(batches) | transcription_scores(confusion)
 
 
 class T2sObjective(Objective):

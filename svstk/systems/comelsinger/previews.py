@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from svstk.systems.comelsinger.config import PassConfig
-from svstk.systems.comelsinger.passages import Passage, lay_out
-from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
-from svstk.tokenizers.interfaces import AcousticTokenizer, Timbre
-from svstk.tokenizers.shards import TokenItem
+from svstk.codecs.base import AcousticTokenizer, Timbre
+from svstk.dataset.shards import TokenItem
+
+from .config import PassConfig
+from .s2a import S2a
+from .sampler import Sampler, SeededNoise
+from .segments import TokenSegment, lay_out
 
 _LONGEST_FRAMES = 300
 
@@ -16,7 +17,7 @@ def preview_s2a(
     s2a: S2a, item: TokenItem, codec: AcousticTokenizer, timbre: Timbre, settings: PassConfig
 ) -> dict[str, np.ndarray]:
     """A held-out utterance with this network's codebooks generated and the others true, beside the true tokens."""
-    target, device = Passage.of(item)[:_LONGEST_FRAMES], s2a.mask_emb.weight.device
+    target, device = TokenSegment.of(item)[:_LONGEST_FRAMES], s2a.mask_emb.weight.device
     batch = {name: tensor.to(device) for name, tensor in lay_out([target[:0]], [target]).items()}
     given = batch["codes"][..., : 0 if s2a.config.predict_layer_1 else 1]
     conditions = (batch["semantic"], batch["pitch"], batch["aligned"], batch["is_valid"], batch["codes"][:, :0])

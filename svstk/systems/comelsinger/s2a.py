@@ -3,12 +3,13 @@
 import torch
 from torch import Tensor, nn
 
+from svstk.dataset.frame_labels import NUM_PITCHES
 from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
+from svstk.nn.llama import LlamaBackbone, initialise
 from svstk.nn.pitch_code import start_as_pitch_code
-from svstk.nn.trunk import Trunk, initialise
-from svstk.systems.comelsinger.config import S2aConfig
-from svstk.systems.comelsinger.masked_network import MaskedNetwork
-from svstk.tokenizers.alignment import NUM_PITCHES
+
+from .config import S2aConfig
+from .masked_network import MaskedNetwork
 
 
 class _UnusedTable(nn.Module):
@@ -20,6 +21,7 @@ class _UnusedTable(nn.Module):
 
 
 class S2a(MaskedNetwork):
+    stored_name = "S2a"
     ADDITIONS = ("pitch_emb", "aligned_emb")
     ALWAYS_TUNED = (*ADDITIONS, "to_logits", "diff_estimator.cond_mlp")
 
@@ -31,7 +33,7 @@ class S2a(MaskedNetwork):
         self.token_emb = nn.ModuleList(nn.Embedding(config.codebook_size, width) for _ in codebooks)
         self.to_logits = nn.ModuleList(nn.Linear(width, config.codebook_size) for _ in codebooks)
         self.cond_emb = nn.Embedding(config.cond_codebook_size, width)
-        self.diff_estimator = Trunk(width, config.num_layers, config.num_heads)
+        self.diff_estimator = LlamaBackbone(width, config.num_layers, config.num_heads)
         self.diff_estimator.add_module("embed_tokens", _UnusedTable())
         initialise(self)
         if config.prefix_tokens:

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from svstk.systems.comelsinger.config import PassConfig
-from svstk.systems.comelsinger.s2a import S2a
-from svstk.systems.comelsinger.t2s import T2s
+from .config import PassConfig
+from .s2a import S2a
+from .t2s import T2s
 
 _Hidden = Callable[[Tensor, Tensor, Tensor, bool], Tensor]  # tokens, is_masked, noise level, with prompt -> [B, T, D]
 

@@ -4,14 +4,16 @@ import torch
 from torch import Tensor, nn
 
 from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
-from svstk.nn.trunk import Trunk, initialise
-from svstk.systems.comelsinger.config import T2sConfig
-from svstk.systems.comelsinger.masked_network import MaskedNetwork
+from svstk.nn.llama import LlamaBackbone, initialise
+
+from .config import T2sConfig
+from .masked_network import MaskedNetwork
 
 PHONE_PAD = 1023
 
 
 class T2s(MaskedNetwork):
+    stored_name = "T2s"
     ADDITIONS = ("aligned_emb",)
     ALWAYS_TUNED = (*ADDITIONS, "to_logit")
 
@@ -22,7 +24,7 @@ class T2s(MaskedNetwork):
         self.to_logit = nn.Linear(width, config.cond_codebook_size)
         self.cond_emb = nn.Embedding(config.cond_codebook_size, width)
         self.phone_emb = nn.Embedding(PHONE_PAD + 1, width)
-        self.diff_estimator = Trunk(width, config.num_layers, config.num_heads)
+        self.diff_estimator = LlamaBackbone(width, config.num_layers, config.num_heads)
         initialise(self)
         if config.prefix_tokens:
             self.add_prefix(config.prefix_tokens)

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from svstk.features.phrase import Phrase
-from svstk.nn.content import Row, score_row
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.shards import TokenItem, TokenSet
 from svstk.nn.objective import Batch
 from svstk.nn.padding import stack
-from svstk.systems.prompting import crop, named_row, target_row
-from svstk.systems.spsinger.config import MAX_SHIFT, LongPromptConfig
-from svstk.tokenizers.shards import TokenItem, TokenSet
+from svstk.nn.score_encoder import Row, score_row
+from svstk.training.prompt_sampling import crop, named_row, target_row
+
+from .config import MAX_SHIFT, LongPromptConfig
 
 
 class Collator:

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
-from svstk.config import require, require_positive
-from svstk.nn.config import ContentSizes, DiffusionConfig, TransformerConfig
+from svstk.codecs.base import FeatureConfig
+from svstk.codecs.speaker_embedding import MEASURED
+from svstk.common.config import require, require_positive
+from svstk.inference.interface import FrameDecodeConfig, FrameModelInfo
+from svstk.nn.config import AdversaryConfig, AutoencoderSizes, ContentSizes, DiffusionConfig, TransformerConfig
+from svstk.training.config import TrainConfig, require_steps
 
 MAX_SHIFT = 15  # semitones; II-D
 
@@ -57,3 +61,30 @@ class LongPromptConfig:
     def __post_init__(self) -> None:
         require_positive(self, "long_frames", "per_singer")
         require(self.perturbed_semitones >= 0, "perturbed_semitones must not be negative")
+
+
+@dataclass(frozen=True)
+class Config:
+    features: FeatureConfig = FeatureConfig()
+    voice_encoder: str = MEASURED  # or the hub name or folder of SpeechBrain's ECAPA-TDNN
+    plain_only: bool = False  # leave out the utterances that have a technique
+    autoencoder_model: AutoencoderSizes = AutoencoderSizes()
+    adversary: AdversaryConfig = AdversaryConfig()
+    model: SpsingerSizes = SpsingerSizes()
+    lpam_model: TransformerConfig = TransformerConfig()
+    prompts: LongPromptConfig = LongPromptConfig()
+    autoencoder: TrainConfig = TrainConfig()
+    speech: TrainConfig = TrainConfig()
+    singing: TrainConfig = TrainConfig()
+    lpam: TrainConfig = TrainConfig()
+    shift: TrainConfig = TrainConfig()
+    decode: FrameDecodeConfig = FrameDecodeConfig()
+
+    def __post_init__(self) -> None:
+        require_steps(self, "autoencoder", "singing", "lpam", "shift")
+        require(self.decode.steps <= self.model.diffusion.steps, "decode.steps must be at most model.diffusion.steps")
+
+
+@dataclass(frozen=True)
+class ModelInfo(FrameModelInfo):
+    decode: FrameDecodeConfig = FrameDecodeConfig()

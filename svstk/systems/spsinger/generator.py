@@ -5,21 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from svstk.features.excerpts import Guide
-from svstk.features.interface import Features
-from svstk.features.phrase import Phrase
+from svstk.codecs.base import Features
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.prompts import Conditioning
+from svstk.inference.interface import FrameDecodeConfig
 from svstk.nn.autoencoder import Autoencoder
-from svstk.nn.content import score_row
 from svstk.nn.objective import Batch
+from svstk.nn.score_encoder import score_row
 from svstk.nn.weights import LoadNetwork
-from svstk.systems.config import SingingConfig
-from svstk.systems.prompting import batch_of_one
-from svstk.systems.spsinger.lpam import Lpam, expected_shift
-from svstk.systems.spsinger.network import Spsinger
+from svstk.training.prompt_sampling import batch_of_one
+
+from .lpam import Lpam, expected_shift
+from .network import Spsinger
 
 
 class Generator:
-    def __init__(self, load: LoadNetwork, features: Features, config: SingingConfig) -> None:
+    def __init__(self, load: LoadNetwork, features: Features, config: FrameDecodeConfig) -> None:
         self.network, self.lpam = load("diffusion", Spsinger), load("lpam", Lpam)
         self.autoencoder, self.config = load("autoencoder", Autoencoder), config
         self.width = self.network.config.unet.widths[-1]
@@ -29,19 +30,19 @@ class Generator:
         return batch_of_one(row, seed, self.network.global_timbre.weight.device)
 
     @torch.no_grad()
-    def middle(self, phrases: Sequence[Phrase], voice: np.ndarray, heard_midi: float) -> float:
+    def median_pitch(self, phrases: Sequence[Phrase], voice: np.ndarray, prompt_midi: float) -> float:
         """Where LPAM puts the singer's median note. Phrases start at the prompt's pitch, in the head's reach."""
         middles = []
         for written in phrases:
-            phrase = written.transposed(round(heard_midi - written.median_pitch))
+            phrase = written.transposed(round(prompt_midi - written.median_pitch))
             batch = self._batch(phrase, voice, 0)
             shift = expected_shift(self.lpam.shift_logits(*self.network.encode(batch), batch))
             middles.append(phrase.median_pitch + float(shift))
         return float(np.mean(middles))
 
     @torch.no_grad()
-    def generate(self, phrase: Phrase, guide: Guide, seed: int) -> np.ndarray:
-        batch = self._batch(phrase, np.asarray(guide.voice), seed)
+    def generate(self, phrase: Phrase, conditioning: Conditioning, seed: int) -> np.ndarray:
+        batch = self._batch(phrase, np.asarray(conditioning.voice), seed)
         score, voice = self.network.encode(batch)
         condition = self.network.condition(score, voice, self.lpam.generate(score, voice, batch["is_unit"]), batch)
         is_latent = self.autoencoder.latent_validity(batch["is_valid"])

@@ -4,17 +4,20 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from svstk.features.voices import MIDDLE_MIDI, SEMITONES_PER_UNIT
+from svstk.codecs.speaker_embedding import MIDDLE_MIDI, SEMITONES_PER_UNIT
 from svstk.nn.convnext import convolve
 from svstk.nn.objective import Batch
 from svstk.nn.padding import mean_frame
 from svstk.nn.transformer import Transformer
-from svstk.systems.spsinger.config import MAX_SHIFT, LpamConfig
+
+from .config import MAX_SHIFT, LpamConfig
 
 _NUM_SHIFTS = 2 * MAX_SHIFT + 1
 
 
 class Lpam(nn.Module):
+    stored_name = "Lpam"
+
     def __init__(self, config: LpamConfig) -> None:
         super().__init__()
         self.config, width = config, config.hidden_size

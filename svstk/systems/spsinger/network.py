@@ -3,13 +3,14 @@
 import torch
 from torch import Tensor, nn
 
-from svstk.nn.content import FrameEncoder, UnitEncoder, pool_units
 from svstk.nn.convnext import ConvNext
 from svstk.nn.diffusion import denoise, scheduler
 from svstk.nn.objective import Batch
+from svstk.nn.score_encoder import FrameEncoder, UnitEncoder, pool_units
 from svstk.nn.transformer import Transformer
-from svstk.systems.spsinger.config import SpsingerConfig
-from svstk.systems.spsinger.unet import Unet
+
+from .config import SpsingerConfig
+from .unet import Unet
 
 
 class LocalEncoder(nn.Module):
@@ -29,6 +30,8 @@ class LocalEncoder(nn.Module):
 
 
 class Spsinger(nn.Module):
+    stored_name = "Spsinger"
+
     def __init__(self, config: SpsingerConfig) -> None:
         super().__init__()
         self.config, content = config, config.content

@@ -7,8 +7,9 @@ from svstk.nn.autoencoder import Autoencoder
 from svstk.nn.diffusion import noised, steps_at
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean
-from svstk.systems.spsinger.lpam import Lpam, distance_weighted_loss, expected_shift
-from svstk.systems.spsinger.network import Spsinger
+
+from .lpam import Lpam, distance_weighted_loss, expected_shift
+from .network import Spsinger
 
 
 class DiffusionObjective(Objective):

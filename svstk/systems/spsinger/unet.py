@@ -3,12 +3,13 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
+from svstk.nn.checkpointing import Checkpointable
 from svstk.nn.config import TransformerConfig
 from svstk.nn.convnext import ConvNext
 from svstk.nn.dit import TimeEmbedding, zero_linear
-from svstk.nn.recomputing import Recomputing
 from svstk.nn.transformer import Transformer
-from svstk.systems.spsinger.config import UnetSizes
+
+from .config import UnetSizes
 
 
 class _Level(nn.Module):
@@ -21,7 +22,7 @@ class _Level(nn.Module):
         return self.blocks(hidden * (1 + scale) + shift, is_valid) * is_valid[..., None]
 
 
-class Unet(Recomputing):
+class Unet(Checkpointable):
     def __init__(self, inputs: int, outputs: int, config: UnetSizes) -> None:
         super().__init__()
         widths = config.widths

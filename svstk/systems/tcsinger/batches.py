@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svstk.features.excerpts import Excerpt
-from svstk.features.phrase import Phrase
-from svstk.nn.content import Row, score_row
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.prompts import FeatureSegment
+from svstk.dataset.shards import TokenItem
 from svstk.nn.objective import Batch
 from svstk.nn.padding import stack
+from svstk.nn.score_encoder import Row, score_row
 from svstk.score.styles import STYLES, TECHNIQUE_BITS
-from svstk.systems.prompting import Prompter, crop, named_row, target_row
-from svstk.tokenizers.shards import TokenItem
+from svstk.training.prompt_sampling import Prompter, crop, named_row, target_row
 
 
-def style_prompt_row(prompt: Excerpt, is_transfer: bool) -> Row:
+def style_prompt_row(prompt: FeatureSegment, is_transfer: bool) -> Row:
     segments = prompt.segments()
     frames = np.bincount(segments)
     return named_row("prompt", prompt.with_motion()) | {
@@ -39,12 +39,12 @@ class Collator:
     def _row(self, item: TokenItem, rng: np.random.Generator) -> Row:
         prompter, whole = self.prompter, Phrase.of_item(item)
         frames = crop(len(whole), self.max_frames, rng)
-        phrase, truth = whole[frames], Excerpt.of(item)[frames]
+        phrase, truth = whole[frames], FeatureSegment.of(item)[frames]
         timbre = prompter.excerpt(prompter.other(item, rng), rng)
         row = score_row(phrase) | target_row(truth.features, rng) | {"contour": truth.contour}
         row |= named_row("timbre", timbre.features)
         if self.transfer_share is None:
-            return row | {"heard": prompter.untidy(truth, rng).with_motion()}
+            return row | {"heard": prompter.augment(truth, rng).with_motion()}
         prompt, conveyed, is_transfer = timbre[:1], 0, rng.random() < self.transfer_share
         if is_transfer:
             other, conveyed = prompter.alike(item, prompter.conveyed(whole, rng), rng)

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from svstk.config import require, require_positive, require_share
+from svstk.codecs.base import FeatureConfig
+from svstk.common.config import require, require_positive, require_share
+from svstk.inference.interface import FrameDecodeConfig, FrameModelInfo
 from svstk.nn.config import ContentSizes, DiffusionConfig, TransformerConfig
-from svstk.systems.config import SingingConfig
+from svstk.training.config import PromptingConfig, TrainConfig, require_steps
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class LanguageModelConfig(LanguageModelSizes):
 
 
 @dataclass(frozen=True)
-class TcsingerSinging(SingingConfig):
+class DecodeConfig(FrameDecodeConfig):
     """`steps` are the pitch's."""
 
     temperature: float = 1.0  # of the style codes; 0 takes the likeliest
@@ -89,3 +91,24 @@ class TcsingerSinging(SingingConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.temperature >= 0, "temperature must not be negative")
+
+
+@dataclass(frozen=True)
+class Config:
+    features: FeatureConfig = FeatureConfig()
+    model: TcsingerSizes = TcsingerSizes()
+    language_model: LanguageModelSizes = LanguageModelSizes()
+    prompts: PromptingConfig = PromptingConfig()
+    acoustic: TrainConfig = TrainConfig()
+    language: TrainConfig = TrainConfig()
+    ablation_steps: int = 1000
+    decode: DecodeConfig = DecodeConfig()
+
+    def __post_init__(self) -> None:
+        require_steps(self, "acoustic", "language")
+        require(self.ablation_steps > 0, "ablation_steps must be above 0")
+
+
+@dataclass(frozen=True)
+class ModelInfo(FrameModelInfo):
+    decode: DecodeConfig = DecodeConfig()

@@ -3,13 +3,14 @@
 import torch
 from torch import Tensor, nn
 
-from svstk.nn.content import NUM_PITCH_WAVES, pitch_waves
 from svstk.nn.diffusion import denoise, noised, scheduler, steps_at
 from svstk.nn.dit import TimeEmbedding
 from svstk.nn.objective import Batch
 from svstk.nn.padding import frame_mean
+from svstk.nn.score_encoder import NUM_PITCH_WAVES, pitch_waves
 from svstk.nn.transformer import Transformer
-from svstk.systems.tcsinger.config import TcsingerConfig
+
+from .config import TcsingerConfig
 
 _REACH, _SIGMA, _SPAN = 5, 1.5, 6.0  # Wang et al.'s window; about the range of the features
 _LUMINANCE, _CONTRAST = (0.01 * _SPAN) ** 2, (0.03 * _SPAN) ** 2

@@ -3,30 +3,33 @@
 import numpy as np
 import torch
 
-from svstk.features.excerpts import Guide
-from svstk.features.interface import Features
-from svstk.features.phrase import IS_PAUSE, Phrase
-from svstk.nn.content import frames_of, score_row
+from svstk.codecs.base import Features
+from svstk.dataset.phrase import IS_PAUSE, Phrase
+from svstk.dataset.prompts import Conditioning
+from svstk.nn.score_encoder import frames_of, score_row
 from svstk.nn.weights import LoadNetwork
-from svstk.systems.prompting import batch_of_one, named_row
-from svstk.systems.tcsinger.batches import style_prompt_row
-from svstk.systems.tcsinger.config import TcsingerSinging
-from svstk.systems.tcsinger.language_model import StyleDurationModel
-from svstk.systems.tcsinger.network import Tcsinger
-from svstk.systems.tcsinger.objectives import prompt_styles
+from svstk.training.prompt_sampling import batch_of_one, named_row
+
+from .batches import style_prompt_row
+from .config import DecodeConfig
+from .language_model import StyleDurationModel
+from .network import Tcsinger
+from .objectives import prompt_styles
 
 
 class Generator:
-    def __init__(self, load: LoadNetwork, features: Features, config: TcsingerSinging) -> None:
+    def __init__(self, load: LoadNetwork, features: Features, config: DecodeConfig) -> None:
         self.network, self.model = load("acoustic", Tcsinger), load("language_model", StyleDurationModel)
         self.features, self.config, self.width = features, config, self.network.config.decoder.hidden_size
 
     @torch.no_grad()
-    def generate(self, phrase: Phrase, guide: Guide, seed: int) -> np.ndarray:
+    def generate(self, phrase: Phrase, conditioning: Conditioning, seed: int) -> np.ndarray:
         network, device = self.network, self.model.head.weight.device
-        prompts = named_row("timbre", guide.timbre.features)
-        prompts |= style_prompt_row(guide.style or guide.timbre[:1], guide.style is not None and not guide.is_speech)
-        marks = {"marks": phrase.styles | guide.labels * ~IS_PAUSE[phrase.phonemes]}
+        prompts = named_row("timbre", conditioning.timbre.features)
+        prompts |= style_prompt_row(
+            conditioning.style or conditioning.timbre[:1], conditioning.style is not None and not conditioning.is_speech
+        )
+        marks = {"marks": phrase.styles | conditioning.labels * ~IS_PAUSE[phrase.phonemes]}
         batch = batch_of_one(score_row(phrase) | prompts | marks, seed, device)
         content, timbre = network.content(batch), network.timbre(batch)
         lead = self.model.lead(prompt_styles(network, batch), timbre, batch)

@@ -4,16 +4,19 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from svstk.nn.content import StyleLabels, log_frames
 from svstk.nn.noise import seeded_uniform
 from svstk.nn.objective import Batch
+from svstk.nn.score_encoder import StyleLabels, log_frames
 from svstk.nn.transformer import Transformer
-from svstk.systems.tcsinger.config import LanguageModelConfig
+
+from .config import LanguageModelConfig
 
 _CODE_SALT = 1000
 
 
 class StyleDurationModel(nn.Module):
+    stored_name = "StyleDurationModel"
+
     def __init__(self, config: LanguageModelConfig) -> None:
         super().__init__()
         self.config, width = config, config.hidden_size

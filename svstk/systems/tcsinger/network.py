@@ -3,20 +3,23 @@
 import torch
 from torch import Tensor, nn
 
-from svstk.features.excerpts import NUM_MOTIONS
-from svstk.nn.content import FrameEncoder, UnitEncoder, spread_units
+from svstk.dataset.prompts import NUM_MOTIONS
 from svstk.nn.convnext import ConvNext
 from svstk.nn.objective import Batch
 from svstk.nn.padding import mean_frame
-from svstk.systems.tcsinger.config import TcsingerConfig
-from svstk.systems.tcsinger.decoder import StyleAdaptiveDecoder
-from svstk.systems.tcsinger.pitch import PitchDiffusion
-from svstk.systems.tcsinger.style import StyleEncoder
+from svstk.nn.score_encoder import FrameEncoder, UnitEncoder, spread_units
+
+from .config import TcsingerConfig
+from .decoder import StyleAdaptiveDecoder
+from .pitch import PitchDiffusion
+from .style import StyleEncoder
 
 _TIMBRE_KERNEL = 31
 
 
 class Tcsinger(nn.Module):
+    stored_name = "Tcsinger"
+
     def __init__(self, config: TcsingerConfig) -> None:
         super().__init__()
         self.config, content = config, config.content

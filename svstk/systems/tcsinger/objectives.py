@@ -6,11 +6,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from svstk.nn.content import log_frames
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean
-from svstk.systems.tcsinger.language_model import StyleDurationModel
-from svstk.systems.tcsinger.network import Tcsinger
+from svstk.nn.score_encoder import log_frames
+
+from .language_model import StyleDurationModel
+from .network import Tcsinger
 
 
 class AcousticObjective(Objective):
@@ -27,13 +28,13 @@ class AcousticObjective(Objective):
         total = network.config.style.weight * quantising + pitch + voicing + (error + unlike) / 2
         return {"loss": total, "cvq": quantising, "pitch": pitch, "voicing": voicing, "mae": error, "ssim": unlike}
 
-    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
+    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         """Also how much of the codebook the batches use: the share of its codes, and their perplexity."""
         kept, size = list(batches), self.network.config.style.codebook_size
         codes = torch.cat([self.network.true_style(batch)[1][batch["is_unit"]] for batch in kept])
         shares = torch.bincount(codes, minlength=size) / len(codes)
         usage = {"codes_used": (shares > 0).float().mean(), "perplexity": torch.special.entr(shares).sum().exp()}
-        return super().assess(kept) | {name: value.item() for name, value in usage.items()}
+        return super().validate(kept) | {name: value.item() for name, value in usage.items()}
 
     def sample(self, batch: Batch, steps: int) -> Tensor:
         network = self.network

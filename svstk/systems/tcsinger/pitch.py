@@ -10,7 +10,8 @@ from svstk.nn.noise import seeded_noise, seeded_uniform
 from svstk.nn.objective import Batch
 from svstk.nn.padding import frame_mean
 from svstk.nn.wavenet import WaveNet
-from svstk.systems.tcsinger.config import PitchSizes
+
+from .config import PitchSizes
 
 _FURTHEST_SEMITONES = 14.0
 _PITCH_SALT, _VOICING_SALT = 1, 2

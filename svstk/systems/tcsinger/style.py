@@ -4,12 +4,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from svstk.features.excerpts import NUM_MOTIONS
-from svstk.nn.collectives import gather_rows
-from svstk.nn.content import pool_units
+from svstk.dataset.prompts import NUM_MOTIONS
 from svstk.nn.convnext import ConvNext
+from svstk.nn.distributed import gather_rows
+from svstk.nn.score_encoder import pool_units
 from svstk.nn.wavenet import WaveNet
-from svstk.systems.tcsinger.config import StyleSizes
+
+from .config import StyleSizes
 
 _ANCHOR_SHARPNESS, _ANCHOR_FLOOR = 10.0, 1e-3
 _MOTION_GAIN = 10.0

@@ -4,24 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from svstk.features.excerpts import Excerpt
-from svstk.features.phrase import Phrase
-from svstk.nn.content import Row, score_row
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.prompts import FeatureSegment
+from svstk.dataset.shards import TokenItem, TokenSet
 from svstk.nn.objective import Batch
 from svstk.nn.padding import stack
+from svstk.nn.score_encoder import Row, score_row
 from svstk.score.styles import TECHNIQUE_BITS, TECHNIQUES, style_bits, style_names
-from svstk.systems.prompting import Prompter, crop, named_row, style_of, target_row
-from svstk.systems.tcsinger2.blurring import blurred_row
-from svstk.systems.tcsinger2.config import EncoderConfig, FlowSizes
-from svstk.systems.tcsinger2.sentences import sentence_array
 from svstk.text.captions import write_caption
-from svstk.tokenizers.shards import TokenItem, TokenSet
+from svstk.training.prompt_sampling import Prompter, crop, named_row, style_of, target_row
+
+from .blurring import blurred_row
+from .config import EncoderConfig, FlowSizes
+from .sentences import sentence_array
 
 NONE, SINGING, SPEECH, TEXT = range(4)
 _KIND_ODDS = {SINGING: 0.35, SPEECH: 0.12, TEXT: 0.53}
 
 
-def prompt_row(kind: int, audio: Excerpt, sentence: str, config: EncoderConfig) -> Row:
+def prompt_row(kind: int, audio: FeatureSegment, sentence: str, config: EncoderConfig) -> Row:
     """Every row has both an excerpt and a sentence; its kind says which counts."""
     arrays = named_row("prompt", audio.with_motion()) | named_row("sentence", sentence_array(sentence, config))
     return arrays | {"kind": np.array(kind)}
@@ -39,18 +40,20 @@ class Collator:
     def _triplet(self, item: TokenItem, rng: np.random.Generator) -> Row:
         """With a second sentence that is wrong in one technique: the same content in another style."""
         frames = crop(len(item.semantic), self.max_frames, rng)
-        phrase, truth, reading = Phrase.of_item(item)[frames], Excerpt.of(item)[frames], self._reading(item, rng)
+        phrase, truth, reading = Phrase.of_item(item)[frames], FeatureSegment.of(item)[frames], self._reading(item, rng)
         style = style_of(phrase, self.prompter.config.least_share)
         wrong = write_caption(style_names(style ^ style_bits([rng.choice(self.techniques)])), rng)
         return (
             score_row(phrase)
-            | prompt_row(SINGING, self.prompter.untidy(truth, rng), write_caption(style_names(style), rng), self.config)
+            | prompt_row(
+                SINGING, self.prompter.augment(truth, rng), write_caption(style_names(style), rng), self.config
+            )
             | named_row("wrong", sentence_array(wrong, self.config))
             | named_row("speech", (reading or truth[:1]).with_motion())
             | {"features": truth.with_motion(), "has_speech": np.array(reading is not None)}
         )
 
-    def _reading(self, item: TokenItem, rng: np.random.Generator) -> Excerpt | None:
+    def _reading(self, item: TokenItem, rng: np.random.Generator) -> FeatureSegment | None:
         index = self.reading_of.get(item.id)
         return None if index is None else self.prompter.excerpt(self.readings[index], rng)
 
@@ -60,7 +63,7 @@ class Collator:
     def _prompted(self, sizes: FlowSizes, item: TokenItem, rng: np.random.Generator) -> Row:
         prompter, whole = self.prompter, Phrase.of_item(item)
         frames = crop(len(whole), self.max_frames, rng)
-        phrase, truth = whole[frames], Excerpt.of(item)[frames]
+        phrase, truth = whole[frames], FeatureSegment.of(item)[frames]
         kind = rng.choice(list(_KIND_ODDS), p=list(_KIND_ODDS.values()))
         conveyed, audio = prompter.conveyed(whole, rng), None
         if kind == SPEECH:  # it tells of no technique

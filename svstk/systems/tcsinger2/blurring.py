@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from svstk.features.phrase import Phrase, places_in_runs
-from svstk.nn.content import Row, score_row
+from svstk.dataset.phrase import Phrase, places_in_runs
+from svstk.nn.score_encoder import Row, score_row
 from svstk.text.phonemes import LANGUAGES, PHONEMES, language_of
 
 _LANGUAGE = np.array([[None, *LANGUAGES].index(language_of(name)) for name in PHONEMES])

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from svstk.config import require, require_positive, require_share
-from svstk.nn.config import AutoencoderSizes, ContentSizes, TransformerConfig
-from svstk.systems.config import SingingConfig
+from svstk.codecs.base import FeatureConfig
+from svstk.common.config import require, require_positive, require_share
+from svstk.inference.interface import FrameDecodeConfig, FrameModelInfo
+from svstk.nn.config import AdversaryConfig, AutoencoderSizes, ContentSizes, TransformerConfig
+from svstk.training.config import PromptingConfig, TrainConfig, require_steps
 
 WORDS = "words"
 
@@ -75,5 +77,27 @@ class FlowConfig(FlowSizes):
 
 
 @dataclass(frozen=True)
-class Tcsinger2Singing(SingingConfig):
+class DecodeConfig(FrameDecodeConfig):
     guidance: float = 3.0  # Eq. 4's γ; 1 is none
+
+
+@dataclass(frozen=True)
+class Config:
+    features: FeatureConfig = FeatureConfig()
+    encoder_model: EncoderSizes = EncoderSizes()
+    adversary: AdversaryConfig = AdversaryConfig()
+    model: FlowSizes = FlowSizes()
+    prompts: PromptingConfig = PromptingConfig()
+    encoders: TrainConfig = TrainConfig()
+    flow: TrainConfig = TrainConfig()
+    ablation_steps: int = 1000
+    decode: DecodeConfig = DecodeConfig()
+
+    def __post_init__(self) -> None:
+        require_steps(self, "encoders", "flow")
+        require(self.ablation_steps > 0, "ablation_steps must be above 0")
+
+
+@dataclass(frozen=True)
+class ModelInfo(FrameModelInfo):
+    decode: DecodeConfig = DecodeConfig()

@@ -6,18 +6,21 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from svstk.config import as_dict
-from svstk.features.excerpts import NUM_MOTIONS
+from svstk.common.config import as_dict
+from svstk.dataset.prompts import NUM_MOTIONS
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, Coder
-from svstk.nn.content import UnitEncoder
 from svstk.nn.objective import Batch
+from svstk.nn.score_encoder import UnitEncoder
 from svstk.nn.transformer import Transformer
-from svstk.systems.tcsinger2.config import EncoderConfig
+
+from .config import EncoderConfig
 
 Sequences = tuple[Tensor, Tensor]  # [B, L, prompt_size], and which are valid
 
 
 class PromptEncoders(nn.Module):
+    stored_name = "PromptEncoders"
+
     def __init__(self, config: EncoderConfig) -> None:
         super().__init__()
         self.config, sizes, text_width = config, config.autoencoder, config.text.hidden_size

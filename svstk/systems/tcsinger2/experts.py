@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
-from svstk.systems.tcsinger2.config import ExpertsConfig
+from .config import ExpertsConfig
 
 
 def balance_loss(logits: Tensor, is_valid: Tensor) -> Tensor:

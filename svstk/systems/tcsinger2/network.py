@@ -7,17 +7,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from svstk.nn.attention import AttentionContext, SelfAttention
-from svstk.nn.content import NUM_PITCH_WAVES, FrameEncoder, UnitEncoder, pitch_waves
+from svstk.nn.checkpointing import Checkpointable
 from svstk.nn.convnext import ConvNext
 from svstk.nn.dit import TimeEmbedding, zero_linear
 from svstk.nn.flow import integrate, sampling_times
 from svstk.nn.noise import seeded_noise
 from svstk.nn.objective import Batch
 from svstk.nn.padding import mean_frame
-from svstk.nn.recomputing import Recomputing
-from svstk.systems.tcsinger2.config import FlowConfig
-from svstk.systems.tcsinger2.encoders import Sequences
-from svstk.systems.tcsinger2.experts import Experts
+from svstk.nn.score_encoder import NUM_PITCH_WAVES, FrameEncoder, UnitEncoder, pitch_waves
+
+from .config import FlowConfig
+from .encoders import Sequences
+from .experts import Experts
 
 _LANGUAGE_ROWS, _LANGUAGE_SIZE = 16, 16
 
@@ -67,7 +68,9 @@ class _Block(nn.Module):
         return hidden + mlp_gate * (lingual + stylistic), (first + second) / 2
 
 
-class FlowTransformer(Recomputing):
+class FlowTransformer(Checkpointable):
+    stored_name = "FlowTransformer"
+
     def __init__(self, config: FlowConfig) -> None:
         super().__init__()
         self.config, width, content = config, config.hidden_size, config.content
@@ -119,10 +122,10 @@ class FlowTransformer(Recomputing):
             if guidance == 1:
                 guided = self(state, state.new_full((len(state),), time), given).latents
             else:
-                told, untold = self(
+                told, unconditional = self(
                     torch.cat([state, state]), state.new_full((2 * len(state),), time), both
                 ).latents.chunk(2)
-                guided = guidance * told + (1 - guidance) * untold
+                guided = guidance * told + (1 - guidance) * unconditional
             return guided if self.config.prediction == "velocity" else (guided - state) / (1 - time)
 
         noise = seeded_noise(seeds, (given.content.shape[1], self.config.latent_size))

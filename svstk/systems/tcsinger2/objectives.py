@@ -5,16 +5,17 @@ from torch import Tensor
 from torch.nn import functional
 
 from svstk.nn.autoencoder import AutoencoderObjective
-from svstk.nn.collectives import gather_rows
 from svstk.nn.config import AdversaryConfig
-from svstk.nn.content import log_frames
+from svstk.nn.distributed import gather_rows
 from svstk.nn.flow import between, shifted
 from svstk.nn.noise import seeded_noise
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean, mean_frame
-from svstk.systems.tcsinger2.batches import SINGING, SPEECH, TEXT
-from svstk.systems.tcsinger2.encoders import PromptEncoders, Sequences
-from svstk.systems.tcsinger2.network import FlowTransformer
+from svstk.nn.score_encoder import log_frames
+
+from .batches import SINGING, SPEECH, TEXT
+from .encoders import PromptEncoders, Sequences
+from .network import FlowTransformer
 
 _FURTHEST_SEMITONES = 14.0
 

@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from svstk.devices import current_device
+from svstk.common.devices import current_device
+from svstk.common.download import load_pretrained
 from svstk.errors import SvstkError
-from svstk.pretrained import load_pretrained
-from svstk.systems.tcsinger2.config import WORDS, EncoderConfig
 from svstk.text.captions import affirmed_words
+
+from .config import WORDS, EncoderConfig
 
 _MAX_TOKENS = 80
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from svstk.dataset.shards import TokenItem
 from svstk.nn.objective import Batch
 from svstk.nn.padding import pad, validity
-from svstk.systems.yingmusic.config import MaskingConfig
-from svstk.systems.yingmusic.lyrics import FILLER, labelled_sentences, place_lyrics
-from svstk.tokenizers.shards import TokenItem
+
+from .config import MaskingConfig
+from .lyrics import FILLER, labelled_sentences, place_lyrics
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,11 @@ class Collator:
         offsets = np.arange(num_latents) - rng.integers(num_latents - masked + 1)
         is_masked = (offsets >= 0) & (offsets < masked)
         cuts = rng.random(len(aligned)) < rng.random() * (rng.random() < self.masking.cut_sentences)
-        is_told = np.repeat(is_masked | (rng.random() >= self.masking.drop_context_lyrics), self.stride)
-        first, last = np.flatnonzero(is_told)[[0, -1]]
+        is_labelled = np.repeat(is_masked | (rng.random() >= self.masking.drop_context_lyrics), self.stride)
+        first, last = np.flatnonzero(is_labelled)[[0, -1]]
         sentences = labelled_sentences(aligned[first : last + 1], at_pauses=self.has_sentences, cuts=cuts[first:])
         lyrics = np.full(num_latents, FILLER)
-        told = is_told[:: self.stride]
+        told = is_labelled[:: self.stride]
         lyrics[told] = place_lyrics(sentences, told.sum(), self.stride, self.layout)
         return {
             "features": item.features[frames],

@@ -1,10 +1,13 @@
-"""Sizes and settings. Defaults are the paper's or its released config's; `conf/yingmusic_paper.yaml` says which."""
+"""Sizes and settings. Defaults are the paper's or its released config's; `paper.yaml` says which."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from svstk.config import require, require_positive, require_share
-from svstk.nn.config import TransformerConfig
+from svstk.codecs.base import FeatureConfig
+from svstk.common.config import require, require_positive, require_share
+from svstk.inference import model_dir
+from svstk.nn.config import AutoencoderSizes, TransformerConfig
+from svstk.training.config import TrainConfig
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class PolicyConfig:
 
 
 @dataclass(frozen=True)
-class SamplingConfig:
+class DecodeConfig:
     steps: int = 32
     guidance: float = 3.0
     time_shift: float = 0.5
@@ -110,3 +113,43 @@ class SamplingConfig:
         require(min(self.guidance, self.gap_frames) >= 0, "guidance and gap_frames must not be negative")
         require(self.max_frames >= 100, "max_frames must be at least 100")
         require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")
+
+
+PHASES = ("speech", "phase1", "phase2", "grpo")
+WITH_MELODY = PHASES[2:]
+
+
+@dataclass(frozen=True)
+class AutoencoderSection:
+    model: AutoencoderSizes = AutoencoderSizes()
+    train: TrainConfig = TrainConfig()
+
+
+@dataclass(frozen=True)
+class Config:
+    features: FeatureConfig = FeatureConfig()
+    autoencoder: AutoencoderSection = AutoencoderSection()
+    model: FlowSizes = FlowSizes()
+    masking: MaskingConfig = MaskingConfig()
+    speech: TrainConfig = TrainConfig()
+    phase1: TrainConfig = TrainConfig()  # singing, without the melody
+    phase2: TrainConfig = TrainConfig()  # singing, with the melody and the CKA loss
+    grpo: TrainConfig = TrainConfig()
+    cka: CkaConfig = CkaConfig()
+    policy: PolicyConfig = PolicyConfig()
+    decode: DecodeConfig = DecodeConfig()
+
+    def __post_init__(self) -> None:
+        require(min(self.autoencoder.train.steps, self.phase2.steps) > 0, "the autoencoder and phase2 need steps")
+        require(
+            self.grpo.validate_every % self.policy.renew_every == 0,
+            "grpo.validate_every must be a multiple of policy.renew_every, so that a resumed run loses nothing",
+        )
+
+
+@dataclass(frozen=True)
+class ModelInfo(model_dir.ModelInfo):
+    features: FeatureConfig = FeatureConfig()
+    decode: DecodeConfig = DecodeConfig()
+    hears_melody: bool = True  # false before phase 2
+    needs_prompt_lyrics: bool = True

@@ -5,9 +5,10 @@ from torch import Tensor, nn
 
 from svstk.nn.autoencoder import Autoencoder
 from svstk.nn.objective import Batch
-from svstk.systems.comelsinger.svt import Svt
-from svstk.systems.yingmusic.config import FlowConfig
-from svstk.systems.yingmusic.network import Conditions
+from svstk.transcription.svt import Svt
+
+from .config import FlowConfig
+from .network import Conditions
 
 
 def temporal_dropout(melody: Tensor, share: float) -> Tensor:

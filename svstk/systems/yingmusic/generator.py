@@ -1,38 +1,43 @@
 """A prompt, a melody and sentences to feature frames."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from svstk.common.devices import current_device
+from svstk.inference.model_dir import network_path
+from svstk.nn.autoencoder import Autoencoder
 from svstk.nn.flow import integrate, sampling_times
 from svstk.nn.noise import seeded_noise
-from svstk.systems.yingmusic.config import SamplingConfig
-from svstk.systems.yingmusic.encoders import Encoders
-from svstk.systems.yingmusic.lyrics import Sentence, place_lyrics
-from svstk.systems.yingmusic.network import FlowNetwork
+from svstk.nn.weights import load_network
+from svstk.transcription.svt import Svt
 
-
-@dataclass(frozen=True)
-class Excerpt:
-    """Of a recording, with the words that it has or is to get."""
-
-    features: np.ndarray  # [T, W]
-    codes: np.ndarray  # [T, K]
-    sentences: Sequence[Sentence] = ()
+from .config import DecodeConfig, ModelInfo
+from .encoders import Encoders
+from .lyrics import LyricSegment, place_lyrics
+from .network import FlowNetwork
 
 
 @dataclass(frozen=True)
 class Generator:
     network: FlowNetwork
     encoders: Encoders
-    config: SamplingConfig
+    config: DecodeConfig
     hears_melody: bool = True
 
+    @staticmethod
+    def load(folder: Path, info: ModelInfo, tokenizer: str) -> "Generator":
+        device = current_device()
+        network = load_network(network_path(folder, "flow"), FlowNetwork, tokenizer).to(device)
+        autoencoder = load_network(network_path(folder, "autoencoder"), Autoencoder, tokenizer)
+        svt = load_network(network_path(folder, "svt"), Svt, tokenizer)
+        return Generator(network, Encoders(autoencoder, svt).to(device), info.decode, info.hears_melody)
+
     @torch.no_grad()
-    def generate(self, prompt: Excerpt, target: Excerpt, seed: int) -> np.ndarray:
+    def generate(self, prompt: LyricSegment, target: LyricSegment, seed: int) -> np.ndarray:
         """As many frames as the target has. The network hears its codes, and none of its features."""
         stride, device = self.encoders.autoencoder.config.stride, self.network.from_melody.device
         sides = [_in_whole_latents(excerpt, stride) for excerpt in (prompt, target)]
@@ -65,7 +70,7 @@ class Generator:
         return made[0, : len(target.codes)].cpu().numpy()
 
 
-def _in_whole_latents(excerpt: Excerpt, stride: int) -> Excerpt:
+def _in_whole_latents(excerpt: LyricSegment, stride: int) -> LyricSegment:
     count = len(excerpt.codes)
     frames = np.minimum(np.arange(count + -count % stride), count - 1)
     return replace(excerpt, features=excerpt.features[frames], codes=excerpt.codes[frames])

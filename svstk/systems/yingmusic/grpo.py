@@ -12,10 +12,11 @@ from svstk.nn.flow import integrate, sampling_times, sde_step
 from svstk.nn.noise import seeded_noise
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean
-from svstk.systems.yingmusic.config import PolicyConfig
-from svstk.systems.yingmusic.encoders import Encoders
-from svstk.systems.yingmusic.network import Conditions, FlowNetwork
-from svstk.systems.yingmusic.rewards import NAMES
+
+from .config import PolicyConfig
+from .encoders import Encoders
+from .network import Conditions, FlowNetwork
+from .rewards import NAMES
 
 Judge = Callable[[Sequence[np.ndarray], np.ndarray, np.ndarray], np.ndarray]
 
@@ -77,7 +78,7 @@ class GrpoObjective(Objective):
         figures = {"kl": divergence, "clipped": clipped, "reward": (rewards @ weights).mean()}
         return {"loss": config.kl_weight * divergence - surrogate, **figures}
 
-    def assess(self, batches: Iterable[Batch]) -> dict[str, float]:
+    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         """The mean rewards of the policy's own ODE, without guidance."""
         rewards = torch.cat([self._ode_rewards(batch) for batch in batches]).mean(dim=(0, 1)).cpu().numpy()
         reward = float(rewards @ self.weights)

@@ -43,3 +43,12 @@ def labelled_sentences(aligned: np.ndarray, *, at_pauses: bool, cuts: np.ndarray
     )
     groups = (own[~_IS_PAUSE[ids[own]]] for own in np.split(np.arange(len(ids)), np.flatnonzero(is_last) + 1))
     return [Sentence(ids[own], int(starts[own[0]]), int(ends[own[-1]])) for own in groups if len(own)]
+
+
+@dataclass(frozen=True)
+class LyricSegment:
+    """A stretch of a recording, with the words that it has or is to get."""
+
+    features: np.ndarray  # [T, W]
+    codes: np.ndarray  # [T, K]
+    sentences: Sequence[Sentence] = ()

@@ -10,8 +10,9 @@ from svstk.nn.aligned_phonemes import PhonemeTable
 from svstk.nn.convnext import ConvNext, convolve
 from svstk.nn.dit import DiffusionTransformer
 from svstk.nn.pitch_code import start_as_pitch_code
-from svstk.systems.yingmusic.config import FlowConfig
-from svstk.systems.yingmusic.lyrics import FILLER
+
+from .config import FlowConfig
+from .lyrics import FILLER
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Conditions:
 
 
 class FlowNetwork(nn.Module):
+    stored_name = "FlowNetwork"
+
     def __init__(self, config: FlowConfig) -> None:
         super().__init__()
         self.config, width = config, config.hidden_size

@@ -7,14 +7,13 @@ import numpy as np
 
 from svstk.audio.pitch import hz_to_midi
 from svstk.audio.world import WorldFrames, level_db
-from svstk.corpora.forced_alignment import viterbi
-from svstk.features.interface import Features
-from svstk.systems.listener.hearing import Hearing, hear
-from svstk.systems.listener.network import Listener
-from svstk.systems.yingmusic.lyrics import labelled_sentences
+from svstk.codecs.base import Clip, Features
+from svstk.codecs.world.timbre import plain_timbre, smooth_spectrum
 from svstk.text.phonemes import PHONEME_IDS, SILENCE
-from svstk.tokenizers.interfaces import Clip
-from svstk.tokenizers.timbre import plain_timbre, smooth_spectrum
+from svstk.transcription.hmm_alignment import viterbi
+from svstk.transcription.recognizer import PhonemePosteriors, PhonemeRecognizer, hear
+
+from .lyrics import labelled_sentences
 
 NAMES = ("words", "melody", "voice", "quality")
 _TIMBRE = plain_timbre(-20.0)
@@ -25,7 +24,7 @@ _JUMP_SEMITONES = 0.7  # in 10 ms: faster than a voice glides
 @dataclass(frozen=True)
 class Rewards:
     features: Features
-    listener: Listener
+    listener: PhonemeRecognizer
 
     def __call__(self, candidates: Sequence[np.ndarray], source: np.ndarray, aligned: np.ndarray) -> np.ndarray:
         """[G, NAMES] for feature frames that should have the source's melody and voice, and its labels' words."""
@@ -38,7 +37,7 @@ class Rewards:
         return np.array([_score(clip, hear(self.listener, clip, timbre), truth, lyrics) for clip in clips])
 
 
-def _score(clip: Clip, hearing: Hearing, truth: Clip, lyrics: list[int]) -> list[float]:
+def _score(clip: Clip, hearing: PhonemePosteriors, truth: Clip, lyrics: list[int]) -> list[float]:
     return [
         word_reward(hearing, lyrics),
         melody_reward(clip.frames.f0_hz, truth.frames.f0_hz),
@@ -47,7 +46,7 @@ def _score(clip: Clip, hearing: Hearing, truth: Clip, lyrics: list[int]) -> list
     ]
 
 
-def word_reward(hearing: Hearing, lyrics: Sequence[int]) -> float:
+def word_reward(hearing: PhonemePosteriors, lyrics: Sequence[int]) -> float:
     """How surely each phoneme is heard in its turn. A phoneme counts the same however long it lasts."""
     if not 0 < len(lyrics) <= len(hearing):
         return 0.0
@@ -74,7 +73,7 @@ def voice_reward(frames: WorldFrames, source: WorldFrames) -> float:
     return float(np.exp(-smooth_spectrum(ours - theirs, _COLOUR_ORDERS).std() / _COLOUR_REACH_DB))
 
 
-def quality_reward(hearing: Hearing, f0_hz: np.ndarray) -> float:
+def quality_reward(hearing: PhonemePosteriors, f0_hz: np.ndarray) -> float:
     """Half for sounds that are clearly some phoneme, half for a pitch that neither jumps nor flickers."""
     is_sung, is_voiced = hearing.kinds.argmax(axis=1) >= 2, f0_hz > 0
     if not is_sung.any() or not is_voiced.any():

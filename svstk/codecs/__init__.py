@@ -1,0 +1,1 @@
+"""Audio to tokens or continuous frames, and back."""

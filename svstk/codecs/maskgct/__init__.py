@@ -1,0 +1,1 @@
+"""MaskGCT's codecs and phone vocabulary."""

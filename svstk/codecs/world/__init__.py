@@ -1,0 +1,1 @@
+"""The codec of the small base, built on WORLD analysis."""

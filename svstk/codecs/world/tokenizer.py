@@ -1,0 +1,210 @@
+"""The `world` pair: tokens from WORLD analysis, fitted by k-means on any corpus.
+
+A token frame is two analysis frames side by side, which keeps the bursts of consonants.
+"""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from svstk.audio.pitch import fill_unvoiced, hz_to_midi, midi_to_hz
+from svstk.audio.vocoder import synthesize
+from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, WorldFrames
+from svstk.codecs.base import Clip, Timbre
+from svstk.codecs.world.timbre import (
+    COSINES,
+    NeutralFrames,
+    NeutralVoice,
+    apply_timbre,
+    fit_neutral_voice,
+    remove_timbre,
+    smooth_spectrum,
+    warp_matrix,
+)
+from svstk.common.config import require, require_positive
+from svstk.common.kmeans import fit_kmeans, nearest
+
+CODEBOOK_SIZE = 256
+LOWEST_MIDI = 37
+CODES_PER_SEMITONE = 5
+NUM_CEPSTRA = 40
+_NUM_SEMANTIC_CEPSTRA = 18
+SPECTRUM_WIDTH = 2 * (1 + NUM_CEPSTRA + NUM_APERIODICITIES)
+_SILENCE_DB = -50.0
+_FADE_DB = 12.0
+# Weights in the quantiser's distance: formants count for more than the rumble and the hiss around them.
+_BAND_WEIGHTS = np.interp(BAND_HZ, [0, 200, 4000, 8000], [0.4, 1.0, 1.0, 0.4]).astype(np.float32)
+_EMPHASISED_BANDS, _BROAD_ORDERS = np.interp(BAND_HZ, [1200, 1800], [0, 1]).astype(np.float32), 12
+_LEVEL_WEIGHT, APERIODICITY_WEIGHT, _VOICING_WEIGHT = 4.0, 1.5, 40.0
+
+
+@dataclass(frozen=True)
+class WorldConfig:
+    num_codebooks: int = 8  # the first is pitch
+    semantic_size: int = 512
+    fit_minutes: float = 30.0  # of audio, spread over the singers
+
+    def __post_init__(self) -> None:
+        require_positive(self, "semantic_size", "fit_minutes")
+        require(self.num_codebooks >= 2, "num_codebooks must be at least 2")
+        require(self.semantic_size <= 32767, "semantic_size must be at most 32767")
+
+
+class WorldCodec:
+    codebook_size = CODEBOOK_SIZE
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"], arrays["tract"])
+        self.codebooks = arrays["codebooks"]
+        self.num_codebooks = len(self.codebooks) + 1
+        self.formant_emphasis = 0.0
+
+    def emphasised(self, amount: float) -> "WorldCodec":
+        """The same codec, with the upper formants of what it decodes deeper by this share."""
+        twin = copy(self)
+        twin.formant_emphasis = amount
+        return twin
+
+    def timbre(self, clips: Sequence[Clip]) -> Timbre:
+        return self.voice.measure(WorldFrames.join([clip.frames for clip in clips]))
+
+    def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        neutral = remove_timbre(clip.frames, timbre)
+        residual = paired_spectra(neutral)
+        codes = [pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))]
+        for codebook in self.codebooks:
+            codes.append(nearest(residual, codebook))
+            residual = residual - codebook[codes[-1]]
+        return np.stack(codes, axis=1)
+
+    def decode(self, codes: np.ndarray, timbre: Timbre) -> np.ndarray:
+        return synthesize(self.world_frames(codes, timbre))
+
+    def world_frames(self, codes: np.ndarray, timbre: Timbre) -> WorldFrames:
+        return apply_timbre(self.neutral_frames(codes), timbre)
+
+    def neutral_frames(self, codes: np.ndarray) -> NeutralFrames:
+        stacked = self.codebooks[np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)
+        return neutral_frames_of(stacked, self.code_pitches()[codes[:, 0]], self.formant_emphasis)
+
+    def code_vectors(self) -> np.ndarray:
+        """[K, V, D]: what each code adds to a frame's spectrum, which for a pitch code is nothing."""
+        return np.concatenate([np.zeros_like(self.codebooks[:1]), self.codebooks])
+
+    def code_pitches(self) -> np.ndarray:
+        return np.concatenate([[0.0], LOWEST_MIDI + np.arange(CODEBOOK_SIZE - 1) / CODES_PER_SEMITONE])
+
+    def transpose(self, codes: np.ndarray, semitones: int) -> np.ndarray:
+        moved = codes.copy()
+        shifted = np.clip(codes[:, 0] + semitones * CODES_PER_SEMITONE, 1, CODEBOOK_SIZE - 1)
+        moved[:, 0] = np.where(codes[:, 0] > 0, shifted, 0)
+        return moved
+
+
+class WorldSemantic:
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.centroids = arrays["semantic"]
+        self.codebook_size = len(self.centroids)
+
+    def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        return nearest(_semantic_features(remove_timbre(clip.frames, timbre)), self.centroids)
+
+
+def fit_world(singers: list[list[WorldFrames]], config: WorldConfig, seed: int) -> dict[str, np.ndarray]:
+    """The arrays of both tokenizers, from analysed clips grouped by singer."""
+    rng = np.random.default_rng(seed)
+    joined = [WorldFrames.join(clips) for clips in singers]
+    voice = fit_neutral_voice(joined, rng)
+    return fit_codebooks(voice, [remove_timbre(frames, voice.measure(frames)) for frames in joined], config, rng)
+
+
+def fit_codebooks(
+    voice: NeutralVoice, neutral: list[NeutralFrames], config: WorldConfig, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    residual = np.concatenate([paired_spectra(frames) for frames in neutral])
+    codebooks = []
+    for _ in range(config.num_codebooks - 1):
+        codebooks.append(fit_kmeans(residual, CODEBOOK_SIZE, rng))
+        residual = residual - codebooks[-1][nearest(residual, codebooks[-1])]
+    semantic = np.concatenate([_semantic_features(frames) for frames in neutral])
+    return {
+        **vars(voice),
+        "codebooks": np.stack(codebooks),
+        "semantic": fit_kmeans(semantic, config.semantic_size, rng),
+    }
+
+
+def paired_spectra(neutral: NeutralFrames) -> np.ndarray:
+    """[T, SPECTRUM_WIDTH] at the token rate."""
+    return _in_pairs(_features(neutral))
+
+
+def paired_pitch(pitch_midi: np.ndarray) -> np.ndarray:
+    """At the token rate, where a frame is voiced if either half is."""
+    pairs = _in_pairs(pitch_midi)
+    return pairs.sum(axis=1) / np.maximum(np.count_nonzero(pairs, axis=1), 1)
+
+
+def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_emphasis: float) -> NeutralFrames:
+    """The way back from `paired_spectra` and `paired_pitch`."""
+    features = spectra.reshape(2 * len(spectra), -1)
+    is_voiced = np.repeat(pitch_midi > 0, 2)
+    contour = np.interp(np.arange(len(features)), 2 * np.arange(len(spectra)) + 0.5, _smooth_pitch(pitch_midi))
+    level = features[:, 0] / _LEVEL_WEIGHT
+    # Just above the floor lie the closures of stops, which would hiss. Breaths are a little louder.
+    gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 13], [-43.0, 0.0])
+    shape = features[:, 1 : 1 + NUM_CEPSTRA] @ COSINES[:, :NUM_CEPSTRA].T / _BAND_WEIGHTS
+    formants = (shape - smooth_spectrum(shape, _BROAD_ORDERS)) * _EMPHASISED_BANDS * is_voiced[:, None]
+    return NeutralFrames(
+        level + gate_db,
+        shape + formant_emphasis * formants,
+        features[:, -NUM_APERIODICITIES:] / APERIODICITY_WEIGHT,
+        midi_to_hz(contour) * is_voiced,
+    )
+
+
+@cache
+def cepstral_warp(warp: float) -> np.ndarray:
+    """Moves the formants of the cepstra in `paired_spectra` up by this factor."""
+    basis = COSINES[:, :NUM_CEPSTRA]
+    return (basis.T / _BAND_WEIGHTS) @ warp_matrix(warp) * _BAND_WEIGHTS @ basis
+
+
+def _features(neutral: NeutralFrames) -> np.ndarray:
+    """Level, cepstra and aperiodicity. The spectrum fades out with the level, so all silence is one point."""
+    level = np.maximum(neutral.level_db, _SILENCE_DB)[:, None]
+    presence = np.minimum((level - _SILENCE_DB) / _FADE_DB, 1.0)
+    cepstra = (neutral.shape_db * _BAND_WEIGHTS) @ COSINES[:, :NUM_CEPSTRA]
+    parts = [_LEVEL_WEIGHT * level, presence * cepstra, presence * APERIODICITY_WEIGHT * neutral.aperiodicity_db]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def _semantic_features(neutral: NeutralFrames) -> np.ndarray:
+    coarse = _features(neutral)[:, : 1 + _NUM_SEMANTIC_CEPSTRA]
+    coarse[:, :3] *= 0.6  # loudness and tilt say little about the phoneme
+    return _in_pairs(np.column_stack([coarse, _VOICING_WEIGHT * (neutral.f0_hz > 0)]).astype(np.float32))
+
+
+def _in_pairs(rows: np.ndarray) -> np.ndarray:
+    even = np.concatenate([rows, rows[-1:]]) if len(rows) % 2 else rows
+    return even.reshape(len(even) // 2, -1)
+
+
+def pitch_codes(pitch_midi: np.ndarray) -> np.ndarray:
+    steps = np.round((pitch_midi - LOWEST_MIDI) * CODES_PER_SEMITONE)
+    return np.where(pitch_midi > 0, 1 + np.clip(steps, 0, CODEBOOK_SIZE - 2), 0).astype(np.int64)
+
+
+def _smooth_pitch(pitch_midi: np.ndarray) -> np.ndarray:
+    """Rounds off the 20-cent steps, and removes lone frames that jump away and back."""
+    contour = np.pad(fill_unvoiced(pitch_midi, pitch_midi > 0), 1, mode="edge")
+    median = np.median([contour[:-2], contour[1:-1], contour[2:]], axis=0)
+    contour = np.pad(np.where(np.abs(contour[1:-1] - median) > 1.0, median, contour[1:-1]), 1, mode="edge")
+    return np.convolve(contour, [0.2, 0.6, 0.2], mode="valid")
+
+
+def contour_of(clip: Clip) -> np.ndarray:
+    return paired_pitch(hz_to_midi(clip.frames.f0_hz))

@@ -1,0 +1,1 @@
+"""Files, configs, processes and the console. Nothing here is about singing."""

@@ -1,0 +1,69 @@
+"""The processes that `--ngpu`, torchrun or `accelerate launch` started. One alone does without Accelerate."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, TypeVar
+
+from svstk.common.parallel import journaled_map, parallel_map
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_PATIENCE = timedelta(days=1)  # the others wait while the first fits tokenizers or writes a report
+
+
+def num_processes() -> int:
+    return int(os.environ.get("WORLD_SIZE", "1"))
+
+
+def exit_with_launcher() -> None:
+    """A killed launcher leaves its processes running, and they would keep the work folder locked."""
+
+    def watch(launcher: int) -> None:
+        while os.getppid() == launcher:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
+def _state() -> Any:
+    import torch
+    from accelerate import PartialState
+
+    return PartialState(cpu=not torch.cuda.is_available(), timeout=_PATIENCE)
+
+
+def wait_for_others() -> None:
+    if num_processes() > 1:
+        _state().wait_for_everyone()
+
+
+def shard_for_rank(items: Sequence[Item]) -> Sequence[Item]:
+    """Every n-th item. All processes must give the same list; with fewer items than processes, some get none."""
+    wait_for_others()  # so that none starts on its share while another is still listing what is left to do
+    return items[_state().process_index :: num_processes()] if num_processes() > 1 else items
+
+
+def distributed_map(
+    work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str, journals: Path | None = None
+) -> list[Result]:
+    """Each item is worked on once, by one process or one of its `jobs`, and every process gets all the results.
+
+    With a folder for `journals`, an interrupted run is resumed.
+    """
+    count = num_processes()
+    if journals is None:
+        own = list(parallel_map(work, shard_for_rank(items), jobs=jobs // count, title=title))
+    else:
+        journal = journals / f"{title}-{os.environ.get('RANK', '0')}-of-{count}.journal"
+        own = list(journaled_map(work, shard_for_rank(items), journal, jobs=jobs // count, title=title))
+    if count == 1:
+        return own
+    from accelerate.utils import gather_object
+
+    shares = gather_object([own])
+    return [shares[index % count][index // count] for index in range(len(items))]

@@ -1,0 +1,172 @@
+"""Result folders: which of their files svstk wrote, and replacing one result by the next without losing either.
+
+A folder's stamp lists the files that svstk wrote there. Only those are ever moved or removed; the rest are the user's.
+Beside a result `NAME` there may be:
+
+    NAME.unfinished-HASH    a successor that is being made, or that was abandoned
+    NAME.previous           the result that it replaced
+    NAME.previous-N         older ones, of which 1 is the oldest
+"""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from svstk.common.outputs import free_previous_name
+from svstk.common.storage import LEDGER, file_digest, read_document, read_ledger, record_written, write_document
+
+STAMP = "stamp.json"
+Stamp = dict[str, Any]
+_CHECKPOINTS = ("last.safetensors", "best.safetensors")
+_TENSORBOARD_LOGS = "tensorboard/events.out.tfevents.*"
+_SUPERSEDED = re.compile(r".+\.(previous(-\d+)?|unfinished-[0-9a-f]{16})")
+# The first release listed the user's files among its outputs, so in its folders ours are known by name.
+_FIRST_RELEASE_FILES = re.compile(
+    r"(train|dev|test|prompts)\.jsonl|(pairs|model|results)\.json|(rejected|files|summary)\.csv|report\.html"
+    r"|MODEL_CARD\.md|voices/\w+\.flac|(wav/\w+|(seen|unseen)/(codec|start|model))/[^/]+\.wav"
+    r"|(train|dev|test|strangers)/(index\.json|shard-[\w-]+\.safetensors)"
+    r"|(screening-\w+|[\w-]+-\d+-of-\d+|sung)\.journal"
+    r"|(weights|last|best|tokenizer|voices?|bank|svt|t2s|s2a_1layer|s2a_full|listener|flow|autoencoder|diffusion|lpam"
+    r"|acoustic|language_model|encoders)\.safetensors"
+)
+
+
+def read_stamp(folder: Path) -> Stamp:
+    """The folder's stamp, or an empty one."""
+    return read_document(folder / STAMP, "stamp") if (folder / STAMP).is_file() else {}
+
+
+def is_whole(folder: Path, fingerprint: str) -> bool:
+    """Whether the folder holds the finished result of these inputs, with none of its files gone."""
+    stamp = read_stamp(folder)
+    if stamp.get("fingerprint") != fingerprint or "summary" not in stamp:
+        return False
+    return all((folder / name).exists() for name in stamp.get("outputs", ()))
+
+
+def start_result(folder: Path, stamp: Stamp) -> None:
+    """Marks the folder as being worked on. From now on, each file that is written there goes into its ledger."""
+    resumed = written_files(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / LEDGER).exists():
+        (folder / LEDGER).touch()
+        for name in resumed:
+            record_written(folder / name)
+    write_document(folder / STAMP, "stamp", stamp)
+
+
+def finish_result(folder: Path, stamp: Stamp, summary: dict[str, Any]) -> None:
+    """Turns the ledger into the stamp's list of files."""
+    names = written_files(folder)
+    journals = [name for name in names if name.endswith(".journal")]
+    digests = {name: file_digest(folder / name) for name in names if name not in journals}
+    # Users delete checkpoints and logs to save space, and the result is whole without them.
+    outputs = [name for name in digests if name not in _CHECKPOINTS and not name.startswith("tensorboard/")]
+    write_document(folder / STAMP, "stamp", stamp | {"summary": summary, "outputs": outputs, "digests": digests})
+    for name in (*journals, LEDGER):
+        (folder / name).unlink(missing_ok=True)
+
+
+def written_files(folder: Path) -> list[str]:
+    """The files that svstk wrote in the folder and that are still there, without the stamp."""
+    stamp = read_stamp(folder)
+    if not stamp:
+        return []
+    if "digests" in stamp:
+        names = set(stamp["digests"])
+    elif (folder / LEDGER).is_file():
+        names = read_ledger(folder) - {STAMP}
+    else:
+        listed = [*stamp["outputs"], *_CHECKPOINTS] if "outputs" in stamp else all_files(folder)
+        names = {name for name in listed if _FIRST_RELEASE_FILES.fullmatch(name)}
+    names |= {path.relative_to(folder).as_posix() for path in folder.glob(_TENSORBOARD_LOGS)}
+    return sorted(name for name in names if _stays_inside(name) and (folder / name).is_file())
+
+
+def is_edited(folder: Path, name: str, stamp: Stamp) -> bool:
+    """Whether the user has changed one of the `written_files` since the result was finished."""
+    if "digests" in stamp:
+        return name in stamp["digests"] and stamp["digests"][name] != file_digest(folder / name)
+    return "summary" in stamp and (folder / name).stat().st_mtime > (folder / STAMP).stat().st_mtime + 1
+
+
+def all_files(folder: Path) -> list[str]:
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+
+
+def move_result(folder: Path, target: Path) -> None:
+    """The stamp moves last, so a move that was interrupted can be repeated."""
+    _move_files(folder, target, [*written_files(folder), LEDGER, STAMP])
+
+
+def replace_result(folder: Path, successor: Path, name: Path) -> Path | None:
+    """Moves a finished `successor` into the folder. Returns where the earlier result is kept, if there was one.
+
+    A file of the user's stays where it is, unless the successor has one of its name: then it is kept with the earlier
+    result. `name` is the path that the kept folder is named after. After a crash, calling this again completes it.
+    """
+    retiring, kept = name.with_name(f"{name.name}.retiring"), None
+    move_result(folder, retiring)
+    _move_files(folder, retiring, written_files(successor))
+    if retiring.exists():
+        kept = free_previous_name(name)
+        retiring.rename(kept)
+    move_result(successor, folder)
+    with suppress(OSError):
+        successor.rmdir()
+    return kept
+
+
+def superseded_results(root: Path) -> Iterator[Path]:
+    """The earlier and the abandoned results under `root`."""
+    seen = set()
+    for place, subfolders, _ in os.walk(root, followlinks=True):  # users link exp/ and dump/ to other disks
+        folder = Path(place)
+        is_superseded = _SUPERSEDED.fullmatch(folder.name) and (folder / STAMP).is_file()
+        is_new = folder.resolve() not in seen
+        seen.add(folder.resolve())
+        if is_superseded and is_new:
+            yield folder
+        is_other_workdir = folder != root and (folder / "choices.json").exists()
+        subfolders[:] = [] if is_superseded or is_other_workdir or not is_new else sorted(subfolders)
+
+
+def removable_files(folder: Path) -> list[str]:
+    stamp = read_stamp(folder)
+    names = [name for name in written_files(folder) if not is_edited(folder, name, stamp)]
+    # Through a linked subfolder, a name would reach a file that may be in use elsewhere.
+    names = [name for name in names if (folder / name).parent.resolve().is_relative_to(folder.resolve())]
+    return names + [name for name in (LEDGER, STAMP) if (folder / name).is_file()]
+
+
+def remove_result(folder: Path) -> None:
+    """Removes what svstk wrote and the user has not changed, and the folder if nothing else is in it."""
+    names = removable_files(folder)
+    for name in names:
+        (folder / name).unlink()
+    _remove_emptied(folder, names)
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _stays_inside(name: str) -> bool:
+    return not Path(name).is_absolute() and ".." not in Path(name).parts
+
+
+def _move_files(source: Path, target: Path, names: Iterable[str]) -> None:
+    present = [name for name in names if os.path.lexists(source / name)]
+    for name in present:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(source / name, target / name)
+    _remove_emptied(source, present)
+
+
+def _remove_emptied(folder: Path, names: Iterable[str]) -> None:
+    subfolders = {parent for name in names for parent in Path(name).parents[:-1]}
+    for subfolder in sorted(subfolders, reverse=True):
+        with suppress(OSError):
+            (folder / subfolder).rmdir()

@@ -1,0 +1,226 @@
+"""Files that svstk writes: atomic, and marked with their format and its version."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from svstk.common.files import read_text
+from svstk.errors import SvstkError
+
+FORMAT_VERSIONS = {
+    "aligned": 1,
+    "bank": 1,
+    "checkpoint": 1,
+    "choices": 1,
+    "experiment": 1,
+    "listening-key": 1,
+    "manifest": 1,
+    "model": 1,
+    "pairs": 1,
+    "ratings": 1,
+    "scores": 1,
+    "shard": 1,
+    "stamp": 1,
+    "tokenizer": 1,
+    "tokens": 1,
+    "voice": 1,
+    "voices": 1,
+    "weights": 1,
+}
+LEDGER = ".written"  # while a step runs, its folder lists here each file that svstk writes under it
+_LEDGER_DEPTH = 4  # folders between a file and its step's
+_LINKED_BYTES = 100_000_000
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A temporary name to write to; it becomes `path` only when the block succeeds."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        record_written(path)
+        temporary.replace(path)
+    except OSError as error:
+        raise SvstkError(f"{path}: cannot be written ({error.strerror}). Check the folder and its space.") from error
+    finally:
+        if os.path.lexists(temporary):
+            temporary.unlink()
+
+
+def record_written(path: Path) -> None:
+    """Enters a file in the ledger of the step that is running above it, if there is one."""
+    for folder in path.parents[:_LEDGER_DEPTH]:
+        if (folder / LEDGER).is_file():
+            with (folder / LEDGER).open("ab") as ledger:  # one short append, so processes do not mix their lines
+                ledger.write(b"\0" + os.fsencode(path.relative_to(folder).as_posix()))
+            return
+
+
+def read_ledger(folder: Path) -> set[str]:
+    return {os.fsdecode(name) for name in (folder / LEDGER).read_bytes().split(b"\0") if name}
+
+
+def remove_unfinished(folder: Path, pattern: str) -> None:
+    """Removes the temporary files that `atomic_path` left when a run was killed."""
+    for path in folder.glob(f"{pattern}.tmp"):
+        if re.fullmatch(r"\..+\.\w+\.[0-9]+\.tmp", path.name):
+            path.unlink()
+
+
+def write_bytes(path: Path, data: bytes | memoryview) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    """A large file gets a second name where that is possible. svstk replaces files, and never alters one."""
+    with atomic_path(target) as temporary:
+        if source.stat().st_size > _LINKED_BYTES:
+            with suppress(OSError):
+                temporary.hardlink_to(source)
+        if not temporary.exists():
+            shutil.copyfile(source, temporary)
+
+
+@contextmanager
+def folder_lock(folder: Path, *, inside: bool = False) -> Iterator[None]:
+    """Refuses a second run. The system frees the lock when its holder dies."""
+    from filelock import FileLock, Timeout
+
+    path = folder / ".lock" if inside else folder.with_name(f".{folder.name}.lock")
+    lock = FileLock(path, timeout=0)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise SvstkError(f"{folder}: another svstk run is working here. Wait for it, or use another folder.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
+
+
+def header(kind: str) -> dict[str, Any]:
+    return {"format": f"svstk-{kind}", "format_version": FORMAT_VERSIONS[kind]}
+
+
+def has_svstk_header(path: Path) -> bool:
+    """Whether a JSON or JSON Lines file starts as svstk's do."""
+    with path.open("rb") as file:
+        return re.match(rb'{\s*"format": "svstk-', file.read(64)) is not None
+
+
+def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:
+    if not isinstance(document, dict) or document.get("format") != f"svstk-{kind}":
+        raise SvstkError(f"{path}: not an svstk {kind} file. Check the path.")
+    version = document.get("format_version")
+    if not isinstance(version, int) or version > FORMAT_VERSIONS[kind]:
+        raise SvstkError(
+            f"{path}: {kind} format version {version}, but this svstk reads up to {FORMAT_VERSIONS[kind]}. "
+            "Upgrade svstk."
+        )
+    return document
+
+
+def parse_json(text: str, place: str | Path) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise SvstkError(f"{place}, line {error.lineno}: not valid JSON ({error.msg}). Repair the file.") from None
+    except (RecursionError, ValueError):
+        raise SvstkError(f"{place}: JSON nested too deeply, or with an endless number. Repair the file.") from None
+
+
+def write_document(path: Path, kind: str, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({**header(kind), **content}, ensure_ascii=False, indent=1, allow_nan=False) + "\n")
+
+
+def read_document(path: Path, kind: str) -> dict[str, Any]:
+    return check_header(parse_json(read_text(path), path), kind, path)
+
+
+def write_tensors(path: Path, kind: str, tensors: Mapping[str, Any], content: Mapping[str, Any]) -> None:
+    """Save NumPy arrays or torch tensors as safetensors, with `content` as JSON in the file's header."""
+    metadata = {"svstk": json.dumps({**header(kind), **content}, ensure_ascii=False)}
+    if any(hasattr(tensor, "detach") for tensor in tensors.values()):
+        import safetensors.torch
+
+        on_cpu = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+        with atomic_path(path) as temporary:
+            temporary.touch()
+            mode = temporary.stat().st_mode  # safetensors would leave the file readable by its owner alone
+            try:
+                safetensors.torch.save_file(on_cpu, temporary, metadata)  # unlike `save`, it makes no copy in memory
+            except safetensors.SafetensorError as error:
+                raise OSError(0, str(error)) from error
+            temporary.chmod(mode)
+    else:
+        import safetensors.numpy
+
+        write_bytes(path, safetensors.numpy.save({name: array.copy() for name, array in tensors.items()}, metadata))
+
+
+def open_tensors(path: Path, kind: str, framework: str = "numpy") -> tuple[Any, dict[str, Any]]:
+    """A memory-mapped safetensors handle, and the content saved with it."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        handle = safe_open(path, framework)
+    except FileNotFoundError:
+        raise SvstkError(
+            f"{path}: this {kind} file is missing. Restore it, or rerun the stage that makes it."
+        ) from None
+    except (SafetensorError, OSError) as error:
+        raise SvstkError(
+            f"{path}: this {kind} file is truncated or damaged ({error}). Restore it, or delete it and rerun its stage."
+        ) from None
+    return handle, check_header(parse_json((handle.metadata() or {}).get("svstk", "null"), path), kind, path)
+
+
+def read_tensors(path: Path, kind: str, framework: str = "numpy") -> tuple[dict[str, Any], dict[str, Any]]:
+    handle, content = open_tensors(path, kind, framework)
+    return {name: handle.get_tensor(name) for name in list(handle.keys())}, content
+
+
+def fingerprint(*parts: Any) -> str:
+    """A short hash of JSON-like values; dataclasses and paths count by their repr."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:16]
+
+
+def running_fingerprint(values: Iterable[Any]) -> str:
+    """For more values than should be held at once."""
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(repr(value).encode())
+    return digest.hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    state = path.stat()
+    return (
+        _digest(path, (state.st_ino, state.st_size, state.st_ctime_ns))
+        if state.st_size > _LINKED_BYTES
+        else _hash(path)
+    )
+
+
+@lru_cache(maxsize=32)
+def _digest(path: Path, _state: tuple[int, ...]) -> str:
+    return _hash(path)
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]

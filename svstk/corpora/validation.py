@@ -1,0 +1,104 @@
+"""One recording, checked against its labels and saved at the working rate."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import SAMPLE_RATE, read_audio, write_audio
+from svstk.audio.pitch import hz_to_midi, note_errors, track_pitch
+from svstk.corpora.config import DataConfig
+from svstk.corpora.records import LabelError, Rejected, Utterance
+from svstk.errors import SvstkError
+from svstk.score.notes import pitch_name
+
+_LENGTH_TOLERANCE_SEC = 0.1
+_SILENT_PEAK = 1e-3
+_FAR_SEMITONES = 18  # further than the octave slips of a pitch tracker
+
+
+@dataclass(frozen=True)
+class Validated:
+    utterance: Utterance
+    median_midi: float
+    octaves_moved: int = 0
+
+
+def safe_name(text: str) -> str:
+    """Usable as a file name and as a column of a space-separated line."""
+    return re.sub(r'[\s/\\:*?"<>|\x00-\x1f\ud800-\udfff]', "_", text).lstrip(".")
+
+
+def validate_utterance(utterance: Utterance, *, wav_dir: Path, config: DataConfig) -> Validated | Rejected:
+    try:
+        samples = _read_to_length(utterance, config)
+        f0_hz = track_pitch(samples)
+        if np.abs(samples).max() < _SILENT_PEAK:
+            raise LabelError("audio is silent")
+        if np.mean(f0_hz > 0) < 0.1:
+            raise LabelError("audio has no pitch", "it is noise or whisper")
+        octaves = _octaves_off(utterance, f0_hz) if utterance.notes else 0
+        speech = _read_speech(utterance, config)
+    except LabelError as error:
+        return Rejected(utterance.id, utterance.corpus, error.reason, error.detail or utterance.audio)
+    path = wav_dir / utterance.corpus / f"{safe_name(utterance.id)}.wav"
+    write_audio(path, samples)
+    notes = tuple(n._replace(pitch_midi=n.pitch_midi + 12 * octaves) if n.pitch_midi else n for n in utterance.notes)
+    saved = replace(
+        utterance, id=path.stem, audio=str(path), notes=notes, duration_sec=len(samples) / SAMPLE_RATE, start_sec=None
+    )
+    if speech is not None:
+        saved = replace(saved, speech=f"{path.stem}.speech.wav")
+        write_audio(path.parent / saved.speech, speech)
+    return Validated(saved, float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), octaves)
+
+
+def _read_speech(utterance: Utterance, config: DataConfig) -> np.ndarray | None:
+    if not utterance.speech:
+        return None
+    try:
+        return read_audio(Path(utterance.audio).parent / utterance.speech, duration_sec=config.max_sec)
+    except SvstkError as error:
+        raise LabelError("its spoken reading is empty or unreadable", str(error)) from None
+
+
+def _read_to_length(utterance: Utterance, config: DataConfig) -> np.ndarray:
+    """The samples, cut or padded to end where the labels do."""
+    is_part = utterance.start_sec is not None
+    longest_sec = utterance.duration_sec if is_part else config.max_sec + 1
+    try:
+        samples = read_audio(Path(utterance.audio), start_sec=utterance.start_sec or 0.0, duration_sec=longest_sec)
+    except SvstkError as error:
+        raise LabelError("audio is empty or unreadable", str(error)) from None
+    audio_sec = len(samples) / SAMPLE_RATE
+    if not config.min_sec <= audio_sec <= config.max_sec:
+        raise LabelError("audio is too short or too long", f"data.min_sec and data.max_sec exclude {audio_sec:.2f} s")
+    if not utterance.notes:
+        return samples
+    sung = utterance.timed_notes()
+    if not sung:
+        raise LabelError("nothing is sung")
+    # Labels may overshoot the audio only with their closing silence.
+    if not sung[-1][1] - _LENGTH_TOLERANCE_SEC <= audio_sec <= utterance.duration_sec + _LENGTH_TOLERANCE_SEC:
+        raise LabelError("labels and audio differ in length", f"{utterance.duration_sec:.2f} s and {audio_sec:.2f} s")
+    length = round(utterance.duration_sec * SAMPLE_RATE)
+    return np.pad(samples[:length], (0, max(0, length - len(samples))))
+
+
+def _octaves_off(utterance: Utterance, f0_hz: np.ndarray) -> int:
+    """How many octaves above its notes the phrase is sung. Raises if the notes do not describe it at all."""
+    notes = [note[:3] for note in utterance.timed_notes()]
+    errors = note_errors(f0_hz, notes)
+    heard = errors[~np.isnan(errors)]
+    if not len(heard):
+        raise LabelError("the notes do not match the audio", "no note is voiced")
+    octaves = round(float(np.median(heard)) / 12)
+    if np.median(np.abs(heard - 12 * octaves)) > 1.5:
+        raise LabelError("the notes do not match the audio", "most are over 1.5 semitones off")
+    middle = np.median([pitch for _, _, pitch in notes])
+    for (_, _, pitch), error in zip(notes, errors, strict=True):
+        is_confirmed = abs(error - 12 * octaves) < 2
+        if (abs(pitch - middle) > _FAR_SEMITONES and not is_confirmed) or not 0 < pitch + 12 * octaves < 128:
+            raise LabelError("a note is implausible", pitch_name(pitch))
+    return octaves

@@ -1,0 +1,1 @@
+"""What the networks read: token shards, frame labels and prompts."""

@@ -1,0 +1,134 @@
+"""Manifests to token shards, in parallel and resumably."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import read_audio
+from svstk.audio.world import WorldFrames
+from svstk.codecs.base import Clip, Features, Timbre, Tokenizers
+from svstk.codecs.transcript import Transcript
+from svstk.codecs.world.tokenizer import WorldConfig, contour_of, fit_world
+from svstk.common.distributed import distributed_map, num_processes, shard_for_rank, wait_for_others
+from svstk.common.parallel import Selection, parallel_map
+from svstk.common.storage import file_digest, fingerprint
+from svstk.corpora.records import Utterance
+from svstk.corpora.splits import Entry, group_by
+from svstk.dataset.frame_labels import frame_counts
+from svstk.dataset.shards import TokenItem, write_shard
+from svstk.score.styles import style_bits
+from svstk.text.words import with_tones
+
+_SHARD_SIZE = 64
+_TIMBRE_SEC = 40.0
+Encode = Callable[[Utterance, Clip, Timbre], TokenItem]
+
+
+def load_clip(utterance: Utterance) -> Clip:
+    return Clip(read_audio(Path(utterance.audio)))
+
+
+def fit_world_to(
+    utterances: Sequence[Utterance], config: WorldConfig, *, seed: int, jobs: int
+) -> dict[str, np.ndarray]:
+    singers = singer_samples(utterances, 60 * config.fit_minutes, in_all=True)
+    sample = [u for items in singers.values() for u in items]
+    analysed: dict[str, list[WorldFrames]] = {singer: [] for singer in singers}
+    for utterance, frames in zip(sample, parallel_map(_analyse, sample, jobs=jobs, title="analyse"), strict=True):
+        analysed[utterance.singer].append(frames)
+    return fit_world(list(analysed.values()), config, seed)
+
+
+def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, jobs: int) -> dict[str, Timbre]:
+    """One timbre per singer, so that a vowel gets the same tokens in all their phrases."""
+    samples = singer_samples(utterances, _TIMBRE_SEC)
+    timbres = distributed_map(partial(_measure, tokenizers), list(samples.values()), jobs=jobs, title="measure voices")
+    return dict(zip(samples, timbres, strict=True))
+
+
+def tokenize(
+    utterances: Sequence[Utterance],
+    folder: Path,
+    tokenizers: Tokenizers,
+    timbres: Mapping[str, Timbre],
+    *,
+    jobs: int,
+    encode: Encode | None = None,
+) -> list[Path]:
+    """Returns the shards. Each is named by a hash of its inputs, so a rerun keeps exactly those that still hold."""
+    voices = {
+        name: fingerprint({key: array.tolist() for key, array in timbre.items()}) for name, timbre in timbres.items()
+    }
+    chunks = []
+    for start in range(0, len(utterances), _SHARD_SIZE):
+        chunk = range(len(utterances))[start : start + _SHARD_SIZE]
+        inputs = [
+            (u.id, u.singer, voices[u.singer], u.phonemes, u.notes, u.styles, file_digest(Path(u.audio)))
+            for u in Selection(utterances, chunk)
+        ]
+        chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))
+    pending = shard_for_rank([(path, chunk) for path, chunk in chunks if not path.is_file()])
+    work: Callable[[Utterance], TokenItem] = partial(_encode, encode or partial(token_item, tokenizers), timbres)
+    items = parallel_map(
+        work,
+        Selection(utterances, [place for _, chunk in pending for place in chunk]),
+        jobs=jobs // num_processes(),
+        title=f"tokenize {folder.name}",
+    )
+    for path, chunk in pending:
+        write_shard(path, [next(items) for _ in chunk], tokenizers.identity)
+    next(items, None)  # lets the workers and the progress bar finish
+    wait_for_others()
+    return [path for path, _ in chunks]
+
+
+def singer_samples(
+    utterances: Sequence[Utterance], seconds: float, *, in_all: bool = False
+) -> dict[str, list[Utterance]]:
+    """About `seconds` of each singer, or of them all together, chosen by a hash of the names."""
+    singers = group_by((Entry.of(u, place) for place, u in enumerate(utterances)), lambda entry: entry.singer)
+    samples = {}
+    for singer, entries in singers.items():
+        entries.sort(key=lambda entry: fingerprint(entry.id))
+        totals = np.cumsum([entry.duration_sec for entry in entries])
+        count = 1 + int(np.searchsorted(totals, seconds / len(singers) if in_all else seconds))
+        samples[singer] = [utterances[entry.place] for entry in entries[:count]]
+    return samples
+
+
+def _analyse(utterance: Utterance) -> WorldFrames:
+    return load_clip(utterance).frames
+
+
+def _measure(tokenizers: Tokenizers, utterances: Sequence[Utterance]) -> Timbre:
+    return tokenizers.acoustic.timbre([load_clip(utterance) for utterance in utterances])
+
+
+def _encode(encode: Encode, timbres: Mapping[str, Timbre], utterance: Utterance) -> TokenItem:
+    return encode(utterance, load_clip(utterance), timbres[utterance.singer])
+
+
+def token_item(tokenizers: Tokenizers, utterance: Utterance, clip: Clip, timbre: Timbre) -> TokenItem:
+    item = TokenItem.of(utterance, *tokenizers.encode(clip, timbre))
+    if tokenizers.text is None:
+        return item
+    transcript = Transcript.of(with_tones(utterance.sung_words()), tokenizers.text, len(item.semantic))
+    return replace(item, transcript=transcript.rows)
+
+
+def feature_item(
+    tokenizers: Tokenizers, features: Features, utterance: Utterance, clip: Clip, timbre: Timbre
+) -> TokenItem:
+    """The tokens come along, as the transcriber hears those."""
+    semantic, acoustic = tokenizers.encode(clip, timbre)
+    frames, contour = features.encode(clip, timbre), contour_of(clip)
+    length = min(len(frames), len(semantic), len(contour))
+    styles = np.zeros(length, dtype=np.int64)
+    if utterance.styles:
+        counts = frame_counts([span.end_sec for span in utterance.styles], length)
+        styles = np.repeat([style_bits(span.names) for span in utterance.styles], counts)
+    item = TokenItem.of(utterance, semantic[:length], acoustic[:length])
+    return replace(item, features=frames[:length], contour=contour[:length], styles=styles)

@@ -1,0 +1,1 @@
+"""Comparisons across systems, and what their tables have in common."""

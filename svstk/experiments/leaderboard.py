@@ -1,0 +1,117 @@
+"""All the systems on one test set. Those that the work folder lacks are trained first."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from svstk.common.console import is_main_process, log
+from svstk.common.devices import describe_hardware
+from svstk.common.distributed import wait_for_others
+from svstk.common.storage import open_tensors
+from svstk.editing.editor import Editor
+from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.results import figure_text
+from svstk.evaluation.scoring import INTERVAL, check_metrics
+from svstk.experiments.table import Table, TableOptions, TableSpec, save_table
+from svstk.experiments.test_set import TestItem, evaluate_model, load_test_set, without_test_size
+from svstk.inference.model_dir import BUNDLED, INFO_FILE, read_model_info
+from svstk.inference.singer import Singer, Song
+from svstk.recipe.chain import Stage, check_packed
+from svstk.recipe.experiment import Experiment, model_dir
+from svstk.recipe.stages.train import train_system
+from svstk.recipe.weights import trained_weights
+from svstk.registry import BASE_SYSTEM, SYSTEMS, check_system
+
+_NOT_FOR_SINGING = ("svt", "listener", "tokenizer", "voice")
+
+
+def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
+    systems = options.systems or list(SYSTEMS)
+    for name in systems:
+        check_system(name, "--systems")
+    config = experiment.config
+    folder = experiment.exp / "leaderboard"
+    check_metrics(config.eval)
+    test_items = load_test_set(experiment, options, folder)
+    experiment = without_test_size(experiment)
+    if any(SYSTEMS[name].needs_stage >= Stage.SVT for name in systems):
+        trained_weights(experiment, "svt")  # fails now, and not after the others' training
+    models = {name: trained_model(experiment, name) for name in systems}
+    editors = [name for name in systems if "sing" not in SYSTEMS[name].tasks]
+    rows = {}
+    cells = []
+    for name, model in models.items():
+        log(f"== leaderboard: {SYSTEMS[name].title}")
+        if name in editors:
+            sing = _editing(experiment, model, test_items, folder / "melodies")
+        else:
+            sing = partial(sing_item, Singer(model, precision=config.decode_precision), config.seed)
+        rows[name] = row = evaluate_model(experiment, test_items, folder / name, model, sing, config.eval)
+        info = read_model_info(model)
+        cells.append(
+            [
+                f"{SYSTEMS[name].title}, the bundled base" if model == BUNDLED else SYSTEMS[name].title,
+                f"{_count_weights(model) / 1e6:.1f}",
+                f"{info.training_minutes:.0f}",
+                f"{row['real_time_factor']:.2f}",
+                *(figure_text(row, metric) for metric in config.eval.metrics),
+            ]
+        )
+    columns = ["System", "Weights (M)", "Training (min)", "Real-time factor ↓"]
+    columns += [METRICS[metric].title for metric in config.eval.metrics]
+    method = [
+        f"{len(test_items)} scores, in the voices of {len({item.prompt for item in test_items})} prompts, moved to their "
+        f"pitch; one seed; {INTERVAL}.",
+        *(
+            f'{SYSTEMS[name].title} takes each melody from the bundled base, which sings it on "la".'
+            for name in editors
+        ),
+        f"The real-time factor is seconds of work for a second of singing, on {describe_hardware()}, with the prompt's "
+        "analysis and without loading.",
+        "Trained on: "
+        + "; ".join(f"{SYSTEMS[name].title}, {read_model_info(model).trained_on}" for name, model in models.items())
+        + ".",
+        *(f"{metric}: {METRICS[metric].protocol(config.eval)}" for metric in config.eval.metrics),
+    ]
+    return save_table(folder, columns, cells, method, rows)
+
+
+def trained_model(experiment: Experiment, system: str) -> Path:
+    """The system's model folder. For the base system it is the work folder's if there is one, or else the bundled base."""
+    experiment = replace(experiment, system=system)
+    if system != BASE_SYSTEM:
+        return train_system(experiment)[1]
+    if not (model_dir(experiment) / INFO_FILE).is_file():
+        return BUNDLED
+    check_packed(experiment)
+    return model_dir(experiment)
+
+
+def sing_item(singer: Singer, seed: int, item: TestItem, **request: Any) -> Song:
+    return singer.sing(item.score, prompt=item.prompt, transpose=item.semitones, seed=seed, **request)
+
+
+def _editing(
+    experiment: Experiment, model: Path, test_items: list[TestItem], folder: Path
+) -> Callable[[TestItem], Song]:
+    base, editor = Singer(), Editor(model, experiment.config.decode_precision)
+    for item in test_items if is_main_process() else ():
+        melody = base.sing(item.score, transpose=item.semitones, lyrics="啦" * len(item.notes))
+        melody.save(folder / f"{item.name}.wav")
+    wait_for_others()
+    return lambda item: editor.edit(
+        folder / f"{item.name}.wav", item.lyrics, prompt=item.prompt, seed=experiment.config.seed
+    )
+
+
+def _count_weights(model: Path) -> int:
+    files = [
+        open_tensors(path, "weights")[0] for path in model.glob("*.safetensors") if path.stem not in _NOT_FOR_SINGING
+    ]
+    return sum(math.prod(file.get_slice(name).get_shape()) for file in files for name in list(file.keys()))
+
+
+TABLES = {"leaderboard": TableSpec(run_leaderboard, ("scores", "prompts"), ("systems",), metrics="notes,secs")}

@@ -1,0 +1,132 @@
+"""Model folders: everything that singing needs, as safetensors and JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from svstk.codecs.loading import TOKENIZER_FILE
+from svstk.codecs.maskgct import release
+from svstk.common.config import as_dict, build
+from svstk.common.resources import PACKAGE
+from svstk.common.storage import copy_file, file_digest, read_document, write_document, write_text
+from svstk.errors import SvstkError
+from svstk.inference.prompt import VoicePrompt
+from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
+
+BUNDLED = PACKAGE / "bases" / "small"
+INFO_FILE, VOICE_FILE, CARD_FILE = "model.json", "voice.safetensors", "MODEL_CARD.md"
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """What every system's model.json says."""
+
+    system: str = BASE_SYSTEM
+    languages: tuple[str, ...] = ()
+    lowest_midi: int = 1  # of the notes that it was trained on
+    highest_midi: int = 127
+    licence: str = ""  # of the base that it comes from
+    training_minutes: float = 0.0  # without its base's
+    trained_on: str = ""  # the hardware
+
+
+Info = TypeVar("Info", bound=ModelInfo)
+
+
+def network_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.safetensors"
+
+
+def find_model(name: str | Path | None) -> Path:
+    """A model folder, or the bundled one for None and "small"."""
+    folder = BUNDLED if name is None or name == "small" else Path(name)
+    if not (folder / INFO_FILE).is_file():
+        if name == release.NAME or release.is_release(folder):
+            raise SvstkError(
+                f"{name}: MaskGCT follows no melody until it is fine-tuned. "
+                f"Run a recipe with --base {name}, and give its exp/model."
+            )
+        raise SvstkError(
+            f'{name}: not a model folder, as it has no {INFO_FILE}. Give "small", or a finished recipe\'s exp/model.'
+        )
+    return folder
+
+
+def check_self_contained(folder: Path) -> None:
+    """A base's files and card are copied into new models, so a link could pack any file of the user's."""
+    if folder == BUNDLED:  # some installers link a package's files to their cache
+        return
+    for path in sorted(folder.iterdir()):
+        if path.is_symlink() and not path.resolve().is_relative_to(folder.resolve()):
+            raise SvstkError(
+                f"{path}: a link that leads out of the model folder, which svstk does not follow when it packs. "
+                "If you trust it, replace it with a copy of the file."
+            )
+
+
+def model_digests(folder: Path) -> list[str]:
+    return [file_digest(path) for path in [*sorted(folder.glob("*.safetensors")), folder / INFO_FILE]]
+
+
+def find_recognizer(folder: Path | None) -> Path:
+    """The model's phoneme recognizer if it has one, or else the bundled base's, which fits any tokenizer."""
+    path = network_path(folder or BUNDLED, "listener")
+    return path if path.is_file() else network_path(BUNDLED, "listener")
+
+
+def read_model_info(folder: Path) -> ModelInfo:
+    path = folder / INFO_FILE
+    values = read_document(path, "model").get("model")
+    if isinstance(values, dict):
+        values = {key: value for key, value in values.items() if key in ModelInfo.__dataclass_fields__}
+    info = build(ModelInfo, values, str(path))
+    if info.system not in SYSTEMS:
+        raise SvstkError(f'{path}: the system "{info.system}" is unknown to this svstk. Upgrade svstk.')
+    return info
+
+
+def read_system_info(folder: Path, kind: type[Info]) -> Info:
+    """All of model.json, as the system's subclass of ModelInfo."""
+    return build(kind, read_document(folder / INFO_FILE, "model").get("model"), str(folder / INFO_FILE))
+
+
+def find_model_for(name: str | Path | None, task: Task) -> Path:
+    """A model folder whose system can do the task. One that edits can also transcribe."""
+    folder = find_model(name)
+    if task not in SYSTEMS[system := read_model_info(folder).system].tasks:
+        raise wrong_system(folder, system)
+    return folder
+
+
+def wrong_system(folder: Path, system: str) -> SvstkError:
+    return SvstkError(
+        f"{folder}: this is a {SYSTEMS[system].title} model, which cannot serve here. "
+        f"Give a {SYSTEMS[BASE_SYSTEM].title} model, and use this one with `svstk {SYSTEMS[system].tasks[0]} --model`."
+    )
+
+
+def pack_model(
+    folder: Path,
+    info: ModelInfo,
+    tokenizer_dir: Path,
+    networks: Mapping[str, Path],
+    voice: VoicePrompt | None,
+    card: str,
+) -> None:
+    sources = {network_path(folder, name): path for name, path in networks.items()}
+    for target, source in (sources | {folder / TOKENIZER_FILE: tokenizer_dir / TOKENIZER_FILE}).items():
+        copy_file(source, target)
+    if voice is not None:
+        voice.save(folder / VOICE_FILE)
+    describe_model(folder, info, card)
+
+
+def describe_model(folder: Path, info: ModelInfo, card: str) -> None:
+    write_text(folder / CARD_FILE, card)
+    write_document(folder / INFO_FILE, "model", {"model": as_dict(info)})  # last: it marks the folder as whole
+
+
+def voice_path(folder: Path, name: str) -> Path:
+    """A recording that a model keeps, to sing like when no prompt is given."""
+    return folder / "voices" / f"{name}.flac"

@@ -1,0 +1,130 @@
+"""A recording to a voice prompt: its clearest stretch, as tokens and a timbre."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.cleaning import cleaned
+from svstk.audio.io import SAMPLE_RATE, read_audio
+from svstk.audio.pitch import hz_to_midi, track_pitch
+from svstk.codecs.base import FRAME_RATE, SAMPLES_PER_FRAME, Clip, Timbre, Tokenizers
+from svstk.codecs.transcript import Transcript
+from svstk.common.storage import read_tensors, write_tensors
+from svstk.corpora.records import Utterance
+from svstk.errors import SvstkError
+from svstk.text.words import Word, read_words, with_tones
+
+LONGEST_WITH_LYRICS_SEC = 20  # of the 30 s that MaskGCT takes for prompt and phrase together
+_LONGEST_PROMPT_SEC = 600.0
+_TIMBRE_SEC = 15
+_MARGIN_FRAMES = 10
+_MIN_VOICED_SEC = 0.3
+_SILENT_PEAK = 1e-3
+_TIMBRE = "timbre."
+
+
+@dataclass(frozen=True)
+class VoicePrompt:
+    semantic: np.ndarray  # [P]
+    codes: np.ndarray  # [P, K]
+    frame_quality: np.ndarray  # [P] how well each frame shows the voice
+    timbre: Timbre
+    median_midi: float
+    phones: np.ndarray | None = None  # of its lyrics, for a base that needs them
+    remarks: tuple[str, ...] = ()  # for the user; not stored
+
+    def best_tokens(self, num_frames: int) -> tuple[np.ndarray, np.ndarray, Transcript | None]:
+        """A prompt with lyrics stays whole, as a cut would part it from them."""
+        if self.phones is not None:
+            return self.semantic, self.codes, Transcript.throughout(self.phones, len(self.semantic))
+        best = best_window(self.frame_quality, num_frames)
+        return self.semantic[best], self.codes[best], None
+
+    def save(self, path: Path) -> None:
+        arrays = {"semantic": self.semantic, "codes": self.codes, "merit": self.frame_quality}
+        arrays |= {_TIMBRE + k: v for k, v in self.timbre.items()}
+        arrays |= {} if self.phones is None else {"phones": self.phones}
+        write_tensors(path, "voice", arrays, {"median_midi": self.median_midi})
+
+    @staticmethod
+    def load(path: Path) -> "VoicePrompt":
+        arrays, content = read_tensors(path, "voice")
+        timbre = {name.removeprefix(_TIMBRE): array for name, array in arrays.items() if name.startswith(_TIMBRE)}
+        return VoicePrompt(
+            arrays["semantic"], arrays["codes"], arrays["merit"], timbre, content["median_midi"], arrays.get("phones")
+        )
+
+
+def read_prompt(path: Path) -> np.ndarray:
+    """[S] cleaned samples of the file's first ten minutes."""
+    return cleaned(read_audio(path, duration_sec=_LONGEST_PROMPT_SEC))
+
+
+def encode_prompt(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = ()) -> VoicePrompt:
+    """From the recording's best 15 seconds; or, for a base that needs its `words`, from all that sounds in it."""
+    frame_quality = _frame_quality(samples, source)
+    window, phones = best_window(frame_quality, _TIMBRE_SEC * FRAME_RATE), None
+    if tokenizers.text is not None:
+        window, phones = _sounding_window(samples), np.concatenate(tokenizers.text.encode(words))
+        if window.stop - window.start > LONGEST_WITH_LYRICS_SEC * FRAME_RATE:
+            raise SvstkError(
+                f"{source}: the prompt lasts {(window.stop - window.start) / FRAME_RATE:.0f} s, but this model takes "
+                f"{LONGEST_WITH_LYRICS_SEC} s at most. Cut it, and give the lyrics of what is left."
+            )
+    clip = _voiced_clip(samples, window, source)
+    f0_hz, timbre = clip.frames.f0_hz, tokenizers.acoustic.timbre([clip])
+    semantic, codes = tokenizers.encode(clip, timbre)
+    median_midi = float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
+    return VoicePrompt(
+        semantic, codes, frame_quality[window][: len(semantic)].astype(np.float32), timbre, median_midi, phones
+    )
+
+
+def clearest_clip(samples: np.ndarray, source: str) -> Clip:
+    return _voiced_clip(samples, best_window(_frame_quality(samples, source), _TIMBRE_SEC * FRAME_RATE), source)
+
+
+def _voiced_clip(samples: np.ndarray, window: slice, source: str) -> Clip:
+    clip = Clip(samples[window.start * SAMPLES_PER_FRAME : window.stop * SAMPLES_PER_FRAME])
+    voiced_sec = np.mean(clip.frames.f0_hz > 0) * len(clip.samples) / SAMPLE_RATE
+    if voiced_sec < _MIN_VOICED_SEC:
+        raise SvstkError(
+            f"{source}: the prompt holds only {voiced_sec:.2f} s of voice. "
+            "Give a few seconds of one person singing or speaking."
+        )
+    return clip
+
+
+def encode_corpus_prompt(prompt: Utterance, tokenizers: Tokenizers) -> VoicePrompt:
+    words: list[Word] = []
+    if tokenizers.text is not None:
+        words = with_tones(prompt.sung_words()) or read_words(prompt.text, f"the lyrics of the prompt {prompt.id}")
+    return encode_prompt(read_audio(Path(prompt.audio)), tokenizers, prompt.audio, words)
+
+
+def _sounding_window(samples: np.ndarray) -> slice:
+    loud = np.flatnonzero(np.abs(samples) > 0.02 * np.abs(samples).max()) // SAMPLES_PER_FRAME
+    return slice(
+        max(int(loud[0]) - _MARGIN_FRAMES, 0), min(int(loud[-1]) + _MARGIN_FRAMES, len(samples) // SAMPLES_PER_FRAME)
+    )
+
+
+def _frame_quality(samples: np.ndarray, source: str) -> np.ndarray:
+    """Per token frame: 1 for clear voice, less for quiet or clipped voice, 0 for none."""
+    if np.abs(samples).max() < _SILENT_PEAK:
+        raise SvstkError(f"{source}: the prompt is silent. Give a few seconds of one person singing or speaking.")
+    frames = np.pad(np.abs(samples), (0, -len(samples) % SAMPLES_PER_FRAME)).reshape(-1, SAMPLES_PER_FRAME)
+    peaks = frames.max(axis=1)
+    is_clipped = np.count_nonzero(frames > 0.995 * peaks.max(), axis=1) > 3
+    clarity = np.minimum(peaks / (0.25 * np.percentile(peaks, 99) + 1e-9), 1.0)
+    return (track_pitch(samples)[::2] > 0) * clarity * np.where(is_clipped, 0.3, 1.0)
+
+
+def best_window(frame_quality: np.ndarray, length: int) -> slice:
+    if len(frame_quality) <= length:
+        return slice(0, len(frame_quality))
+    totals = np.cumsum(np.pad(frame_quality, (1, 0)))
+    start = int(np.argmax(totals[length:] - totals[:-length]))
+    return slice(start, start + length)

@@ -1,0 +1,18 @@
+"""Gradient checkpointing, which the training loop switches on."""
+
+from typing import Any
+
+import torch
+from torch import nn
+from torch.utils.checkpoint import checkpoint
+
+
+class Checkpointable(nn.Module):
+    """A stack of layers that can keep each one's input alone, and run it again going back."""
+
+    recomputes = False
+
+    def run(self, layer: nn.Module, *inputs: Any) -> Any:
+        if self.recomputes and torch.is_grad_enabled():
+            return checkpoint(layer, *inputs, use_reentrant=False)
+        return layer(*inputs)

@@ -1,1 +1,0 @@
-"""Singing with exact labels, rendered from freely licensed speech: the corpus of the bundled base."""

@@ -1,0 +1,134 @@
+"""The phase runner of the systems that sing continuous frames: their data, previews and model folder."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from svstk.audio.io import write_audio
+from svstk.codecs.base import FRAME_RATE, Clip, FeatureConfig
+from svstk.common.devices import current_device
+from svstk.common.steps import Summary, run_step
+from svstk.common.storage import file_digest
+from svstk.corpora.records import Utterance
+from svstk.dataset.extract import load_clip
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.shards import TokenItem
+from svstk.inference.frame_synthesizer import DEFAULT_VOICE
+from svstk.inference.interface import FrameModelInfo
+from svstk.inference.model_dir import VOICE_FILE, pack_model, voice_path
+from svstk.inference.prompt import VoicePrompt
+from svstk.nn.autoencoder import Autoencoder
+from svstk.recipe.datasets import SINGING, STYLED, FeatureSets
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.licences import data_card
+from svstk.recipe.packing import has_speech_phase, trained_model_info
+from svstk.recipe.phases import PhaseRunner
+from svstk.registry import SYSTEMS
+from svstk.score.styles import TECHNIQUE_BITS, VOICE_TYPES, style_names
+from svstk.synthetic.multi_singer import SyntheticSinger
+from svstk.training.examples import Examples
+
+_CARD = """# A {title} model
+
+It sings a score: `svstk sing SCORE --model THIS_FOLDER -o OUT.wav`. `voices/` holds phrases of its training set, which
+serve where no prompt is given. Use a voice only with its owner's consent.
+
+"""
+_STANDARDISED_ITEMS = 128
+_PREVIEW_STEPS, _DEFAULT_VOICE_FRAMES = 8, 4 * FRAME_RATE
+
+
+class _Candidate(NamedTuple):
+    faults: tuple[bool, bool]
+    median_pitch: float
+    item: int
+    styles: tuple[str, ...]
+
+
+def clip_of(sets: FeatureSets, recordings: Mapping[str, Utterance], item: TokenItem, *, is_coloured: bool) -> Clip:
+    """An item in its singer's voice: its recording, or a rendered one's features with her timbre."""
+    if item.id in recordings:
+        return load_clip(recordings[item.id])
+    return sets.features.decode(
+        np.asarray(item.features), SyntheticSinger(item.singer).timbre(item.id if is_coloured else None)
+    )
+
+
+def standardise(autoencoder: Autoencoder, examples: Examples, seed: int) -> Summary:
+    """After its training: scales an autoencoder's latents to unit variance, on a sample of the training set."""
+    rng = np.random.default_rng(seed)
+    batch = examples.collate(rng.permutation(len(examples.ids))[:_STANDARDISED_ITEMS].tolist(), rng)
+    autoencoder.standardise(batch["features"].to(current_device()), batch["is_valid"].to(current_device()))
+    return {}
+
+
+class FrameSystemRunner(PhaseRunner):
+    def __init__(self, experiment: Experiment, features: FeatureConfig) -> None:
+        self.feature_config = features
+        self.singing = FeatureSets(
+            experiment, features, STYLED if experiment.config.rendering.styled_phrases else SINGING
+        )
+        super().__init__(experiment, experiment.system, self.singing.tokenizers.identity)
+
+    def preview(self, objective: Any, held_out: Examples) -> Callable[[], dict[str, np.ndarray]]:
+        return partial(self._preview, objective, held_out)
+
+    @torch.no_grad()
+    def _preview(self, objective: Any, held_out: Examples) -> dict[str, np.ndarray]:
+        features, timbre = self.singing.features, VoicePrompt.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
+        batch = {
+            name: rows.to(current_device()) for name, rows in held_out.collate([0], np.random.default_rng(0)).items()
+        }
+        made = {"generated": objective.sample(batch, _PREVIEW_STEPS), "true_features": batch["features"]}
+        return {
+            name: features.decode(frames[batch["is_valid"]][:, : features.width].cpu().numpy(), timbre).samples
+            for name, frames in made.items()
+        }
+
+    @cached_property
+    def _default_voices(self) -> dict[str, int]:
+        """The training item that the model keeps for each voice type, and for none.
+
+        Of the items without a technique that are long enough, it is the one of median pitch.
+        """
+        items = self.singing["train"]
+        candidates = []
+        for index in range(len(items)):
+            phrase = Phrase.of_item(items[index])
+            bits = int(np.bitwise_or.reduce(phrase.styles))
+            faults = (bool(bits & TECHNIQUE_BITS), len(phrase) < _DEFAULT_VOICE_FRAMES)
+            candidates.append(_Candidate(faults, phrase.median_pitch, index, style_names(bits)))
+        voices = {}
+        for name in (DEFAULT_VOICE, *VOICE_TYPES):
+            of_type = sorted(candidate for candidate in candidates if name in (DEFAULT_VOICE, *candidate.styles))
+            if best := [candidate for candidate in of_type if candidate.faults == of_type[0].faults]:
+                voices[name] = best[len(best) // 2].item
+        return voices
+
+    def pack(
+        self, networks: Mapping[str, Path], kind: type[FrameModelInfo], **details: Any
+    ) -> tuple[list[Summary], Path]:
+        """Writes the model folder. `details` are the fields of the system's model info, `kind`."""
+        experiment, folder, summaries = self.experiment, self.folder / "model", list(self.summaries.values())
+        info = kind(
+            **vars(trained_model_info(experiment, self.name, summaries)), features=self.feature_config, **details
+        )
+        card = _CARD.format(title=SYSTEMS[self.name].title) + data_card(
+            experiment, has_speech=has_speech_phase(summaries)
+        )
+
+        def work(target: Path) -> Summary:
+            recordings = {utterance.id: utterance for utterance in self.singing.recordings("train")}
+            for name, index in self._default_voices.items():
+                samples = clip_of(self.singing, recordings, self.singing["train"][index], is_coloured=False).samples
+                write_audio(voice_path(target, name), samples / max(1.0, np.abs(samples).max()))
+            pack_model(target, info, tokenizer_dir(experiment), networks, None, card)
+            return {}
+
+        inputs = {name: file_digest(path) for name, path in networks.items()}
+        run_step(folder, "pack", inputs | {"info": info, "card": card}, work)
+        return summaries, folder

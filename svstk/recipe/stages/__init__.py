@@ -1,0 +1,1 @@
+"""The stages that all systems share."""

@@ -1,0 +1,104 @@
+"""Stage 6: the test sets, sung by the experiment's system."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from svstk.audio.io import read_audio, write_audio
+from svstk.codecs.base import FRAME_RATE, Clip
+from svstk.common.distributed import distributed_map
+from svstk.common.steps import Summary, run_step
+from svstk.dataset.phrase import Phrase
+from svstk.editing.interface import EditRequest
+from svstk.editing.plan import plan_from_labels
+from svstk.inference.durations import TimedLabels, retimed_as_score
+from svstk.inference.interface import PromptOptions, SynthesisRequest
+from svstk.inference.model_dir import model_digests
+from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.config import RecipeConfig
+from svstk.recipe.experiment import Experiment, decode_dir, model_dir
+from svstk.recipe.test_sets import Case, cases_fingerprint, output_path, read_cases
+from svstk.registry import BASE_SYSTEM, SYSTEMS, load
+from svstk.transcription.recording import Recording
+
+SingCase = Callable[[Case, str], np.ndarray]  # a case and a key of ROW_TITLES to [S] samples
+_CASES_PER_WORKER = 24  # a worker spends as long importing torch
+
+
+def run_decode(experiment: Experiment) -> Summary:
+    check_before(experiment, Stage.DECODE)
+    if experiment.system == BASE_SYSTEM:  # it also sings with its weights from before fine-tuning
+        return load(BASE_SYSTEM, "decode").decode(experiment)
+    digests = model_digests(model_dir(experiment))
+    sing = partial(_sing_case, experiment.system, model_dir(experiment), tuple(digests), experiment.config)
+    return decode_test_sets(experiment, ["codec", "model"], {"model": digests}, sing, in_workers=False)
+
+
+def decode_test_sets(
+    experiment: Experiment, rows: Sequence[str], model_inputs: Mapping[str, Any], sing: SingCase, *, in_workers: bool
+) -> Summary:
+    """Writes one file for each case and row. `model_inputs` are what `sing` depends on, besides the shared keys."""
+    config = experiment.config
+    cases = list(read_cases(experiment.data))
+    inputs = {
+        "test sets": cases_fingerprint(experiment.data),
+        "precision": config.decode_precision,
+        "seed": config.seed,
+    }
+    if config.decode_timing != "labels":  # the default has no key, as in the stamps of the first release
+        inputs["timing"] = config.decode_timing
+
+    def work(folder: Path) -> Summary:
+        pending = [(case, row) for row in rows for case in cases if not output_path(folder, case, row).exists()]
+        jobs = min(experiment.jobs, len(pending) // _CASES_PER_WORKER) if in_workers else 1
+        distributed_map(partial(_write_case, sing, folder), pending, jobs=jobs, title="decode")
+        counts = {name: sum(case.test_set == name for case in cases) for name in ("seen", "unseen")}
+        return {"systems": list(rows), **counts}
+
+    summary = run_step(decode_dir(experiment), "decode", inputs | dict(model_inputs), work, is_shared=True)
+    return summary | {"model": str(model_dir(experiment)), "audio": str(decode_dir(experiment))}
+
+
+def timed_labels(case: Case, config: RecipeConfig) -> tuple[TimedLabels, int]:
+    """The phonemes and notes to sing, and their number of frames."""
+    labels = TimedLabels(case.score.phonemes, case.score.notes)
+    if config.decode_timing == "labels":
+        return labels, round(case.score.duration_sec * FRAME_RATE)
+    labels = retimed_as_score(labels)
+    return labels, labels.num_frames
+
+
+def _write_case(sing: SingCase, folder: Path, job: tuple[Case, str]) -> None:
+    samples = sing(*job)
+    write_audio(output_path(folder, *job), samples / max(1.0, np.abs(samples).max()))
+
+
+@lru_cache(maxsize=1)
+def _load_model(system: str, folder: Path, _digests: tuple[str, ...], precision: str) -> Any:
+    inference = load(system, "inference")
+    kind = inference.Synthesizer if "sing" in SYSTEMS[system].tasks else inference.LyricEditor
+    return kind(folder, precision)
+
+
+def _sing_case(
+    system: str, folder: Path, digests: tuple[str, ...], config: RecipeConfig, case: Case, row: str
+) -> np.ndarray:
+    model = _load_model(system, folder, digests, config.decode_precision)
+    if row == "codec":
+        clip = Clip(read_audio(case.recording))
+        timbre = model.tokenizers.acoustic.timbre([clip])
+        return model.features.decode(model.features.encode(clip, timbre), timbre).samples
+    labels, num_frames = timed_labels(case, config)
+    words = case.score.sung_words()
+    if "sing" in SYSTEMS[system].tasks:
+        prompt = model.load_prompt(PromptOptions(Path(case.prompt.audio), case.prompt.text))
+        phrase = Phrase.of_spans(labels.phonemes, labels.notes, num_frames, np.zeros(num_frames, dtype=np.int64))
+        return model.synthesize(SynthesisRequest(labels, phrase, words, config.seed), prompt)
+    melody = Recording.read(Path(case.score.audio)).moved(case.semitones)
+    voice = Recording.read(Path(case.prompt.audio))
+    return model.edit(
+        EditRequest(plan_from_labels(labels, words, melody), melody, voice, case.prompt.text, config.seed)
+    )

@@ -1,0 +1,24 @@
+"""Stage 0: the base, and the recordings that the open_voices recipe renders from."""
+
+from svstk.codecs.maskgct import release
+from svstk.errors import SvstkError
+from svstk.recipe.experiment import Experiment
+from svstk.registry import BASE_SYSTEM, load
+from svstk.synthetic.sources import fetch_sources, missing_folders
+
+
+def run_download(experiment: Experiment) -> list[str]:
+    base = load(BASE_SYSTEM, "base")
+    if experiment.choices.base == release.NAME:
+        findings = [base.download_maskgct(None)]
+    else:
+        findings = [f"base: {base.check_base(experiment)}"]
+    if experiment.renders_corpus:
+        if experiment.choices.voices is None:
+            fetch_sources(experiment.voices)
+        elif missing := missing_folders(experiment.voices):
+            raise SvstkError(
+                f"--voices {experiment.voices}: lacks {', '.join(missing)}. Add them, or leave --voices out."
+            )
+        findings.append(f"recordings: {experiment.voices}")
+    return findings

@@ -1,0 +1,1 @@
+"""The rendered corpus of the open_voices recipe."""

@@ -1,0 +1,23 @@
+"""Settings of the rendered corpus."""
+
+from dataclasses import dataclass, field
+
+from svstk.common.config import require, require_positive
+from svstk.text.phonemes import LANGUAGES
+
+
+@dataclass(frozen=True)
+class RenderingConfig:
+    phrases: dict[str, int] = field(default_factory=dict)  # per language; empty in every recipe but open_voices
+    speech_phrases: dict[str, int] = field(default_factory=dict)  # for the listener, and for speech pretraining
+    studio_phrases: dict[str, int] = field(default_factory=dict)  # for the listener
+    styled_phrases: dict[str, int] = field(default_factory=dict)  # for SPSinger and the TCSingers
+    held_out_phrases: int = 48  # per language, for each of the dev and test sets
+    english_sentences: int = 200  # that each Flite voice speaks
+
+    def __post_init__(self) -> None:
+        require_positive(self, "held_out_phrases", "english_sentences")
+        require(self.phrases.keys() <= LANGUAGES.keys(), f"the languages of phrases are {', '.join(LANGUAGES)}")
+        for name in ("speech_phrases", "studio_phrases", "styled_phrases"):
+            require(getattr(self, name).keys() <= self.phrases.keys(), f"{name} may name only the languages of phrases")
+        require(not self.phrases or "zh" in self.phrases, "phrases must include zh, which sets the neutral voice")

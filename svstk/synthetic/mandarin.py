@@ -1,0 +1,69 @@
+"""Mandarin syllables and words, recorded one to a file and named by their text."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from svstk.audio.io import SAMPLE_RATE, audio_files, read_audio
+from svstk.audio.pitch import track_pitch
+from svstk.audio.world import BAND_HZ, WorldFrames, analyze, level_db
+from svstk.common.parallel import parallel_map
+from svstk.errors import SvstkError
+from svstk.synthetic.speech_bank import SpeechSegment
+from svstk.text.mandarin import is_han, pinyin_syllable, read_characters
+from svstk.text.phonemes import SILENCE
+from svstk.transcription.hmm_alignment import align_speaker
+
+_LEAD_FRAMES, _TAIL_FRAMES = 35, 10  # kept around the voiced part
+_WORST_SHARE = 0.04  # misread characters, mostly
+
+
+def read_speaker(folder: Path, *, jobs: int) -> list[SpeechSegment]:
+    texts = {path: text for name, path in audio_files(folder).items() if (text := _phonemes(name))}
+    analysed = dict(zip(texts, parallel_map(_analyse, list(texts), jobs=jobs, title=folder.name), strict=True))
+    usable = {path: frames for path, frames in analysed.items() if frames and len(frames) > 5 * len(texts[path]) + 2}
+    if not usable:
+        raise SvstkError(f"{folder}: holds no recordings named by their pinyin or characters. Check the folder.")
+    alignments = align_speaker(list(usable.values()), [texts[path] for path in usable])
+    worst = np.quantile([alignment.fit for alignment in alignments], _WORST_SHARE)
+    return [
+        SpeechSegment(
+            path.stem, frames, (SILENCE, *texts[path], SILENCE), _at_releases(frames, texts[path], alignment.ends)
+        )
+        for (path, frames), alignment in zip(usable.items(), alignments, strict=True)
+        if alignment.fit >= worst
+    ]
+
+
+def _at_releases(frames: WorldFrames, phonemes: tuple[str, ...], ends: np.ndarray) -> np.ndarray:
+    """Ends l, m and n where the upper formants set in: the aligner lets them run on into the vowel."""
+    rise = np.diff(frames.envelope_db[:, (BAND_HZ > 700) & (BAND_HZ < 4000)].mean(axis=1), prepend=0)
+    ends = ends.copy()
+    for index, phoneme in enumerate(phonemes, 1):
+        earliest, latest = ends[index - 1] + 3, min(ends[index] + 2, ends[index + 1] - 4)
+        if phoneme in ("zh_l", "zh_m", "zh_n") and earliest < latest:
+            ends[index] = earliest + np.argmax(rise[earliest:latest])
+    return ends
+
+
+def _phonemes(name: str) -> tuple[str, ...]:
+    """Empty for what is left out: hums, the dipping tones of lone syllables, and words whose 儿 merges."""
+    text = name.removeprefix("cmn-")
+    if is_han(text):
+        readings = [] if text[1:].endswith("儿") else read_characters(text)
+    else:
+        readings = [text.replace("uu", "v")] if re.fullmatch("[a-z]*[aeiouv][a-z]*[14]", text) else []
+    syllables = [pinyin_syllable(reading) for reading in readings]
+    return () if None in syllables else tuple(p for syllable in syllables if syllable for p in syllable.phonemes)
+
+
+def _analyse(path: Path) -> WorldFrames | None:
+    try:
+        samples = np.pad(read_audio(path), SAMPLE_RATE // 10)
+    except SvstkError:
+        return None  # the collections hold a few empty files
+    frames = analyze(samples, track_pitch(samples, floor_hz=70, ceiling_hz=600))
+    level = level_db(frames.envelope_db)
+    voice = np.flatnonzero((level > level.max() - 25) & (frames.f0_hz > 0))
+    return frames[max(voice[0] - _LEAD_FRAMES, 0) : voice[-1] + _TAIL_FRAMES] if len(voice) else None

@@ -1,0 +1,129 @@
+"""Spoken phonemes, stretched to a performance's times and given its melody."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from svstk.audio.pitch import STEP_SEC, midi_to_hz, runs
+from svstk.audio.world import BAND_HZ, WorldFrames, level_db
+from svstk.codecs.world.timbre import smooth_spectrum
+from svstk.dataset.frame_labels import frame_counts
+from svstk.inference.durations import TimedLabels
+from svstk.synthetic.contour import sing_contour
+from svstk.synthetic.templates import (
+    APERIODICITY,
+    LEVEL,
+    SHAPE,
+    VOICING,
+    Template,
+    Templates,
+    has_closure,
+    resample_rows,
+)
+from svstk.text.phonemes import BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced
+
+SUNG_DB = -20.0
+_SILENT_DB, _CLOSURE_DB, _BREATH_DB = -70.0, -42.0, -35.0
+_MAX_HEAD, _MAX_TAIL = 11, 24  # frames of a vowel's way in and out
+_TAIL_SLOWING = 1.3
+_QUIETER_DB, _HISS_RISE_DB = 5.5, 8.0  # singers keep consonants further below their vowels than speakers do
+_ROOM_CUT_DB = np.interp(BAND_HZ, [100, 800], [-18, 0])  # under a voiceless sound, the low end is only the room
+_EDGE_FRAMES, _RELEASE_DB = 2.2, 5.0
+_SHARPENING, _BROAD_ORDERS = 0.45, 8  # averaging blurs the formants
+_EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
+_VOWEL_APERIODICITY_DB = np.array([-14.0, -5.0, -2.0])
+_BREATH_SHAPE_DB = np.interp(
+    BAND_HZ, [0, 400, 900, 1600, 2300, 3000, 4500, 7000, 12000], [-18, -12, -4, 0, -6, -4, -10, -16, -32]
+)
+
+
+def render(performance: TimedLabels, templates: Templates) -> WorldFrames:
+    num_frames = performance.num_frames
+    # Counted in token frames, so that the labels are exact.
+    counts = 2 * frame_counts([span.end_sec for span in performance.phonemes], num_frames)
+    note_counts = 2 * frame_counts([note.end_sec for note in performance.notes], num_frames)
+    names = [span.phoneme for span in performance.phonemes]
+    around = [SILENCE, *(SILENCE if name in PAUSES else name for name in names), SILENCE]
+    rows = np.concatenate(
+        [
+            _pause(name, count)
+            if name in PAUSES
+            else _stretch(name, templates.between(*around[index : index + 3]), count)
+            for index, (name, count) in enumerate(zip(names, counts.tolist(), strict=True))
+            if count
+        ]
+    )
+    rows = _smooth_joins(rows, names, counts)
+    is_vowel, voice_sec = np.repeat([name in VOWELS for name in names], counts), np.zeros(len(rows))
+    for start, end in runs(np.repeat([name not in PAUSES for name in names], counts)):
+        rows[start:end, LEVEL] += _phrase_gain_db(is_vowel[start:end])
+    for start, end in runs(rows[:, VOICING] > 0.5):
+        voice_sec[start:end] = np.arange(end - start) * STEP_SEC
+        rows[start:end, LEVEL] -= _RELEASE_DB * np.exp(-np.arange(end - start)[::-1] / _EDGE_FRAMES)
+    vowel_sec = np.concatenate([np.arange(count) for count in counts]) * STEP_SEC * is_vowel
+    pitch = sing_contour(np.repeat([note.pitch_midi for note in performance.notes], note_counts), vowel_sec, voice_sec)
+    envelope = rows[:, SHAPE] + (SUNG_DB + rows[:, LEVEL] - level_db(rows[:, SHAPE]))[:, None]
+    return WorldFrames(midi_to_hz(pitch) * (rows[:, VOICING] > 0.5), envelope.astype(np.float32), rows[:, APERIODICITY])
+
+
+def _pause(name: str, count: int) -> np.ndarray:
+    """A breath is noise through an open vocal tract, swelling and fading."""
+    rows = np.zeros((count, SHAPE.start + len(BAND_HZ)), dtype=np.float32)
+    swell = 20 * np.log10(np.sin(np.pi * (np.arange(count) + 0.5) / count))
+    rows[:, LEVEL], rows[:, SHAPE] = _BREATH_DB + swell if name == BREATH else _SILENT_DB, _BREATH_SHAPE_DB
+    return rows
+
+
+def _stretch(name: str, template: Template, count: int) -> np.ndarray:
+    last = len(template.rows) - 1
+    if name in VOWELS:
+        # The way in keeps its spoken pace, the way out is a little slower, and the nucleus takes the rest.
+        head, tail = (
+            min(template.held_from, 0.3 * count, _MAX_HEAD),
+            min(_TAIL_SLOWING * (last - template.held_to), 0.5 * count, _MAX_TAIL),
+        )
+        corners = [0, head, count - 1 - tail, count - 1], [0, template.held_from, template.held_to, last]
+        rows = resample_rows(template.rows, np.interp(np.arange(count), *corners))
+        rows[:, LEVEL] *= 1 - _EVENNESS
+        rows[:, APERIODICITY] = np.minimum(rows[:, APERIODICITY], _VOWEL_APERIODICITY_DB)
+    else:
+        closed = _closure_frames(name, last + 1, count)
+        rows = resample_rows(template.rows, np.append(np.zeros(closed), np.linspace(0, last, count - closed)))
+        rows[:, LEVEL] = np.clip(rows[:, LEVEL], -12 if is_sonorant(name) else _SILENT_DB, -2)
+        if not is_voiced(name):
+            rows[:, LEVEL] -= _QUIETER_DB
+            rows[:, SHAPE] += _ROOM_CUT_DB
+            if SOUNDS[name][0] in ("s", "sh", "x", "f", "h", "th"):
+                rows[:, LEVEL] -= _HISS_RISE_DB * np.exp(-np.arange(count) / _EDGE_FRAMES)
+        rows[:closed, LEVEL] = _CLOSURE_DB
+    if is_sonorant(name):
+        rows[:, VOICING] = 1
+        rows[:, SHAPE] += _SHARPENING * (rows[:, SHAPE] - smooth_spectrum(rows[:, SHAPE], _BROAD_ORDERS))
+    return rows
+
+
+def _closure_frames(name: str, spoken: int, count: int) -> int:
+    """A bare burst is never slowed, and a puff after it may be. A long hiss would be heard as a puff."""
+    if not has_closure(name):
+        return 0
+    first, _, last = SOUNDS[name]
+    if last == first:
+        return max(count - spoken, count // 3)
+    return min(max(count - spoken, count // 5), count // 3) if last == "h" else count // 2
+
+
+def _smooth_joins(rows: np.ndarray, names: list[str], counts: np.ndarray) -> np.ndarray:
+    """Blends across the borders between sonorants, where templates from different words meet."""
+    smoothed, blend = gaussian_filter1d(rows, 2.0, axis=0), np.zeros(len(rows), dtype=np.float32)
+    for left, right, border in zip(names, names[1:], np.cumsum(counts), strict=False):
+        if is_sonorant(left) and is_sonorant(right):
+            reach = 3 if left in VOWELS and right in VOWELS else 1
+            near = np.arange(max(border - reach, 0), min(border + reach, len(blend)))
+            blend[near] = np.maximum(blend[near], 1 - np.abs(near - border + 0.5) / reach)
+    return rows + blend[:, None] * (smoothed - rows)
+
+
+def _phrase_gain_db(is_vowel: np.ndarray) -> np.ndarray:
+    """A soft start on a vowel, and a release at the end."""
+    frames = np.arange(len(is_vowel))
+    attack = np.interp(frames, [0, 2, 5], [-14, -4, 0]) * is_vowel[0]
+    return attack + np.interp(frames[::-1], [0, 3, 7, 14], [-26, -11, -3, 0]) * (1.0 if is_vowel[-1] else 0.3)

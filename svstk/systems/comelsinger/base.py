@@ -1,0 +1,105 @@
+"""What the shared stages ask of the base system: checking, fetching and importing a base, and singing with it."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from svstk.codecs.base import FRAME_RATE
+from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.maskgct.release import LICENCE_NOTICE, NAME, SIZES, default_folder, release_files
+from svstk.common.console import log
+from svstk.common.steps import Summary, run_step
+from svstk.common.storage import open_tensors
+from svstk.corpora.records import Utterance
+from svstk.errors import SvstkError, suggest
+from svstk.inference.durations import TimedLabels
+from svstk.inference.model_dir import BUNDLED, VOICE_FILE, check_self_contained, network_path
+from svstk.inference.prompt import VoicePrompt
+from svstk.recipe.experiment import Experiment
+from svstk.training.config import TrainConfig
+
+from .config import GENERATORS, NETWORKS, Config, read_info
+
+
+def check_base(experiment: Experiment) -> str:
+    if experiment.release is not None:
+        from .maskgct_weights import check_release
+
+        check_release(experiment.release)
+        return f"MaskGCT in {experiment.release}. {LICENCE_NOTICE}"
+    base = experiment.base
+    if base is None:
+        return "none: the tokenizers and networks are trained from scratch"
+    check_self_contained(base)
+    info = read_info(base)
+    load_tokenizers(base)
+    for name in GENERATORS:
+        open_tensors(network_path(base, name), "weights")
+    return f"{experiment.choices.base} ({', '.join(info.languages)}), on this computer: nothing to download"
+
+
+def provide_base(experiment: Experiment) -> None:
+    source, folder = experiment.release, experiment.base
+    if folder is None:
+        return
+    if source is None:
+        check_self_contained(folder)
+        return
+    aligned = {name: getattr(experiment.section(Config), name).model.aligned_phonemes for name in GENERATORS}
+    states = [path.stat() for path in (*release_files(source), source / SIZES) if path.is_file()]
+
+    def work(target: Path) -> Summary:
+        from .maskgct_import import import_release
+
+        import_release(source, target, aligned)
+        return {}
+
+    inputs = {"files": [(state.st_size, state.st_mtime_ns) for state in states], "aligned_phonemes": aligned}
+    run_step(folder, "base", inputs, work)
+
+
+def check_config(experiment: Experiment, corpora: Collection[str]) -> dict[str, TrainConfig]:
+    """Checks CoMelSinger's keys against the base and the corpora. Returns the schedules that will run, by key."""
+    config = experiment.section(Config)
+    for corpus in config.svt.corpora:
+        if corpus not in corpora:
+            raise SvstkError(f'svt.corpora: "{corpus}" is not a corpus of this run. {suggest(corpus, corpora)}')
+    if experiment.release is not None and config.decode.formant_emphasis:
+        raise SvstkError("decode.formant_emphasis needs `world` tokens, which MaskGCT has not. Set it to 0.")
+    schedules = {}
+    for name in NETWORKS:
+        is_new = experiment.base is None or (name == "svt" and experiment.release is not None)
+        if is_new:
+            schedules[f"{name}.pretrain"] = getattr(config, name).pretrain
+        if not is_new or name.startswith("s2a"):
+            schedules[f"{name}.finetune"] = getattr(config, name).finetune
+    return schedules
+
+
+def download_maskgct(folder: Path | None) -> str:
+    from svstk.codecs.maskgct.download import download_release
+
+    from .maskgct_weights import check_release
+
+    log(LICENCE_NOTICE)
+    target = folder or default_folder()
+    download_release(target)
+    check_release(target)
+    return f"MaskGCT is whole in {target}. Use it with --base {folder or NAME}"
+
+
+def bundled_singer() -> Callable[[Utterance, float], np.ndarray]:
+    """A function that sings an utterance's labels with the bundled base, at a vocal-tract warp."""
+    from .generator import SongGenerator
+
+    generator = SongGenerator.load(BUNDLED)
+    neutral = VoicePrompt.load(BUNDLED / VOICE_FILE)
+
+    def sing(utterance: Utterance, warp: float) -> np.ndarray:
+        voice = replace(neutral, timbre={**neutral.timbre, "warp": np.array([warp], dtype=np.float32)})
+        labels = TimedLabels(utterance.phonemes, utterance.notes)
+        return generator.generate(labels, round(utterance.duration_sec * FRAME_RATE), voice, seed=0)
+
+    return sing

@@ -1,0 +1,138 @@
+"""The paper's Tables V to VII: one run per row and seed, on the tokens and networks of a work folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+
+from svstk.common.config import merge
+from svstk.common.console import is_main_process, log
+from svstk.common.devices import describe_hardware
+from svstk.common.outputs import keeping_earlier
+from svstk.common.storage import write_text
+from svstk.common.tables import csv_text
+from svstk.corpora.manifest import read_manifest
+from svstk.errors import SvstkError
+from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.scoring import check_metrics, half_interval
+from svstk.experiments.table import TableOptions, TableSpec, save_table
+from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.config import build_recipe_config
+from svstk.recipe.experiment import Experiment, Variant
+from svstk.recipe.stages.decode import run_decode
+from svstk.recipe.stages.evaluate import run_eval
+from svstk.recipe.weights import trained_weights
+from svstk.training.config import Strategy
+
+from .train import train_network
+
+_S2A = ("s2a_1layer", "s2a_full")
+_ABLATIONS = {
+    "CoMelSinger": (),
+    "without CL": ("contrastive",),
+    "without SCL": ("sequence",),
+    "without FCL": ("frame",),
+    "without SVT": ("svt",),
+    "without CL and SVT": ("contrastive", "svt"),
+}
+
+
+@dataclass(frozen=True)
+class _Row:
+    name: str
+    settings: dict[str, Any]
+    networks: tuple[str, ...] = _S2A
+    after: str | None = None  # the row whose network it goes on from
+
+
+def _ablations(experiment: Experiment) -> Iterator[_Row]:
+    for name, weights in _ABLATIONS.items():
+        yield _Row(name, {"losses": dict.fromkeys(weights, 0.0)})
+
+
+def _strategies(experiment: Experiment) -> Iterator[_Row]:
+    for name in get_args(Strategy):
+        yield _Row(name, {"tuning": {"strategy": name}})
+
+
+def _transcribers(experiment: Experiment) -> Iterator[_Row]:
+    """Each is trained from scratch, and all are scored on the one test set."""
+    has_notes_only = {u.corpus: u.has_notes_only for u in read_manifest(experiment.data / "dev.jsonl")}
+    with_lyrics = [corpus for corpus, is_bare in has_notes_only.items() if not is_bare]
+    together = " + ".join(with_lyrics)
+    for name, corpora in ({together: with_lyrics} | {corpus: [corpus] for corpus in has_notes_only}).items():
+        yield _Row(name, {"svt": {"corpora": corpora}}, ("svt",))
+    for corpus in (corpus for corpus, is_bare in has_notes_only.items() if is_bare):
+        yield _Row(f"{corpus}, then {together}", {"svt": {"corpora": with_lyrics}}, ("svt",), corpus)
+
+
+_ROWS: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
+    "ablations": _ablations,
+    "transcribers": _transcribers,
+    "strategies": _strategies,
+}
+
+
+def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict[str, Any]:
+    """Finished runs are kept, so a rerun goes on where it stopped, and more seeds can be added."""
+    seeds = options.seeds or [0]
+    check_before(experiment, Stage.SVT if table == "transcribers" else Stage.S2A)
+    if table != "transcribers":
+        check_metrics(experiment.config.eval)
+        for name in ("svt", "t2s"):
+            trained_weights(experiment, name)
+    rows = [_run_row(experiment, table, row, seeds) for row in _ROWS[table](experiment)]
+    folder, names = experiment.exp / table, list(rows[0]["runs"][0])
+    shares = ["Trained share"] * (table == "strategies")
+    columns = ["", *(METRICS[name].title if name in METRICS else name for name in names), *shares]
+    cells = [
+        [row["name"], *(_cell(row["runs"], name) for name in names), *[row["share"]] * len(shares)] for row in rows
+    ]
+    method = (
+        f"On the seen test set; mean over the seeds {', '.join(map(str, seeds))}"
+        + " ± half the 95 % Student's t interval" * (len(seeds) > 1)
+        + f"; trained on {describe_hardware()}."
+    )
+    protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]
+    if is_main_process():
+        runs = (
+            [row["name"], seed, *run.values()] for row in rows for seed, run in zip(seeds, row["runs"], strict=True)
+        )
+        with keeping_earlier(folder / "runs.csv") as path:
+            write_text(path, csv_text(["row", "seed", *names], runs))
+    return save_table(folder, columns, cells, [method, *protocols], rows, seeds=list(seeds))
+
+
+def _run_row(experiment: Experiment, table: str, row: _Row, seeds: Sequence[int]) -> dict[str, Any]:
+    runs = []
+    for seed in seeds:
+        log(f"== {table}: {row.name}, seed {seed}")
+        start = row.after and trained_weights(_variant(experiment, table, replace(row, name=row.after), seed), "svt")
+        variant = _variant(experiment, table, row, seed, start.final if start else None)
+        summaries = [summary for name in row.networks for summary in train_network(variant, name)]
+        if not summaries:
+            raise SvstkError(f"{row.networks[-1]}.finetune.steps is 0, so {row.name} trains nothing. Raise it.")
+        if table == "transcribers":
+            runs.append(summaries[-1]["test"])
+        else:
+            run_decode(variant)
+            runs.append(run_eval(variant)["mean"])
+    return {"name": row.name, "share": summaries[-1]["trained_share"], "runs": runs}
+
+
+def _variant(experiment: Experiment, table: str, row: _Row, seed: int, start: Any = None) -> Experiment:
+    folder = experiment.exp / table / "_".join(row.name.replace(",", "").replace("+", "").split()) / f"seed{seed}"
+    config = build_recipe_config(merge(experiment.config.values(), row.settings | {"seed": seed}), row.name)
+    return replace(experiment, config=config, variant=Variant(folder, row.networks, start))
+
+
+def _cell(runs: list[dict[str, float | None]], name: str) -> str:
+    values = [value for run in runs if (value := run[name]) is not None]
+    if len(values) < len(runs):
+        return "undefined"
+    return f"{np.mean(values):.3f}" + ("" if len(values) < 2 else f" ± {half_interval(values):.3f}")
+
+
+TABLES = {name: TableSpec(partial(run_table, name), allows=("seeds",)) for name in _ROWS}

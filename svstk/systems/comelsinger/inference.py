@@ -1,0 +1,90 @@
+"""Singing and editing with a CoMelSinger model folder."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from svstk.audio.accompaniment import accompaniment_remarks
+from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.world.tokenizer import WorldCodec
+from svstk.dataset.phrase import Phrase
+from svstk.errors import SvstkError
+from svstk.inference.interface import PromptOptions, SynthesisRequest, check_trained, refuse_styles
+from svstk.inference.model_dir import BUNDLED, VOICE_FILE
+from svstk.inference.prompt import VoicePrompt, encode_prompt, read_prompt
+from svstk.score.styles import RENDERED_TECHNIQUES
+from svstk.text.words import read_words
+
+from .config import read_info
+
+if TYPE_CHECKING:
+    from svstk.editing.interface import EditRequest
+
+    from .generator import SongGenerator
+
+
+class _Model:
+    def __init__(self, folder: Path, precision: str) -> None:
+        self.folder = folder
+        self.precision = precision
+        self.info = read_info(folder)
+        self.tokenizers = load_tokenizers(folder)
+
+    @cached_property
+    def generator(self) -> "SongGenerator":
+        from .generator import SongGenerator  # imports torch, so bad input is reported first
+
+        return SongGenerator.load(self.folder, self.precision)
+
+    def encode_prompt(self, samples: np.ndarray, source: str, lyrics: str | None) -> VoicePrompt:
+        if self.tokenizers.text is None:
+            return encode_prompt(samples, self.tokenizers, source)
+        if not lyrics:
+            raise SvstkError(f'{source}: a MaskGCT model must know the prompt\'s words. Give --prompt-lyrics "...".')
+        return encode_prompt(samples, self.tokenizers, source, read_words(lyrics, "--prompt-lyrics"))
+
+
+class Synthesizer(_Model):
+    def load_prompt(self, options: PromptOptions) -> VoicePrompt:
+        name = "the bundled base" if self.folder == BUNDLED else str(self.folder)
+        refuse_styles(options, name)
+        techniques = RENDERED_TECHNIQUES if isinstance(self.tokenizers.acoustic, WorldCodec) else ()
+        check_trained("--technique", options.techniques, techniques, name)
+        if options.prompt is None:
+            if not (self.folder / VOICE_FILE).exists():
+                raise SvstkError(f"{self.folder} has no voice of its own, but there is no prompt. Give --prompt AUDIO.")
+            return VoicePrompt.load(self.folder / VOICE_FILE)
+        samples = read_prompt(options.prompt)
+        prompt = self.encode_prompt(samples, str(options.prompt), options.prompt_lyrics)
+        return replace(prompt, remarks=tuple(accompaniment_remarks(samples, str(options.prompt))))
+
+    def target_pitch(self, prompt: VoicePrompt, phrase: Phrase) -> float:
+        return prompt.median_midi
+
+    def synthesize(self, request: SynthesisRequest, prompt: VoicePrompt) -> np.ndarray:
+        curves = None
+        if request.phrase.styles.any():
+            from svstk.dataset.techniques import TechniqueCurves  # imports SciPy
+
+            curves = TechniqueCurves.of(request.phrase)
+        num_frames = len(request.phrase)
+        return self.generator.generate(
+            request.labels, num_frames, prompt, request.seed, request.words, techniques=curves
+        )
+
+
+class LyricEditor(_Model):
+    """Sings the plan as a score. A codec with pitch codes is then given the recording's pitch contour."""
+
+    def edit(self, request: "EditRequest") -> np.ndarray:
+        plan = request.plan
+        prompt = self.encode_prompt(request.prompt.samples, request.prompt.source, request.prompt_lyrics)
+        notes = tuple(note._replace(pitch_midi=self._within_range(note.pitch_midi)) for note in plan.labels.notes)
+        labels = replace(plan.labels, notes=notes)
+        return self.generator.generate(labels, plan.num_frames, prompt, request.seed, plan.words, plan.contour)
+
+    def _within_range(self, pitch_midi: int) -> int:
+        return pitch_midi and min(max(pitch_midi, self.info.lowest_midi), self.info.highest_midi)

@@ -1,0 +1,59 @@
+"""Stretches of frames as NumPy arrays, and how a batch of them is laid out as tensors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from svstk.codecs.transcript import Transcript
+from svstk.dataset.frame_labels import NUM_ALIGNED_COLUMNS, UNKNOWN_PITCH
+from svstk.dataset.shards import TokenItem
+from svstk.nn.padding import pad
+
+
+@dataclass(frozen=True)
+class TokenSegment:
+    semantic: np.ndarray  # [T]
+    codes: np.ndarray  # [T, K]
+    pitch: np.ndarray  # [T]
+    aligned: np.ndarray  # [T, 5]
+    note_index: np.ndarray  # [T] which note of the utterance each frame lies in
+    transcript: Transcript | None = None  # for a base with phones of its own
+
+    @staticmethod
+    def of(item: TokenItem) -> "TokenSegment":
+        note_index = np.repeat(np.arange(len(item.note_frames)), item.note_frames)
+        transcript = Transcript(item.transcript) if len(item.transcript) else None
+        return TokenSegment(item.semantic, item.acoustic, item.pitch, item.aligned, note_index, transcript)
+
+    @staticmethod
+    def unlabelled(semantic: np.ndarray, codes: np.ndarray, transcript: Transcript | None = None) -> "TokenSegment":
+        """A prompt: nothing is known of its notes, or of when its phonemes fall."""
+        zeros = np.zeros((len(semantic), NUM_ALIGNED_COLUMNS), dtype=np.int64)
+        return TokenSegment(semantic, codes, np.full(len(semantic), UNKNOWN_PITCH), zeros, zeros[:, 0], transcript)
+
+    def __len__(self) -> int:
+        return len(self.pitch)
+
+    def __getitem__(self, frames: slice) -> "TokenSegment":
+        return TokenSegment(**{name: None if rows is None else rows[frames] for name, rows in vars(self).items()})  # type: ignore[arg-type]
+
+
+def phones_of(prompt: TokenSegment, target: TokenSegment) -> np.ndarray:
+    """T2S's text: the transcripts of both, as in MaskGCT; or else the phonemes that the target's frames spell out."""
+    if target.transcript is not None:
+        return np.concatenate([side.transcript.ids for side in (prompt, target) if side.transcript is not None])
+    starts_phoneme = target.aligned[:, 3] == 0
+    starts_phoneme[:1] = True
+    return target.aligned[starts_phoneme, 0]
+
+
+def lay_out(prompts: Sequence[TokenSegment], targets: Sequence[TokenSegment]) -> dict[str, Tensor]:
+    """[B, P + T] tensors. Prompts are padded on the left and targets on the right, so each pair is contiguous."""
+    before, after = ([vars(p) | {"is_valid": np.ones(len(p), dtype=bool)} for p in side] for side in (prompts, targets))
+    return {
+        name: torch.cat([pad([row[name] for row in before], left=True), pad([row[name] for row in after])], dim=1)
+        for name in ("semantic", "codes", "pitch", "aligned", "is_valid")
+    }

@@ -1,1 +1,0 @@
-"""Audio and labels to tokens, and back."""

@@ -1,1 +1,0 @@
-"""MaskGCT's tokenizers. Attribute names are the released checkpoints' key names."""

@@ -1,0 +1,1 @@
+"""A recording to notes and phoneme times: `svstk transcribe` and `svstk align`."""

@@ -1,0 +1,167 @@
+"""Known lyrics, timed against a recording by Viterbi search over what the listener hears."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svstk.audio.pitch import runs
+from svstk.codecs.base import FRAME_RATE
+from svstk.corpora.records import NoteSpan, PhonemeSpan
+from svstk.errors import SvstkError
+from svstk.score.notes import HOLD
+from svstk.text.phonemes import BREATH, PHONEME_IDS, PHONEMES, SILENCE, VOWELS, Syllable, language_of
+from svstk.text.running import Lyric
+from svstk.transcription.notes import divide
+from svstk.transcription.posteriors import Posteriors
+from svstk.transcription.recognizer import KINDS, ONSETS, PhonemePosteriors
+
+_VOWEL_FRAMES, _CONSONANT_FRAMES, _PAUSE_FRAMES = 4, 2, 3  # at least
+_LEAST_LIKELY, _FAINT_ONSET = -8.0, 0.003
+_ONSET_WEIGHT = 3.0
+_PAUSE_COST, _PAUSE_IN_WORD_COST = 3.0, 10.0
+_SHORTEST_BREATH = 5
+_CONTROL_SYLLABLES, _MOST_CONTROLS = 100, 8
+_ALIKE = {
+    (language_of(name), name in VOWELS): [
+        p for p in PHONEMES if (language_of(p), p in VOWELS) == (language_of(name), name in VOWELS)
+    ]
+    for name in PHONEMES
+}
+
+
+@dataclass(frozen=True)
+class Alignment:
+    phonemes: tuple[PhonemeSpan, ...]
+    notes: tuple[NoteSpan, ...]
+    agreement: float  # 0 where nonsense fits the singing as well as the lyrics do, 1 for a perfect fit
+
+
+@dataclass(frozen=True)
+class _Unit:
+    phoneme: str
+    lyric: int | None  # None for a pause, which may be skipped
+    cost: float = 0.0
+    starts_syllable: bool = False
+
+    @property
+    def least_frames(self) -> int:
+        return _PAUSE_FRAMES if self.lyric is None else _VOWEL_FRAMES if self.phoneme in VOWELS else _CONSONANT_FRAMES
+
+
+_Span = tuple[_Unit, int, int]
+
+
+def align(heard: Posteriors, lyrics: Sequence[Lyric], source: str) -> Alignment:
+    if sum(unit.least_frames for unit in _units(lyrics) if unit.lyric is not None) > len(heard.sounds):
+        raise SvstkError(
+            f"{source}: {len(lyrics)} syllables cannot be sung in {len(heard.sounds) / FRAME_RATE:.1f} s. "
+            "Check that the lyrics are this recording's."
+        )
+    scores = np.maximum(heard.sounds.phonemes, _LEAST_LIKELY)
+    scores[:, PHONEME_IDS[SILENCE]] = scores[:, [PHONEME_IDS[SILENCE], PHONEME_IDS[BREATH]]].max(axis=1)
+    spans = _spans(lyrics, scores, heard.sounds)
+    # Some voices are far from all that the listener knows, so the fit is judged against that of nonsense.
+    rng = np.random.default_rng(0)
+    controls = range(max(_CONTROL_SYLLABLES // len(lyrics), 1))[:_MOST_CONTROLS]
+    chance = np.mean([_shortfall(_spans(_nonsense(lyrics, rng), scores, heard.sounds), scores) for _ in controls])
+    agreement = max(1 - _shortfall(spans, scores) / max(float(chance), 1e-6), 0.0)
+    return Alignment(_phonemes(spans, heard.sounds), _notes(spans, heard, lyrics), agreement)
+
+
+def _units(lyrics: Sequence[Lyric]) -> list[_Unit]:
+    units = [_Unit(SILENCE, None)]
+    for index, lyric in enumerate(lyrics):
+        units += [_Unit(name, index, 0.0, not place) for place, name in enumerate(lyric.syllable.phonemes)]
+        is_last = index + 1 == len(lyrics)
+        cost = 0.0 if lyric.ends_line or is_last else _PAUSE_COST if lyrics[index + 1].word else _PAUSE_IN_WORD_COST
+        units.append(_Unit(SILENCE, None, cost))
+    return units
+
+
+def _spans(lyrics: Sequence[Lyric], scores: np.ndarray, sounds: PhonemePosteriors) -> list[_Span]:
+    units = _units(lyrics)
+    ends = np.cumsum(np.bincount(_best_path(units, scores, sounds), minlength=len(units))).tolist()
+    return [(unit, start, end) for unit, start, end in zip(units, [0, *ends], ends, strict=False) if end > start]
+
+
+def _nonsense(lyrics: Sequence[Lyric], rng: np.random.Generator) -> list[Lyric]:
+    """Syllables of the same shapes and languages."""
+
+    def other(name: str) -> str:
+        return str(rng.choice(_ALIKE[language_of(name), name in VOWELS]))
+
+    drawn = (
+        Syllable(tuple(map(other, s.onset)), other(s.nucleus), tuple(map(other, s.coda)))
+        for s in (own.syllable for own in lyrics)
+    )
+    return [replace(lyric, syllable=syllable) for lyric, syllable in zip(lyrics, drawn, strict=True)]
+
+
+def _best_path(units: list[_Unit], scores: np.ndarray, sounds: PhonemePosteriors) -> np.ndarray:
+    """[T] each frame's unit. A unit is a row of states, of which only the last may be stayed in."""
+    lengths = [unit.least_frames for unit in units]
+    unit_of, firsts = np.repeat(np.arange(len(units)), lengths), np.cumsum([0, *lengths[:-1]])
+    phoneme_of = np.array([PHONEME_IDS[unit.phoneme] for unit in units])[unit_of]
+    staying, entering, marks = (
+        np.full(len(unit_of), -np.inf),
+        np.zeros(len(unit_of)),
+        np.zeros((len(unit_of), len(ONSETS))),
+    )
+    staying[np.cumsum(lengths) - 1], entering[firsts] = 0.0, [-unit.cost for unit in units]
+    marks[firsts, ONSETS.index("syllable")] = [unit.starts_syllable for unit in units]
+    marks[firsts, ONSETS.index("vowel")] = [unit.phoneme in VOWELS for unit in units]
+    after_pause = firsts[1:][[unit.lyric is None for unit in units[:-1]]]
+    onsets = _ONSET_WEIGHT * np.log(np.maximum(sounds.onsets, _FAINT_ONSET))
+
+    best = np.full(len(unit_of), -np.inf)
+    best[[*range(_PAUSE_FRAMES), after_pause[0]]] = 0.0
+    best += scores[0, phoneme_of]
+    moves = np.zeros((len(scores), len(unit_of)), dtype=np.int8)  # how many states back the best way in lies
+    for frame in range(1, len(scores)):
+        arriving, step = np.append(-np.inf, best[:-1]), np.ones(len(best), dtype=np.int8)
+        skips = after_pause[1:][best[after_pause[1:] - 1 - _PAUSE_FRAMES] > arriving[after_pause[1:]]]
+        arriving[skips], step[skips] = best[skips - 1 - _PAUSE_FRAMES], 1 + _PAUSE_FRAMES
+        arriving += entering + marks @ onsets[frame]
+        moves[frame] = step * (arriving > best + staying)
+        best = np.maximum(arriving, best + staying) + scores[frame, phoneme_of]
+    state = firsts[-1] - 1 + int(np.argmax(best[firsts[-1] - 1 :]))
+    path = np.zeros(len(scores), dtype=int)
+    for frame in reversed(range(len(scores))):
+        path[frame] = state
+        state -= int(moves[frame, state])
+    return unit_of[path]
+
+
+def _phonemes(spans: list[_Span], sounds: PhonemePosteriors) -> tuple[PhonemeSpan, ...]:
+    phonemes = []
+    for unit, start, end in spans:
+        now = start
+        is_breath = sounds.kinds[start:end].argmax(axis=1) == KINDS.index("breath")
+        for first, last in runs(is_breath) if unit.lyric is None else ():
+            if last - first >= _SHORTEST_BREATH:
+                phonemes += [PhonemeSpan(SILENCE, (start + first) / FRAME_RATE)] * (start + first > now)
+                now = start + last
+                phonemes.append(PhonemeSpan(BREATH, now / FRAME_RATE))
+        phonemes += [PhonemeSpan(unit.phoneme, end / FRAME_RATE)] * (end > now)
+    return tuple(phonemes)
+
+
+def _notes(spans: list[_Span], heard: Posteriors, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
+    notes, begun = [], 0
+    for (unit, start, end), following in zip(spans, [*spans[1:], None], strict=True):
+        begun = start if unit.starts_syllable else begun
+        if unit.lyric is None:
+            notes.append(NoteSpan(0, end / FRAME_RATE))
+        elif following is None or following[0].lyric != unit.lyric:
+            for place, note in enumerate(divide(heard, begun, end, is_one_syllable=True)):
+                text = HOLD if place else lyrics[unit.lyric].word or "+"
+                notes.append(NoteSpan(note.pitch_midi, note.end / FRAME_RATE, text))
+    return tuple(notes)
+
+
+def _shortfall(spans: list[_Span], scores: np.ndarray) -> float:
+    """From the best-sounding phoneme: by phoneme, and by frame, which counts singing left over in the pauses."""
+    gaps = [scores[start:end].max(axis=1) - scores[start:end, PHONEME_IDS[u.phoneme]] for u, start, end in spans]
+    sung = [own.mean() for (unit, _, _), own in zip(spans, gaps, strict=True) if unit.lyric is not None]
+    return float(np.mean(sung) + np.concatenate(gaps).mean())

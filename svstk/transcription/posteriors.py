@@ -1,0 +1,49 @@
+"""SVT and the listener, run over a recording of any length."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from svstk.codecs.loading import load_tokenizers
+from svstk.common.devices import current_device
+from svstk.inference.model_dir import find_recognizer, network_path
+from svstk.nn.weights import load_network
+from svstk.transcription.recognizer import PhonemePosteriors, hear, load_recognizer
+from svstk.transcription.recording import Recording
+from svstk.transcription.svt import Svt
+
+_WINDOW, _CONTEXT = 120, 20  # frames: together, what SVT was trained on
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    pitches: np.ndarray  # [T, NUM_PITCHES] log-probabilities; 0 is a rest
+    sounds: PhonemePosteriors
+
+
+class Transcriber:
+    def __init__(self, folder: Path) -> None:
+        self.tokenizers, self.device = load_tokenizers(folder), current_device()
+        self.svt = load_network(network_path(folder, "svt"), Svt, self.tokenizers.identity).to(self.device)
+        self.listener = load_recognizer(find_recognizer(folder)).to(self.device)
+
+    def posteriors(self, recording: Recording) -> Posteriors:
+        """Notes are named in the singer's own tuning."""
+        steady = recording.steadied()
+        whole = steady.clip(slice(0, len(recording)))
+        return Posteriors(self._pitches(steady.moved(-recording.tuning())), hear(self.listener, whole))
+
+    @torch.no_grad()
+    def _pitches(self, recording: Recording) -> np.ndarray:
+        codec, rows = self.tokenizers.acoustic, []
+        timbre = codec.timbre([recording.clip(slice(0, len(recording)))])
+        for start in range(0, len(recording), _WINDOW):
+            first = max(start - _CONTEXT, 0)
+            clip = recording.clip(slice(first, start + _WINDOW + _CONTEXT))
+            codes = torch.from_numpy(codec.encode(clip, timbre))[None].to(self.device)
+            logits = self.svt(codes, torch.ones_like(codes[..., 0], dtype=torch.bool))[0, start - first :][:_WINDOW]
+            rows.append(logits.log_softmax(dim=-1).cpu().numpy())
+        pitches = np.concatenate(rows)
+        return np.pad(pitches, ((0, len(recording) - len(pitches)), (0, 0)), mode="edge")  # a codec may drop a frame

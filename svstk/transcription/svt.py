@@ -1,0 +1,98 @@
+"""Singing voice transcription (paper, III-C): acoustic tokens to one pitch token per frame."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from svstk.dataset.frame_labels import NUM_PITCHES
+from svstk.dataset.shards import TokenSet
+from svstk.nn.attention import AttentionContext, SelfAttention
+from svstk.nn.pitch_code import start_as_pitch_code
+from svstk.transcription.config import SvtConfig
+
+
+class _EncoderLayer(nn.Module):
+    def __init__(self, width: int, num_heads: int, dropout: float) -> None:
+        super().__init__()
+        self.attention_norm, self.mlp_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.self_attn = SelfAttention(width, num_heads)
+        self.mlp = nn.Sequential(nn.Linear(width, 4 * width), nn.GELU(), nn.Linear(4 * width, width))
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
+        hidden = hidden + self.dropout(self.self_attn(self.attention_norm(hidden), context))
+        return hidden + self.dropout(self.mlp(self.mlp_norm(hidden)))
+
+
+class Svt(nn.Module):
+    stored_name = "Svt"
+
+    def __init__(self, config: SvtConfig) -> None:
+        super().__init__()
+        self.config, width = config, config.hidden_size
+        self.token_emb = nn.ModuleList(nn.Embedding(config.codebook_size, width) for _ in range(config.num_codebooks))
+        self.project = nn.Linear(config.num_codebooks * width, width)
+        self.input_norm, self.output_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.conv = nn.Conv1d(width, width, config.conv_kernel, padding="same") if config.conv_kernel else None
+        self.layers = nn.ModuleList(
+            _EncoderLayer(width, config.num_heads, config.dropout) for _ in range(config.num_layers)
+        )
+        self.head = nn.Linear(width, NUM_PITCHES)
+        for table in self.token_emb.parameters():
+            nn.init.normal_(table, std=0.02)
+
+    def start_from_pitch_codes(self, code_pitches: Tensor) -> None:
+        """For training from scratch with a codec whose codebook 0 is pitch."""
+        start_as_pitch_code(self.token_emb[0].get_parameter("weight"), code_pitches, scale=2.0)
+        start_as_pitch_code(self.head.weight, torch.arange(NUM_PITCHES), scale=0.1)
+
+    def forward(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
+        """[B, T, K] codes to [B, T, NUM_PITCHES] logits.
+
+        `replaced` is a codebook's index and a [B, T, V] distribution that stands in for its codes, so that a gradient
+        can pass back to whatever made them.
+        """
+        return self.head(self.encode(codes, is_valid, replaced))
+
+    def encode(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
+        embedded = [table(codes[..., index]) for index, table in enumerate(self.token_emb)]
+        if replaced is not None:
+            index, distribution = replaced
+            embedded[index] = (distribution @ self.token_emb[index].get_parameter("weight")).to(embedded[0].dtype)
+        hidden = self.input_norm(self.project(torch.cat(embedded, dim=-1)).float())
+        if self.conv is not None:
+            hidden = hidden + functional.gelu(self.conv((hidden * is_valid[..., None]).mT).mT)
+        context = AttentionContext.of(is_valid, self.config.hidden_size // self.config.num_heads)
+        for layer in self.layers:
+            hidden = layer(hidden, context)
+        return self.output_norm(hidden)
+
+
+def transcription_scores(confusion: Tensor) -> dict[str, float]:
+    """From [true, predicted] counts. Precision, recall and F1 are averaged over the pitches that occur."""
+    hits, true, predicted = confusion.diag().double(), confusion.sum(dim=1), confusion.sum(dim=0)
+    occurs = true + predicted > 0
+    return {
+        "accuracy": (hits.sum() / true.sum()).item(),
+        "precision": (hits / predicted.clamp(min=1))[occurs].mean().item(),
+        "recall": (hits / true.clamp(min=1))[occurs].mean().item(),
+        "f1": (2 * hits / (true + predicted).clamp(min=1))[occurs].mean().item(),
+    }
+
+
+def count_confusions(logits: Tensor, pitch: Tensor, is_valid: Tensor) -> Tensor:
+    pairs = (pitch * NUM_PITCHES + logits.argmax(dim=-1))[is_valid]
+    return torch.bincount(pairs, minlength=NUM_PITCHES**2).view(NUM_PITCHES, NUM_PITCHES)
+
+
+@torch.no_grad()
+def score_transcriber(svt: Svt, tokens: TokenSet) -> dict[str, float]:
+    """Over every frame of whole utterances, rests included."""
+    device = svt.head.weight.device
+    confusion = torch.zeros(NUM_PITCHES, NUM_PITCHES, dtype=torch.long, device=device)
+    for index in range(len(tokens)):
+        item = tokens[index]
+        codes, pitch = (torch.from_numpy(array)[None].to(device) for array in (item.acoustic, item.pitch))
+        is_valid = torch.ones_like(pitch, dtype=torch.bool)
+        confusion += count_confusions(svt(codes, is_valid), pitch, is_valid)
+    return transcription_scores(confusion)
