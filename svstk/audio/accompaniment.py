@@ -6,8 +6,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from svstk.audio.io import SAMPLE_RATE, resample
 from svstk.audio.pitch import STEP_SEC, track_pitch
 
-_RATE, _WINDOW, _HOP = 4000, 640, 200  # up to 2 kHz, in windows of 160 ms every 50 ms
-_LOWEST_HZ, _HIGHEST_HZ = 65.0, 1500.0  # above mains hum
+# Up to 2 kHz, in windows of 160 ms every 50 ms.
+_RATE = 4000
+_WINDOW = 640
+_HOP = 200
+# Above mains hum.
+_LOWEST_HZ = 65.0
+_HIGHEST_HZ = 1500.0
 _HARMONIC_WIDTH_HZ = 14.0  # a window's main lobe
 _STEADY_FRAMES = 5  # longer than a small room's echo of the note before
 _PEAK_DB = 10.0  # over the spectrum around it

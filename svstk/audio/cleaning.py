@@ -43,7 +43,8 @@ def without_clicks(samples: np.ndarray, rate: int = SAMPLE_RATE) -> np.ndarray:
     limit = _CLICK_RATIO * _sustained(peaks, _VOWEL_FRAMES).max()
     if not 0 < limit < peaks.max():
         return samples
-    repaired, sustained = samples.copy(), _sustained(peaks, _CLICK_FRAMES)
+    repaired = samples.copy()
+    sustained = _sustained(peaks, _CLICK_FRAMES)
     for start, end in runs(peaks > 1.2 * sustained):
         if peaks[start:end].max() > limit:
             burst = repaired[start * hop : end * hop]

@@ -60,7 +60,9 @@ def _with_ffmpeg(stream: BinaryIO, start_sec: float, duration_sec: float | None)
 
     stream.seek(0)
     end_sec = np.inf if duration_sec is None else start_sec + duration_sec
-    pieces, now_sec, first_sec = [], 0.0, 0.0
+    pieces = []
+    now_sec = 0.0
+    first_sec = 0.0
     try:
         with av.open(stream, "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore") as container:
             for frame in _frames(container):

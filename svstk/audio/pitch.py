@@ -11,9 +11,15 @@ CEILING_HZ = 1400.0  # above E6, so that a soprano's C6 keeps its vibrato
 _HOP = round(STEP_SEC * SAMPLE_RATE)
 _MARGIN_FRAMES = 5
 _REACH_SEMITONES = 15  # beyond the quartiles of a voice's pitch
-_WINDOW, _MISSING_POWER, _JUMP_SEMITONES = 1024, 50.0, 6.0
-_VOICE_TOP_HZ, _LEAST_VOICE_SHARE = 1800.0, 0.02
-_HELD_FRAMES, _SWING_FRAMES, _HELD_SEMITONES, _LEAST_HELD_SHARE = 8, 17, 0.3, 0.21
+_WINDOW = 1024
+_MISSING_POWER = 50.0
+_JUMP_SEMITONES = 6.0
+_VOICE_TOP_HZ = 1800.0
+_LEAST_VOICE_SHARE = 0.02
+_HELD_FRAMES = 8
+_SWING_FRAMES = 17
+_HELD_SEMITONES = 0.3
+_LEAST_HELD_SHARE = 0.21
 LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a label in Latin letters
 
 
@@ -65,7 +71,8 @@ def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
 
 def without_hiss(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
     """No pitch where nearly all the power lies above a voice's first formants: a narrow "sh" is periodic enough."""
-    voiced, repaired = np.flatnonzero(f0_hz), f0_hz.copy()
+    voiced = np.flatnonzero(f0_hz)
+    repaired = f0_hz.copy()
     power = _power_spectra(samples, voiced)
     low = power[:, : round(_VOICE_TOP_HZ * 2 * _WINDOW / SAMPLE_RATE)].sum(axis=1)
     repaired[voiced[low < _LEAST_VOICE_SHARE * power.sum(axis=1)]] = 0

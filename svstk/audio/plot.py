@@ -13,7 +13,8 @@ from svstk.score.notes import pitch_name
 
 _MEL_HZ = 700 * np.expm1(np.linspace(0, np.log1p(10000 / 700), 160))
 _TICKS_HZ = (250, 500, 1000, 2000, 4000, 8000)
-_ROW_SEC, _MAX_ROWS = 15.0, 40
+_ROW_SEC = 15.0
+_MAX_ROWS = 40
 
 
 def plot_singing(
@@ -26,12 +27,15 @@ def plot_singing(
     """The score (or `reference_hz`) is blue and the sung pitch red. A song is drawn in rows."""
     total_sec = len(samples) / SAMPLE_RATE
     num_rows = min(int(np.ceil(total_sec / _ROW_SEC)), _MAX_ROWS)
-    row_sec, sung = total_sec / num_rows, _as_line(track_pitch(samples))
+    row_sec = total_sec / num_rows
+    sung = _as_line(track_pitch(samples))
     pitches = [note[2] for note in notes] or (np.nanpercentile(sung, [2, 98]) if np.isfinite(sung).any() else [60])
-    low, high = int(min(pitches)) - 4, int(max(pitches)) + 4
+    low = int(min(pitches)) - 4
+    high = int(max(pitches)) + 4
     figure = Figure(figsize=(min(max(2.4 * row_sec, 7), 14), 2.8 * num_rows), layout="constrained")
     for row, axes in enumerate(figure.subplots(num_rows, squeeze=False)[:, 0]):
-        start, end = row * row_sec, (row + 1) * row_sec
+        start = row * row_sec
+        end = (row + 1) * row_sec
         image = _mel_db(samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)] / (np.abs(samples).max() + 1e-9))
         axes.imshow(
             image,

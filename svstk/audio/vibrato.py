@@ -30,7 +30,8 @@ def _best_swings(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For [N, W] windows of pitch: [N] shares of variance explained, and the [N, W] sinusoids that explain them."""
     times = np.arange(_WINDOW_FRAMES) * STEP_SEC
     variance = windows.var(axis=1) + 1e-9
-    fits, swings = np.zeros(len(windows)), np.zeros(windows.shape)
+    fits = np.zeros(len(windows))
+    swings = np.zeros(windows.shape)
     for rate_hz in _RATES_HZ:
         basis = np.stack(
             [np.sin(2 * np.pi * rate_hz * times), np.cos(2 * np.pi * rate_hz * times), np.ones_like(times)]
@@ -38,5 +39,6 @@ def _best_swings(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         swing = (windows @ np.linalg.pinv(basis))[:, :2] @ basis[:2]
         fit = 1 - (windows - swing).var(axis=1) / variance
         is_better = fit > fits
-        fits[is_better], swings[is_better] = fit[is_better], swing[is_better]
+        fits[is_better] = fit[is_better]
+        swings[is_better] = swing[is_better]
     return fits, swings

@@ -57,7 +57,8 @@ def _harmonics(
     frame, offset = np.divmod(np.arange((len(f0_hz) - 1) * HOP), HOP)
     share = (offset / HOP).astype(np.float32)
     position = np.cumsum(f0_hz[frame] + share * np.diff(f0_hz)[frame]) / SAMPLE_RATE % 1 * _TABLE_SIZE
-    left, between = position.astype(int), (position % 1).astype(np.float32)
+    left = position.astype(int)
+    between = (position % 1).astype(np.float32)
     right = (left + 1) % _TABLE_SIZE
     now, later = (
         tables[row + left] * (1 - between) + tables[row + right] * between

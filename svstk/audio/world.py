@@ -82,7 +82,8 @@ def _aperiodicity(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
     frame is the mean of its neighbours."""
     odd = np.arange(1, len(f0_hz) - 1, 2)
     skipped = odd[(f0_hz[odd - 1] > 0) & (f0_hz[odd] > 0) & (f0_hz[odd + 1] > 0)]
-    measured_hz, times = f0_hz.copy(), np.arange(len(f0_hz)) * STEP_SEC
+    measured_hz = f0_hz.copy()
+    times = np.arange(len(f0_hz)) * STEP_SEC
     measured_hz[skipped] = 0
     # A threshold of 0 leaves the voicing decision with the pitch tracker.
     shares = pyworld.d4c(samples.astype(np.float64), measured_hz, times, SAMPLE_RATE, threshold=0.0, fft_size=FFT_SIZE)

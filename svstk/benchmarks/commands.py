@@ -14,7 +14,8 @@ from svstk.common.storage import read_document
 from svstk.errors import missing_extra
 
 Results = dict[str, Any]
-_SONG_SEC, _JOBS = 180, 2
+_SONG_SEC = 180
+_JOBS = 2
 _HARDWARE = f"on {describe_cores(usable_cores())}"
 _LISTING = """import pathlib, sys
 from svstk.corpora.manifest import read_manifest
@@ -54,7 +55,8 @@ def bench_song(scratch: Path, repeats: int) -> Results:
 
 
 def bench_phrase(scratch: Path, repeats: int) -> Results:
-    cost, baseline = _sing(scratch, 5, repeats), time_python("-c", "import torch", repeats=repeats)
+    cost = _sing(scratch, 5, repeats)
+    baseline = time_python("-c", "import torch", repeats=repeats)
     return {
         "seconds_over_import": cost.seconds - baseline.seconds,
         "rows": [_row("import torch", baseline), _row("sing, 5 s", cost)],

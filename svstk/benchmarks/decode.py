@@ -13,14 +13,15 @@ from torch import Tensor
 from svstk.benchmarks import literal
 from svstk.common.console import log
 from svstk.common.devices import current_device, describe_hardware, inference_precisions
-from svstk.dataset.frame_labels import NUM_ALIGNED_COLUMNS
+from svstk.dataset.frame_labels import NUM_ALIGNED_COLUMNS, PHONEME
 from svstk.nn.fast_linear import speed_up
 from svstk.nn.llama import initialise
 from svstk.systems.comelsinger.config import DecodeConfig, PassConfig
 from svstk.systems.comelsinger.maskgct_weights import Sizes, blank_network
 from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
 
-_FRAMES, _PHONES = 250, 80
+_FRAMES = 250
+_PHONES = 80
 # Both S2A networks have one trunk size, so a step of the first stands for all of theirs: 25, then 10 and ten of 1.
 _STEPS = {"t2s": 25, "s2a_1layer": 45}
 _LITERAL = "literal"
@@ -29,7 +30,8 @@ _LITERAL = "literal"
 @torch.no_grad()
 def bench_decode(repeats: int, sizes: Sizes | None = None) -> dict[str, Any]:
     precisions = inference_precisions()
-    seconds, errors = dict.fromkeys([_LITERAL, *precisions], 0.0), dict.fromkeys(precisions, 0.0)
+    seconds = dict.fromkeys([_LITERAL, *precisions], 0.0)
+    errors = dict.fromkeys(precisions, 0.0)
     for name, count in _STEPS.items():
         network = _random_network(name, sizes or Sizes())
         plain, tuned = _steps(name, network.config, getattr(DecodeConfig(), name))
@@ -78,9 +80,11 @@ def _sped_up(network: Any, precision: str) -> Any:
 def _steps(name: str, config: Any, settings: PassConfig) -> tuple[Callable[[Any], Tensor], Callable[[Any], Tensor]]:
     """The literal step and the sampler's, on the same inputs. Each returns its logits."""
     with current_device():
-        semantic, phones = torch.randint(config.cond_codebook_size, (1, 2 * _FRAMES)), torch.randint(300, (1, _PHONES))
+        semantic = torch.randint(config.cond_codebook_size, (1, 2 * _FRAMES))
+        phones = torch.randint(300, (1, _PHONES))
         prompt = torch.randint(getattr(config, "codebook_size", 1), (1, _FRAMES, 1))
-        aligned, is_valid = torch.zeros(1, 2 * _FRAMES, NUM_ALIGNED_COLUMNS, dtype=torch.long), semantic >= 0
+        aligned = torch.zeros(1, 2 * _FRAMES, NUM_ALIGNED_COLUMNS, dtype=torch.long)
+        is_valid = semantic >= 0
     sampler = Sampler(replace(settings, steps=(1,)), SeededNoise([0], [_FRAMES]))
 
     def plain(network: Any) -> Tensor:
@@ -95,7 +99,7 @@ def _steps(name: str, config: Any, settings: PassConfig) -> tuple[Callable[[Any]
             if name == "t2s":
                 sampler.semantic(network, phones, phones >= 0, semantic[:, :_FRAMES], aligned, is_valid)
             else:
-                sampler.acoustic(network, semantic, aligned[..., 0], aligned, is_valid, prompt, prompt[..., :0])
+                sampler.acoustic(network, semantic, aligned[..., PHONEME], aligned, is_valid, prompt, prompt[..., :0])
         return logits[0]
 
     return plain, tuned

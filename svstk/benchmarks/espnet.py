@@ -50,7 +50,8 @@ def figures(generated: np.ndarray, reference: np.ndarray, rate: int) -> dict[str
     mcd = np.mean(10 / np.log(10) * np.sqrt(2 * np.sum((cepstra[0][rows] - cepstra[1][columns]) ** 2, axis=1)))
     (f0_a, cepstra_a), (f0_b, cepstra_b) = (_world(samples, rate) for samples in signals)
     rows, columns = path(cepstra_a, cepstra_b)
-    f0_a, f0_b = f0_a[rows], f0_b[columns]
+    f0_a = f0_a[rows]
+    f0_b = f0_b[columns]
     both = (f0_a > 0) & (f0_b > 0)
     rmse = np.sqrt(np.mean(np.log(f0_a[both] / f0_b[both]) ** 2))
     return {"mcd": float(mcd), "f0rmse": float(rmse), "vuv": float(np.mean((f0_a > 0) != (f0_b > 0)))}

@@ -16,13 +16,17 @@ from svstk.systems.comelsinger.config import PassConfig
 
 def t2s_step(t2s: Any, phones: Tensor, prompt: Tensor, num_frames: int, config: PassConfig) -> Tensor:
     """The guided logits of a pass's first step, after the work of picking from them."""
-    trunk, target = t2s.diff_estimator, t2s.mask_emb.weight.expand(1, num_frames, -1)
+    trunk = t2s.diff_estimator
+    target = t2s.mask_emb.weight.expand(1, num_frames, -1)
     whole = torch.cat([trunk.cond_mlp(t2s.phone_emb(phones)), t2s.cond_emb(prompt), target], dim=1)
     return _pick(t2s.to_logit(_guided(_trunk(trunk, whole)[:, -num_frames:], _trunk(trunk, target), config)), config)
 
 
 def s2a_step(s2a: Any, semantic: Tensor, prompt: Tensor, given: Tensor, config: PassConfig) -> Tensor:
-    trunk, num_frames, layer, tables = s2a.diff_estimator, given.shape[1], given.shape[2], s2a.token_emb
+    trunk = s2a.diff_estimator
+    num_frames = given.shape[1]
+    layer = given.shape[2]
+    tables = s2a.token_emb
     heard: Any = sum(table(prompt[..., number]) for number, table in enumerate(tables))
     masks = (len(tables) - layer) * s2a.mask_emb.weight.expand(1, num_frames, -1)
     target = masks + sum(tables[number](given[..., number]) for number in range(layer))
@@ -46,7 +50,8 @@ def _pick(logits: Tensor, config: PassConfig) -> Tensor:
 
 
 def _trunk(trunk: Any, hidden: Tensor) -> Tensor:
-    step, width = trunk.step_vector(hidden.new_ones(1)), trunk.head_width
+    step = trunk.step_vector(hidden.new_ones(1))
+    width = trunk.head_width
     rates = 10000.0 ** (-torch.arange(0, width, 2, device=hidden.device) / width)
     angles = torch.arange(hidden.shape[1], device=hidden.device)[:, None] * rates
 
@@ -60,7 +65,9 @@ def _trunk(trunk: Any, hidden: Tensor) -> Tensor:
         )
 
     for block in trunk.layers:
-        attention, mlp, normed = block.self_attn, block.mlp, norm(block.input_layernorm, hidden)
+        attention = block.self_attn
+        mlp = block.mlp
+        normed = norm(block.input_layernorm, hidden)
         query, key, value = (
             project(normed).unflatten(-1, (-1, width)).transpose(1, 2)
             for project in (attention.q_proj, attention.k_proj, attention.v_proj)

@@ -12,13 +12,18 @@ from svstk.corpora.export import write_opencpop
 from svstk.corpora.manifest import write_manifest
 from svstk.recipe.toy_corpus import random_utterance, sing_phrases
 
-_PHRASE_SEC, _NUM_PHRASES, _LOWEST = 5.0, 8, 55
+_PHRASE_SEC = 5.0
+_NUM_PHRASES = 8
+_LOWEST = 55
 _TICKS_PER_SEC = 960  # at MIDI's default tempo
 
 
 def song(path: Path, seconds: int) -> None:
     """Random syllables on random tunes, phrase after phrase."""
-    rng, track, start, tick = np.random.default_rng(0), mido.MidiTrack(), 0.0, 0
+    rng = np.random.default_rng(0)
+    track = mido.MidiTrack()
+    start = 0.0
+    tick = 0
     while start < seconds:
         phrase = random_utterance(rng, _LOWEST, _PHRASE_SEC, id="", singer="", song="")
         for onset, end, pitch, lyric in phrase.timed_notes():
@@ -35,7 +40,8 @@ def corpus(folder: Path, count: int) -> None:
     """In Opencpop's layout: a few phrases that the bundled base sings, over and over."""
     sung = list(sing_phrases({"opencpop": (_LOWEST, 1.1)}, "{}", 1, _NUM_PHRASES, _PHRASE_SEC))
     write_opencpop(folder, [(replace(u, song="9999", id=str(n)), samples) for n, (u, samples) in enumerate(sung)])
-    labels, wavs = folder / "segments/transcriptions.txt", folder / "segments/wavs"
+    labels = folder / "segments/transcriptions.txt"
+    wavs = folder / "segments/wavs"
     lines = [line.partition("|") for line in labels.read_text("utf-8").splitlines()]
     with labels.open("w", encoding="utf-8") as file:
         for number in range(count):

@@ -108,7 +108,8 @@ def _print_ratings(folder: Path, as_json: bool) -> None:
     from svstk.evaluation.ratings import summarise_ratings
 
     def cell(row: dict[str, Any], question: str) -> str:
-        mean, spread = row["mean"].get(question), row["ci95"].get(question)
+        mean = row["mean"].get(question)
+        spread = row["ci95"].get(question)
         return "–" if mean is None else f"{mean:.2f} ± {'n/a' if spread is None else f'{spread:.2f}'}"
 
     results = summarise_ratings(folder)

@@ -52,7 +52,8 @@ def evaluate(
             from svstk.recipe.experiment import report_dir
             from svstk.recipe.stages.evaluate import run_eval
 
-            results, out = run_eval(experiment), report_dir(experiment)
+            results = run_eval(experiment)
+            out = report_dir(experiment)
     if as_json:
         print_json(results)
     else:

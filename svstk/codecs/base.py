@@ -90,7 +90,8 @@ class Tokenizers:
 
     def encode(self, clip: Clip, timbre: Timbre) -> tuple[np.ndarray, np.ndarray]:
         """Semantic and acoustic tokens, trimmed to one length."""
-        semantic, acoustic = self.semantic.encode(clip, timbre), self.acoustic.encode(clip, timbre)
+        semantic = self.semantic.encode(clip, timbre)
+        acoustic = self.acoustic.encode(clip, timbre)
         length = min(len(semantic), len(acoustic))
         return semantic[:length], acoustic[:length]
 

@@ -12,7 +12,9 @@ from svstk.common.devices import current_device
 from svstk.common.download import load_pretrained
 from svstk.errors import SvstkError
 
-_FLOOR, _MIDDLE = -5.0, -2.5  # log10 of amplitude
+# Log10 of amplitude.
+_FLOOR = -5.0
+_MIDDLE = -2.5
 
 
 class MelFeatures:
@@ -23,14 +25,16 @@ class MelFeatures:
 
         self._name = vocoder
         config = self._loaded(SpeechT5HifiGanConfig)
-        self._rate, hop = config.sampling_rate, int(np.prod(config.upsample_rates))
+        self._rate = config.sampling_rate
+        hop = int(np.prod(config.upsample_rates))
         self._extractor = SpeechT5FeatureExtractor(sampling_rate=self._rate, num_mel_bins=config.model_in_dim)
         if self._extractor.sample_stride != hop:
             raise SvstkError(
                 f'features.vocoder "{vocoder}": its hop is {hop} samples, not the 16 ms of SpeechT5\'s mel frames. '
                 "Give a HiFi-GAN that was trained on those."
             )
-        self._step_sec, self.width = hop / self._rate, 2 * config.model_in_dim
+        self._step_sec = hop / self._rate
+        self.width = 2 * config.model_in_dim
 
     def _loaded(self, kind: Any) -> Any:
         remedy = "Give a folder that holds a HiFi-GAN, or set features.kind=world, which needs no download."

@@ -15,9 +15,11 @@ from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.errors import SvstkError, missing_extra
 
 MEASURED = "measured"
-_ECAPA_FILE, _ECAPA_RATE = "embedding_model.ckpt", 16000
+_ECAPA_FILE = "embedding_model.ckpt"
+_ECAPA_RATE = 16000
 _COLOUR_ORDERS = 8
-MIDDLE_MIDI, SEMITONES_PER_UNIT = 62.0, 6.0
+MIDDLE_MIDI = 62.0
+SEMITONES_PER_UNIT = 6.0
 
 
 class VoiceEncoder(Protocol):
@@ -40,7 +42,8 @@ class _Measured:
         self.voice = voice
 
     def __call__(self, clip: Clip) -> np.ndarray:
-        timbre, f0_hz = self.voice.measure(clip.frames[::3]), clip.frames.f0_hz
+        timbre = self.voice.measure(clip.frames[::3])
+        f0_hz = clip.frames.f0_hz
         low, middle, high = np.percentile(hz_to_midi(f0_hz[f0_hz > 0]) if f0_hz.any() else [MIDDLE_MIDI], [15, 50, 85])
         parts = [
             10 * np.log(timbre["warp"]),

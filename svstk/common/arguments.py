@@ -24,7 +24,8 @@ _KINDS: dict[Any, tuple[type, str]] = {
 
 def checks_types(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     """Raises SvstkError for an argument that does not fit its annotation."""
-    signature, hints = inspect.signature(function), get_type_hints(function)
+    signature = inspect.signature(function)
+    hints = get_type_hints(function)
 
     @functools.wraps(function)
     def checked(*positional: Parameters.args, **named: Parameters.kwargs) -> Result:
@@ -37,7 +38,8 @@ def checks_types(function: Callable[Parameters, Result]) -> Callable[Parameters,
 
 
 def _fits(value: Any, hint: Any) -> bool:
-    origin, options = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    options = get_args(hint)
     if origin in (Union, UnionType):
         return any(_fits(value, option) for option in options)
     if origin is Literal:
@@ -48,7 +50,8 @@ def _fits(value: Any, hint: Any) -> bool:
 
 
 def _described(hint: Any) -> str:
-    origin, options = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    options = get_args(hint)
     if origin in (Union, UnionType):
         return " or ".join(_described(option) for option in options)
     if origin is Literal:

@@ -80,7 +80,8 @@ def _check_keys_differ(node: yaml.Node | None, place: str | Path) -> None:
     elif isinstance(node, yaml.MappingNode):
         lines: dict[str, int] = {}
         for key, value in node.value:
-            name, line = str(key.value), key.start_mark.line + 1
+            name = str(key.value)
+            line = key.start_mark.line + 1
             if name in lines:
                 raise SvstkError(
                     f'{place}, line {line}: the key "{name}" is given twice, first on line {lines[name]}. '
@@ -104,7 +105,8 @@ def _check_extent(text: str, place: str | Path) -> None:
             anchor, start = opened.pop()
             sizes[anchor] = count - start
         elif isinstance(event, yaml.AliasEvent):
-            count, aliased = count + sizes.get(event.anchor, 1), aliased + sizes.get(event.anchor, 1)
+            count = count + sizes.get(event.anchor, 1)
+            aliased = aliased + sizes.get(event.anchor, 1)
         if len(opened) > MAX_NESTING or aliased > _MAX_ALIASED:
             raise SvstkError(
                 f"{place}: past the limit of {MAX_NESTING} levels of nesting, or of {_MAX_ALIASED:,} aliased values. "
@@ -205,7 +207,8 @@ def as_dict(config: Any) -> dict[str, Any]:
 
 
 def _convert(hint: Any, value: Any, source: str, key: str) -> Any:
-    origin, options = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    options = get_args(hint)
     if origin in (Union, types.UnionType):
         return None if value is None else _convert(options[0], value, source, key)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):

@@ -72,7 +72,8 @@ def detect_encoding(data: bytes, place: str) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0::2].count(0), data[1::2].count(0)
+    even = data[0::2].count(0)
+    odd = data[1::2].count(0)
     if max(even, odd) > len(data) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     if _try_decode(data, "utf-8") is not None:

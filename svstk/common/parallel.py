@@ -28,7 +28,8 @@ class Selection(Sequence[Item]):
     """Some of the items, each fetched only when it is asked for."""
 
     def __init__(self, items: Sequence[Item], places: Sequence[int]) -> None:
-        self._items, self._places = items, places
+        self._items = items
+        self._places = places
 
     def __len__(self) -> int:
         return len(self._places)
@@ -105,11 +106,13 @@ def journaled_map(
     record_written(journal)
     with journal.open("a+b") as file:
         file.seek(0)
-        done, whole_bytes = 0, 0
+        done = 0
+        whole_bytes = 0
         for line in file:
             if not line.endswith(b"\n"):
                 break
-            done, whole_bytes = done + 1, whole_bytes + len(line)
+            done = done + 1
+            whole_bytes = whole_bytes + len(line)
             yield json.loads(line)
         file.truncate(whole_bytes)
         if done:

@@ -109,7 +109,8 @@ def replace_result(folder: Path, successor: Path, name: Path) -> Path | None:
     A file of the user's stays where it is, unless the successor has one of its name: then it is kept with the earlier
     result. `name` is the path that the kept folder is named after. After a crash, calling this again completes it.
     """
-    retiring, kept = name.with_name(f"{name.name}.retiring"), None
+    retiring = name.with_name(f"{name.name}.retiring")
+    kept = None
     move_result(folder, retiring)
     _move_files(folder, retiring, written_files(successor))
     if retiring.exists():

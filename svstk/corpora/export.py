@@ -31,7 +31,8 @@ class _Row:
 def write_m4singer(root: Path, recorded: Recorded) -> None:
     items = []
     for utterance, samples in recorded:
-        folder, rows = f"{utterance.singer}#{utterance.song}", _rows(utterance, with_glides=False)
+        folder = f"{utterance.singer}#{utterance.song}"
+        rows = _rows(utterance, with_glides=False)
         write_audio(root / folder / f"{utterance.id}.wav", samples)
         items.append(
             {
@@ -50,7 +51,8 @@ def write_m4singer(root: Path, recorded: Recorded) -> None:
 def write_opencpop(root: Path, recorded: Recorded) -> None:
     lines = []
     for utterance, samples in recorded:
-        name, rows = utterance.song + utterance.id.zfill(6), _rows(utterance, with_glides=True)
+        name = utterance.song + utterance.id.zfill(6)
+        rows = _rows(utterance, with_glides=True)
         write_audio(root / "segments/wavs" / f"{name}.wav", samples)
         columns = (
             [_OPENCPOP_FINALS.get(row.phoneme, row.phoneme) for row in rows],
@@ -66,7 +68,9 @@ def write_opencpop(root: Path, recorded: Recorded) -> None:
 def _rows(utterance: Utterance, *, with_glides: bool) -> list[_Row]:
     """One row for each phoneme in each note. Opencpop writes the glide of a syllable with no initial as y or w."""
     note_starts = [0.0, *(note.end_sec for note in utterance.notes)]
-    rows, start, previous = [], 0.0, PAUSES[0]
+    rows = []
+    start = 0.0
+    previous = PAUSES[0]
     for phoneme, end in utterance.phonemes:
         name = phoneme.removeprefix("zh_").replace("iii", "i").replace("ii", "i")
         is_bare = phoneme in VOWELS and (previous in VOWELS or previous in PAUSES)
@@ -74,11 +78,13 @@ def _rows(utterance: Utterance, *, with_glides: bool) -> list[_Row]:
         if glide and name[1:2] in tuple("aeo") and name[0] != "v":
             name = name[1:]
         for note, note_start in zip(utterance.notes, note_starts, strict=False):
-            seconds, is_slur = min(end, note.end_sec) - max(start, note_start), note_start > start + 1e-6
+            seconds = min(end, note.end_sec) - max(start, note_start)
+            is_slur = note_start > start + 1e-6
             if seconds > 1e-6:
                 if glide and not is_slur:
                     rows.append(_Row(glide, note.pitch_midi, _GLIDE_SHARE * seconds, note.end_sec - note_start, False))
                     seconds *= 1 - _GLIDE_SHARE
                 rows.append(_Row(name, note.pitch_midi, seconds, note.end_sec - note_start, is_slur))
-        start, previous = end, phoneme
+        start = end
+        previous = phoneme
     return rows

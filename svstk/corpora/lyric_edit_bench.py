@@ -66,7 +66,8 @@ def _case(record: Any, place: str, root: Path, task: str) -> Case:
     for key in _REQUIRED:
         if not isinstance(record, dict) or not isinstance(record.get(key), str | int) or record[key] == "":
             raise SvstkError(f'{place}: has no "{key}". Each case needs {", ".join(_REQUIRED)}.')
-    name, lyrics = str(record["id"]), str(record["gen_text"])
+    name = str(record["id"])
+    lyrics = str(record["gen_text"])
     if re.search(r"[/\\\x00]|^\.", name):
         raise SvstkError(f'{place}: the id "{name}" cannot name a file. Leave out slashes, and a dot at its start.')
     melody, timbre = (
@@ -97,7 +98,8 @@ def _language(text: str) -> str:
 
 
 def infer_edit_type(original: str, edited: str) -> str:
-    old, new = words_of(original), words_of(edited)
+    old = words_of(original)
+    new = words_of(edited)
     before, after = ({_language(word) for word in words} for words in (old, new))
     if after - before:
         return "Mix" if len(after) > 1 else "Trans"

@@ -16,7 +16,8 @@ from svstk.errors import SvstkError
 
 def utterance_of(fields: dict[str, Any]) -> Utterance:
     """From `vars(utterance)` after a trip through JSON."""
-    phonemes, notes = (PhonemeSpan(*span) for span in fields["phonemes"]), (NoteSpan(*span) for span in fields["notes"])
+    phonemes = (PhonemeSpan(*span) for span in fields["phonemes"])
+    notes = (NoteSpan(*span) for span in fields["notes"])
     styles = (StyleSpan(tuple(names), end_sec) for names, end_sec in fields.get("styles", ()))
     spans: dict[str, Any] = {"phonemes": tuple(phonemes), "notes": tuple(notes), "styles": tuple(styles)}
     return Utterance(**(fields | spans))
@@ -41,7 +42,9 @@ class Utterances(Sequence[Utterance]):
     """Those of a manifest; or, with no path, a list to append to that lives in a temporary file."""
 
     def __init__(self, path: Path | None = None) -> None:
-        self._path, self._offsets, self._lines = path, array("q"), array("q")
+        self._path = path
+        self._offsets = array("q")
+        self._lines = array("q")
         self._file: IO[bytes] = tempfile.TemporaryFile() if path is None else path.open("rb")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         if path is not None:

@@ -29,7 +29,8 @@ def with_distinct_names(utterances: Sequence[Utterance]) -> Iterator[Utterance]:
         corpora_of_singer[utterance.singer].add(utterance.corpus)
         first_corpus_of_id.setdefault(safe_name(utterance.id), utterance.corpus)
     for utterance in utterances:
-        singer, name = utterance.singer, utterance.id
+        singer = utterance.singer
+        name = utterance.id
         if len(corpora_of_singer[singer]) > 1:
             singer = f"{utterance.corpus}/{singer}"
         if first_corpus_of_id[safe_name(name)] != utterance.corpus:

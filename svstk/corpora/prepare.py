@@ -67,9 +67,13 @@ def prepare(
     version: str = "",
 ) -> dict[str, Any]:
     """Writes the audio, the manifests, the pairs and `rejected.csv`. A run of the same `version` is resumed."""
-    kept, entries, moved, rejected = Utterances(), [], [], list(rejected)
+    kept = Utterances()
+    entries = []
+    moved = []
+    rejected = list(rejected)
     pitches: dict[str, set[int]] = defaultdict(set)
-    work, journal = partial(_screen, wav_dir=folder / "wav", config=config), folder / f"screening-{version}.journal"
+    work = partial(_screen, wav_dir=folder / "wav", config=config)
+    journal = folder / f"screening-{version}.journal"
     for result in journaled_map(work, utterances, journal, jobs=jobs, title="prepare"):
         if "reason" in result:
             rejected.append(Rejected(**result))

@@ -100,7 +100,8 @@ def make_splits(utterances: list[Entry], config: DataConfig, seed: int) -> Split
     voices = group_by((u for u in utterances if u.singer in unseen_singers), lambda u: u.singer)
     scores = [by_id[name] for name in shuffled(u.id for u in splits.test)]
     for index in range(min(config.unseen_pairs, max(len(scores), len(voices))) if voices and scores else 0):
-        score, singer = scores[index % len(scores)], unseen_singers[index % len(unseen_singers)]
+        score = scores[index % len(scores)]
+        singer = unseen_singers[index % len(unseen_singers)]
         prompt = pick_prompt(voices[singer], (seed, score.id))
         semitones = round(prompt.median_midi - score.median_midi)
         splits.unseen.append(Pair(f"{score.id}+{prompt.id}", score.id, prompt.id, semitones))
@@ -128,7 +129,8 @@ def _held_out_songs(
         if "official" in config.test_songs:
             named |= set(READERS[corpus].OFFICIAL_TEST_SONGS) & songs.keys()
     divided = [songs for songs in corpora.values() if len(songs) >= _MIN_SONGS_TO_SPLIT or named & songs.keys()]
-    test_songs, dev_songs = set(named), set[str]()
+    test_songs = set(named)
+    dev_songs = set[str]()
     for songs in divided:
         if not test_songs & songs.keys():
             size = min(config.test_utterances, config.max_test_share * sum(map(len, songs.values())))

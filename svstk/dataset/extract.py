@@ -124,7 +124,8 @@ def feature_item(
 ) -> TokenItem:
     """The tokens come along, as the transcriber hears those."""
     semantic, acoustic = tokenizers.encode(clip, timbre)
-    frames, contour = features.encode(clip, timbre), contour_of(clip)
+    frames = features.encode(clip, timbre)
+    contour = contour_of(clip)
     length = min(len(frames), len(semantic), len(contour))
     styles = np.zeros(length, dtype=np.int64)
     if utterance.styles:

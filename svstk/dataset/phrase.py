@@ -8,7 +8,7 @@ import numpy as np
 
 from svstk.audio.pitch import fill_unvoiced, runs
 from svstk.corpora.records import NoteSpan, PhonemeSpan
-from svstk.dataset.frame_labels import align_notes, align_spans
+from svstk.dataset.frame_labels import PHONEME, SINCE_START, UNTIL_END, align_notes, align_spans
 from svstk.dataset.shards import TokenItem
 from svstk.text.phonemes import PAUSES, PHONEMES, VOWELS
 
@@ -26,12 +26,12 @@ class Phrase:
     @staticmethod
     def of(aligned: np.ndarray, pitch: np.ndarray, styles: np.ndarray | None = None) -> "Phrase":
         """A unit takes the styles of its middle frame."""
-        is_start = (aligned[:, 3] == 0) | (IS_VOWEL[aligned[:, 0]] & (np.diff(pitch, prepend=-1) != 0))
+        is_start = (aligned[:, SINCE_START] == 0) | (IS_VOWEL[aligned[:, PHONEME]] & (np.diff(pitch, prepend=-1) != 0))
         is_start[0] = True
         starts = np.flatnonzero(is_start)
         middles = (starts + np.append(starts[1:], len(pitch))) // 2
         own = np.zeros(len(starts), dtype=np.int64) if styles is None else styles[middles]
-        return Phrase(aligned, pitch, np.cumsum(is_start) - 1, own * ~IS_PAUSE[aligned[starts, 0]])
+        return Phrase(aligned, pitch, np.cumsum(is_start) - 1, own * ~IS_PAUSE[aligned[starts, PHONEME]])
 
     @staticmethod
     def of_item(item: TokenItem) -> "Phrase":
@@ -61,7 +61,7 @@ class Phrase:
 
     @property
     def phonemes(self) -> np.ndarray:
-        return self.aligned[self.starts, 0]
+        return self.aligned[self.starts, PHONEME]
 
     @property
     def unit_pitch(self) -> np.ndarray:
@@ -70,7 +70,7 @@ class Phrase:
 
     @property
     def is_slur(self) -> np.ndarray:
-        return (self.aligned[self.starts, 3] > 0) & (self.starts > 0)
+        return (self.aligned[self.starts, SINCE_START] > 0) & (self.starts > 0)
 
     @property
     def median_pitch(self) -> float:
@@ -84,11 +84,11 @@ class Phrase:
         unit = np.repeat(np.arange(len(frames)), frames)
         phoneme = (np.cumsum(~self.is_slur) - 1)[unit]
         since, until = places_in_runs(phoneme)
-        since[phoneme == 0] += self.aligned[0, 3]
-        until[phoneme == phoneme[-1]] += self.aligned[-1, 4]
+        since[phoneme == 0] += self.aligned[0, SINCE_START]
+        until[phoneme == phoneme[-1]] += self.aligned[-1, UNTIL_END]
         aligned = np.column_stack([self.aligned[self.starts, :3][unit], since, until])
         was_rest = self.pitch == 0
-        pitch = np.where(was_rest, self.unit_pitch[unit], self.pitch) * ~IS_PAUSE[aligned[:, 0]]
+        pitch = np.where(was_rest, self.unit_pitch[unit], self.pitch) * ~IS_PAUSE[aligned[:, PHONEME]]
         return Phrase(aligned, pitch, unit, self.styles)
 
     def retimed(self, predicted: np.ndarray) -> "Phrase":

@@ -10,7 +10,8 @@ from svstk.codecs.base import Features
 from svstk.dataset.shards import TokenItem
 
 NUM_MOTIONS = 4
-_VIBRATO_FRAMES, _SHORTEST_NOTE = 9, 8
+_VIBRATO_FRAMES = 9
+_SHORTEST_NOTE = 8
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class FeatureSegment:
         """The features; the pitch's slope and swing, and their sizes: there a style looks the same in every key."""
         is_voiced = self.contour[:, None] > 0
         filled = fill_unvoiced(self.contour, is_voiced[:, 0])
-        slope, swing = 2 * np.diff(filled, prepend=filled[0]), filled - median_filter(filled, _VIBRATO_FRAMES)
+        slope = 2 * np.diff(filled, prepend=filled[0])
+        swing = filled - median_filter(filled, _VIBRATO_FRAMES)
         motion = np.tanh(np.column_stack([slope, swing])) * is_voiced
         sizes = uniform_filter1d(np.abs(motion), _VIBRATO_FRAMES, axis=0) * is_voiced
         return np.column_stack([self.features, motion, 3 * sizes]).astype(np.float32)

@@ -120,10 +120,13 @@ class TokenSet:
         self.num_frames: np.ndarray = self._bounds[:, 0, 1] - self._bounds[:, 0, 0]
 
     def without(self, ids: Container[str]) -> "TokenSet":
-        rest, kept = copy(self), [index for index, name in enumerate(self.ids) if name not in ids]
-        rest.ids, rest.singers = [self.ids[index] for index in kept], [self.singers[index] for index in kept]
+        rest = copy(self)
+        kept = [index for index, name in enumerate(self.ids) if name not in ids]
+        rest.ids = [self.ids[index] for index in kept]
+        rest.singers = [self.singers[index] for index in kept]
         rest._shards = [self._shards[index] for index in kept]
-        rest._bounds, rest.num_frames = self._bounds[kept], self.num_frames[kept]
+        rest._bounds = self._bounds[kept]
+        rest.num_frames = self.num_frames[kept]
         return rest
 
     def by_singer(self) -> dict[str, list[int]]:

@@ -11,12 +11,18 @@ from svstk.dataset.phrase import IS_PAUSE, IS_VOWEL, Phrase
 from svstk.score.styles import style_bits
 
 VIBRATO_SEC = 0.18
-_VIBRATO_SEMITONES, _VIBRATO_RISE_SEC = 0.55, (0.04, 0.18)
+_VIBRATO_SEMITONES = 0.55
+_VIBRATO_RISE_SEC = (0.04, 0.18)
 _SHORTEST_SLID = 4  # token frames
-_SLIDE_SHARE, _LONGEST_SLIDE, _LONGEST_LEAD = 0.33, 26, 14  # of a vowel; analysis frames in it, and before it
+# Of a vowel; analysis frames in it, and before it.
+_SLIDE_SHARE = 0.33
+_LONGEST_SLIDE = 26
+_LONGEST_LEAD = 14
 _LEAST_HELD = 18  # analysis frames of a vowel that no slide takes, or a short note would never sound
 _SCOOP_SEMITONES = 2.0
-_BREATH_DB, _MOST_BREATH_GAIN_DB, _KEPT_PERIODICITY = -19.0, 16.0, 0.1
+_BREATH_DB = -19.0
+_MOST_BREATH_GAIN_DB = 16.0
+_KEPT_PERIODICITY = 0.1
 _BREATH_BANDS = np.interp(BAND_HZ, [1500, 2800, 7000, 12000], [0, 1, 1, 0.5])
 _ABOVE_BREATH_DB = np.where(BAND_HZ > 2400, 0.0, -200.0)
 _SOFT_TONE_DB = np.interp(BAND_HZ, [300, 800, 1500, 2500], [1, -2, -2, 0])
@@ -49,9 +55,11 @@ class TechniqueCurves:
         return TechniqueCurves(*(own[2 * token_frames.start : 2 * token_frames.stop] for own in vars(self).values()))
 
     def apply(self, frames: WorldFrames) -> WorldFrames:
-        is_voiced, pitch = frames.f0_hz > 0, hz_to_midi(frames.f0_hz)
+        is_voiced = frames.f0_hz > 0
+        pitch = hz_to_midi(frames.f0_hz)
         pitch += self.sliding * (self.slide - pitch) + self.vibrato
-        breath, envelope = (self.breath * is_voiced)[:, None], frames.envelope_db
+        breath = (self.breath * is_voiced)[:, None]
+        envelope = frames.envelope_db
         # The upper bands turn to noise, and are raised until that is heard. They keep their formants.
         lacking_db = level_db(envelope) + _BREATH_DB - level_db(envelope + _ABOVE_BREATH_DB)
         change_db = np.clip(lacking_db, 0, _MOST_BREATH_GAIN_DB)[:, None] * _BREATH_BANDS + _SOFT_TONE_DB
@@ -64,8 +72,10 @@ class TechniqueCurves:
 
 def _slides(phrase: Phrase, is_marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Into each marked note from the one before; after a rest or the same pitch, from a tone below."""
-    slide, sliding = np.repeat(phrase.melody(), 2), np.zeros(2 * len(phrase))
-    before, vowel_end = 0.0, 0
+    slide = np.repeat(phrase.melody(), 2)
+    sliding = np.zeros(2 * len(phrase))
+    before = 0.0
+    vowel_end = 0
     is_short = phrase.frames < _SHORTEST_SLID
     # The last frames of a vowel can already have the next syllable's note.
     is_lead = is_short & phrase.is_slur & (np.diff(phrase.unit_pitch, append=-1) == 0)
@@ -84,5 +94,6 @@ def _slides(phrase: Phrase, is_marked: np.ndarray) -> tuple[np.ndarray, np.ndarr
                 np.arange(max(first - 3, 0), last), [max(first, start - 3), last], [origin, pitch]
             )
             sliding[first:last] = 1
-        before, vowel_end = pitch, start + 2 * frames
+        before = pitch
+        vowel_end = start + 2 * frames
     return gaussian_filter1d(slide, 1.0, mode="nearest"), gaussian_filter1d(sliding, 1.0, mode="nearest")

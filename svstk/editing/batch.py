@@ -12,7 +12,8 @@ from svstk.errors import SvstkError
 
 def sing_cases(cases: Sequence[Case], editor: Editor, folder: Path, seed: int = 0) -> list[str]:
     """Files that are already there are kept. Returns why each case that could not be sung was not."""
-    pending, refusals = shard_for_rank([case for case in cases if not (folder / f"{case.id}.wav").is_file()]), []
+    pending = shard_for_rank([case for case in cases if not (folder / f"{case.id}.wav").is_file()])
+    refusals = []
     for case in track(pending, "edit", len(pending)):
         prompt = None if case.voice == case.melody else case.voice
         try:

@@ -82,7 +82,8 @@ class Editor:
                 )
 
     def _check_range(self, recording: Recording, semitones: int) -> None:
-        lowest, highest = self._info.lowest_midi, self._info.highest_midi
+        lowest = self._info.lowest_midi
+        highest = self._info.highest_midi
         low, high = np.percentile(_sung_pitch(recording), [10, 90]) + semitones  # the ends are often slips
         if low < lowest - 1 or high > highest + 1:
             moved = f", moved by {semitones:+d}," if semitones else ""

@@ -12,7 +12,8 @@ _PEAK = 0.97
 
 def follow_loudness(samples: np.ndarray, source: np.ndarray) -> np.ndarray:
     """Both have the same length."""
-    ours, theirs = _power(samples), _power(source)
+    ours = _power(samples)
+    theirs = _power(source)
     is_sung = (ours > 0.05 * ours.mean()) & (theirs > 0.05 * theirs.mean())
     if not is_sung.any():
         return samples

@@ -19,9 +19,14 @@ from svstk.transcription.notes import DetectedNote, find_notes
 from svstk.transcription.posteriors import Posteriors
 from svstk.transcription.recording import Recording
 
-_SLIP_SEMITONES, _LONGEST_SLIP = 7.0, 8  # a tracker's brief jump to another octave, in frames
+# A tracker's brief jump to another octave, in frames.
+_SLIP_SEMITONES = 7.0
+_LONGEST_SLIP = 8
 _STRAY_SEMITONES = 3.0  # further from its note, a speck of pitch in a consonant is noise
-_SHORTEST, _LONGEST_DELAY, _SHORTEST_GAP = 4, 4, 3  # frames of a vowel, of its wait for a pitch, and without one
+# Frames of a vowel, of its wait for a pitch, and without one.
+_SHORTEST = 4
+_LONGEST_DELAY = 4
+_SHORTEST_GAP = 3
 _LONGEST_GLIDE = 12  # frames; across a longer gap the pitch is not interpolated
 
 
@@ -124,7 +129,8 @@ def _words(notes: Sequence[Note], sung: Sequence[Lyric | None]) -> list[SungWord
 
 def _contour(recording: Recording, notes: Sequence[DetectedNote]) -> tuple[np.ndarray, np.ndarray]:
     """The pitch of every frame, and which frames were sung at theirs."""
-    pitch, written = paired_pitch(hz_to_midi(recording.frames.f0_hz)), np.zeros(len(recording))
+    pitch = paired_pitch(hz_to_midi(recording.frames.f0_hz))
+    written = np.zeros(len(recording))
     for note in notes:
         written[note.start : note.end] = note.pitch_midi
     is_sure = (pitch > 0) & (written > 0)
@@ -137,7 +143,8 @@ def _contour(recording: Recording, notes: Sequence[DetectedNote]) -> tuple[np.nd
             is_sure[start:end] = False
     if not is_sure.any():
         return fill_unvoiced(written, written > 0), is_sure
-    nearest, contour = pitch[distance_transform_edt(~is_sure, return_indices=True)[1][0]], fill_unvoiced(pitch, is_sure)
+    nearest = pitch[distance_transform_edt(~is_sure, return_indices=True)[1][0]]
+    contour = fill_unvoiced(pitch, is_sure)
     for start, end in runs(~is_sure):
         if end - start > _LONGEST_GLIDE:
             contour[start:end] = nearest[start:end]

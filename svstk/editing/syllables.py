@@ -18,11 +18,16 @@ from svstk.transcription.recognizer import PhonemePosteriors
 _SHORTEST_SYLLABLE = 4  # frames
 _EASY_SYLLABLE = 12.0  # shorter ones are hard to follow
 _REST_FRAMES = 8
-_SHARING_COST, _HOLDING_COST, _STARTING_COST = 1.5, 1.5, 1.0
-_HOLD_AFTER_REST_COST, _WORD_ACROSS_REST_COST = 6.0, 2.0
+_SHARING_COST = 1.5
+_HOLDING_COST = 1.5
+_STARTING_COST = 1.0
+_HOLD_AFTER_REST_COST = 6.0
+_WORD_ACROSS_REST_COST = 2.0
 _LINE_GAINS = (_REST_FRAMES, 20, 40), (3.0, 12.0, 30.0)  # for a line that ends at a rest of so many frames
 _SAME_SOUND_GAIN = 2.0
-_DRIFT_COST, _DRIFT_REACH = 0.1, 4.0  # per syllable away from an even spread, up to so many
+# Per syllable away from an even spread, up to so many.
+_DRIFT_COST = 0.1
+_DRIFT_REACH = 4.0
 
 
 def fit_syllables(
@@ -40,12 +45,14 @@ def fit_syllables(
     # By the syllables that are done: whether a line, or only a part of a word, has just ended.
     ends_line = np.array([False, *(lyric.ends_line for lyric in lyrics[:-1])])
     splits_word = np.array([False, *(not lyric.word for lyric in lyrics[1:])])
-    is_rest, line_gains = rests >= _REST_FRAMES, np.interp(rests, *_LINE_GAINS)
+    is_rest = rests >= _REST_FRAMES
+    line_gains = np.interp(rests, *_LINE_GAINS)
     if is_rest.sum() == ends_line.sum():  # a line for each phrase
         line_gains[:] = max(_LINE_GAINS[1])
     done = np.arange(len(lyrics) + 1)
     shares = np.cumsum([0.25 + note.new_syllable for note in notes])
-    best, choices = np.where(done == 0, 0.0, np.inf), []
+    best = np.where(done == 0, 0.0, np.inf)
+    choices = []
     for index, (note, is_after_rest) in enumerate(zip(notes, is_rest, strict=True)):
         options = np.full((min(room[index], len(lyrics)) + 1, len(done)), np.inf)
         if index:
@@ -60,7 +67,8 @@ def fit_syllables(
         drift = np.abs(done - len(lyrics) * shares[index] / shares[-1])
         best = options.min(axis=0) + _DRIFT_COST * np.minimum(drift, _DRIFT_REACH)
         choices.append(options.argmin(axis=0))
-    counts, left = [], len(lyrics)
+    counts = []
+    left = len(lyrics)
     for choice in reversed(choices):
         counts.append(int(choice[left]))
         left -= counts[-1]

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-_DIAGONAL, _UP, _LEFT = 0, 1, 2
+_DIAGONAL = 0
+_UP = 1
+_LEFT = 2
 _EXACT_CELLS = 4_000_000
 _WIDE_RADIUS = 50
 
@@ -34,11 +36,13 @@ def _best_path(
     """Row i may pair with the columns from starts[i] up to ends[i]."""
     totals = np.full(len(second) + 1, np.inf)  # the row above, shifted by one
     totals[0] = 0.0
-    moves, stale_from = [], 0
+    moves = []
+    stale_from = 0
     for frame, start, end in zip(first, starts.tolist(), ends.tolist(), strict=True):
         difference = second[start:end] - frame
         cost = np.sqrt(np.einsum("ud,ud->u", difference, difference))
-        diagonal, up = totals[start:end], totals[start + 1 : end + 1]
+        diagonal = totals[start:end]
+        up = totals[start + 1 : end + 1]
         move = np.where(diagonal <= up, _DIAGONAL, _UP).astype(np.int8)
         # Steps to the left form a running minimum once the row's own costs are taken out.
         running = np.cumsum(cost)
@@ -47,11 +51,15 @@ def _best_path(
         move[best < entering - 1e-9] = _LEFT
         moves.append(move)
         totals[stale_from : start + 1] = np.inf
-        totals[start + 1 : end + 1], stale_from = best + running, start
-    row, column, path = len(first) - 1, len(second) - 1, []
+        totals[start + 1 : end + 1] = best + running
+        stale_from = start
+    row = len(first) - 1
+    column = len(second) - 1
+    path = []
     while row >= 0:
         path.append((row, column))
         step = moves[row][column - starts[row]]
-        row, column = row - int(step != _LEFT), column - int(step != _UP)
+        row = row - int(step != _LEFT)
+        column = column - int(step != _UP)
     rows, columns = np.array(path[::-1]).T
     return rows, columns

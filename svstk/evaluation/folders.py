@@ -56,7 +56,8 @@ def score_folders(
 
 
 def _pair(reference_dir: Path, generated_dir: Path, needs: set[str]) -> tuple[list[Item], list[str]]:
-    references, generated = required_audio_files(reference_dir), required_audio_files(generated_dir)
+    references = required_audio_files(reference_dir)
+    generated = required_audio_files(generated_dir)
     remarks = []
     for folder, own, other in ((reference_dir, references, generated), (generated_dir, generated, references)):
         if alone := sorted(own.keys() - other.keys()):

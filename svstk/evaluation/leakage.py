@@ -40,7 +40,8 @@ def sing_with_each(prompt_dir: Path, generated_dir: Path, score: Path, model: st
     """The same score and seed for all, so that only the prompt differs. Outputs that exist are kept."""
     from svstk.inference.singer import Singer
 
-    singer, speakers = Singer(model), prompts_by_speaker(prompt_dir)
+    singer = Singer(model)
+    speakers = prompts_by_speaker(prompt_dir)
     if is_inside(generated_dir, prompt_dir):
         raise SvstkError(
             f"{generated_dir}: inside the folder of the prompts, where it would count as a speaker. Move it."
@@ -58,7 +59,8 @@ def sing_with_each(prompt_dir: Path, generated_dir: Path, score: Path, model: st
 def measure_leakage(prompt_dir: Path, generated_dir: Path, *, jobs: int) -> dict[str, Any]:
     if prompt_dir.resolve() == generated_dir.resolve():
         raise SvstkError(f"{generated_dir}: this is the folder of the prompts. Give the outputs' folder as --gen.")
-    speakers, paths = prompts_by_speaker(prompt_dir), []
+    speakers = prompts_by_speaker(prompt_dir)
+    paths = []
     for speaker, prompts in speakers.items():
         outputs = audio_files(generated_dir / speaker)
         for name, prompt in prompts.items():
@@ -74,8 +76,11 @@ def measure_leakage(prompt_dir: Path, generated_dir: Path, *, jobs: int) -> dict
 
 def compare(outputs: Sequence[np.ndarray], prompts: Sequence[np.ndarray]) -> list[dict[str, Any]]:
     """Per speaker, [N, features] of outputs and of the prompts that they were made with."""
-    rng, count = np.random.default_rng(0), sum(map(len, outputs))
-    paired, unpaired, shuffled = np.zeros(len(FEATURES)), np.zeros(len(FEATURES)), np.zeros((_SHUFFLES, len(FEATURES)))
+    rng = np.random.default_rng(0)
+    count = sum(map(len, outputs))
+    paired = np.zeros(len(FEATURES))
+    unpaired = np.zeros(len(FEATURES))
+    shuffled = np.zeros((_SHUFFLES, len(FEATURES)))
     for made, heard in zip(outputs, prompts, strict=True):
         differences = np.abs(made[:, None] - heard) / count
         paired += differences.trace()

@@ -13,13 +13,17 @@ from svstk.common.console import track
 from svstk.common.storage import header, write_document, write_text
 from svstk.errors import SvstkError
 
-KEY_FILE, PAGE_FOLDER, RATINGS_FOLDER = "key.json", "page", "ratings"
+KEY_FILE = "key.json"
+PAGE_FOLDER = "page"
+RATINGS_FOLDER = "ratings"
 QUESTIONS = {
     "quality": "How good is the sound? Ignore the performance.",
     "naturalness": "How natural is the singing? Ignore the sound quality.",
     "similarity": "How like the reference voice is it?",
 }
-_LEVEL, _PEAK = 0.07, 0.97  # every clip at one level, since the louder of two sounds better
+# Every clip at one level, since the louder of two sounds better.
+_LEVEL = 0.07
+_PEAK = 0.97
 
 
 def write_listening_test(

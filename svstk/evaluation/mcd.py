@@ -30,13 +30,15 @@ def periodogram_cepstra(power: np.ndarray, order: int, alpha: float) -> np.ndarr
     cosines, weights, _ = _bases(power.shape[1], order, alpha)
     orders = np.arange(order + 1)
     cepstra = envelope_cepstra(power, order, alpha)
-    active, previous = np.arange(len(power)), cepstra[:, 0].copy()
+    active = np.arange(len(power))
+    previous = cepstra[:, 0].copy()
     for iteration in range(30):
         ratio = power[active] / np.exp(2 * cepstra[active] @ cosines[:, : order + 1].T)
         moments = (ratio * weights) @ cosines
         if iteration:
             is_moving = np.abs((moments[:, 0] - previous[active]) / moments[:, 0]) >= 1e-3
-            active, moments = active[is_moving], moments[is_moving]
+            active = active[is_moving]
+            moments = moments[is_moving]
             previous[active] = moments[:, 0]
         if not len(active):
             break

@@ -37,7 +37,9 @@ class Trial:
     """An item's analyses, each made once however many metrics use it."""
 
     def __init__(self, item: Item, config: EvalConfig) -> None:
-        self.item, self.config, self.generated = item, config, Recording(item.audio)
+        self.item = item
+        self.config = config
+        self.generated = Recording(item.audio)
 
     @cached_property
     def reference(self) -> Recording:

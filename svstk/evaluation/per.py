@@ -43,7 +43,8 @@ def phoneme_error_rate(heard: str, lyrics: str) -> float | None:
 
 def edit_distance(first: Sequence[str], second: Sequence[str]) -> int:
     steps = np.arange(len(second) + 1)
-    row, others = steps, np.array(list(second), dtype=str)
+    row = steps
+    others = np.array(list(second), dtype=str)
     for count, symbol in enumerate(first, 1):
         without_insertions = np.append(count, np.minimum(row[1:] + 1, row[:-1] + (others != symbol)))
         row = np.minimum.accumulate(without_insertions - steps) + steps

@@ -32,7 +32,8 @@ def measure_prosody(path: Path) -> np.ndarray:
     f0_hz = pitch.selected_array["frequency"]
     if np.count_nonzero(f0_hz) < _MIN_VOICED_FRAMES:
         raise SvstkError(f"{path}: has too little voice to measure. Remove it, and its pair.")
-    intensity, pulses = sound.to_intensity(FLOOR_HZ, STEP_SEC), call([sound, pitch], "To PointProcess (cc)")
+    intensity = sound.to_intensity(FLOOR_HZ, STEP_SEC)
+    pulses = call([sound, pitch], "To PointProcess (cc)")
     energy_db = np.interp(pitch.xs()[f0_hz > 0], intensity.xs(), intensity.values[0])
     figures = [
         *_moments(f0_hz[f0_hz > 0]),

@@ -15,8 +15,10 @@ from svstk.evaluation.dtw import warping_path
 from svstk.evaluation.mcd import distortion_db, envelope_cepstra, periodogram_cepstra
 
 ORDER_AND_ALPHA = {16000: (23, 0.42), 22050: (34, 0.45), 24000: (34, 0.46), 44100: (39, 0.53), 48000: (39, 0.55)}
-_SILENCE_DB, _FLOOR_DB = -35.0, -60.0
-_ESPNET_FFT, _ESPNET_HOP = 1024, 256
+_SILENCE_DB = -35.0
+_FLOOR_DB = -60.0
+_ESPNET_FFT = 1024
+_ESPNET_HOP = 256
 _LEAST_PADDING_FRAMES = 25  # a later start than this is no longer a matter of timing
 
 
@@ -62,7 +64,8 @@ class SvstkPairing:
     pitch = "Praat 60-1400 Hz, 10 ms, paired by the MCD's path"
 
     def __init__(self, generated: Recording, reference: Recording) -> None:
-        (f0_hz, cepstra), (reference_f0_hz, reference_cepstra) = generated.sounding, reference.sounding
+        (f0_hz, cepstra) = generated.sounding
+        (reference_f0_hz, reference_cepstra) = reference.sounding
         rows, columns = warping_path(cepstra, reference_cepstra)
         self.mcd_db = distortion_db(cepstra[rows], reference_cepstra[columns])
         self.f0_hz = f0_hz[rows], reference_f0_hz[columns]

@@ -55,7 +55,8 @@ def clustered_half_interval(ratings: Sequence[tuple[str, str, int]]) -> float | 
         return float(np.square(sums).sum() * len(sums) / (len(sums) - 1))
 
     ways = [labels for labels in (listeners, items) if len(set(labels)) > 1]
-    variances, single = [variance(labels) for labels in ways], variance(range(len(values)))
+    variances = [variance(labels) for labels in ways]
+    single = variance(range(len(values)))
     degrees = min(len(set(labels)) for labels in ways) - 1
     return float(stdtrit(degrees, 0.975) * np.sqrt(max(sum(variances) - single, *variances, single)))
 
@@ -65,7 +66,8 @@ def _read_listeners(folder: Path, key: dict[str, Any]) -> tuple[dict[str, dict[s
     remarks = []
     for path in sorted(folder.glob("[!.]*.[jJ][sS][oO][nN]")):
         document = read_document(path, "ratings")
-        listener, ratings = str(document.get("listener")), document.get("ratings")
+        listener = str(document.get("listener"))
+        ratings = document.get("ratings")
         if document.get("test") != key["test"]:
             raise SvstkError(f"{path}: these are the ratings of another test. Move the file away.")
         if not isinstance(ratings, dict) or not all(c in key["clips"] and _is_whole(a) for c, a in ratings.items()):

@@ -14,7 +14,8 @@ from svstk.errors import SvstkError
 
 RATE = 16000
 PAPER_WAVLM = "microsoft/wavlm-base-sv"
-_WINDOW_FRAMES, _WINDOW_STEP = 160, 80
+_WINDOW_FRAMES = 160
+_WINDOW_STEP = 80
 
 
 @cache
@@ -30,7 +31,8 @@ class _Ge2e(nn.Module):
         import torchaudio
 
         super().__init__()
-        self.lstm, self.linear = nn.LSTM(40, 256, 3, batch_first=True), nn.Linear(256, 256)
+        self.lstm = nn.LSTM(40, 256, 3, batch_first=True)
+        self.linear = nn.Linear(256, 256)
         package = find_spec("resemblyzer")
         if package is None or package.origin is None:
             raise SvstkError("secs: the offline speaker encoder is not installed. Run: pip install resemblyzer")

@@ -9,9 +9,11 @@ from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import FLOOR_HZ, STEP_SEC, LabelledNote, hz_to_midi, runs
 
 _VIBRATO_HZ = (4.0, 8.0)
-_WINDOW, _WINDOW_STEP = 30, 5  # frames
+_WINDOW = 30  # frames
+_WINDOW_STEP = 5  # frames
 _SAME_NOTE_SEMITONES = 2.5
-_OFF_SEMITONES, _ARRIVAL_SEC = 1.0, 0.25
+_OFF_SEMITONES = 1.0
+_ARRIVAL_SEC = 0.25
 
 
 def vibrato_cents(f0_hz: np.ndarray) -> float | None:
@@ -25,8 +27,10 @@ def vibrato_cents(f0_hz: np.ndarray) -> float | None:
     ]
     if not windows:
         return None
-    times, held = np.arange(_WINDOW) * STEP_SEC, np.array(windows).T
-    amplitudes, errors = [], []
+    times = np.arange(_WINDOW) * STEP_SEC
+    held = np.array(windows).T
+    amplitudes = []
+    errors = []
     for rate in np.linspace(*_VIBRATO_HZ, 17):
         basis = np.column_stack([np.sin(2 * np.pi * rate * times), np.cos(2 * np.pi * rate * times), times, times**0])
         fit = np.linalg.lstsq(basis, held)[0]
@@ -43,7 +47,8 @@ def harmonicity_db(samples: np.ndarray) -> float | None:
 
 def arrival_ms(f0_hz: np.ndarray, notes: Sequence[LabelledNote]) -> float | None:
     """The mean time that a note's first quarter second, or first half, spends over a semitone from it."""
-    pitch, times = hz_to_midi(f0_hz), []
+    pitch = hz_to_midi(f0_hz)
+    times = []
     for start_sec, end_sec, written, _ in notes:
         last_sec = min(start_sec + _ARRIVAL_SEC, (start_sec + end_sec) / 2)
         sung = pitch[round(start_sec / STEP_SEC) : round(last_sec / STEP_SEC)]

@@ -54,7 +54,8 @@ def _convert(name: str, folder: str) -> str:
     def load(kind: Any) -> Any:
         return load_pretrained(kind, name, "per: the Whisper model", _REMEDY)
 
-    network, tokenizer = load(WhisperForConditionalGeneration), load(WhisperTokenizerFast)
+    network = load(WhisperForConditionalGeneration)
+    tokenizer = load(WhisperTokenizerFast)
 
     class Converter(TransformersConverter):
         def load_model(self, *_: Any, **__: Any) -> Any:

@@ -65,10 +65,7 @@ def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
     method = [
         f"{len(test_items)} scores, in the voices of {len({item.prompt for item in test_items})} prompts, moved to their "
         f"pitch; one seed; {INTERVAL}.",
-        *(
-            f'{SYSTEMS[name].title} takes each melody from the bundled base, which sings it on "la".'
-            for name in editors
-        ),
+        *(f'{SYSTEMS[name].title} gets each melody as the bundled base sings it on "la".' for name in editors),
         f"The real-time factor is seconds of work for a second of singing, on {describe_hardware()}, with the prompt's "
         "analysis and without loading.",
         "Trained on: "
@@ -80,7 +77,7 @@ def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
 
 
 def trained_model(experiment: Experiment, system: str) -> Path:
-    """The system's model folder. For the base system it is the work folder's if there is one, or else the bundled base."""
+    """The system's model folder. For the base system without one in the work folder, it is the bundled base."""
     experiment = replace(experiment, system=system)
     if system != BASE_SYSTEM:
         return train_system(experiment)[1]
@@ -97,7 +94,8 @@ def sing_item(singer: Singer, seed: int, item: TestItem, **request: Any) -> Song
 def _editing(
     experiment: Experiment, model: Path, test_items: list[TestItem], folder: Path
 ) -> Callable[[TestItem], Song]:
-    base, editor = Singer(), Editor(model, experiment.config.decode_precision)
+    base = Singer()
+    editor = Editor(model, experiment.config.decode_precision)
     for item in test_items if is_main_process() else ():
         melody = base.sing(item.score, transpose=item.semitones, lyrics="啦" * len(item.notes))
         melody.save(folder / f"{item.name}.wav")

@@ -38,13 +38,16 @@ def run_style_table(experiment: Experiment, options: TableOptions) -> Table:
     experiment = without_test_size(experiment)
     models = {name: BUNDLED if name == "comelsinger" else trained_model(experiment, name) for name, _ in _ROWS}
     _sing_examples(test_items, folder / "examples")
-    rows, cells = {}, []
+    rows = {}
+    cells = []
     for system, way in _ROWS:
-        singer, scored = Singer(models[system], precision=experiment.config.decode_precision), {}
+        singer = Singer(models[system], precision=experiment.config.decode_precision)
+        scored = {}
         for name in _SENTENCES:
             metrics = ("notes", *(own for key, own in _MEASURES.items() if name in (key, "plain")))
             sing = partial(_sing, singer, experiment.config.seed, way, name, folder / "examples")
-            place, config = folder / f"{system}-{way[2:]}-{name}", replace(experiment.config.eval, metrics=metrics)
+            place = folder / f"{system}-{way[2:]}-{name}"
+            config = replace(experiment.config.eval, metrics=metrics)
             scored[name] = evaluate_model(experiment, test_items, place, models[system], sing, config, _SENTENCES[name])
         rows[f"{system} {way}"] = scored
         changes = (

@@ -54,14 +54,18 @@ def audio_under(folder: Path) -> list[Path]:
 
 def load_test_set(experiment: Experiment, options: TableOptions, folder: Path) -> list[TestItem]:
     """At most `data.test_utterances` scores. They take the prompts in turn, and stay in every model's range."""
-    scores, prompts = options.scores, options.prompts
+    scores = options.scores
+    prompts = options.prompts
     assert scores is not None and prompts is not None
-    voices, base, test_items = audio_under(prompts), read_model_info(BUNDLED), []
+    voices = audio_under(prompts)
+    base = read_model_info(BUNDLED)
+    test_items = []
     own = trained_model_info(experiment, "", [])
     reach = max(base.lowest_midi, own.lowest_midi), min(base.highest_midi, own.highest_midi)
     voices.sort(key=lambda path: fingerprint(path.relative_to(prompts).as_posix()))
     for number, path in enumerate(_score_files(scores, folder / "scores", experiment.config.data.test_utterances)):
-        line, prompt = VocalLine.of(score_readers.read_score(path), None), voices[number % len(voices)]
+        line = VocalLine.of(score_readers.read_score(path), None)
+        prompt = voices[number % len(voices)]
         f0_hz = clearest_clip(read_prompt(prompt), str(prompt)).frames.f0_hz
         semitones = line.shift_towards(float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), *reach)
         line.check_range(semitones, *reach)

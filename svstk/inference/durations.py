@@ -23,12 +23,16 @@ _CONSONANT_SEC = {
     0.16: "zh_c zh_ch zh_q zh_s zh_sh zh_x",
 }
 _LENGTHS = {phoneme: seconds for seconds, phonemes in _CONSONANT_SEC.items() for phoneme in phonemes.split()}
-_OTHER_SEC, _GLIDE_SEC = 0.09, 0.06
-_CLUSTER_FACTOR, _LONGEST_STRETCH = 0.8, 1.6
+_OTHER_SEC = 0.09
+_GLIDE_SEC = 0.06
+_CLUSTER_FACTOR = 0.8
+_LONGEST_STRETCH = 1.6
 _MAX_CONSONANT_SHARE = 0.55  # of the note that gives up the time
 _MAX_PITCH_LEAD = 0.15  # of the note before
 _SHORTEST_REST_SEC = 0.06
-_BREATH_SEC, _SHORTEST_BREATH_SEC, _AROUND_BREATH_SEC = 0.32, 0.18, 0.05
+_BREATH_SEC = 0.32
+_SHORTEST_BREATH_SEC = 0.18
+_AROUND_BREATH_SEC = 0.05
 _TAIL_SEC = 0.2
 _STYLE_LEAD_SEC = 0.1
 _LABEL_ROUNDING_SEC = 0.001
@@ -85,8 +89,10 @@ def time_phonemes(
     """
     line = _group(notes, syllables)
     for sung in line:
-        sung.onset_secs, sung.coda_secs = _lengths(sung.syllable.onset, pace), _lengths(sung.syllable.coda, pace)
-        sung.vowel_start, sung.end = sung.notes[0].onset_sec, sung.notes[-1].end_sec
+        sung.onset_secs = _lengths(sung.syllable.onset, pace)
+        sung.coda_secs = _lengths(sung.syllable.coda, pace)
+        sung.vowel_start = sung.notes[0].onset_sec
+        sung.end = sung.notes[-1].end_sec
         if leads and not all(map(is_voiced, sung.syllable.onset)):
             stretch = min(max(leads.get(sung.vowel_start, 0.0) / sum(sung.onset_secs), 1.0), _LONGEST_STRETCH)
             sung.onset_secs = [seconds * stretch for seconds in sung.onset_secs]
@@ -111,7 +117,8 @@ def retimed_as_score(labels: TimedLabels) -> TimedLabels:
     syllables: list[list[Syllable]] = []
     consonants: list[str] = []
     for index in sung:
-        written, onset_sec = labels.notes[index], note_starts[index]
+        written = labels.notes[index]
+        onset_sec = note_starts[index]
         started: list[Syllable] = []
         for phoneme, start_sec in sounds[index]:
             if phoneme not in VOWELS:
@@ -159,7 +166,8 @@ def _lengths(consonants: Sequence[str], pace: float) -> list[float]:
 
 def _make_room(before: _Sung | None, sung: _Sung) -> None:
     """Onset consonants take their time from the rest before them, then from the note before that."""
-    beat, (first, main, _) = sung.vowel_start, SOUNDS[sung.syllable.nucleus]
+    beat = sung.vowel_start
+    (first, main, _) = SOUNDS[sung.syllable.nucleus]
     # A final that opens with a glide is its own consonant.
     glide = _GLIDE_SEC if first != main and not sung.syllable.onset else 0.0
     wanted = sum(sung.onset_secs) + glide

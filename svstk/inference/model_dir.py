@@ -15,7 +15,9 @@ from svstk.inference.prompt import VoicePrompt
 from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
 
 BUNDLED = PACKAGE / "bases" / "small"
-INFO_FILE, VOICE_FILE, CARD_FILE = "model.json", "voice.safetensors", "MODEL_CARD.md"
+INFO_FILE = "model.json"
+VOICE_FILE = "voice.safetensors"
+CARD_FILE = "MODEL_CARD.md"
 
 
 @dataclass(frozen=True)

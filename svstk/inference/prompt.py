@@ -65,16 +65,19 @@ def read_prompt(path: Path) -> np.ndarray:
 def encode_prompt(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = ()) -> VoicePrompt:
     """From the recording's best 15 seconds; or, for a base that needs its `words`, from all that sounds in it."""
     frame_quality = _frame_quality(samples, source)
-    window, phones = best_window(frame_quality, _TIMBRE_SEC * FRAME_RATE), None
+    window = best_window(frame_quality, _TIMBRE_SEC * FRAME_RATE)
+    phones = None
     if tokenizers.text is not None:
-        window, phones = _sounding_window(samples), np.concatenate(tokenizers.text.encode(words))
+        window = _sounding_window(samples)
+        phones = np.concatenate(tokenizers.text.encode(words))
         if window.stop - window.start > LONGEST_WITH_LYRICS_SEC * FRAME_RATE:
             raise SvstkError(
                 f"{source}: the prompt lasts {(window.stop - window.start) / FRAME_RATE:.0f} s, but this model takes "
                 f"{LONGEST_WITH_LYRICS_SEC} s at most. Cut it, and give the lyrics of what is left."
             )
     clip = _voiced_clip(samples, window, source)
-    f0_hz, timbre = clip.frames.f0_hz, tokenizers.acoustic.timbre([clip])
+    f0_hz = clip.frames.f0_hz
+    timbre = tokenizers.acoustic.timbre([clip])
     semantic, codes = tokenizers.encode(clip, timbre)
     median_midi = float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
     return VoicePrompt(

@@ -25,7 +25,9 @@ from svstk.text.phonemes import Syllable
 
 PathName = str | PathLike[str]
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
-_LEVEL, _PEAK = 0.1, 0.97  # -20 dBFS while singing, whatever the prompt's level
+# -20 dBFS while singing, whatever the prompt's level.
+_LEVEL = 0.1
+_PEAK = 0.97
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from svstk.dataset.frame_labels import NEXT, PHONEME, PREVIOUS, SINCE_START, UNTIL_END
 from svstk.text.phonemes import PHONEMES, SOUNDS
 
 _TABLE_ROWS = 256  # room for phonemes and sounds to be added without changing any shape
@@ -56,8 +57,8 @@ class AlignedPhonemeEmbedding(nn.Module):
 
     def forward(self, aligned: Tensor) -> Tensor:
         """[B, T, 5] from `align_phonemes` to [B, T, D]."""
-        context = functional.embedding(aligned[..., :3], self.table.vectors()).flatten(-2)
-        timing = _timing_features(aligned[..., 3:4].float(), aligned[..., 4:5].float())
+        context = functional.embedding(aligned[..., [PHONEME, PREVIOUS, NEXT]], self.table.vectors()).flatten(-2)
+        timing = _timing_features(aligned[..., SINCE_START, None].float(), aligned[..., UNTIL_END, None].float())
         gate, value = self.expand(torch.cat([context, timing.to(context.dtype)], dim=-1)).chunk(2, dim=-1)
         return self.project(functional.silu(gate) * value)
 

@@ -22,7 +22,8 @@ class AttentionContext:
         positions = is_valid.cumsum(dim=1) - 1 if skip_padding else torch.arange(is_valid.shape[1], device=device)[None]
         rates = 10000.0 ** (-torch.arange(0, head_width, 2, device=device, dtype=torch.float32) / head_width)
         angles = positions[:, None, :, None].float() * rates
-        cos, sin = angles.cos(), angles.sin()
+        cos = angles.cos()
+        sin = angles.sin()
         return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_valid[:, None, None, :])
 
     def causal(self) -> "AttentionContext":
@@ -60,10 +61,12 @@ class SelfAttention(nn.Module):
             heads.unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
             for heads in (self.q_proj(hidden[:, first:] if first else hidden), self.k_proj(hidden), self.v_proj(hidden))
         )
-        key, is_key = context.rotate(key), context.is_key
+        key = context.rotate(key)
+        is_key = context.is_key
         if self.prefix is not None:
             keys, values = self.prefix.to(key.dtype).expand(-1, len(key), -1, -1, -1)
-            key, value = torch.cat([keys, key], dim=2), torch.cat([values, value], dim=2)
+            key = torch.cat([keys, key], dim=2)
+            value = torch.cat([values, value], dim=2)
             is_key = functional.pad(is_key, (keys.shape[2], 0), value=True)
         mixed = _attend(context.rotate(query), key, value, is_key)
         return self.o_proj(mixed.transpose(1, 2).flatten(2))

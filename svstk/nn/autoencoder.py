@@ -20,7 +20,8 @@ class AutoencoderConfig(AutoencoderSizes):
 class Coder(nn.Module):
     def __init__(self, inputs: int, outputs: int, config: AutoencoderSizes | AdversaryConfig) -> None:
         super().__init__()
-        self.widen, self.narrow = nn.Linear(inputs, config.hidden_size), nn.Linear(config.hidden_size, outputs)
+        self.widen = nn.Linear(inputs, config.hidden_size)
+        self.narrow = nn.Linear(config.hidden_size, outputs)
         self.blocks = ConvNext(config.hidden_size, [1] * config.num_layers, kernel=5)
 
     def forward(self, frames: Tensor, is_valid: Tensor) -> Tensor:
@@ -36,7 +37,8 @@ class Autoencoder(nn.Module):
 
     def __init__(self, config: AutoencoderConfig) -> None:
         super().__init__()
-        self.config, stacked = config, config.stride * config.feature_width
+        self.config = config
+        stacked = config.stride * config.feature_width
         self.encoder = Coder(stacked, 2 * config.latent_size, config)
         self.decoder = Coder(config.latent_size, stacked, config)
         self.register_buffer("latent_mean", torch.zeros(config.latent_size))
@@ -71,7 +73,8 @@ class Adversary(nn.Module):
 
     def __init__(self, autoencoder: AutoencoderConfig, config: AdversaryConfig) -> None:
         super().__init__()
-        self.config, self.stride = config, autoencoder.stride
+        self.config = config
+        self.stride = autoencoder.stride
         self.judge = Coder(autoencoder.stride * autoencoder.feature_width, 1, config)
 
     def forward(self, real: Tensor, made: Tensor, is_latent: Tensor) -> tuple[Tensor, Tensor]:
@@ -90,7 +93,9 @@ class AutoencoderObjective(Objective):
         self.adversary = Adversary(autoencoder.config, adversary) if adversary and adversary.weight else None
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        features, is_valid, coder = batch["features"], batch["is_valid"], self.autoencoder
+        features = batch["features"]
+        is_valid = batch["is_valid"]
+        coder = self.autoencoder
         mean, deviation = coder.posterior(features, is_valid)
         is_latent = coder.latent_validity(is_valid)
         rebuilt = coder.decode(mean + deviation * torch.randn_like(mean) * self.training, is_latent)

@@ -46,7 +46,8 @@ def denoise(
 ) -> Tensor:
     """From noise to [B, *shape]. `predict` takes the state and its [B] steps."""
     sampler.set_timesteps(steps)
-    state, generator = seeded_noise(seeds, shape), torch.Generator().manual_seed(int(seeds[0]))
+    state = seeded_noise(seeds, shape)
+    generator = torch.Generator().manual_seed(int(seeds[0]))
     for step in sampler.timesteps:
         predicted = predict(state, torch.full_like(seeds, int(step))).float()
         state = sampler.step(predicted, step, state, generator=generator).prev_sample

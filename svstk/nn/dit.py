@@ -53,12 +53,14 @@ class DiffusionTransformer(Checkpointable):
         self.head_width = width // num_heads
         self.time = TimeEmbedding(width)
         self.layers = nn.ModuleList(_Block(width, num_heads, expansion) for _ in range(num_layers))
-        self.modulation, self.head = zero_linear(width, 2 * width), zero_linear(width, outputs)
+        self.modulation = zero_linear(width, 2 * width)
+        self.head = zero_linear(width, outputs)
 
     def forward(self, hidden: Tensor, time: Tensor, is_valid: Tensor) -> Tensor:
         """[B, T, D] and [B] times from 0 to 1, to [B, T, outputs]."""
         step = self.time(time)
-        context, hidden = AttentionContext.of(is_valid, self.head_width), hidden.float()
+        context = AttentionContext.of(is_valid, self.head_width)
+        hidden = hidden.float()
         for layer in self.layers:
             hidden = self.run(layer, hidden, step, context)
         return self.head(_modulated(hidden, *self.modulation(step).chunk(2, dim=-1))).float()

@@ -23,7 +23,8 @@ def speed_up(network: nn.Module, precision: str) -> None:
     network.eval().requires_grad_(False)
     for block in [module for module in network.modules() if isinstance(module, Block)]:
         for names in _SHARING_AN_INPUT:
-            owner, rounding = block.self_attn if hasattr(block.self_attn, names[0]) else block.mlp, _Rounding(precision)
+            owner = block.self_attn if hasattr(block.self_attn, names[0]) else block.mlp
+            rounding = _Rounding(precision)
             for name in names:
                 setattr(owner, name, FastLinear(getattr(owner, name), rounding, is_last=name == names[-1]))
     for parent in list(network.modules()):
@@ -57,7 +58,8 @@ class _Rounding:
 class FastLinear(nn.Module):
     def __init__(self, layer: nn.Linear, rounding: _Rounding, *, is_last: bool) -> None:
         super().__init__()
-        self.rounding, self.is_last = rounding, is_last
+        self.rounding = rounding
+        self.is_last = is_last
         if rounding.precision == "int8":
             self.product = _int8_product(layer.weight.data)
         else:
@@ -74,7 +76,8 @@ def _float_product(weight: Tensor, bias: Tensor | None) -> Callable[[Tensor], Te
     is_native = {torch.float32: torch.cpu._is_avx2_supported(), torch.bfloat16: torch.cpu._is_avx512_bf16_supported()}
     if not (weight.is_cpu and is_native.get(weight.dtype) and _has_onednn()):
         return lambda rows: functional.linear(rows, weight, bias)
-    packed, width = torch.ops.mkldnn._reorder_linear_weight(weight, _USUAL_ROWS), len(weight)
+    packed = torch.ops.mkldnn._reorder_linear_weight(weight, _USUAL_ROWS)
+    width = len(weight)
     return lambda rows: (
         torch.ops.mkldnn._linear_pointwise(rows, packed, bias, "none", [], "")
         if rows.numel()

@@ -52,7 +52,8 @@ class Block(nn.Module):
 class LlamaBackbone(Checkpointable):
     def __init__(self, width: int, num_layers: int, num_heads: int) -> None:
         super().__init__()
-        self.width, self.head_width = width, width // num_heads
+        self.width = width
+        self.head_width = width // num_heads
         self.layers = nn.ModuleList(Block(width, num_heads) for _ in range(num_layers))
         self.norm = AdaptiveRmsNorm(width)
         self.diff_step_mlp = _wide_mlp(width)

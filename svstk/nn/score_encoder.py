@@ -16,7 +16,8 @@ from svstk.score.styles import STYLES
 
 Row = dict[str, np.ndarray]
 _PERIODS = (128.0, 64.0, 32.0, 16.0, 8.0)  # semitones
-_MIDDLE_MIDI, _USUAL_LEAP = 62.0, 3.0
+_MIDDLE_MIDI = 62.0
+_USUAL_LEAP = 3.0
 _SHORTEST_NOTE = 4  # frames; less is the end of the vowel before, already on this pitch
 NUM_PITCH_WAVES = 2 * len(_PERIODS) + 1
 STYLE_COLUMNS = 32  # room for styles to be added without changing any shape
@@ -100,7 +101,8 @@ class UnitEncoder(nn.Module):
     def __init__(self, config: TransformerConfig, *, reads_marks: bool = False) -> None:
         super().__init__()
         width = config.hidden_size
-        self.phonemes, self.notes = PhonemeTable(width), nn.Linear(NUM_PITCH_WAVES + 3, width)
+        self.phonemes = PhonemeTable(width)
+        self.notes = nn.Linear(NUM_PITCH_WAVES + 3, width)
         self.marks = StyleLabels(width) if reads_marks else None
         self.transformer = Transformer(config, kernel=5)
 
@@ -117,7 +119,8 @@ class FrameEncoder(nn.Module):
     def __init__(self, unit_size: int, config: ContentSizes) -> None:
         super().__init__()
         width = config.frame_size
-        self.units, self.pitch = nn.Linear(unit_size, width), nn.Linear(NUM_PITCH_WAVES, width)
+        self.units = nn.Linear(unit_size, width)
+        self.pitch = nn.Linear(NUM_PITCH_WAVES, width)
         self.places = AlignedPhonemeEmbedding(width)
         self.blocks = ConvNext(width, [1] * config.frame_layers)
 

@@ -26,7 +26,8 @@ class _Block(nn.Module):
     def __init__(self, config: TransformerConfig, kernel: int, style_size: int) -> None:
         super().__init__()
         width = config.hidden_size
-        self.attention_norm, self.self_attn = nn.LayerNorm(width), SelfAttention(width, config.num_heads)
+        self.attention_norm = nn.LayerNorm(width)
+        self.self_attn = SelfAttention(width, config.num_heads)
         self.conv = nn.Conv1d(width, width, kernel, groups=width) if kernel else None
         self.mlp_norm = StyleAdaptiveNorm(width, style_size) if style_size else nn.LayerNorm(width)
         self.mlp = nn.Sequential(nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width))
@@ -44,13 +45,15 @@ class Transformer(Checkpointable):
     ) -> None:
         super().__init__()
         assert not (kernel and is_causal)
-        self.head_width, self.is_causal = config.hidden_size // config.num_heads, is_causal
+        self.head_width = config.hidden_size // config.num_heads
+        self.is_causal = is_causal
         self.layers = nn.ModuleList(_Block(config, kernel, style_size) for _ in range(config.num_layers))
         self.norm = nn.LayerNorm(config.hidden_size)
 
     def forward(self, hidden: Tensor, is_valid: Tensor, *style: Tensor) -> Tensor:
         """Padding may lie anywhere, and takes up no position."""
-        context, hidden = AttentionContext.of(is_valid, self.head_width, skip_padding=True), hidden.float()
+        context = AttentionContext.of(is_valid, self.head_width, skip_padding=True)
+        hidden = hidden.float()
         context = context.causal() if self.is_causal else context
         for layer in self.layers:
             hidden = self.run(layer, hidden, context, is_valid, *style)

@@ -17,7 +17,8 @@ class _Layer(nn.Module):
         self.mlp = nn.ModuleList([nn.Linear(3 * width + condition_size, 2 * width), nn.Linear(width, 2 * width)])
 
     def forward(self, hidden: Tensor, *condition: Tensor) -> list[Tensor]:
-        padded, count = functional.pad(hidden, (0, 0, self.dilation, self.dilation)), hidden.shape[1]
+        padded = functional.pad(hidden, (0, 0, self.dilation, self.dilation))
+        count = hidden.shape[1]
         taps = torch.cat([padded[:, :count], hidden, padded[:, -count:], *condition], dim=-1)
         value, gate = self.mlp[0](taps).chunk(2, dim=-1)
         return self.mlp[1](value.tanh() * gate.sigmoid()).chunk(2, dim=-1)
@@ -31,5 +32,6 @@ class WaveNet(nn.ModuleList):
         skips = hidden
         for layer in self:
             residual, skip = layer(hidden * is_valid[..., None], *condition)
-            hidden, skips = hidden + residual, skips + skip
+            hidden = hidden + residual
+            skips = skips + skip
         return skips / math.sqrt(len(self))

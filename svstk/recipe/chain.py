@@ -164,7 +164,9 @@ def _finished_steps(experiment: Experiment) -> Iterator[_EarlierStep]:
 
 
 def _training_steps(experiment: Experiment, name: str) -> Iterator[_EarlierStep]:
-    folder, stage, command = experiment.network_dir(name), STAGES[name], COMMANDS[name]
+    folder = experiment.network_dir(name)
+    stage = STAGES[name]
+    command = COMMANDS[name]
     phases = read_stamp(folder).get("summary", {}).get("phases")
     if phases is None:
         return

@@ -25,11 +25,12 @@ from svstk.synthetic.corpus import PhraseSource, render_shards
 from svstk.text.phonemes import UNKNOWN
 from svstk.training.config import TrainConfig
 
-SINGING, SPEECH, STUDIO = "singing", "speech", "studio"
-STYLED, READINGS = (
-    "styled",
-    "readings",
-)  # rendered singing in many voices and styles; the lyrics of sung items spoken, under the same ids
+SINGING = "singing"
+SPEECH = "speech"
+STUDIO = "studio"
+# Rendered singing in many voices and styles; the lyrics of sung items spoken, under the same ids.
+STYLED = "styled"
+READINGS = "readings"
 _PHRASES = {SINGING: "phrases", SPEECH: "speech_phrases", STUDIO: "studio_phrases"}
 SPLITS = ("train", "dev")
 
@@ -66,7 +67,8 @@ class FeatureSets:
     """The train and dev sets of one kind of material, made when they are first asked for."""
 
     def __init__(self, experiment: Experiment, config: FeatureConfig, material: str) -> None:
-        self.experiment, self.material = experiment, material
+        self.experiment = experiment
+        self.material = material
         self.tokenizers = load_tokenizers(tokenizer_dir(experiment))
         self.features = load_features(config, self.tokenizers)
         name = config.kind if config.kind == "world" else f"{config.kind}-{fingerprint(config.vocoder)}"

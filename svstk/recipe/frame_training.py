@@ -39,7 +39,8 @@ serve where no prompt is given. Use a voice only with its owner's consent.
 
 """
 _STANDARDISED_ITEMS = 128
-_PREVIEW_STEPS, _DEFAULT_VOICE_FRAMES = 8, 4 * FRAME_RATE
+_PREVIEW_STEPS = 8
+_DEFAULT_VOICE_FRAMES = 4 * FRAME_RATE
 
 
 class _Candidate(NamedTuple):
@@ -79,7 +80,8 @@ class FrameSystemRunner(PhaseRunner):
 
     @torch.no_grad()
     def _preview(self, objective: Any, held_out: Examples) -> dict[str, np.ndarray]:
-        features, timbre = self.singing.features, VoicePrompt.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
+        features = self.singing.features
+        timbre = VoicePrompt.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
         batch = {
             name: rows.to(current_device()) for name, rows in held_out.collate([0], np.random.default_rng(0)).items()
         }
@@ -113,7 +115,9 @@ class FrameSystemRunner(PhaseRunner):
         self, networks: Mapping[str, Path], kind: type[FrameModelInfo], **details: Any
     ) -> tuple[list[Summary], Path]:
         """Writes the model folder. `details` are the fields of the system's model info, `kind`."""
-        experiment, folder, summaries = self.experiment, self.folder / "model", list(self.summaries.values())
+        experiment = self.experiment
+        folder = self.folder / "model"
+        summaries = list(self.summaries.values())
         info = kind(
             **vars(trained_model_info(experiment, self.name, summaries)), features=self.feature_config, **details
         )

@@ -25,7 +25,9 @@ from svstk.text.phonemes import Syllable
 # Each voice's lowest note and vocal-tract warp.
 _M4SINGER_VOICES = {"Soprano-1": (62, 1.14), "Alto-1": (55, 1.05), "Tenor-1": (50, 0.93), "Bass-1": (43, 0.86)}
 _OPENCPOP_VOICE = (58, 1.1)
-_NUM_SONGS, _PHRASES_PER_SONG, _PHRASE_SEC = 6, 2, 3.0
+_NUM_SONGS = 6
+_PHRASES_PER_SONG = 2
+_PHRASE_SEC = 3.0
 
 
 def with_corpus(experiment: Experiment) -> Experiment:
@@ -64,7 +66,8 @@ def random_utterance(rng: np.random.Generator, lowest: int, seconds: float, **na
     notes = [
         replace(note, lyric=_characters()[own[0]] if own else HOLD) for note, own in zip(notes, syllables, strict=True)
     ]
-    sung, text = time_phonemes(notes, syllables), "".join(note.lyric for note in notes if note.lyric != HOLD)
+    sung = time_phonemes(notes, syllables)
+    text = "".join(note.lyric for note in notes if note.lyric != HOLD)
     return Utterance(
         names["id"], "", names["singer"], names["song"], "", text, sung.phonemes, sung.notes, sung.notes[-1].end_sec
     )

@@ -26,7 +26,8 @@ class TrainedWeights:
 
 def starting_weights(experiment: Experiment, name: str) -> Path | None:
     """What there is to fine-tune, if the network need not be trained from scratch first."""
-    variant, base = experiment.variant, experiment.base
+    variant = experiment.variant
+    base = experiment.base
     if variant is not None and name in variant.networks:
         if name == "svt":
             return variant.start
@@ -44,7 +45,8 @@ def record_weights(experiment: Experiment, name: str, phases: list[str], tokens_
 
 
 def trained_weights(experiment: Experiment, name: str) -> TrainedWeights:
-    folder, command = experiment.network_dir(name), COMMANDS[name]
+    folder = experiment.network_dir(name)
+    command = COMMANDS[name]
     stamp = finished(folder, command)
     tokens = finished(tokens_dir(experiment), "tokenize")["fingerprint"]
     if stamp["inputs"] != {"tokens": tokens, "base": experiment.choices.base}:
@@ -81,7 +83,8 @@ def recognizer_weights(experiment: Experiment) -> Path:
 
 def trained_phases(experiment: Experiment, name: str) -> list[dict[str, Any]]:
     """The summaries of the phases that the network's stage ran."""
-    folder, command = experiment.network_dir(name), COMMANDS[name]
+    folder = experiment.network_dir(name)
+    command = COMMANDS[name]
     return [finished(folder / phase, command)["summary"] for phase in finished(folder, command)["summary"]["phases"]]
 
 

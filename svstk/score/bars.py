@@ -9,7 +9,9 @@ class BarCounter:
     def __init__(self, meters: Iterable[tuple[float, float]] = ()) -> None:
         """`meters` are (quarter, quarters per bar) changes; 4/4 holds until the first."""
         changes = sorted(({0.0: 4.0} | dict(meters)).items())
-        self._starts, self._lengths, self._first_bars = [c[0] for c in changes], [c[1] for c in changes], [1]
+        self._starts = [c[0] for c in changes]
+        self._lengths = [c[1] for c in changes]
+        self._first_bars = [1]
         for start, end, length in zip(self._starts, self._starts[1:], self._lengths, strict=False):
             self._first_bars.append(self._first_bars[-1] - int(-(end - start - 1e-6) // length))
         self._counts: Counter[int] = Counter()

@@ -34,7 +34,8 @@ def _read_phrase(phrase: dict[str, Any], name: str, path: Path) -> list[Note]:
         return [str(item) for item in value] if isinstance(value, list) else str(value).split()
 
     phonemes = [phoneme.removeprefix("zh/") for phoneme in column("ph_seq")]
-    pitches, durations = column("note_seq"), column("note_dur", "note_dur_seq")
+    pitches = column("note_seq")
+    durations = column("note_dur", "note_dur_seq")
     slurs = column("note_slur", "is_slur_seq") or ["0"] * len(pitches)
     _same_counts(place, note_seq=len(pitches), note_dur=len(durations), note_slur=len(slurs))
     if column("ph_dur"):
@@ -53,14 +54,13 @@ def _read_phrase(phrase: dict[str, Any], name: str, path: Path) -> list[Note]:
         place, **{"syllables and pauses in ph_seq": len(syllables), "unslurred notes": sum(r[2] != "1" for r in rows)}
     )
 
-    notes, now, remaining, syllable = (
-        [],
-        parse_number(phrase.get("offset") or 0, "offset", place),
-        iter(syllables),
-        "SP",
-    )
+    notes = []
+    now = parse_number(phrase.get("offset") or 0, "offset", place)
+    remaining = iter(syllables)
+    syllable = "SP"
     for number, (pitch_name, duration, slur) in enumerate(rows, 1):
-        pitch, seconds = parse_pitch(pitch_name), parse_number(duration, "note_dur", place)
+        pitch = parse_pitch(pitch_name)
+        seconds = parse_number(duration, "note_dur", place)
         if pitch is None:
             raise SvstkError(f'{place}, note {number}: "{pitch_name}" is not a note. Write it like C4, D#3 or rest.')
         syllable = syllable if slur == "1" else next(remaining)
@@ -74,7 +74,8 @@ def _read_phrase(phrase: dict[str, Any], name: str, path: Path) -> list[Note]:
 
 
 def _syllables(phonemes: list[str]) -> list[str]:
-    syllables, initial = [], ""
+    syllables = []
+    initial = ""
     for phoneme in phonemes:
         if _INITIAL.fullmatch(phoneme) and not initial:
             initial = phoneme

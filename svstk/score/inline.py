@@ -21,9 +21,11 @@ def typed_score(notes: str, durations: str | None = None, tempo: float | None = 
         )
     if tempo is not None and not 1 <= tempo <= MAX_BPM:
         raise SvstkError(f"--tempo {tempo:g}: cannot be sung. Set it between 1 and {MAX_BPM}.")
-    line, now = [], 0.0
+    line = []
+    now = 0.0
     for number, name in enumerate(names, 1):
-        pitch, seconds = parse_pitch(name), _length(lengths[(number - 1) % len(lengths)]) * (60 / tempo if tempo else 1)
+        pitch = parse_pitch(name)
+        seconds = _length(lengths[(number - 1) % len(lengths)]) * (60 / tempo if tempo else 1)
         if pitch is None:
             raise SvstkError(
                 f'--notes, entry {number}: "{name}" is not a note. Write it like C4, F#3, Bb4, 60 or rest.'

@@ -40,7 +40,8 @@ class _Track:
 
 
 def read_midi(path: Path, options: ReadOptions) -> Score:
-    source, tracks = str(path), _read_tracks(path)
+    source = str(path)
+    tracks = _read_tracks(path)
     if not any(track.lyrics for track in tracks):
         for track in tracks:  # karaoke files sing from text events; a few of those are only comments
             sung = [(quarter, text) for quarter, text in track.texts if not text.startswith(b"@")]
@@ -92,7 +93,9 @@ def _read_tracks(path: Path) -> list[_Track]:
 
 
 def _read_track(messages: mido.MidiTrack, ticks_per_quarter: int) -> _Track:
-    track, tick, now = _Track(), 0, 0.0
+    track = _Track()
+    tick = 0
+    now = 0.0
     sounding: dict[tuple[int, int], list[float]] = defaultdict(list)
     for message in messages:
         tick += message.time

@@ -161,7 +161,8 @@ def _place_guest(guest: _Written, main: list[_Written]) -> None:
         host = sounding[0]
         end = host.quarter + host.length
         main.append(replace(host, quarter=guest.quarter, length=end - guest.quarter, lyrics=guest.lyrics))
-        host.length, host.is_tied_on = guest.quarter - host.quarter, True
+        host.length = guest.quarter - host.quarter
+        host.is_tied_on = True
 
 
 class _PartReader:
@@ -201,7 +202,8 @@ class _PartReader:
         self.divisions = parse_number(element.findtext("divisions", str(self.divisions)), "divisions", place)
         if self.divisions <= 0:
             raise SvstkError(f"{place}: divisions must be above 0. Export the score again.")
-        beats, unit = element.findtext("time/beats", ""), element.findtext("time/beat-type", "")
+        beats = element.findtext("time/beats", "")
+        unit = element.findtext("time/beat-type", "")
         if re.fullmatch("[0-9]{1,3}", beats) and re.fullmatch("[1-9][0-9]{0,2}", unit):
             self.bar_length = 4 * int(beats) / int(unit)
         if (transpose := element.find("transpose")) is not None:
@@ -217,10 +219,8 @@ class _PartReader:
         if "tempo" in played and (bpm := parse_number(played["tempo"], "the tempo", place)):
             bar.tempos.append((now, bpm, False))
         elif metronome is not None:
-            beats, rate = (
-                _beat_lengths(metronome),
-                re.search(r"[0-9]+(\.[0-9]+)?", metronome.findtext("per-minute", "")),
-            )
+            beats = _beat_lengths(metronome)
+            rate = re.search(r"[0-9]+(\.[0-9]+)?", metronome.findtext("per-minute", ""))
             if beats and rate:
                 bar.tempos.append((now, float(rate[0]) * beats[0], False))
             elif len(beats) == 2:  # "this note value now lasts as long as that one did"
@@ -237,16 +237,19 @@ class _PartReader:
             if repeat.get("direction") == "forward":
                 marks.starts_repeat = True
             else:
-                marks.ends_repeat, self.open_endings = True, frozenset()
+                marks.ends_repeat = True
+                self.open_endings = frozenset()
                 marks.times = round(parse_number(repeat.get("times", "0"), "the repeat count", place)) or None
 
     def _read_note(self, element: Element, bar: _Bar, now: float, number: str) -> float:
         """Adds the note to the bar, and returns the time that it takes."""
-        place, lyrics = f"{self.source}, bar {number}", _read_lyrics(element)
+        place = f"{self.source}, bar {number}"
+        lyrics = _read_lyrics(element)
         if element.find("grace") is not None:
             self.grace_lyrics = lyrics | self.grace_lyrics
             return 0.0
-        length, is_chord = self._length(element, place), element.find("chord") is not None
+        length = self._length(element, place)
+        is_chord = element.find("chord") is not None
         pitch = element.find("pitch")
         if pitch is None or (element.find("cue") is not None and not lyrics):
             return 0.0 if is_chord else length
@@ -260,7 +263,8 @@ class _PartReader:
             top = bar.notes[-1]
             top.lyrics = lyrics | top.lyrics
             if pitch_midi > top.pitch_midi:
-                top.pitch_midi, top.is_tied_on = pitch_midi, is_tied_on
+                top.pitch_midi = pitch_midi
+                top.is_tied_on = is_tied_on
             return 0.0
         for verse, (text, word_continues) in self.grace_lyrics.items():
             if verse in lyrics:

@@ -63,7 +63,9 @@ class TempoMap:
                 raise SvstkError(f"{source}: a tempo of {bpm:g} cannot be sung. Set it between 1 and {MAX_BPM}.")
         self.remarks = [] if by_quarter else [f"no tempo is given, so it is {DEFAULT_BPM:g} quarter notes a minute"]
         by_quarter = {0.0: DEFAULT_BPM} | {max(quarter, 0.0): bpm for quarter, bpm in by_quarter.items()}
-        self._quarters, self._bpms, self._seconds = list(by_quarter), list(by_quarter.values()), [0.0]
+        self._quarters = list(by_quarter)
+        self._bpms = list(by_quarter.values())
+        self._seconds = [0.0]
         for start, end, bpm in zip(self._quarters, self._quarters[1:], self._bpms, strict=False):
             self._seconds.append(self._seconds[-1] + (end - start) * 60 / bpm)
 

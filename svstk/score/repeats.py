@@ -25,8 +25,12 @@ def play_order(bars: list[BarMarks], source: str, min_passes: list[int] | None =
     """
     order: list[tuple[int, int]] = []
     visits: Counter[int] = Counter()
-    index, start, current_pass, has_jumped = 0, 0, 1, False
-    last_endings, num_steps = _last_endings(bars), 0
+    index = 0
+    start = 0
+    current_pass = 1
+    has_jumped = False
+    last_endings = _last_endings(bars)
+    num_steps = 0
     while index < len(bars):
         num_steps += 1  # bars that are passed over count too
         if num_steps > MAX_BARS:
@@ -34,7 +38,8 @@ def play_order(bars: list[BarMarks], source: str, min_passes: list[int] | None =
         bar = bars[index]
         leaves_endings = index > 0 and bars[index - 1].endings and not bar.endings
         if (bar.starts_repeat or leaves_endings) and start != index:
-            start, current_pass = index, 1
+            start = index
+            current_pass = 1
         last_ending = last_endings[index]
         if bar.endings and (last_ending if has_jumped else current_pass) not in bar.endings:
             index += 1
@@ -44,16 +49,19 @@ def play_order(bars: list[BarMarks], source: str, min_passes: list[int] | None =
         if bar.ends_repeat and not has_jumped:
             verses = max(min_passes[start : index + 1]) if min_passes else 2
             if current_pass < (max(last_ending, 2) if bar.endings else bar.times or max(verses, 2)):
-                index, current_pass = start, current_pass + 1
+                index = start
+                current_pass = current_pass + 1
                 continue
             if not bar.endings:
-                start, current_pass = index + 1, 1
+                start = index + 1
+                current_pass = 1
         if has_jumped and "fine" in bar.jumps:
             break
         if has_jumped and "tocoda" in bar.jumps:
             index = _find(bars, "coda", index + 1, source)
         elif not has_jumped and bar.jumps & {"dacapo", "dalsegno"}:
-            index, has_jumped = 0 if "dacapo" in bar.jumps else _find(bars, "segno", 0, source), True
+            index = 0 if "dacapo" in bar.jumps else _find(bars, "segno", 0, source)
+            has_jumped = True
         else:
             index += 1
     return order

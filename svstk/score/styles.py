@@ -36,7 +36,8 @@ def read_techniques(requests: Iterable[str], num_notes: int) -> list[int]:
         match = re.fullmatch(r"([0-9]{1,9}) *(-?) *([0-9]{0,9})", notes if has_range else "1-")
         if not match or (match[3] and not match[2]):
             raise SvstkError(f"--technique {request}: expected note numbers, as in {name}:5, {name}:3-8 or {name}:12-.")
-        first, last = int(match[1]), int(match[3] or (num_notes if match[2] else match[1]))
+        first = int(match[1])
+        last = int(match[3] or (num_notes if match[2] else match[1]))
         if not 1 <= first <= last <= num_notes:
             raise SvstkError(
                 f"--technique {request}: the song's notes are 1 to {num_notes}. `svstk inspect` shows their numbers."

@@ -21,11 +21,14 @@ def sung_lyric(alias: str) -> str | None:
 
 
 def read_ust(path: Path, options: ReadOptions) -> Score:
-    source, blocks = str(path), _read_blocks(path, options.encoding)
+    source = str(path)
+    blocks = _read_blocks(path, options.encoding)
     if "SETTING" not in dict(blocks) and not any(name.isdigit() for name, _ in blocks):
         raise SvstkError(f"{source}: not a UST file, as it has no [#SETTING] or note blocks. Save it again from UTAU.")
     tempos: list[tuple[float, float]] = []
-    written, onset, end = [], 0.0, 0.0
+    written = []
+    onset = 0.0
+    end = 0.0
     for name, fields in blocks:
         place = f"{source}, [#{name}]"
         if name.isdigit():
@@ -39,7 +42,8 @@ def read_ust(path: Path, options: ReadOptions) -> Score:
             bpm = parse_number(fields["Tempo"].replace(",", "."), "Tempo", place)
             if 0 < bpm <= 1000:  # UTAU writes junk in the header when the first note sets the tempo
                 tempos.append((onset if tempos else 0.0, bpm))
-    tempo_map, bars = TempoMap(tempos, source), BarCounter()
+    tempo_map = TempoMap(tempos, source)
+    bars = BarCounter()
     notes = [
         with_lyric(Note(*tempo_map.span(onset, length), pitch, place=bars.place(onset)), lyric)
         for onset, length, pitch, lyric in written

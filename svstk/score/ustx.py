@@ -51,9 +51,13 @@ def read_ustx(path: Path, options: ReadOptions) -> Score:
     names = [titles.get(track, "") for track in numbers]
     chosen = choose_part(names, [(len(tracks[track]),) for track in numbers], options.part, source)
 
-    meters, bar, quarter, length = [], 0.0, 0.0, 4.0
+    meters = []
+    bar = 0.0
+    quarter = 0.0
+    length = 4.0
     for meter in entries(project, "time_signatures"):
-        quarter, bar = quarter + (number(meter, "bar_position") - bar) * length, number(meter, "bar_position")
+        quarter = quarter + (number(meter, "bar_position") - bar) * length
+        bar = number(meter, "bar_position")
         length = 4 * max(number(meter, "beat_per_bar"), 1) / max(number(meter, "beat_unit"), 1)
         meters.append((quarter, length))
     bars = BarCounter(meters)

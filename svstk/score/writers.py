@@ -11,7 +11,8 @@ from svstk.common.storage import write_bytes
 from svstk.errors import SvstkError
 from svstk.score.notes import DEFAULT_BPM, HOLD, Note, pitch_name
 
-SLOWEST_BPM, FASTEST_BPM = 20, 400
+SLOWEST_BPM = 20
+FASTEST_BPM = 400
 _TICKS = 960  # in a quarter note
 _BAR = 16  # sixteenths
 _VALUES = {16: "whole", 12: "half.", 8: "half", 6: "quarter.", 4: "quarter", 3: "eighth.", 2: "eighth", 1: "16th"}
@@ -35,10 +36,8 @@ def check_score_output(path: Path, bpm: float | None) -> None:
 def _midi(notes: Sequence[Note], bpm: float | None) -> bytes:
     """Nothing is quantised: the tempo only sets the bars that a sequencer draws."""
     tempo = mido.bpm2tempo(bpm or DEFAULT_BPM)
-    track, now = (
-        mido.MidiTrack([mido.MetaMessage("track_name", name="Voice"), mido.MetaMessage("set_tempo", tempo=tempo)]),
-        0,
-    )
+    track = mido.MidiTrack([mido.MetaMessage("track_name", name="Voice"), mido.MetaMessage("set_tempo", tempo=tempo)])
+    now = 0
     for note in notes:
         start = max(mido.second2tick(note.onset_sec, _TICKS, tempo), now)
         end = max(mido.second2tick(note.end_sec, _TICKS, tempo), start + 1)
@@ -85,7 +84,8 @@ def _add(parent: ElementTree.Element, path: str, text: object = None, **attribut
     """Makes each element of a path such as "time/beats", and returns the last."""
     for name in path.split("/"):
         parent = ElementTree.SubElement(parent, name)
-    parent.attrib, parent.text = attributes, None if text is None else str(text)
+    parent.attrib = attributes
+    parent.text = None if text is None else str(text)
     return parent
 
 
@@ -112,7 +112,8 @@ def _musicxml(notes: Sequence[Note], bpm: float | None) -> bytes:
 def _add_heading(measure: ElementTree.Element, bpm: float, *, is_low: bool) -> None:
     attributes = _add(measure, "attributes")
     _add(attributes, "divisions", 4)
-    time, clef = _add(attributes, "time"), _add(attributes, "clef")
+    time = _add(attributes, "time")
+    clef = _add(attributes, "clef")
     for parent, name, text in (
         (time, "beats", 4),
         (time, "beat-type", 4),
@@ -132,7 +133,8 @@ def _add_note(measure: ElementTree.Element, note: Note | None, length: int, ties
     if note is None:
         _add(element, "rest")
     else:
-        pitch, name = _add(element, "pitch"), pitch_name(note.pitch_midi)
+        pitch = _add(element, "pitch")
+        name = pitch_name(note.pitch_midi)
         for tag, text in ("step", name[0]), ("alter", name.count("#")), ("octave", note.pitch_midi // 12 - 1):
             _add(pitch, tag, text)
     _add(element, "duration", length)

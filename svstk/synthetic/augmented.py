@@ -21,8 +21,11 @@ from svstk.synthetic.melodies import random_line
 from svstk.synthetic.rendering import SUNG_DB, render
 from svstk.synthetic.singers import RenderedSinger
 
-_LOWEST, _HIGHEST, _SPAN = 43, 79, 12
-_ROOM_ODDS, _LONGEST_ECHO_SEC = 0.4, 0.7
+_LOWEST = 43
+_HIGHEST = 79
+_SPAN = 12
+_ROOM_ODDS = 0.4
+_LONGEST_ECHO_SEC = 0.7
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ def _wander(count: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
 
 
 def _loosened(frames: WorldFrames, rng: np.random.Generator) -> WorldFrames:
-    count, is_voiced = len(frames), frames.f0_hz > 0
+    count = len(frames)
+    is_voiced = frames.f0_hz > 0
     pitch = fill_unvoiced(hz_to_midi(frames.f0_hz), is_voiced)
     # The pitch arrives early or late, and slides.
     pitch = np.interp(np.arange(count) - 1.5 - 2.5 * _wander(count, 0.2, rng), np.arange(count), pitch)

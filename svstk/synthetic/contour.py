@@ -6,10 +6,15 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 from svstk.audio.pitch import STEP_SEC
 from svstk.dataset.techniques import VIBRATO_SEC
 
-_GLIDE_SEC, _OVERSHOOT_SEC, _OVERSHOOT = 0.018, 0.05, 0.25
+_GLIDE_SEC = 0.018
+_OVERSHOOT_SEC = 0.05
+_OVERSHOOT = 0.25
 _LAG_FRAMES = 2
-_SCOOP_SEMITONES, _SCOOP_SEC = 0.6, 0.03
-_VIBRATO_DELAY_SEC, _VIBRATO_RISE_SEC, _VIBRATO_SEMITONES = 0.27, 0.36, 0.36
+_SCOOP_SEMITONES = 0.6
+_SCOOP_SEC = 0.03
+_VIBRATO_DELAY_SEC = 0.27
+_VIBRATO_RISE_SEC = 0.36
+_VIBRATO_SEMITONES = 0.36
 
 
 def sing_contour(note_midi: np.ndarray, vowel_sec: np.ndarray, voice_sec: np.ndarray) -> np.ndarray:

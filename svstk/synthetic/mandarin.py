@@ -15,7 +15,9 @@ from svstk.text.mandarin import is_han, pinyin_syllable, read_characters
 from svstk.text.phonemes import SILENCE
 from svstk.transcription.hmm_alignment import align_speaker
 
-_LEAD_FRAMES, _TAIL_FRAMES = 35, 10  # kept around the voiced part
+# Kept around the voiced part.
+_LEAD_FRAMES = 35
+_TAIL_FRAMES = 10
 _WORST_SHARE = 0.04  # misread characters, mostly
 
 
@@ -41,7 +43,8 @@ def _at_releases(frames: WorldFrames, phonemes: tuple[str, ...], ends: np.ndarra
     rise = np.diff(frames.envelope_db[:, (BAND_HZ > 700) & (BAND_HZ < 4000)].mean(axis=1), prepend=0)
     ends = ends.copy()
     for index, phoneme in enumerate(phonemes, 1):
-        earliest, latest = ends[index - 1] + 3, min(ends[index] + 2, ends[index + 1] - 4)
+        earliest = ends[index - 1] + 3
+        latest = min(ends[index] + 2, ends[index + 1] - 4)
         if phoneme in ("zh_l", "zh_m", "zh_n") and earliest < latest:
             ends[index] = earliest + np.argmax(rise[earliest:latest])
     return ends

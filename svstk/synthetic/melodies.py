@@ -10,19 +10,20 @@ from svstk.text.phonemes import Syllable
 DrawWord = Callable[[np.random.Generator], list[Syllable]]
 _INTERVALS = np.arange(-14, 15)
 _INTERVAL_ODDS = np.exp(-np.abs(_INTERVALS) / 3.0) * np.where(np.abs(_INTERVALS) == 1, 0.6, 1.0)
-_BEATS, _BEAT_ODDS = [0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0], [0.15, 0.05, 0.42, 0.1, 0.2, 0.05, 0.03]
-_MELISMA_ODDS, _REST_ODDS, _LONG_ENDING_ODDS = 0.13, 0.09, 0.4
+_BEATS = [0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0]
+_BEAT_ODDS = [0.15, 0.05, 0.42, 0.1, 0.2, 0.05, 0.03]
+_MELISMA_ODDS = 0.13
+_REST_ODDS = 0.09
+_LONG_ENDING_ODDS = 0.4
 
 
 def random_line(
     rng: np.random.Generator, draw_word: DrawWord, *, seconds: float, lowest: int, highest: int, level: float = 0.0
 ) -> tuple[list[Note], list[list[Syllable]]]:
     """Notes for about `seconds`, and the syllables on each. The share `level` of the syllables repeat their pitch."""
-    beat_sec, now, pitch = (
-        np.exp(rng.uniform(np.log(0.17), np.log(0.6))),
-        rng.uniform(0.1, 0.7),
-        rng.integers(lowest, highest + 1),
-    )
+    beat_sec = np.exp(rng.uniform(np.log(0.17), np.log(0.6)))
+    now = rng.uniform(0.1, 0.7)
+    pitch = rng.integers(lowest, highest + 1)
     notes: list[Note] = []
     syllables: list[list[Syllable]] = []
     while now < seconds or not notes:

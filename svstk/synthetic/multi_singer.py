@@ -26,12 +26,19 @@ from svstk.text.phonemes import Syllable
 
 _PHRASES_PER_MEMBER = 16
 # Near what real singers measure. With a wider spread, LPAM learns to trust a prompt's pitch too far.
-_MIDDLE_MIDI, _BETWEEN_SINGERS, _BETWEEN_PHRASES = 61.0, 4.5, 2.5
+_MIDDLE_MIDI = 61.0
+_BETWEEN_SINGERS = 4.5
+_BETWEEN_PHRASES = 2.5
 _SHORTER_TRACT = 1.2  # than `likely_warp`, in its standard deviations
-_REACHES, _REACH_ODDS = [6, 8, 13], [0.5, 0.3, 0.2]  # semitones on each side of a phrase's middle
+# Semitones on each side of a phrase's middle.
+_REACHES = [6, 8, 13]
+_REACH_ODDS = [0.5, 0.3, 0.2]
 _TOP_OF_TYPE = {"bass": 56, "tenor": 61, "alto": 66, "soprano": 128}
-_PLAIN_ODDS, _PART_ODDS, _SECOND_ODDS = 0.42, 0.3, 0.2
-_SPOKEN_BELOW, _SPOKEN_SYLLABLES = 6, 10
+_PLAIN_ODDS = 0.42
+_PART_ODDS = 0.3
+_SECOND_ODDS = 0.2
+_SPOKEN_BELOW = 6
+_SPOKEN_SYLLABLES = 10
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,8 @@ class MultiSingerSource:
         if self.is_spoken:
             notes, syllables = _spoken_line(syllables, round(member.middle_midi) - _SPOKEN_BELOW, rng)
         performance = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)), holds_pitch=True)
-        name, frames = f"styled_{language}_{number:06d}", render(performance, self.singer.templates)
+        name = f"styled_{language}_{number:06d}"
+        frames = render(performance, self.singer.templates)
         labels = Utterance(name, "rendered", member.name, name, "", "", performance.phonemes, performance.notes)
         if self.is_spoken:
             return labels, _intoned(frames, notes[0].pitch_midi, rng)

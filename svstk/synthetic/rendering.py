@@ -22,13 +22,22 @@ from svstk.synthetic.templates import (
 from svstk.text.phonemes import BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced
 
 SUNG_DB = -20.0
-_SILENT_DB, _CLOSURE_DB, _BREATH_DB = -70.0, -42.0, -35.0
-_MAX_HEAD, _MAX_TAIL = 11, 24  # frames of a vowel's way in and out
+_SILENT_DB = -70.0
+_CLOSURE_DB = -42.0
+_BREATH_DB = -35.0
+# Frames of a vowel's way in and out.
+_MAX_HEAD = 11
+_MAX_TAIL = 24
 _TAIL_SLOWING = 1.3
-_QUIETER_DB, _HISS_RISE_DB = 5.5, 8.0  # singers keep consonants further below their vowels than speakers do
+# Singers keep consonants further below their vowels than speakers do.
+_QUIETER_DB = 5.5
+_HISS_RISE_DB = 8.0
 _ROOM_CUT_DB = np.interp(BAND_HZ, [100, 800], [-18, 0])  # under a voiceless sound, the low end is only the room
-_EDGE_FRAMES, _RELEASE_DB = 2.2, 5.0
-_SHARPENING, _BROAD_ORDERS = 0.45, 8  # averaging blurs the formants
+_EDGE_FRAMES = 2.2
+_RELEASE_DB = 5.0
+# Averaging blurs the formants.
+_SHARPENING = 0.45
+_BROAD_ORDERS = 8
 _EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
 _VOWEL_APERIODICITY_DB = np.array([-14.0, -5.0, -2.0])
 _BREATH_SHAPE_DB = np.interp(
@@ -53,7 +62,8 @@ def render(performance: TimedLabels, templates: Templates) -> WorldFrames:
         ]
     )
     rows = _smooth_joins(rows, names, counts)
-    is_vowel, voice_sec = np.repeat([name in VOWELS for name in names], counts), np.zeros(len(rows))
+    is_vowel = np.repeat([name in VOWELS for name in names], counts)
+    voice_sec = np.zeros(len(rows))
     for start, end in runs(np.repeat([name not in PAUSES for name in names], counts)):
         rows[start:end, LEVEL] += _phrase_gain_db(is_vowel[start:end])
     for start, end in runs(rows[:, VOICING] > 0.5):
@@ -69,7 +79,8 @@ def _pause(name: str, count: int) -> np.ndarray:
     """A breath is noise through an open vocal tract, swelling and fading."""
     rows = np.zeros((count, SHAPE.start + len(BAND_HZ)), dtype=np.float32)
     swell = 20 * np.log10(np.sin(np.pi * (np.arange(count) + 0.5) / count))
-    rows[:, LEVEL], rows[:, SHAPE] = _BREATH_DB + swell if name == BREATH else _SILENT_DB, _BREATH_SHAPE_DB
+    rows[:, LEVEL] = _BREATH_DB + swell if name == BREATH else _SILENT_DB
+    rows[:, SHAPE] = _BREATH_SHAPE_DB
     return rows
 
 
@@ -77,10 +88,8 @@ def _stretch(name: str, template: Template, count: int) -> np.ndarray:
     last = len(template.rows) - 1
     if name in VOWELS:
         # The way in keeps its spoken pace, the way out is a little slower, and the nucleus takes the rest.
-        head, tail = (
-            min(template.held_from, 0.3 * count, _MAX_HEAD),
-            min(_TAIL_SLOWING * (last - template.held_to), 0.5 * count, _MAX_TAIL),
-        )
+        head = min(template.held_from, 0.3 * count, _MAX_HEAD)
+        tail = min(_TAIL_SLOWING * (last - template.held_to), 0.5 * count, _MAX_TAIL)
         corners = [0, head, count - 1 - tail, count - 1], [0, template.held_from, template.held_to, last]
         rows = resample_rows(template.rows, np.interp(np.arange(count), *corners))
         rows[:, LEVEL] *= 1 - _EVENNESS
@@ -113,7 +122,8 @@ def _closure_frames(name: str, spoken: int, count: int) -> int:
 
 def _smooth_joins(rows: np.ndarray, names: list[str], counts: np.ndarray) -> np.ndarray:
     """Blends across the borders between sonorants, where templates from different words meet."""
-    smoothed, blend = gaussian_filter1d(rows, 2.0, axis=0), np.zeros(len(rows), dtype=np.float32)
+    smoothed = gaussian_filter1d(rows, 2.0, axis=0)
+    blend = np.zeros(len(rows), dtype=np.float32)
     for left, right, border in zip(names, names[1:], np.cumsum(counts), strict=False):
         if is_sonorant(left) and is_sonorant(right):
             reach = 3 if left in VOWELS and right in VOWELS else 1

@@ -16,10 +16,13 @@ from svstk.synthetic.templates import Templates
 from svstk.synthetic.vocabulary import english_word, spoken_syllables
 
 Banks = Mapping[str, Sequence[Sequence[SpeechSegment]]]  # by language, the takes of each speaker
-LOWEST, HIGHEST, _SPAN = 38, 87, 17
+LOWEST = 38
+HIGHEST = 87
+_SPAN = 17
 _TAKES_PER_TIMBRE = 300
 _PHRASES_PER_VOICE = 80
-_CLIFF_DB, _TOP_DB_PER_HZ = 16.0, -0.004
+_CLIFF_DB = 16.0
+_TOP_DB_PER_HZ = -0.004
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class RenderedSinger:
         pitches = {"lowest": max(lowest, LOWEST), "highest": min(lowest + _SPAN, HIGHEST)}
         notes, syllables = random_line(rng, self.draw_word, seconds=rng.uniform(2.5, 7.0), **pitches)
         performance = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)))
-        name, singer = f"{self.language}_{number:06d}", f"rendered_{self.language}"
+        name = f"{self.language}_{number:06d}"
+        singer = f"rendered_{self.language}"
         utterance = Utterance(name, "rendered", singer, name, "", "", performance.phonemes, performance.notes)
         return utterance, render(performance, self.templates)
 
@@ -85,7 +89,8 @@ def _sample(segments: Sequence[SpeechSegment]) -> WorldFrames:
 
 
 def _neutral(segments: Sequence[SpeechSegment], voice: NeutralVoice) -> list[SpeechSegment]:
-    timbre, changed = voice.measure(_sample(segments)), []
+    timbre = voice.measure(_sample(segments))
+    changed = []
     for segment in segments:
         neutral = remove_timbre(segment.frames, timbre)
         envelope = neutral.shape_db + (neutral.level_db - level_db(neutral.shape_db))[:, None]

@@ -95,7 +95,8 @@ def fetch_sources(root: Path) -> None:
 
 def _unpack(url: str, source: Source, root: Path) -> set[str]:
     """Only files that match a pattern are written, under names that the pattern limits."""
-    filled, count = set(), 0
+    filled = set()
+    count = 0
     with (
         urllib.request.urlopen(url, timeout=TIMEOUT_SEC) as response,
         tarfile.open(fileobj=response, mode="r|gz") as archive,

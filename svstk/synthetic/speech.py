@@ -12,7 +12,8 @@ from svstk.synthetic.rendering import SUNG_DB
 from svstk.synthetic.speech_bank import SpeechSegment
 from svstk.text.phonemes import SILENCE, VOWELS
 
-_PAUSE_ODDS, _PAUSE_FRAMES = 0.25, 12
+_PAUSE_ODDS = 0.25
+_PAUSE_FRAMES = 12
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Speaker:
     def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
         rng = np.random.default_rng([seed, number, *f"spoken {self.language}".encode()])
         sizes = np.array([len(own) for own in self.segments])
-        own, wanted = self.segments[rng.choice(len(sizes), p=sizes / sizes.sum())], rng.uniform(2.0, 5.0) / STEP_SEC
+        own = self.segments[rng.choice(len(sizes), p=sizes / sizes.sum())]
+        wanted = rng.uniform(2.0, 5.0) / STEP_SEC
         parts: list[WorldFrames] = []
         names: list[str] = []
         counts: list[int] = []
@@ -37,14 +39,16 @@ class Speaker:
         frames = WorldFrames.join(parts)
         kept = [(name, end) for name, count, end in zip(names, counts, np.cumsum(counts), strict=True) if count]
         phonemes = tuple(PhonemeSpan(name, end * STEP_SEC) for name, end in kept)
-        name, singer = f"spoken_{self.language}_{number:06d}", f"spoken_{self.language}"
+        name = f"spoken_{self.language}_{number:06d}"
+        singer = f"spoken_{self.language}"
         labels = Utterance(name, "spoken", singer, name, "", "", phonemes, _syllable_notes(kept, frames.f0_hz))
         return labels, replace(frames, envelope_db=frames.envelope_db + SUNG_DB)
 
 
 def _syllable_notes(phonemes: list[tuple[str, int]], f0_hz: np.ndarray) -> tuple[NoteSpan, ...]:
     """One note per vowel, at its median pitch, from the end of the vowel or the silence before it."""
-    notes, start = [], 0
+    notes = []
+    start = 0
     for name, end in phonemes:
         sung = hz_to_midi(f0_hz[start:end])
         if name in VOWELS or name == SILENCE or end == phonemes[-1][1]:

@@ -43,7 +43,9 @@ def save_bank(path: Path, segments: list[SpeechSegment]) -> None:
 
 def load_bank(path: Path) -> list[SpeechSegment]:
     arrays, content = read_tensors(path, "bank")
-    joined, segments, start = WorldFrames(**arrays), [], 0
+    joined = WorldFrames(**arrays)
+    segments = []
+    start = 0
     for name, phonemes, ends in content["takes"]:
         segments.append(SpeechSegment(name, joined[start : start + ends[-1]], tuple(phonemes), np.array(ends)))
         start += ends[-1]

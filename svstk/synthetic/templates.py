@@ -15,7 +15,10 @@ from svstk.audio.world import BAND_HZ, level_db
 from svstk.synthetic.speech_bank import SpeechSegment
 from svstk.text.phonemes import SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced, language_of
 
-LEVEL, VOICING, APERIODICITY, SHAPE = 0, 1, slice(2, 5), slice(5, None)
+LEVEL = 0
+VOICING = 1
+APERIODICITY = slice(2, 5)
+SHAPE = slice(5, None)
 _NUM_INSTANCES = 30
 _FADED_DB = 15.0
 _LONGEST_SONORANT = 9
@@ -119,13 +122,15 @@ def _mismatch(wanted: str, found: str, side: int) -> float:
 
 
 def _rows(segment: SpeechSegment) -> np.ndarray:
-    frames, levels = segment.frames, level_db(segment.frames.envelope_db)
+    frames = segment.frames
+    levels = level_db(segment.frames.envelope_db)
     shape = frames.envelope_db - levels[:, None]
     return np.column_stack([levels, frames.f0_hz > 0, frames.aperiodicity_db, shape]).astype(np.float32)
 
 
 def _instance(segment: SpeechSegment, rows: np.ndarray, index: int) -> _Instance:
-    phoneme, own = segment.phonemes[index], rows[segment.starts[index] : segment.ends[index]].copy()
+    phoneme = segment.phonemes[index]
+    own = rows[segment.starts[index] : segment.ends[index]].copy()
     vowels = [n for n, name in enumerate(segment.phonemes) if name in VOWELS and segment.ends[n] > segment.starts[n]]
     nearest = min(vowels, key=lambda n: abs(n - index - 0.1))
     own[:, LEVEL] -= np.percentile(rows[segment.starts[nearest] : segment.ends[nearest], LEVEL], 80)

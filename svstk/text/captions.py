@@ -24,13 +24,18 @@ _WORDS = {
 _OTHER_KEYS = {"breathiness": "breathy", "portamento": "glissando", "slides": "glissando", "twang": "pharyngeal"}
 _KEYS = {name.split()[-1]: name for name in STYLES} | _OTHER_KEYS
 _KEYS |= {word.split()[-1]: name for name, (before, _) in _WORDS.items() for word in before}
-_NEGATIONS, _AFFIRMATIONS = ("no", "not", "without", "never"), (",", "with", "but")
+_NEGATIONS = ("no", "not", "without", "never")
+_AFFIRMATIONS = (",", "with", "but")
 _OPENINGS = ("a", "a", "a", "", "sung by a", "like a", "in the style of a", "the", "she is a", "he is an")
 _NOUNS = ("voice", "singer", "tone", "performance", "song", "style")
 _PLAIN = ("plain", "steady", "clear", "straight", "normal")
 _JOINS = ("with", "with", "singing with", "who sings with", "using", "that has", ", with")
 _STRANGE = "?"  # stands for the words that a user will write and no template has
-_ENDING_ODDS, _DENIAL_ODDS, _DENIAL_FIRST_ODDS, _BARE_ODDS, _LOOSE_ODDS = 0.5, 0.25, 0.3, 0.3, 0.6
+_ENDING_ODDS = 0.5
+_DENIAL_ODDS = 0.25
+_DENIAL_FIRST_ODDS = 0.3
+_BARE_ODDS = 0.3
+_LOOSE_ODDS = 0.6
 
 
 def caption_words(sentence: str) -> list[str]:
@@ -49,7 +54,8 @@ _FILLERS = tuple(word for word in VOCABULARY if word not in (*_KEYS, *_NEGATIONS
 
 def affirmed_words(sentence: str) -> list[str]:
     """What is denied becomes unknown words, as does the "without". It holds until a comma, "with" or "but"."""
-    words, is_denied = [], False
+    words = []
+    is_denied = False
     for word in caption_words(sentence):
         is_denied = word in _NEGATIONS or (is_denied and word not in _AFFIRMATIONS)
         words.append(_STRANGE if is_denied else word)
@@ -97,7 +103,8 @@ def write_caption(styles: Collection[str], rng: np.random.Generator) -> str:
 
 def _loosened(words: list[str], rng: np.random.Generator) -> list[str]:
     """Words that mean nothing come and go, or a small encoder would read the styles off the templates' shapes."""
-    dropped_share, added_odds = rng.random(), 0.6 * rng.random()
+    dropped_share = rng.random()
+    added_odds = 0.6 * rng.random()
     loose: list[str] = []
     for word in [*words, ""]:
         while rng.random() < added_odds:

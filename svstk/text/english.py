@@ -15,7 +15,8 @@ _CLUSTERS = (
     "s p,s t,s k,s m,s n,s l,s p r,s p l,s t r,s k r,s k w,p y,b y,k y,f y,m y,hh y"
 )
 _ONSETS = {tuple(f"en_{name}" for name in cluster.split()) for cluster in _CLUSTERS.split(",")}
-_VOICELESS, _HISSING = {"P", "T", "K", "F", "TH", "S", "SH", "CH"}, {"S", "Z", "SH", "ZH", "CH", "JH"}
+_VOICELESS = {"P", "T", "K", "F", "TH", "S", "SH", "CH"}
+_HISSING = {"S", "Z", "SH", "ZH", "CH", "JH"}
 _ENDINGS = {
     "ing": "IH0 NG", "in": "IH0 N", "eth": "IH0 TH", "est": "IH0 S T", "st": "S T", "er": "ER0", "ly": "L IY0",
     "y": "IY0", "less": "L AH0 S", "ness": "N AH0 S", "ful": "F AH0 L", "s": "Z", "es": "Z", "ed": "D", "d": "D",
@@ -45,7 +46,8 @@ def _dictionary() -> str:
 
 @cache
 def _entries(word: str) -> list[list[str]]:
-    text, entries = _dictionary(), []
+    text = _dictionary()
+    entries = []
     start = text.find(f"\n{word} ")
     while start >= 0 and text.startswith((f"\n{word} ", f"\n{word}("), start):
         end = text.index("\n", start + 1)
@@ -78,7 +80,8 @@ def _pronunciations(word: str) -> list[list[str]]:
     for ending, sounds in _ENDINGS.items():
         stem = letters.removesuffix(ending)
         if stem != letters and len(stem) > 2:
-            undoubled, restored = re.sub(r"(.)\1$", r"\1", stem), re.sub("i$", "y", stem)
+            undoubled = re.sub(r"(.)\1$", r"\1", stem)
+            restored = re.sub("i$", "y", stem)
             for spelling in (stem + "e" * (ending[0] in "eiy"), stem, undoubled, restored, stem + "e"):
                 if entries := _entries(spelling):
                     return [entry + _ending_after(entry[-1], sounds) for entry in entries]

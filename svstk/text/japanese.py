@@ -65,7 +65,8 @@ def romaji_syllables(word: str) -> list[Syllable] | None:
         return None
     syllables = []
     for mora in moras:
-        consonant, vowel = mora["consonant"] or "", mora["vowel"] or "N"
+        consonant = mora["consonant"] or ""
+        vowel = mora["vowel"] or "N"
         consonant = _KUNREI.get(consonant + vowel, _KUNREI.get(consonant, consonant))
         onset = ("cl",) * bool(mora["doubled"]) + (consonant,) * bool(consonant)
         syllables.append(Syllable(_prefixed(onset), f"ja_{vowel}"))
@@ -73,7 +74,8 @@ def romaji_syllables(word: str) -> list[Syllable] | None:
 
 
 def _with_small_kana(onset: tuple[str, ...], vowel: str, kana: str) -> list[tuple[tuple[str, ...], str, tuple[()]]]:
-    new_vowel, last = _SMALL[kana], onset[-1] if onset else ""
+    new_vowel = _SMALL[kana]
+    last = onset[-1] if onset else ""
     if new_vowel == vowel and kana not in _PALATAL:
         return [(onset, vowel, ())]
     if last in ("sh", "j", "ch"):

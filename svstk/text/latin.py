@@ -10,7 +10,8 @@ from svstk.text.phonemes import Syllable
 
 _NEIGHBOURS = 4
 _MIN_ROMAJI_WORDS = 4
-_FOREIGN_SHARE, _FOREIGN_WORDS = 0.25, 5
+_FOREIGN_SHARE = 0.25
+_FOREIGN_WORDS = 5
 
 
 def choose_languages(words: Sequence[str], runs: Sequence[int], forced: str | None) -> list[str]:
@@ -23,7 +24,8 @@ def choose_languages(words: Sequence[str], runs: Sequence[int], forced: str | No
     if forced is not None:
         return ["zh" if split_pinyin(word) and (forced == "zh" or _is_toned(word)) else "en" for word in words]
     leanings = [_leaning(word) for word in words]
-    overall, languages = sum(leanings), []
+    overall = sum(leanings)
+    languages = []
     for index, word in enumerate(words):
         near = range(max(index - _NEIGHBOURS, 0), min(index + _NEIGHBOURS + 1, len(words)))
         local = sum(

@@ -66,7 +66,8 @@ def _timed(score: Score, words: list[_Word]) -> list[SungWord]:
     """A word lasts until the note before the next word's."""
     sung = []
     for word, following in zip(words, [*(word.notes[0] for word in words[1:]), len(score.notes)], strict=True):
-        first, last = score.notes[word.notes[0]], score.notes[max(word.notes[-1], following - 1)]
+        first = score.notes[word.notes[0]]
+        last = score.notes[max(word.notes[-1], following - 1)]
         syllables = tuple(syllable for own in word.spoken or () for syllable in own)
         if syllables:
             sung.append(SungWord("".join(word.pieces), syllables, first.onset_sec, last.end_sec))
@@ -84,14 +85,16 @@ def _error(score: Score, index: int, message: str) -> SvstkError:
 
 def _words(score: Score) -> list[_Word]:
     words: list[_Word] = []
-    phrase, is_open = 0, False
+    phrase = 0
+    is_open = False
     for index, note in enumerate(score.notes):
         phrase += index > 0 and note.onset_sec - score.notes[index - 1].end_sec > _PHRASE_GAP_SEC
         if note.lyric in ("", HOLD):
             continue
         text = unicodedata.normalize("NFKC", note.lyric).replace("u:", "ü").replace("‘", "’")
         for match in TOKEN.finditer(text):
-            kind, piece = match.lastgroup or "", match[0]
+            kind = match.lastgroup or ""
+            piece = match[0]
             if piece.endswith("in") and text[match.end() :].startswith(("'", "’")):
                 piece += "g"  # lovin', which the dictionary would take for a name
             if kind == "other" and is_punctuation(piece):
@@ -127,7 +130,8 @@ def _read_han(score: Score, words: list[_Word], language: str | None) -> list[st
 
 
 def _read_latin(score: Score, words: list[_Word], language: str | None) -> list[str]:
-    latin_words, runs = [], []
+    latin_words = []
+    runs = []
     for run, (kind, grouped) in enumerate(groupby(words, key=lambda word: word.kind)):
         for word in grouped if kind == "latin" else ():
             note = score.notes[word.notes[0]]

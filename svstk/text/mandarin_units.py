@@ -4,7 +4,8 @@ from svstk.errors import SvstkError
 from svstk.text.mandarin import INITIALS, full_final
 
 _TONES = {"1": "→", "2": "↑", "3": "↓↑", "4": "↓", "5": ""}
-_PLAIN, _ASPIRATED = "⁼", "ʰ"
+_PLAIN = "⁼"
+_ASPIRATED = "ʰ"
 _STOPS = {"b p": "p", "d t": "t", "g k": "k", "j q": "tʃ", "zh ch": "ts`", "z c": "ts"}
 _INITIALS = {"h": "x", "x": "ʃ", "sh": "s`", "r": "ɹ`"} | {
     initial: sound + release
@@ -25,7 +26,8 @@ _RESPELT = {"m": "mu", "n": "en", "ng": "en", "tsuo": "cuo", "tzan": "zan"}
 
 def mandarin_units(pinyin: str) -> list[str]:
     """`pinyin` is one syllable with its tone number, 5 being neutral, and with v for ü."""
-    letters, tone = _RESPELT.get(pinyin[:-1], pinyin[:-1]), _TONES[pinyin[-1]]
+    letters = _RESPELT.get(pinyin[:-1], pinyin[:-1])
+    tone = _TONES[pinyin[-1]]
     initial = next((start for start in (*INITIALS, "y", "w") if letters.startswith(start)), "")
     final = full_final(initial, letters[len(initial) :])
     onset = "" if initial in ("y", "w") else _INITIALS.get(initial, initial)

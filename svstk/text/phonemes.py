@@ -5,7 +5,9 @@ A phoneme's position in PHONEMES is its id in stored tokens and weights, so new 
 
 from dataclasses import dataclass
 
-UNKNOWN, SILENCE, BREATH = "?", "SP", "AP"
+UNKNOWN = "?"
+SILENCE = "SP"
+BREATH = "AP"
 PAUSES = (SILENCE, BREATH)
 LANGUAGES = {"zh": "Mandarin", "ja": "Japanese", "en": "English"}
 

@@ -68,7 +68,8 @@ def _with_sandhi(word: str, readings: list[str]) -> list[str]:
     tones = [reading[-1:] for reading in readings]
     spoken = []
     for index, (character, reading) in enumerate(zip(word, readings, strict=True)):
-        tone, following = tones[index], "".join(tones[index + 1 : index + 2])
+        tone = tones[index]
+        following = "".join(tones[index + 1 : index + 2])
         if tone == following == "3":
             tone = "2"
         elif character == "不" and reading[:-1] == "bu":
@@ -82,7 +83,8 @@ def _with_sandhi(word: str, readings: list[str]) -> list[str]:
 
 
 def _tone_of_one(word: str, index: int, following: str) -> str:
-    before, after = word[:index][-1:], word[index + 1 : index + 2]
+    before = word[:index][-1:]
+    after = word[index + 1 : index + 2]
     if before and before == after and before not in _NUMERALS:
         return "5"
     is_counted = not after or after in _NUMERALS + "月日号" or (before and before in _NUMERALS + "第百千万")

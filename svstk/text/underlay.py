@@ -16,7 +16,8 @@ _ENTRY = re.compile(
     f"[{HAN}](?:\\[[^\\]]*\\])?|[{KANA}][ぁぃぅぇぉゃゅょゎァィゥェォャュョヮ]?"
     f"|{english.WORD}(?:[0-5](?![0-9]))?(?:-(?=\\s?\\w))?|[0-9][0-9.,%]*|\\S"
 )
-_HOLDS, _LIGHT_MORAS = ("-", "_", "—", "+"), ("ー", "っ", "ッ")
+_HOLDS = ("-", "_", "—", "+")
+_LIGHT_MORAS = ("ー", "っ", "ッ")
 
 
 def lay_lyrics(score: Score, text: str, language: str | None = None) -> Score:

@@ -15,7 +15,8 @@ class Fp32Muon(torch.optim.Muon):
         with torch.enable_grad():
             loss = None if closure is None else closure()
         for group in self.param_groups:
-            momentum, rate = group["momentum"], group["lr"]
+            momentum = group["momentum"]
+            rate = group["lr"]
             for weight in group["params"]:
                 if weight.grad is None:
                     continue

@@ -52,7 +52,9 @@ def styles_in(items: TokenSet) -> tuple[str, ...]:
 
 class Prompter:
     def __init__(self, items: TokenSet, config: PromptingConfig, features: Features) -> None:
-        self.items, self.config, self.features = items, config, features
+        self.items = items
+        self.config = config
+        self.features = features
         self.by_singer = items.by_singer()
 
     @cached_property

@@ -14,18 +14,22 @@ class BucketedBatches:
     def __init__(
         self, lengths: np.ndarray, batch_size: int, seed: int, singers: Sequence[str] = (), balance: float = 0.0
     ) -> None:
-        self.lengths, self.batch_size, self.seed = lengths, batch_size, seed
+        self.lengths = lengths
+        self.batch_size = batch_size
+        self.seed = seed
         sizes = Counter(singers)
         largest = max(sizes.values(), default=1)
         repeats = [round((largest / sizes[singer]) ** balance) for singer in singers] or [1] * len(lengths)
         self.items = np.repeat(np.arange(len(lengths)), repeats)
         self.per_epoch = -(-len(self.items) // batch_size)
-        self._epoch, self._batches = -1, np.empty(0)
+        self._epoch = -1
+        self._batches = np.empty(0)
 
     def __getitem__(self, number: int) -> list[int]:
         epoch, position = divmod(number, self.per_epoch)
         if epoch != self._epoch:
-            self._epoch, self._batches = epoch, self._plan(np.random.default_rng([self.seed, epoch]))
+            self._epoch = epoch
+            self._batches = self._plan(np.random.default_rng([self.seed, epoch]))
         return self._batches[position].tolist()
 
     def _plan(self, rng: np.random.Generator) -> np.ndarray:

@@ -30,7 +30,8 @@ from svstk.training.examples import Examples
 from svstk.training.optimizers import WeightPlan, learning_rate_at, make_optimizers
 from svstk.training.sampler import BucketedBatches
 
-LAST, BEST = "last.safetensors", "best.safetensors"
+LAST = "last.safetensors"
+BEST = "best.safetensors"
 _LOG_EVERY = 10
 _VALIDATION_SEED = 20_250_919
 
@@ -78,7 +79,8 @@ def _validate(
 
 def _shard_for_rank(accelerator: Accelerator, batch: Batch) -> Batch:
     """Every process collates the whole batch from the same seed, and takes every n-th row."""
-    rows, device = slice(accelerator.process_index, None, accelerator.num_processes), accelerator.device
+    rows = slice(accelerator.process_index, None, accelerator.num_processes)
+    device = accelerator.device
     return {name: value[rows].to(device) if isinstance(value, Tensor) else value for name, value in batch.items()}
 
 
@@ -93,13 +95,11 @@ def make_accelerator(precision: str) -> Accelerator:
 
 class _Trainer:
     def __init__(self, objective: Objective, examples: Examples, held_out: Examples, run: Run) -> None:
-        self.objective, self.examples, self.held_out, self.run, self.config = (
-            objective,
-            examples,
-            held_out,
-            run,
-            run.config,
-        )
+        self.objective = objective
+        self.examples = examples
+        self.held_out = held_out
+        self.run = run
+        self.config = run.config
         self.accelerator = make_accelerator(self.config.precision)
         if self.config.batch_size % self.accelerator.num_processes:
             raise SvstkError(
@@ -184,7 +184,8 @@ class _Trainer:
     def _step(self, step: int) -> dict[str, float]:
         self.wrapped.train()
         figures: dict[str, float] = defaultdict(float)
-        accumulation, used = self.config.accumulation, []
+        accumulation = self.config.accumulation
+        used = []
         for part in range(accumulation):
             number = (step - 1) * accumulation + part
             rng = np.random.default_rng([self.run.seed, 1, number])

@@ -16,12 +16,18 @@ from svstk.transcription.notes import divide
 from svstk.transcription.posteriors import Posteriors
 from svstk.transcription.recognizer import KINDS, ONSETS, PhonemePosteriors
 
-_VOWEL_FRAMES, _CONSONANT_FRAMES, _PAUSE_FRAMES = 4, 2, 3  # at least
-_LEAST_LIKELY, _FAINT_ONSET = -8.0, 0.003
+# At least.
+_VOWEL_FRAMES = 4
+_CONSONANT_FRAMES = 2
+_PAUSE_FRAMES = 3
+_LEAST_LIKELY = -8.0
+_FAINT_ONSET = 0.003
 _ONSET_WEIGHT = 3.0
-_PAUSE_COST, _PAUSE_IN_WORD_COST = 3.0, 10.0
+_PAUSE_COST = 3.0
+_PAUSE_IN_WORD_COST = 10.0
 _SHORTEST_BREATH = 5
-_CONTROL_SYLLABLES, _MOST_CONTROLS = 100, 8
+_CONTROL_SYLLABLES = 100
+_MOST_CONTROLS = 8
 _ALIKE = {
     (language_of(name), name in VOWELS): [
         p for p in PHONEMES if (language_of(p), p in VOWELS) == (language_of(name), name in VOWELS)
@@ -101,14 +107,14 @@ def _nonsense(lyrics: Sequence[Lyric], rng: np.random.Generator) -> list[Lyric]:
 def _best_path(units: list[_Unit], scores: np.ndarray, sounds: PhonemePosteriors) -> np.ndarray:
     """[T] each frame's unit. A unit is a row of states, of which only the last may be stayed in."""
     lengths = [unit.least_frames for unit in units]
-    unit_of, firsts = np.repeat(np.arange(len(units)), lengths), np.cumsum([0, *lengths[:-1]])
+    unit_of = np.repeat(np.arange(len(units)), lengths)
+    firsts = np.cumsum([0, *lengths[:-1]])
     phoneme_of = np.array([PHONEME_IDS[unit.phoneme] for unit in units])[unit_of]
-    staying, entering, marks = (
-        np.full(len(unit_of), -np.inf),
-        np.zeros(len(unit_of)),
-        np.zeros((len(unit_of), len(ONSETS))),
-    )
-    staying[np.cumsum(lengths) - 1], entering[firsts] = 0.0, [-unit.cost for unit in units]
+    staying = np.full(len(unit_of), -np.inf)
+    entering = np.zeros(len(unit_of))
+    marks = np.zeros((len(unit_of), len(ONSETS)))
+    staying[np.cumsum(lengths) - 1] = 0.0
+    entering[firsts] = [-unit.cost for unit in units]
     marks[firsts, ONSETS.index("syllable")] = [unit.starts_syllable for unit in units]
     marks[firsts, ONSETS.index("vowel")] = [unit.phoneme in VOWELS for unit in units]
     after_pause = firsts[1:][[unit.lyric is None for unit in units[:-1]]]
@@ -119,9 +125,11 @@ def _best_path(units: list[_Unit], scores: np.ndarray, sounds: PhonemePosteriors
     best += scores[0, phoneme_of]
     moves = np.zeros((len(scores), len(unit_of)), dtype=np.int8)  # how many states back the best way in lies
     for frame in range(1, len(scores)):
-        arriving, step = np.append(-np.inf, best[:-1]), np.ones(len(best), dtype=np.int8)
+        arriving = np.append(-np.inf, best[:-1])
+        step = np.ones(len(best), dtype=np.int8)
         skips = after_pause[1:][best[after_pause[1:] - 1 - _PAUSE_FRAMES] > arriving[after_pause[1:]]]
-        arriving[skips], step[skips] = best[skips - 1 - _PAUSE_FRAMES], 1 + _PAUSE_FRAMES
+        arriving[skips] = best[skips - 1 - _PAUSE_FRAMES]
+        step[skips] = 1 + _PAUSE_FRAMES
         arriving += entering + marks @ onsets[frame]
         moves[frame] = step * (arriving > best + staying)
         best = np.maximum(arriving, best + staying) + scores[frame, phoneme_of]
@@ -148,7 +156,8 @@ def _phonemes(spans: list[_Span], sounds: PhonemePosteriors) -> tuple[PhonemeSpa
 
 
 def _notes(spans: list[_Span], heard: Posteriors, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
-    notes, begun = [], 0
+    notes = []
+    begun = 0
     for (unit, start, end), following in zip(spans, [*spans[1:], None], strict=True):
         begun = start if unit.starts_syllable else begun
         if unit.lyric is None:

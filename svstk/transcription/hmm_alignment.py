@@ -34,7 +34,8 @@ def align_speaker(recordings: Sequence[WorldFrames], texts: Sequence[Sequence[st
     # Voicing ties the states to their meaning: left to the spectra, a consonant's last state drifts into the vowel.
     wants_voice = np.array([1.0 if p in VOWELS else 0.0 if is_voiced(p) else -1.0 for p, _ in names])
     paths = [_first_guess(frames, len(chain)) for frames, chain in zip(recordings, chains, strict=True)]
-    stacked, fits = np.concatenate(features), np.zeros(len(texts))
+    stacked = np.concatenate(features)
+    fits = np.zeros(len(texts))
     for _ in range(_ROUNDS):
         labels = np.concatenate([chain[path] for chain, path in zip(chains, paths, strict=True)])
         means, variances = _gaussians(stacked, labels, len(names))
@@ -52,16 +53,19 @@ def viterbi(scores: np.ndarray) -> np.ndarray:
     """The best state per frame of [T, states] scores, passing through all states in order. Needs T >= states."""
     num_frames, num_states = scores.shape
     totals = np.cumsum(scores, axis=0)
-    best, entries = totals[:, 0], []
+    best = totals[:, 0]
+    entries = []
     for state in range(1, num_states):
         # Entering after frame t is worth best[t], plus this state's scores from there on.
         gain = best - totals[:, state]
         entries.append(gain)
         best = np.append(-np.inf, np.maximum.accumulate(gain)[:-1]) + totals[:, state]
-    path, end = np.zeros(num_frames, dtype=int), num_frames
+    path = np.zeros(num_frames, dtype=int)
+    end = num_frames
     for state in range(num_states - 1, 0, -1):
         start = int(np.argmax(entries[state - 1][: end - 1])) + 1
-        path[start:end], end = state, start
+        path[start:end] = state
+        end = start
     return path
 
 

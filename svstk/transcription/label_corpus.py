@@ -61,7 +61,8 @@ def align_folder(folder: Path, corpus: Path, settings: Settings, *, jobs: int = 
     (corpus / _STAMPS).mkdir(parents=True, exist_ok=True)
     with folder_lock(corpus, inside=True):
         remove_unfinished(corpus, "**/.*")
-        work, jobs = partial(_judged, corpus, settings), min(jobs, len(recordings) // _RECORDINGS_PER_WORKER)
+        work = partial(_judged, corpus, settings)
+        jobs = min(jobs, len(recordings) // _RECORDINGS_PER_WORKER)
         rows = list(parallel_map(work, list(recordings.items()), jobs=jobs, title="align"))
         aligned.write_index(corpus, _entries(folder, recordings, rows, settings))
         write_text(corpus / REPORT, csv_text(_COLUMNS, ([row[name] for name in _COLUMNS] for row in rows)))
@@ -124,7 +125,9 @@ def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) ->
 
     name, audio = recording
     row: dict[str, Any] = {"recording": str(audio), "seconds": 0.0, "notes": 0, "agreement": 0.0, "problem": ""}
-    stamp, labels, copy = corpus / _STAMPS / f"{name}.json", corpus / f"{name}.TextGrid", corpus / f"{name}.flac"
+    stamp = corpus / _STAMPS / f"{name}.json"
+    labels = corpus / f"{name}.TextGrid"
+    copy = corpus / f"{name}.flac"
     transcriber = _transcriber(find_model(settings.model))
     try:
         text = read_text(lyrics_file(audio), settings.encoding, limit_mb=1)

@@ -9,10 +9,14 @@ from svstk.errors import SvstkError
 from svstk.transcription.posteriors import Posteriors
 from svstk.transcription.recognizer import KINDS, ONSETS
 
-_NOTE, _SYLLABLE = ONSETS.index("note"), ONSETS.index("syllable")
-_SHORTEST, _SHORTEST_REST = 4, 3  # frames
-_PITCH_WEIGHT, _LEAST_LIKELY = 0.22, -6.0
-_ONSET_WEIGHT, _CUT_COST = 1.5, 0.7
+_NOTE = ONSETS.index("note")
+_SYLLABLE = ONSETS.index("syllable")
+_SHORTEST = 4  # frames
+_SHORTEST_REST = 3  # frames
+_PITCH_WEIGHT = 0.22
+_LEAST_LIKELY = -6.0
+_ONSET_WEIGHT = 1.5
+_CUT_COST = 0.7
 _CONSONANT_WEIGHT = 0.15  # a consonant says little about the pitch
 _FAINT_ONSET = 0.02
 _NO_VOWEL_COST = 100.0
@@ -47,13 +51,16 @@ def find_notes(heard: Posteriors, source: str) -> list[DetectedNote]:
 
 def divide(heard: Posteriors, start: int, end: int, *, is_one_syllable: bool = False) -> list[DetectedNote]:
     """The notes of a stretch without rests. Inside one syllable, only a change of pitch starts a note."""
-    sounds, pitches = heard.sounds[start:end], heard.pitches[start:end, 1:]
+    sounds = heard.sounds[start:end]
+    pitches = heard.pitches[start:end, 1:]
     vowel = np.exp(sounds.kinds[:, KINDS.index("vowel")])
     pitches = np.maximum(pitches - np.logaddexp.reduce(pitches, axis=1, keepdims=True), _LEAST_LIKELY)
     weights = _PITCH_WEIGHT * (_CONSONANT_WEIGHT + (1 - _CONSONANT_WEIGHT) * vowel**3)
     totals = np.cumsum(np.pad(pitches * weights[:, None], ((1, 0), (0, 0))), axis=0, dtype=np.float64)
     gains = _cut_gains(sounds.onsets[:, _NOTE], pitches.argmax(axis=1), 0.2 if is_one_syllable else 0.98)
-    cuts, syllables, notes = _best_cuts(totals, gains, vowel), _near(sounds.onsets[:, _SYLLABLE]), []
+    cuts = _best_cuts(totals, gains, vowel)
+    syllables = _near(sounds.onsets[:, _SYLLABLE])
+    notes = []
     for first, last in zip(cuts, cuts[1:], strict=False):
         vowel_start = first + int(np.argmax(np.cumsum(np.append(0, 0.5 - vowel[first : last - 1]))))
         pitch = 1 + int(np.argmax(totals[last] - totals[first]))
@@ -73,13 +80,16 @@ def _cut_gains(onsets: np.ndarray, likeliest: np.ndarray, surest: float) -> dict
 
 def _best_cuts(totals: np.ndarray, gains: dict[int, float], vowel: np.ndarray) -> list[int]:
     """With both ends. `totals` are running sums of each pitch's score; a note takes its best pitch's."""
-    cuts, vowel_frames = np.array([0, *gains, len(vowel)]), np.cumsum(np.append(0, vowel))
-    best, before = np.zeros(len(cuts)), np.zeros(len(cuts), dtype=int)
+    cuts = np.array([0, *gains, len(vowel)])
+    vowel_frames = np.cumsum(np.append(0, vowel))
+    best = np.zeros(len(cuts))
+    before = np.zeros(len(cuts), dtype=int)
     for index, cut in enumerate(cuts.tolist()[1:], 1):
         earlier = slice(max(index - _MOST_CUTS_PASSED, 0), index)
         scores = best[earlier] + (totals[cut] - totals[cuts[earlier]]).max(axis=1)
         scores -= _NO_VOWEL_COST * (vowel_frames[cut] - vowel_frames[cuts[earlier]] < _SHORTEST - 0.5)
-        best[index], before[index] = scores.max() + gains.get(cut, 0.0), earlier.start + np.argmax(scores)
+        best[index] = scores.max() + gains.get(cut, 0.0)
+        before[index] = earlier.start + np.argmax(scores)
     path = [len(cuts) - 1]
     while path[-1]:
         path.append(int(before[path[-1]]))

@@ -14,7 +14,9 @@ from svstk.transcription.recognizer import PhonemePosteriors, hear, load_recogni
 from svstk.transcription.recording import Recording
 from svstk.transcription.svt import Svt
 
-_WINDOW, _CONTEXT = 120, 20  # frames: together, what SVT was trained on
+# Frames: together, what SVT was trained on.
+_WINDOW = 120
+_CONTEXT = 20
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Posteriors:
 
 class Transcriber:
     def __init__(self, folder: Path) -> None:
-        self.tokenizers, self.device = load_tokenizers(folder), current_device()
+        self.tokenizers = load_tokenizers(folder)
+        self.device = current_device()
         self.svt = load_network(network_path(folder, "svt"), Svt, self.tokenizers.identity).to(self.device)
         self.listener = load_recognizer(find_recognizer(folder)).to(self.device)
 
@@ -37,7 +40,8 @@ class Transcriber:
 
     @torch.no_grad()
     def _pitches(self, recording: Recording) -> np.ndarray:
-        codec, rows = self.tokenizers.acoustic, []
+        codec = self.tokenizers.acoustic
+        rows = []
         timbre = codec.timbre([recording.clip(slice(0, len(recording)))])
         for start in range(0, len(recording), _WINDOW):
             first = max(start - _CONTEXT, 0)

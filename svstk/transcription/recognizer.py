@@ -35,7 +35,8 @@ class PhonemeRecognizer(nn.Module):
 
     def __init__(self, config: RecognizerConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
+        self.config = config
+        width = config.hidden_size
         self.widen = nn.Linear(PITCH + 1 + 2 * len(_PITCH_LAGS), width)
         self.blocks = ConvNext(width, config.dilations, dropout=config.dropout)
         self.norm = nn.LayerNorm(width)

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from svstk.codecs.world.features import recoloured
+from svstk.dataset.frame_labels import PHONEME, SINCE_START
 from svstk.dataset.shards import TokenItem
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean, pad, validity
@@ -22,7 +23,8 @@ _LARGEST_STRETCH = 0.2
 def onset_targets(item: TokenItem) -> np.ndarray:
     """[T, ONSETS]: 1 on an onset and a half beside it, as labels are a frame out as often as not."""
     aligned = item.aligned
-    kind, is_first = _KINDS[aligned[:, 0]], aligned[:, 3] == 0
+    kind = _KINDS[aligned[:, PHONEME]]
+    is_first = aligned[:, SINCE_START] == 0
     is_note = np.zeros(len(aligned) + 1, dtype=bool)
     is_note[(np.cumsum(item.note_frames) - item.note_frames)[item.note_pitches > 0]] = True
     marks = np.column_stack([is_note[:-1], is_note[:-1] & is_first, is_first & (kind == KINDS.index("vowel"))])
@@ -39,7 +41,7 @@ def collate_recognizer(items: Sequence[TokenItem], rng: np.random.Generator, *, 
         frames = np.arange(0, len(item.features) - 0.5, pace).round().astype(int)
         frames = frames[rng.integers(max(len(frames) - max_frames, 0) + 1) :][:max_frames]
         rows["features"].append(recoloured(item.features[frames], rng) if varies else item.features[frames])
-        rows["phonemes"].append(item.aligned[frames, 0])
+        rows["phonemes"].append(item.aligned[frames, PHONEME])
         rows["onsets"].append(onset_targets(item)[frames])
     return {name: pad(own) for name, own in rows.items()} | {"is_valid": validity(rows["features"])}
 

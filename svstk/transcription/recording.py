@@ -24,9 +24,12 @@ from svstk.common.console import track
 from svstk.errors import SvstkError
 
 MAX_RECORDING_SEC = 15 * 60
-_MIN_VOICED_SEC, _SILENT_PEAK = 0.15, 1e-3
-_PIECE, _OVERLAP = 3000, 20  # analysis frames
-_SURE_TUNING, _TUNING_SEC = 0.3, 3.0
+_MIN_VOICED_SEC = 0.15
+_SILENT_PEAK = 1e-3
+_PIECE = 3000  # analysis frames
+_OVERLAP = 20  # analysis frames
+_SURE_TUNING = 0.3
+_TUNING_SEC = 3.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,9 @@ class Recording:
 
 def _analysed(samples: np.ndarray) -> WorldFrames:
     """In pieces, as the full spectra of a song would take gigabytes."""
-    starts, pieces, limits = range(0, len(samples) // HOP, _PIECE), [], singer_range(track_pitch(samples))
+    starts = range(0, len(samples) // HOP, _PIECE)
+    pieces = []
+    limits = singer_range(track_pitch(samples))
     for start in track(starts, "analyse", len(starts)) if len(starts) > 1 else starts:
         first = max(start - _OVERLAP, 0)
         piece = samples[first * HOP : (start + _PIECE + _OVERLAP) * HOP]

@@ -14,7 +14,8 @@ from svstk.transcription.config import SvtConfig
 class _EncoderLayer(nn.Module):
     def __init__(self, width: int, num_heads: int, dropout: float) -> None:
         super().__init__()
-        self.attention_norm, self.mlp_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.attention_norm = nn.LayerNorm(width)
+        self.mlp_norm = nn.LayerNorm(width)
         self.self_attn = SelfAttention(width, num_heads)
         self.mlp = nn.Sequential(nn.Linear(width, 4 * width), nn.GELU(), nn.Linear(4 * width, width))
         self.dropout = nn.Dropout(dropout)
@@ -29,10 +30,12 @@ class Svt(nn.Module):
 
     def __init__(self, config: SvtConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
+        self.config = config
+        width = config.hidden_size
         self.token_emb = nn.ModuleList(nn.Embedding(config.codebook_size, width) for _ in range(config.num_codebooks))
         self.project = nn.Linear(config.num_codebooks * width, width)
-        self.input_norm, self.output_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.input_norm = nn.LayerNorm(width)
+        self.output_norm = nn.LayerNorm(width)
         self.conv = nn.Conv1d(width, width, config.conv_kernel, padding="same") if config.conv_kernel else None
         self.layers = nn.ModuleList(
             _EncoderLayer(width, config.num_heads, config.dropout) for _ in range(config.num_layers)
@@ -70,7 +73,9 @@ class Svt(nn.Module):
 
 def transcription_scores(confusion: Tensor) -> dict[str, float]:
     """From [true, predicted] counts. Precision, recall and F1 are averaged over the pitches that occur."""
-    hits, true, predicted = confusion.diag().double(), confusion.sum(dim=1), confusion.sum(dim=0)
+    hits = confusion.diag().double()
+    true = confusion.sum(dim=1)
+    predicted = confusion.sum(dim=0)
     occurs = true + predicted > 0
     return {
         "accuracy": (hits.sum() / true.sum()).item(),

@@ -64,7 +64,8 @@ class _InverseStft(nn.Module):
 
     def __init__(self, size: int, hop: int) -> None:
         super().__init__()
-        self.size, self.hop = size, hop
+        self.size = size
+        self.hop = hop
         self.register_buffer("window", torch.hann_window(size).clone())
 
     def forward(self, spectra: Tensor) -> Tensor:
@@ -72,7 +73,8 @@ class _InverseStft(nn.Module):
         return self._overlap(frames) / self._overlap(self.window.square().expand(1, frames.shape[1], -1))
 
     def _overlap(self, frames: Tensor) -> Tensor:
-        length, margin = frames.shape[1] * self.hop, (self.size - self.hop) // 2
+        length = frames.shape[1] * self.hop
+        margin = (self.size - self.hop) // 2
         summed = functional.fold(frames.mT, (1, length + self.size - self.hop), (1, self.size), stride=(1, self.hop))
         return summed[:, 0, :, margin : margin + length]
 

@@ -31,7 +31,8 @@ class _ConvNextBlock(nn.Module):
         self.gamma = nn.Parameter(torch.full((width,), 0.1))
         self.dwconv = nn.Conv1d(width, width, 7, padding=3, groups=width)
         self.norm = nn.LayerNorm(width, eps=1e-6)
-        self.pwconv1, self.pwconv2 = nn.Linear(width, inner_width), nn.Linear(inner_width, width)
+        self.pwconv1 = nn.Linear(width, inner_width)
+        self.pwconv2 = nn.Linear(inner_width, width)
 
     def forward(self, hidden: Tensor) -> Tensor:
         mixed = self.norm(self.dwconv(hidden.mT).mT)
@@ -44,7 +45,8 @@ class ConvNextStack(nn.Module):
     def __init__(self, inputs: int, width: int, inner_width: int, num_layers: int) -> None:
         super().__init__()
         self.embed = nn.Conv1d(inputs, width, 7, padding=3)
-        self.norm, self.final_layer_norm = nn.LayerNorm(width, eps=1e-6), nn.LayerNorm(width, eps=1e-6)
+        self.norm = nn.LayerNorm(width, eps=1e-6)
+        self.final_layer_norm = nn.LayerNorm(width, eps=1e-6)
         self.convnext = nn.Sequential(*(_ConvNextBlock(width, inner_width) for _ in range(num_layers)))
 
     def forward(self, frames: Tensor) -> Tensor:
@@ -54,7 +56,8 @@ class ConvNextStack(nn.Module):
 class _QuantizerStage(nn.Module):
     def __init__(self, width: int, size: int, code_width: int) -> None:
         super().__init__()
-        self.in_project, self.out_project = NormedConv(width, code_width, 1), NormedConv(code_width, width, 1)
+        self.in_project = NormedConv(width, code_width, 1)
+        self.out_project = NormedConv(code_width, width, 1)
         self.codebook = nn.Embedding(size, code_width)
 
     def encode(self, latent: Tensor) -> Tensor:

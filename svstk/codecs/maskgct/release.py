@@ -25,7 +25,9 @@ WEIGHTS = {
     "s2a_full": (_HUB, "s2a_model/s2a_model_full/model.safetensors"),
     "w2v_bert": ("facebook/w2v-bert-2.0", "model.safetensors"),
 }
-VOCABULARY, STATISTICS, SIZES = "vocab.json", "wav2vec2bert_stats.pt", "sizes.json"
+VOCABULARY = "vocab.json"
+STATISTICS = "wav2vec2bert_stats.pt"
+SIZES = "sizes.json"
 AMPHION = "open-mmlab/Amphion", "d3de90f02e7f1c7dbc24b04d52fe1b8ef438effe"
 AMPHION_FILES = {VOCABULARY: "models/tts/maskgct/g2p/g2p", STATISTICS: "models/tts/maskgct/ckpt"}
 

@@ -35,7 +35,8 @@ class CodecFile:
     configs: CodecConfigs
 
     def tensors(self, name: str) -> dict[str, torch.Tensor]:
-        handle, prefix = open_tensors(self.path, "tokenizer", "pt")[0], f"{name}."
+        handle = open_tensors(self.path, "tokenizer", "pt")[0]
+        prefix = f"{name}."
         keys = [key for key in list(handle.keys()) if key.startswith(prefix)]
         return {key.removeprefix(prefix): handle.get_tensor(key).to(current_device()) for key in keys}
 
@@ -51,7 +52,9 @@ def _network(file: CodecFile, name: str) -> Any:
 class MaskgctCodec:
     def __init__(self, file: CodecFile) -> None:
         config = file.configs.acoustic_decoder
-        self.file, self.num_codebooks, self.codebook_size = file, config.num_quantizers, config.codebook_size
+        self.file = file
+        self.num_codebooks = config.num_quantizers
+        self.codebook_size = config.codebook_size
 
     def timbre(self, clips: Sequence[Clip]) -> Timbre:
         return {}  # the tokens hold it
@@ -68,7 +71,8 @@ class MaskgctCodec:
 
 class MaskgctSemantic:
     def __init__(self, file: CodecFile) -> None:
-        self.file, self.codebook_size = file, file.configs.semantic_codec.codebook_size
+        self.file = file
+        self.codebook_size = file.configs.semantic_codec.codebook_size
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
         return self.encode_resampled(resample(clip.samples, SAMPLE_RATE, SEMANTIC_RATE))[0].cpu().numpy()

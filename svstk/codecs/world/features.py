@@ -21,10 +21,14 @@ from svstk.codecs.world.tokenizer import (
 
 _SPECTRUM_SCALE = 30.0
 SEMITONES_PER_UNIT = 12.0
-_MIDDLE_MIDI, _LOWEST_MIDI, _HIGHEST_MIDI = 62.0, 30.0, 96.0
+_MIDDLE_MIDI = 62.0
+_LOWEST_MIDI = 30.0
+_HIGHEST_MIDI = 96.0
 # Pitch is also given as two angles. Each refines the one before, so an error of a few per cent is a few cents.
 _PERIODS = (32.0, 8.0)
-VOICING, PITCH, _ANGLES = SPECTRUM_WIDTH, SPECTRUM_WIDTH + 1, SPECTRUM_WIDTH + 2
+VOICING = SPECTRUM_WIDTH
+PITCH = SPECTRUM_WIDTH + 1
+_ANGLES = SPECTRUM_WIDTH + 2
 _NOISE_READS_DB = np.array([-6.0, -2.4, -2.5])  # the aperiodicity that analysis finds in wholly breathy singing
 
 
@@ -82,8 +86,10 @@ def _remeasured(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A rendered breath is all but pure noise. In a recording it reads as less, and by how much depends on the voice
     whose breathiness is taken off."""
     halves = frames[:, :SPECTRUM_WIDTH].reshape(len(frames), 2, -1).copy()
-    aperiodicity, unit = halves[..., -NUM_APERIODICITIES:], APERIODICITY_WEIGHT / _SPECTRUM_SCALE
-    ceiling, offset = _NOISE_READS_DB * rng.uniform(0.2, 1.8), rng.normal(0, [1.0, 2.0, 2.0])
+    aperiodicity = halves[..., -NUM_APERIODICITIES:]
+    unit = APERIODICITY_WEIGHT / _SPECTRUM_SCALE
+    ceiling = _NOISE_READS_DB * rng.uniform(0.2, 1.8)
+    offset = rng.normal(0, [1.0, 2.0, 2.0])
     is_voiced = aperiodicity[..., :1] < 0
     aperiodicity[:] = np.where(is_voiced, np.minimum(aperiodicity, ceiling * unit) + offset * unit, aperiodicity)
     return np.concatenate([halves.reshape(len(frames), -1), frames[:, SPECTRUM_WIDTH:]], axis=1)

@@ -23,8 +23,10 @@ _DYNAMIC_RANGE_DB = 70.0
 _MAX_FRAMES = 3000
 _PRIOR_FRAMES = 40.0
 _VOWEL_WEIGHTS = np.interp(BAND_HZ, [150, 300, 3000, 5000], [0, 1, 1, 0.2]).astype(np.float32)
-_ACCENT_REACH_DB, _ACCENT_PRIOR_FRAMES = 3.0, 3.0
-NUM_VOICED, NUM_UNVOICED = 64, 16
+_ACCENT_REACH_DB = 3.0
+_ACCENT_PRIOR_FRAMES = 3.0
+NUM_VOICED = 64
+NUM_UNVOICED = 16
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,8 @@ class NeutralVoice:
 
 def plain_timbre(loudness_db: float) -> dict[str, np.ndarray]:
     """The neutral voice's own."""
-    flat, none = np.zeros(NUM_BANDS, dtype=np.float32), np.zeros(NUM_APERIODICITIES, dtype=np.float32)
+    flat = np.zeros(NUM_BANDS, dtype=np.float32)
+    none = np.zeros(NUM_APERIODICITIES, dtype=np.float32)
     scalars = {"loudness_db": np.array([loudness_db], dtype=np.float32), "warp": np.ones(1, dtype=np.float32)}
     no_rows = np.zeros((0, NUM_BANDS), dtype=np.float32)
     accent = {"accent_places": no_rows, "accent_db": no_rows, "accent_frames": no_rows[:, 0]}
@@ -160,7 +163,8 @@ def _likely_tract(f0_hz: np.ndarray) -> float:
 
 def _sounding_frames(frames: WorldFrames) -> tuple[float, np.ndarray, np.ndarray]:
     """The voice's usual loudness, and the rows of its clearly voiced and its audible unvoiced frames."""
-    levels, is_voiced = level_db(frames.envelope_db), frames.f0_hz > 0
+    levels = level_db(frames.envelope_db)
+    is_voiced = frames.f0_hz > 0
     loudness = float(np.percentile(levels[is_voiced] if is_voiced.any() else levels, 70))
     voiced = np.flatnonzero(is_voiced & (levels > loudness - 15))
     unvoiced = np.flatnonzero(~is_voiced & (levels > loudness - 28))
@@ -183,7 +187,8 @@ def smooth_spectrum(spectrum_db: np.ndarray, orders: int) -> np.ndarray:
 @cache
 def warp_matrix(warp: float) -> np.ndarray:
     """Moves formants up by the factor `warp`; the top of the band stays in place."""
-    knee, top = 7000 / np.sqrt(warp), BAND_HZ[-1]
+    knee = 7000 / np.sqrt(warp)
+    top = BAND_HZ[-1]
     return interpolation_matrix(BAND_HZ, np.interp(BAND_HZ, [0, knee * warp, top], [0, knee, top]))
 
 

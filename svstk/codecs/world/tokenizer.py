@@ -37,8 +37,11 @@ _SILENCE_DB = -50.0
 _FADE_DB = 12.0
 # Weights in the quantiser's distance: formants count for more than the rumble and the hiss around them.
 _BAND_WEIGHTS = np.interp(BAND_HZ, [0, 200, 4000, 8000], [0.4, 1.0, 1.0, 0.4]).astype(np.float32)
-_EMPHASISED_BANDS, _BROAD_ORDERS = np.interp(BAND_HZ, [1200, 1800], [0, 1]).astype(np.float32), 12
-_LEVEL_WEIGHT, APERIODICITY_WEIGHT, _VOICING_WEIGHT = 4.0, 1.5, 40.0
+_EMPHASISED_BANDS = np.interp(BAND_HZ, [1200, 1800], [0, 1]).astype(np.float32)
+_BROAD_ORDERS = 12
+_LEVEL_WEIGHT = 4.0
+APERIODICITY_WEIGHT = 1.5
+_VOICING_WEIGHT = 40.0
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,9 @@ INDEX = "corpus.json"
 LAYOUT = f"the {INDEX} that `svstk align` writes"
 OFFICIAL_TEST_SONGS = ()
 LABELLED_BY = "model-labelled by svstk align; no person has checked the labels"
-_PHONEMES, _NOTES, _LYRICS = "phonemes", "notes", "lyrics"
+_PHONEMES = "phonemes"
+_NOTES = "notes"
+_LYRICS = "lyrics"
 
 
 @dataclass(frozen=True)
@@ -79,12 +81,15 @@ def _read_labels(path: Path) -> tuple[tuple[PhonemeSpan, ...], tuple[NoteSpan, .
     for span in phonemes:
         if span.phoneme not in PHONEME_IDS:
             raise LabelError("unknown phoneme", f'{path}, at {span.end_sec:.2f} s: "{span.phoneme}"')
-    notes, start, last_word = [], 0.0, None
+    notes = []
+    start = 0.0
+    last_word = None
     for text, end in tiers[_NOTES]:
         if (pitch := parse_pitch(text or "rest")) is None:
             raise LabelError("unknown note", f'{path}, at {end:.2f} s: "{text}"')
         word = next((word for word in tiers[_LYRICS] if word[1] > (start + end) / 2), tiers[_LYRICS][-1])
         is_new = word is not last_word and word[0] != "+"
         notes.append(NoteSpan(pitch, end, (word[0] if is_new else HOLD) if pitch else ""))
-        start, last_word = end, word
+        start = end
+        last_word = word
     return phonemes, tuple(notes)

@@ -77,14 +77,17 @@ def read(root: Path) -> Records:
 
 class _Line:
     def __init__(self, language: str, singer: str) -> None:
-        self.language, self.end_sec = language, 0.0
+        self.language = language
+        self.end_sec = 0.0
         self.voice_types = [name for name in VOICE_TYPES if name in singer.lower().split("-")]
         self.phonemes: list[PhonemeSpan] = []
         self.notes: list[NoteSpan] = []
         self.styles: list[StyleSpan] = []
 
     def add(self, word: dict[str, Any]) -> None:
-        start, end, text = float(word["start_time"]), float(word["end_time"]), str(word["word"]).strip()
+        start = float(word["start_time"])
+        end = float(word["end_time"])
+        text = str(word["word"]).strip()
         if not self.end_sec - _SMALLEST_GAP_SEC <= start < end < math.inf:
             raise LabelError("its times are out of order", text)
         if start > self.end_sec + _SMALLEST_GAP_SEC:

@@ -13,7 +13,8 @@ def read_htk(path: Path) -> list[tuple[str, float]]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip():
             continue
-        place, columns = f"{path}, line {number}", line.split()
+        place = f"{path}, line {number}"
+        columns = line.split()
         if len(columns) < 3:
             raise SvstkError(f'{place}: expected "start end label". Correct the line.')
         end_sec = parse_number(columns[1], "the end time", place) / 1e7

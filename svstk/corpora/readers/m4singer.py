@@ -26,7 +26,8 @@ def read(root: Path) -> Records:
         raise SvstkError(f"{labels}: expected a list of items, as M4Singer publishes it. Download the file again.")
     listing = cache(audio_files)
     for number, item in enumerate(items, 1):
-        name, place = str(item.get("item_name", f"item {number}")), f"{labels.name}, item {number}"
+        name = str(item.get("item_name", f"item {number}"))
+        place = f"{labels.name}, item {number}"
         try:
             if name.count("#") < 2 or not all(isinstance(item.get(column), list) for column in _COLUMNS):
                 raise LabelError("an item lacks a field", f"needs item_name as Singer#Song#0000, {', '.join(_COLUMNS)}")

@@ -73,14 +73,18 @@ def _seconds(value: object) -> float:
 
 def _group(names: list[str], pitches: list[int], durations: list[float], is_slur: list[bool]) -> list[_Unit]:
     units: list[_Unit] = []
-    now, initial, initial_end_sec, last_name = 0.0, "", 0.0, ""
+    now = 0.0
+    initial = ""
+    initial_end_sec = 0.0
+    last_name = ""
     for index, (name, pitch, duration) in enumerate(zip(names, pitches, durations, strict=True)):
         now = round(now + duration, 6)
         following = names[index + 1] if index + 1 < len(names) else PAUSES[0]
         is_hummed = (initial, name) in _HUMMED and (bool(initial) or following in (*PAUSES, *INITIALS, "y", "w"))
         is_hummed = is_hummed and (name, following) not in _HUMMED
         if name in (*INITIALS, "y", "w") and not initial and not is_hummed and not is_slur[index]:
-            initial, initial_end_sec = name, now
+            initial = name
+            initial_end_sec = now
             continue
         if name in PAUSES and not initial:
             units.append(_Unit("", name, now, [NoteSpan(0, now)]))  # a pitch on a pause is a slip: nothing is sung
@@ -95,7 +99,8 @@ def _group(names: list[str], pitches: list[int], durations: list[float], is_slur
             final = f"zh_{_HUMMED[initial, name]}" if is_hummed else _final(initial, name)
             units.append(_Unit("" if (initial, name) == ("n", "g") else initial, final, initial_end_sec))
             units[-1].notes.append(NoteSpan(pitch, now))
-        initial, last_name = "", name
+        initial = ""
+        last_name = name
     if initial:
         raise LabelError("an initial has no final", initial)
     return units

@@ -52,7 +52,8 @@ def _notes(rows: Any) -> tuple[NoteSpan, ...]:
         timed = []
     if not timed or not all(0 <= onset <= offset < math.inf and 0 < pitch < 128 for onset, offset, pitch in timed):
         raise LabelError("the notes are not [onset, offset, pitch]", str(rows)[:60])
-    notes, now = [], 0.0
+    notes = []
+    now = 0.0
     for (onset, offset, pitch), (following, _, _) in zip(timed, [*timed[1:], (math.inf, 0, 0)], strict=True):
         if onset - now >= _SHORTEST_REST_SEC:
             notes.append(NoteSpan(0, onset))

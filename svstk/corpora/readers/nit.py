@@ -38,7 +38,8 @@ def read(root: Path) -> Records:
 
 def _spans(labels: list[tuple[str, float]]) -> tuple[list[tuple[str, float]], tuple[NoteSpan, ...]]:
     notes: list[NoteSpan] = []
-    phonemes, last_note = [], None
+    phonemes = []
+    last_note = None
     for label, end_sec in labels:
         context = _CONTEXT.search(label)
         if context is None:

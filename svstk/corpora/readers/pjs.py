@@ -66,7 +66,8 @@ def _time_notes(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> tuple
     anchored = sorted(anchors)
     notes: list[NoteSpan] = []
     for first, following in zip(anchored, [*anchored[1:], len(written)], strict=True):
-        begin, limit = anchors[first], anchors.get(following, len(phonemes))
+        begin = anchors[first]
+        limit = anchors.get(following, len(phonemes))
         if starts[begin] > (notes[-1].end_sec if notes else 0.0):
             notes.append(NoteSpan(0, starts[begin]))
         end = next((index for index in range(begin, limit) if phonemes[index].phoneme == SILENCE), limit)
@@ -92,7 +93,8 @@ def _first_phonemes(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> d
         syllables = [] if note.lyric == HOLD else kana_syllables(note.lyric.replace("－", "ー")) or []
         expected += [(name, index) for syllable in syllables for name in syllable.phonemes if name != "ja_cl"]
     heard = [index for index, span in enumerate(phonemes) if span.phoneme not in (SILENCE, "ja_cl")]
-    wanted, found = [name for name, _ in expected], [phonemes[index].phoneme for index in heard]
+    wanted = [name for name, _ in expected]
+    found = [phonemes[index].phoneme for index in heard]
     anchors: dict[int, int] = {}
     num_matched = 0
     for kind, a_start, a_end, b_start, b_end in SequenceMatcher(None, wanted, found, autojunk=False).get_opcodes():

@@ -31,7 +31,8 @@ def split_at_pauses(song: Utterance) -> Iterator[Utterance]:
     for index, (start_sec, end_sec) in enumerate(phrases):
         earliest = (phrases[index - 1][1] + start_sec) / 2 if index else 0.0
         latest = (end_sec + phrases[index + 1][0]) / 2 if index + 1 < len(phrases) else starts[-1]
-        start_sec, end_sec = max(earliest, start_sec - _KEPT_SILENCE_SEC), min(latest, end_sec + _KEPT_SILENCE_SEC)
+        start_sec = max(earliest, start_sec - _KEPT_SILENCE_SEC)
+        end_sec = min(latest, end_sec + _KEPT_SILENCE_SEC)
         notes = _between(song.notes, start_sec, end_sec)
         yield replace(
             song,

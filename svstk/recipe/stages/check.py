@@ -24,7 +24,8 @@ from svstk.training.launch import check_process_count
 def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str]]:
     """(subject, finding) rows. The first fault is raised."""
     experiment = with_corpus(experiment)
-    config, roots = experiment.config, experiment.corpus_roots()
+    config = experiment.config
+    roots = experiment.corpus_roots()
     findings = [("config", experiment.choices.config_name), ("base", load(BASE_SYSTEM, "base").check_base(experiment))]
     if "en" in config.rendering.phrases:
         check_flite()

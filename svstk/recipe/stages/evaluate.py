@@ -37,7 +37,8 @@ _TIMING = {
 
 def run_eval(experiment: Experiment) -> Results:
     check_before(experiment, Stage.EVAL)
-    decoded, config = finished(decode_dir(experiment), "decode"), experiment.config.eval
+    decoded = finished(decode_dir(experiment), "decode")
+    config = experiment.config.eval
     remarks = _remarks(experiment, decoded)
 
     def work(folder: Path) -> Summary:
@@ -88,7 +89,9 @@ def decoded_audio(workdir: Path, test_set: str) -> tuple[dict[str, dict[str, Pat
 
 
 def _rows(experiment: Experiment, systems: list[str]) -> list[Row]:
-    cases, folder, rows = list(read_cases(experiment.data)), decode_dir(experiment), []
+    cases = list(read_cases(experiment.data))
+    folder = decode_dir(experiment)
+    rows = []
     for test_set in ("seen", "unseen"):
         members = [case for case in cases if case.test_set == test_set]
         if members and test_set == "seen" and experiment.variant is None:

@@ -46,7 +46,9 @@ def run_rendering(experiment: Experiment) -> Summary:
 
 class Rendering:
     def __init__(self, experiment: Experiment) -> None:
-        self.experiment, self.config, self.jobs = experiment, experiment.config, experiment.jobs
+        self.experiment = experiment
+        self.config = experiment.config
+        self.jobs = experiment.jobs
         self.prepared = finished(experiment.data, "prepare")["fingerprint"]
         self.manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
         self.names = {
@@ -57,7 +59,8 @@ class Rendering:
         self.names = {language: self.names[language] for language in self.config.rendering.phrases}
 
     def run(self) -> Summary:
-        experiment, config = self.experiment, self.config
+        experiment = self.experiment
+        config = self.config
         inputs = {"banks": self._analyse_speakers(), "real singing": self.prepared, "seed": config.seed}
         inputs["prompts"] = self._listing(PROMPT_FOLDER)
         run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
@@ -74,7 +77,8 @@ class Rendering:
         )
 
     def _analyse_speakers(self) -> list[str]:
-        seed, sentences = self.config.seed, self.config.rendering.english_sentences
+        seed = self.config.seed
+        sentences = self.config.rendering.english_sentences
         sung = [utterance for utterance in self.manifests["train"] if utterance.corpus == "pjs"]
         readers: dict[str, tuple[object, Callable[[], list[SpeechSegment]]]] = {
             "pjs": (self.prepared, lambda: list(parallel_map(sung_segment, sung, jobs=self.jobs, title="pjs")))
@@ -144,7 +148,8 @@ class Rendering:
         return {}
 
     def _tokenize(self, tokenizers: Tokenizers, folder: Path) -> Summary:
-        rendering, singers = self.config.rendering, self.singer_set.singers
+        rendering = self.config.rendering
+        singers = self.singer_set.singers
         timbres = measure_singers(self.manifests["train"], tokenizers, jobs=self.jobs)
         for split in SPLITS:
             numbers = phrase_numbers(rendering.phrases, rendering.held_out_phrases, split)

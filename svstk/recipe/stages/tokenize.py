@@ -59,7 +59,8 @@ def run_tokenize(experiment: Experiment) -> Summary:
 
 def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data: Summary) -> None:
     """The base's tokenizers; with no base, new ones fitted to the training set."""
-    base, config = experiment.base, experiment.config
+    base = experiment.base
+    config = experiment.config
 
     def work(folder: Path) -> Summary:
         if base is None:
@@ -87,7 +88,8 @@ def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers) -> VoiceP
 
 def describe_tokens(folder: Path, tokenizer: str) -> Summary:
     sets = {split: TokenSet(folder / split, tokenizer) for split in SPLITS}
-    phoneme_ids, pitches = set(), set()
+    phoneme_ids = set()
+    pitches = set()
     for index in range(len(sets["train"])):
         item = sets["train"][index]
         phoneme_ids |= set(item.phoneme_ids.tolist())

@@ -41,7 +41,8 @@ def check_base(experiment: Experiment) -> str:
 
 
 def provide_base(experiment: Experiment) -> None:
-    source, folder = experiment.release, experiment.base
+    source = experiment.release
+    folder = experiment.base
     if folder is None:
         return
     if source is None:

@@ -19,7 +19,8 @@ from .segments import TokenSegment, lay_out, phones_of
 from .t2s import PHONE_PAD
 
 SECOND_VIEW = "second_"
-_T2S_PROMPT_SHARE, _S2A_PROMPT_SHARE = 0.4, 0.5
+_T2S_PROMPT_SHARE = 0.4
+_S2A_PROMPT_SHARE = 0.5
 _T2S_MIN_MASK_RATE = 0.2
 
 
@@ -53,8 +54,13 @@ class Collator:
         codec: PitchCoded | None = None,
         cross_speaker: TokenSet | None = None,
     ) -> None:
-        self.tokens, self.prompts, self.losses, self.cross_speaker = tokens, prompts, losses, cross_speaker
-        self.max_frames, self.transpose, self.codec = max_frames, transpose, codec
+        self.tokens = tokens
+        self.prompts = prompts
+        self.losses = losses
+        self.cross_speaker = cross_speaker
+        self.max_frames = max_frames
+        self.transpose = transpose
+        self.codec = codec
         self.by_singer: dict[str, list[int]] = defaultdict(list)
         for index, singer in enumerate(tokens.singers):
             self.by_singer[singer].append(index)
@@ -142,7 +148,8 @@ class Collator:
         return replace(prompt, pitch=heard.pitch) if self.prompts.pitch == "labelled" else prompt
 
     def _notes(self, targets: list[_Target]) -> Batch:
-        pitches, frames = [], []
+        pitches = []
+        frames = []
         for target in targets:
             notes, first, counts = np.unique(target.segment.note_index, return_index=True, return_counts=True)
             if self.losses.duration_spans == "floor" and target.is_whole:

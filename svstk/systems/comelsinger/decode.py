@@ -68,7 +68,8 @@ def _sing_case(
 def pack(experiment: Experiment) -> Summary:
     networks = {name: trained_weights(experiment, name).final for name in NETWORKS} | packed_recognizer(experiment)
     voice_path = tokens_dir(experiment) / VOICE_FILE
-    info, text = _info(experiment), _card(experiment)
+    info = _info(experiment)
+    text = _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
 
     def work(folder: Path) -> Summary:
@@ -80,18 +81,22 @@ def pack(experiment: Experiment) -> Summary:
 
 def _info(experiment: Experiment) -> ModelInfo:
     trained = trained_model_info(experiment, BASE_SYSTEM, trained_summaries(experiment))
-    languages, lowest, highest = set(trained.languages), trained.lowest_midi, trained.highest_midi
+    languages = set(trained.languages)
+    lowest = trained.lowest_midi
+    highest = trained.highest_midi
     if experiment.base is None:
         reach = experiment.section(Config).s2a_1layer.pretrain.transpose
         codec = load_tokenizers(tokenizer_dir(experiment)).acoustic
         if isinstance(codec, PitchCoded):  # then training also heard each phrase in other keys
             floor, ceiling = codec.code_pitches()[[1, -1]].astype(int).tolist()
-            lowest, highest = max(lowest - reach, floor + 1), min(highest + reach, ceiling)
+            lowest = max(lowest - reach, floor + 1)
+            highest = min(highest + reach, ceiling)
     else:
         base = read_info(experiment.base)
         languages |= set(base.languages)
         if experiment.release is None:  # MaskGCT itself knows no notes
-            lowest, highest = min(lowest, base.lowest_midi), max(highest, base.highest_midi)
+            lowest = min(lowest, base.lowest_midi)
+            highest = max(highest, base.highest_midi)
     shared = replace(trained, languages=tuple(sorted(languages)), lowest_midi=lowest, highest_midi=highest)
     return ModelInfo(**vars(shared), decode=experiment.section(Config).decode)
 

@@ -84,7 +84,8 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
         for name in ("svt", "t2s"):
             trained_weights(experiment, name)
     rows = [_run_row(experiment, table, row, seeds) for row in _ROWS[table](experiment)]
-    folder, names = experiment.exp / table, list(rows[0]["runs"][0])
+    folder = experiment.exp / table
+    names = list(rows[0]["runs"][0])
     shares = ["Trained share"] * (table == "strategies")
     columns = ["", *(METRICS[name].title if name in METRICS else name for name in names), *shares]
     cells = [

@@ -64,12 +64,16 @@ class Generator:
     def codes(self, requests: Sequence[Request]) -> torch.Tensor:
         """[B, T, K], padded, on the networks' device."""
         device = self.t2s.mask_emb.weight.device
-        prompts, targets = [request.prompt for request in requests], [request.blank() for request in requests]
+        prompts = [request.prompt for request in requests]
+        targets = [request.blank() for request in requests]
         batch = {name: tensor.to(device) for name, tensor in lay_out(prompts, targets).items()}
-        start, lengths = max(len(request.prompt) for request in requests), [len(request.pitch) for request in requests]
+        start = max(len(request.prompt) for request in requests)
+        lengths = [len(request.pitch) for request in requests]
         phones = pad(list(map(phones_of, prompts, targets)), left=True, value=PHONE_PAD).to(device)
         noise = SeededNoise([request.seed for request in requests], lengths)
-        heard, aligned, is_valid = batch["semantic"][:, :start], batch["aligned"], batch["is_valid"]
+        heard = batch["semantic"][:, :start]
+        aligned = batch["aligned"]
+        is_valid = batch["is_valid"]
         spoken = Sampler(self.config.t2s, noise).semantic(
             self.t2s, phones, phones != PHONE_PAD, heard, aligned, is_valid
         )
@@ -100,7 +104,9 @@ class SongGenerator:
     def assemble(
         tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig, precision: str
     ) -> "SongGenerator":
-        codec, device, vectors = tokenizers.acoustic, current_device(), None
+        codec = tokenizers.acoustic
+        device = current_device()
+        vectors = None
         if isinstance(codec, WorldCodec):
             tokenizers = replace(tokenizers, acoustic=codec.emphasised(config.formant_emphasis))
             vectors = torch.from_numpy(codec.code_vectors()).to(device) if config.mean_codes else None

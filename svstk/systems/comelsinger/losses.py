@@ -26,7 +26,8 @@ def mean_pool(hidden: Tensor, is_pooled: Tensor) -> Tensor:
 def sequence_contrast(first: Tensor, second: Tensor, is_member: Tensor, config: LossConfig) -> Tensor:
     """Eq. 3 over the [B, D] rows where `is_member`, with the other processes' members as negatives too."""
     if config.normalize_embeddings:
-        first, second = functional.normalize(first, dim=-1), functional.normalize(second, dim=-1)
+        first = functional.normalize(first, dim=-1)
+        second = functional.normalize(second, dim=-1)
     first, second = gather_rows(torch.stack([first, second], dim=1)).unbind(dim=1)
     is_member = gather_rows(is_member.float()) > 0
     products = (first[:, None] * second).sum(dim=-1)  # not a matrix product, which autocast would round
@@ -38,7 +39,8 @@ def sequence_contrast(first: Tensor, second: Tensor, is_member: Tensor, config: 
 
 def frame_labels(pitch_a: Tensor, pitch_b: Tensor, semantic: Tensor, is_valid: Tensor, config: LossConfig) -> Tensor:
     """Eq. 4: [B, T, T] target similarities, with -1 where a pair does not count."""
-    same_pitch, same_token = pitch_a[:, :, None] == pitch_b[:, None], semantic[:, :, None] == semantic[:, None]
+    same_pitch = pitch_a[:, :, None] == pitch_b[:, None]
+    same_token = semantic[:, :, None] == semantic[:, None]
     labels = same_pitch * torch.where(same_token, 1.0, config.alpha)
     counts_a, counts_b = (
         is_valid & (pitch != REST) if config.silence_wins else is_valid for pitch in (pitch_a, pitch_b)

@@ -43,10 +43,8 @@ def import_release(source: Path, folder: Path, aligned_phonemes: Mapping[str, bo
     identity = load_tokenizers(folder).identity
     for name in track(GENERATORS, "import MaskGCT", len(GENERATORS)):
         torch.manual_seed(0)
-        config, handle = (
-            replace(getattr(sizes, name), aligned_phonemes=aligned_phonemes[name]),
-            open_weights(source, name),
-        )
+        config = replace(getattr(sizes, name), aligned_phonemes=aligned_phonemes[name])
+        handle = open_weights(source, name)
         tensors = {key: handle.get_tensor(key) for key in list(handle.keys())}
         network = from_maskgct(GENERATORS[name], config, tensors, weights_path(source, name))
         save_network(network_path(folder, name), network, identity)

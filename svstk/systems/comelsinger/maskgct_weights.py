@@ -98,7 +98,8 @@ def check_release(folder: Path) -> Sizes:
     for network in WEIGHTS:
         with torch.device("meta"):
             tensors = checkpoint_tensors(blank_network(network, getattr(sizes, network)))
-        wanted, handle = {name: list(tensor.shape) for name, tensor in tensors.items()}, open_weights(folder, network)
+        wanted = {name: list(tensor.shape) for name, tensor in tensors.items()}
+        handle = open_weights(folder, network)
         found = {name: handle.get_slice(name).get_shape() for name in list(handle.keys())}
         for name in (name for name in sorted(wanted.keys() | found.keys()) if wanted.get(name) != found.get(name)):
             raise SvstkError(

@@ -20,10 +20,12 @@ from .t2s import T2s
 class SvtObjective(Objective):
     def __init__(self, svt: Svt, config: LossConfig) -> None:
         super().__init__()
-        self.svt, self.config = svt, config
+        self.svt = svt
+        self.config = config
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        logits, notes = self.svt(batch["codes"], batch["is_valid"]), (batch["note_pitches"], batch["note_frames"])
+        logits = self.svt(batch["codes"], batch["is_valid"])
+        notes = (batch["note_pitches"], batch["note_frames"])
         return losses.transcription_losses(logits, batch["pitch"], batch["is_valid"], *notes, self.config)
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
@@ -39,7 +41,8 @@ class T2sObjective(Objective):
         self.t2s = t2s
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        t2s, start = self.t2s, batch["target_start"]
+        t2s = self.t2s
+        start = batch["target_start"]
         frames = t2s.embed_frames(batch["semantic"], batch["is_masked"]) + t2s.embed_timing(batch["aligned"])
         hidden = t2s(
             frames, batch["is_valid"], t2s.embed_phones(batch["phones"]), batch["is_phone"], batch["noise_level"]
@@ -58,7 +61,8 @@ class S2aObjective(Objective):
         self.s2a = s2a
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        start, layer = batch["target_start"], batch["layer"]
+        start = batch["target_start"]
+        layer = batch["layer"]
         logits = self.s2a.to_logits[layer](self.hidden(batch, layer)[:, start:])
         return {
             "loss": losses.masked_cross_entropy(logits, batch["codes"][:, start:, layer], batch["is_masked"][:, start:])
@@ -77,7 +81,8 @@ class MelodyObjective(S2aObjective):
 
     def __init__(self, s2a: S2a, svt: Svt | None, config: LossConfig) -> None:
         super().__init__(s2a)
-        self.svt, self.config = None if svt is None else svt.requires_grad_(False).eval(), config
+        self.svt = None if svt is None else svt.requires_grad_(False).eval()
+        self.config = config
 
     def train(self, mode: bool = True) -> "MelodyObjective":
         super().train(mode)
@@ -86,11 +91,14 @@ class MelodyObjective(S2aObjective):
         return self
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        config, layer, start = self.config, batch["layer"], batch["target_start"]
+        config = self.config
+        layer = batch["layer"]
+        start = batch["target_start"]
         hidden = self.hidden(batch, layer)
         logits = self.s2a.to_logits[layer](hidden[:, start:])
         is_scored = batch["is_true"] & (~batch["is_sequence_item"] | config.mask_loss_on_sequence_items)
-        truth, is_masked = batch["codes"][:, start:, layer], batch["is_masked"][:, start:]
+        truth = batch["codes"][:, start:, layer]
+        is_masked = batch["is_masked"][:, start:]
         terms = {
             "mask": losses.masked_cross_entropy(logits, truth, is_masked & is_scored[:, None], config.label_smoothing)
         }
@@ -112,7 +120,8 @@ class MelodyObjective(S2aObjective):
         return {"loss": total, **terms}
 
     def _contrasts(self, first: Batch, first_hidden: Tensor, second: Batch, second_hidden: Tensor) -> dict[str, Tensor]:
-        start, second_start = first["target_start"], second["target_start"]
+        start = first["target_start"]
+        second_start = second["target_start"]
         pooled = []
         for view, hidden in ((first, first_hidden), (second, second_hidden)):
             begin = 0 if self.config.pool_prompt_frames else view["target_start"]
@@ -129,7 +138,8 @@ class MelodyObjective(S2aObjective):
 
     def _transcription(self, svt: Svt, batch: Batch, logits: Tensor, is_scored: Tensor) -> Tensor:
         """SVT hears the true codes, with S2A's picks in the masked places."""
-        layer, start = batch["layer"], batch["target_start"]
+        layer = batch["layer"]
+        start = batch["target_start"]
         codes, is_valid, is_masked = (batch[name][:, start:] for name in ("codes", "is_valid", "is_masked"))
         picks = torch.where(is_masked, logits.argmax(dim=-1), codes[..., layer])
         distribution = functional.one_hot(picks, logits.shape[-1]).float()

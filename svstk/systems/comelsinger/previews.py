@@ -17,7 +17,8 @@ def preview_s2a(
     s2a: S2a, item: TokenItem, codec: AcousticTokenizer, timbre: Timbre, settings: PassConfig
 ) -> dict[str, np.ndarray]:
     """A held-out utterance with this network's codebooks generated and the others true, beside the true tokens."""
-    target, device = TokenSegment.of(item)[:_LONGEST_FRAMES], s2a.mask_emb.weight.device
+    target = TokenSegment.of(item)[:_LONGEST_FRAMES]
+    device = s2a.mask_emb.weight.device
     batch = {name: tensor.to(device) for name, tensor in lay_out([target[:0]], [target]).items()}
     given = batch["codes"][..., : 0 if s2a.config.predict_layer_1 else 1]
     conditions = (batch["semantic"], batch["pitch"], batch["aligned"], batch["is_valid"], batch["codes"][:, :0])

@@ -27,7 +27,9 @@ class S2a(MaskedNetwork):
 
     def __init__(self, config: S2aConfig) -> None:
         super().__init__()
-        self.config, width, codebooks = config, config.hidden_size, range(config.num_quantizer)
+        self.config = config
+        width = config.hidden_size
+        codebooks = range(config.num_quantizer)
         self.layer_emb = nn.Embedding(config.num_quantizer, width)
         self.mask_emb = nn.Embedding(1, width)
         self.token_emb = nn.ModuleList(nn.Embedding(config.codebook_size, width) for _ in codebooks)

@@ -34,7 +34,9 @@ class SeededNoise:
     """One stream per item, drawn on the CPU: an item's noise depends on neither its batch nor the device."""
 
     def __init__(self, seeds: Sequence[int], lengths: Sequence[int]) -> None:
-        self.seeds, self.lengths, self.num_passes = seeds, lengths, 0
+        self.seeds = seeds
+        self.lengths = lengths
+        self.num_passes = 0
         self.generators = [torch.Generator() for _ in seeds]
 
     def start_pass(self) -> None:
@@ -64,11 +66,9 @@ class Sampler:
     ) -> Tensor:
         """[B, T] semantic tokens. `prompt` is [B, P]; `aligned` and `is_valid` cover P + T frames."""
         start = prompt.shape[1]
-        embedded_phones, timing, embedded_prompt = (
-            t2s.embed_phones(phones),
-            t2s.embed_timing(aligned),
-            t2s.cond_emb(prompt),
-        )
+        embedded_phones = t2s.embed_phones(phones)
+        timing = t2s.embed_timing(aligned)
+        embedded_prompt = t2s.cond_emb(prompt)
 
         def hidden(tokens: Tensor, is_masked: Tensor, noise_level: Tensor, with_prompt: bool) -> Tensor:
             target = t2s.embed_frames(tokens, is_masked)
@@ -97,14 +97,16 @@ class Sampler:
         With the codes' [K, V, D] `vectors`, nothing is drawn: each codebook takes one step, and the code nearest to the
         mean of its distribution plus what the codebooks before it left over.
         """
-        start, count = prompt.shape[1], s2a.config.num_quantizer
+        start = prompt.shape[1]
+        count = s2a.config.num_quantizer
         codes = torch.cat([prompt[..., :count], functional.pad(given, (0, count - given.shape[2]))], dim=1)
         left_over = torch.zeros((), device=codes.device)
         for number, layer in enumerate(range(given.shape[2], count)):
             hidden = _s2a_hidden(
                 s2a, codes, s2a.embed_condition(semantic, pitch, aligned, layer), is_valid, start, layer
             )
-            head, is_target = s2a.to_logits[layer], is_valid[:, start:]
+            head = s2a.to_logits[layer]
+            is_target = is_valid[:, start:]
             if vectors is None:
                 steps = self.config.steps[min(number, len(self.config.steps) - 1)]
                 codes[:, start:, layer] = self._fill(hidden, head, is_target, steps)
@@ -125,7 +127,9 @@ class Sampler:
 
     def _fill(self, hidden: _Hidden, head: Callable[[Tensor], Tensor], is_valid: Tensor, steps: int) -> Tensor:
         self.noise.start_pass()
-        tokens, is_masked, lengths = torch.zeros_like(is_valid, dtype=torch.long), is_valid, is_valid.sum(dim=1)
+        tokens = torch.zeros_like(is_valid, dtype=torch.long)
+        is_masked = is_valid
+        lengths = is_valid.sum(dim=1)
         for step in range(steps):
             level = 1 - step / steps
             states = self._states(hidden, tokens, is_masked, is_valid, level)

@@ -8,7 +8,12 @@ import torch
 from torch import Tensor
 
 from svstk.codecs.transcript import Transcript
-from svstk.dataset.frame_labels import NUM_ALIGNED_COLUMNS, UNKNOWN_PITCH
+from svstk.dataset.frame_labels import (
+    NUM_ALIGNED_COLUMNS,
+    PHONEME,
+    SINCE_START,
+    UNKNOWN_PITCH,
+)
 from svstk.dataset.shards import TokenItem
 from svstk.nn.padding import pad
 
@@ -45,9 +50,9 @@ def phones_of(prompt: TokenSegment, target: TokenSegment) -> np.ndarray:
     """T2S's text: the transcripts of both, as in MaskGCT; or else the phonemes that the target's frames spell out."""
     if target.transcript is not None:
         return np.concatenate([side.transcript.ids for side in (prompt, target) if side.transcript is not None])
-    starts_phoneme = target.aligned[:, 3] == 0
+    starts_phoneme = target.aligned[:, SINCE_START] == 0
     starts_phoneme[:1] = True
-    return target.aligned[starts_phoneme, 0]
+    return target.aligned[starts_phoneme, PHONEME]
 
 
 def lay_out(prompts: Sequence[TokenSegment], targets: Sequence[TokenSegment]) -> dict[str, Tensor]:

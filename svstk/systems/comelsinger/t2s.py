@@ -19,7 +19,8 @@ class T2s(MaskedNetwork):
 
     def __init__(self, config: T2sConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
+        self.config = config
+        width = config.hidden_size
         self.mask_emb = nn.Embedding(1, width)
         self.to_logit = nn.Linear(width, config.cond_codebook_size)
         self.cond_emb = nn.Embedding(config.cond_codebook_size, width)
@@ -58,5 +59,6 @@ class T2s(MaskedNetwork):
 
         MaskGCT gives padding positions too, so that an item's result depends on its batch: `skip_padding=False`.
         """
-        joined, is_real = torch.cat([phones, frames], dim=1), torch.cat([is_phone, is_valid], dim=1)
+        joined = torch.cat([phones, frames], dim=1)
+        is_real = torch.cat([is_phone, is_valid], dim=1)
         return self.diff_estimator(joined, noise_level, is_real, phones.shape[1] + first, skip_padding=skip_padding)

@@ -145,7 +145,8 @@ class _NetworkRunner(PhaseRunner):
         )
 
     def _fresh(self) -> Network:
-        codec, sizes = self.tokenizers.acoustic, as_dict(self.section.model)
+        codec = self.tokenizers.acoustic
+        sizes = as_dict(self.section.model)
         semantic: dict[str, Any] = {"cond_codebook_size": self.tokenizers.semantic.codebook_size}
         if self.name == "t2s":
             return T2s(T2sConfig(**sizes, **semantic))

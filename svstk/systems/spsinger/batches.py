@@ -20,7 +20,10 @@ class Collator:
         self, items: TokenSet, voices: Mapping[str, np.ndarray], config: LongPromptConfig, max_frames: int
     ) -> None:
         """`voices` has the vectors of some utterances of each singer."""
-        self.items, self.voices, self.config, self.max_frames = items, voices, config, max_frames
+        self.items = items
+        self.voices = voices
+        self.config = config
+        self.max_frames = max_frames
         self.by_singer = items.by_singer()
         self.short = {
             singer: [items.ids[n] for n in own if items.ids[n] in voices] for singer, own in self.by_singer.items()
@@ -40,7 +43,8 @@ class Collator:
         return stack([self._row(item, Phrase.of(item.aligned, 0 * item.pitch), rng) for item in items])
 
     def shifts(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
-        rows, reach = [], self.config.perturbed_semitones
+        rows = []
+        reach = self.config.perturbed_semitones
         for item in items:
             phrase = Phrase.of_item(item).transposed(int(rng.integers(-reach, reach + 1)))
             phrase = phrase[crop(len(phrase), self.max_frames, rng)]

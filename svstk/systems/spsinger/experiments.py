@@ -22,7 +22,9 @@ from svstk.recipe.frame_training import clip_of
 from .inference import Synthesizer
 from .train import SpsingerRun
 
-_SHORT_SEC, _LEAST_CLIPS, _NUM_SCORES = 5, 3, 3
+_SHORT_SEC = 5
+_LEAST_CLIPS = 3
+_NUM_SCORES = 3
 
 
 def run_shift_table(experiment: Experiment, options: TableOptions) -> Table:
@@ -30,7 +32,8 @@ def run_shift_table(experiment: Experiment, options: TableOptions) -> Table:
     recorded = [] if prompts is None else audio_under(prompts)
     check_before(experiment, Stage.SVT)
     run = SpsingerRun(experiment)
-    model, items = Synthesizer(run.run()[1], "fp32"), run.singing["dev"]
+    model = Synthesizer(run.run()[1], "fp32")
+    items = run.singing["dev"]
     recordings = {utterance.id: utterance for utterance in run.singing.recordings("dev")}
     held_out = ((item.singer, clip_of(run.singing, recordings, item, is_coloured=True)) for item in items)
     sets = {"The dev set": track(held_out, "dev set", len(items))}
@@ -62,7 +65,8 @@ def _errors(
     for singer, clip in clips:
         short = AnalysedClip(clip.frames[: round(_SHORT_SEC / STEP_SEC)])
         short.samples = clip.samples[: _SHORT_SEC * SAMPLE_RATE]
-        whole, start = contour_of(clip), contour_of(short)
+        whole = contour_of(clip)
+        start = contour_of(short)
         if start.any():
             naive = float(np.median(start[start > 0]))
             predicted = model.generator.median_pitch(phrases, run.voice_encoder(short), naive)

@@ -21,8 +21,10 @@ from .network import Spsinger
 
 class Generator:
     def __init__(self, load: LoadNetwork, features: Features, config: FrameDecodeConfig) -> None:
-        self.network, self.lpam = load("diffusion", Spsinger), load("lpam", Lpam)
-        self.autoencoder, self.config = load("autoencoder", Autoencoder), config
+        self.network = load("diffusion", Spsinger)
+        self.lpam = load("lpam", Lpam)
+        self.autoencoder = load("autoencoder", Autoencoder)
+        self.config = config
         self.width = self.network.config.unet.widths[-1]
 
     def _batch(self, phrase: Phrase, voice: np.ndarray, seed: int) -> Batch:

@@ -20,9 +20,11 @@ class Lpam(nn.Module):
 
     def __init__(self, config: LpamConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
+        self.config = config
+        width = config.hidden_size
         self.conv = nn.Conv1d(config.score_size + config.global_size, width, 3)
-        self.previous, self.local = nn.Linear(config.local_size, width), nn.Linear(width, config.local_size)
+        self.previous = nn.Linear(config.local_size, width)
+        self.local = nn.Linear(width, config.local_size)
         self.transformer = Transformer(config, is_causal=True)
         # Eq. 4 gives the layers no reason to keep the singer's range, so the head also reads their inputs.
         self.shift_summary = nn.Linear(width, config.global_size)

@@ -19,12 +19,15 @@ class LocalEncoder(nn.Module):
     def __init__(self, config: SpsingerConfig) -> None:
         super().__init__()
         width = config.local.hidden_size
-        self.widen, self.convolutions = nn.Linear(config.feature_width, width), ConvNext(width, [1, 1], kernel=5)
-        self.transformer, self.query = Transformer(config.local), nn.Linear(config.content.units.hidden_size, width)
+        self.widen = nn.Linear(config.feature_width, width)
+        self.convolutions = ConvNext(width, [1, 1], kernel=5)
+        self.transformer = Transformer(config.local)
+        self.query = nn.Linear(config.content.units.hidden_size, width)
         self.attention = nn.MultiheadAttention(width, config.local.num_heads, batch_first=True)
 
     def forward(self, score: Tensor, batch: Batch) -> Tensor:
-        frames, is_unit = self.convolutions(self.widen(batch["long"]), batch["is_long"]), batch["is_long_unit"]
+        frames = self.convolutions(self.widen(batch["long"]), batch["is_long"])
+        is_unit = batch["is_long_unit"]
         heard = self.transformer(pool_units(frames, batch["long_unit"], batch["is_long"], is_unit.shape[1]), is_unit)
         return self.attention(self.query(score), heard, heard, key_padding_mask=~is_unit, need_weights=False)[0].float()
 
@@ -34,8 +37,10 @@ class Spsinger(nn.Module):
 
     def __init__(self, config: SpsingerConfig) -> None:
         super().__init__()
-        self.config, content = config, config.content
-        self.score, self.global_timbre = UnitEncoder(content.units), nn.Linear(config.voice_size, config.global_size)
+        self.config = config
+        content = config.content
+        self.score = UnitEncoder(content.units)
+        self.global_timbre = nn.Linear(config.voice_size, config.global_size)
         self.local_timbre = LocalEncoder(config)
         self.frames = FrameEncoder(content.units.hidden_size + config.global_size + config.local.hidden_size, content)
         self.unet = Unet(config.latent_size + config.stride * content.frame_size, config.latent_size, config.unet)

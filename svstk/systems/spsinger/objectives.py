@@ -15,7 +15,8 @@ from .network import Spsinger
 class DiffusionObjective(Objective):
     def __init__(self, network: Spsinger, autoencoder: Autoencoder) -> None:
         super().__init__()
-        self.network, self.autoencoder = network, autoencoder.requires_grad_(False)
+        self.network = network
+        self.autoencoder = autoencoder.requires_grad_(False)
 
     def _condition(self, batch: Batch) -> tuple[Tensor, Tensor]:
         score, voice = self.network.encode(batch)
@@ -23,7 +24,8 @@ class DiffusionObjective(Objective):
         return condition, self.autoencoder.latent_validity(batch["is_valid"])
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        config, (condition, is_latent) = self.network.config.diffusion, self._condition(batch)
+        config = self.network.config.diffusion
+        (condition, is_latent) = self._condition(batch)
         steps = steps_at(config, batch["time"])
         latents = self.autoencoder.encode(batch["features"], batch["is_valid"])
         noisy, target = noised(config, latents, steps, batch["seeds"])
@@ -39,7 +41,8 @@ class DiffusionObjective(Objective):
 class LpamObjective(Objective):
     def __init__(self, lpam: Lpam, network: Spsinger) -> None:
         super().__init__()
-        self.lpam, self.network = lpam, network.requires_grad_(False)
+        self.lpam = lpam
+        self.network = network.requires_grad_(False)
         for weight in lpam.shift_weights():
             weight.requires_grad_(False)
 
@@ -54,7 +57,8 @@ class LpamObjective(Objective):
 class ShiftObjective(Objective):
     def __init__(self, lpam: Lpam, network: Spsinger) -> None:
         super().__init__()
-        self.lpam, self.network = lpam.requires_grad_(False), network.requires_grad_(False)
+        self.lpam = lpam.requires_grad_(False)
+        self.network = network.requires_grad_(False)
         for weight in lpam.shift_weights():
             weight.requires_grad_(True)
 

@@ -86,7 +86,8 @@ class SpsingerRun(FrameSystemRunner):
         return self._sung[split] if sets is self.singing else sets[split]
 
     def _set_up_autoencoder(self) -> PhaseSetup:
-        section, longest = self.section, self.section.autoencoder.max_frames
+        section = self.section
+        longest = self.section.autoencoder.max_frames
 
         def collate(items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
             crops = [np.asarray(item.features)[crop(len(item.semantic), longest, rng)] for item in items]
@@ -109,10 +110,8 @@ class SpsingerRun(FrameSystemRunner):
     def _set_up_diffusion(
         self, phase: str, sets: FeatureSets, autoencoder_path: Path, start: Path | None
     ) -> PhaseSetup:
-        autoencoder, examples = (
-            self.load(autoencoder_path, Autoencoder),
-            self._examples(sets, getattr(self.section, phase), phase),
-        )
+        autoencoder = self.load(autoencoder_path, Autoencoder)
+        examples = self._examples(sets, getattr(self.section, phase), phase)
         if start is None:
             sizes = {name: getattr(autoencoder.config, name) for name in ("feature_width", "latent_size", "stride")}
             sizes["voice_size"] = len(next(iter(self._voices(sets).values())))

@@ -15,7 +15,8 @@ from .config import UnetSizes
 class _Level(nn.Module):
     def __init__(self, width: int, time_size: int, blocks: int) -> None:
         super().__init__()
-        self.time, self.blocks = zero_linear(time_size, 2 * width), ConvNext(width, [1] * blocks, kernel=5)
+        self.time = zero_linear(time_size, 2 * width)
+        self.blocks = ConvNext(width, [1] * blocks, kernel=5)
 
     def forward(self, hidden: Tensor, time: Tensor, is_valid: Tensor) -> Tensor:
         scale, shift = self.time(time).chunk(2, dim=-1)
@@ -26,7 +27,8 @@ class Unet(Checkpointable):
     def __init__(self, inputs: int, outputs: int, config: UnetSizes) -> None:
         super().__init__()
         widths = config.widths
-        self.time, self.widen = TimeEmbedding(widths[0]), nn.Linear(inputs, widths[0])
+        self.time = TimeEmbedding(widths[0])
+        self.widen = nn.Linear(inputs, widths[0])
         self.down, self.up = (nn.ModuleList(_Level(w, widths[0], config.blocks) for w in widths) for _ in range(2))
         pairs = list(zip(widths, widths[1:], strict=False))
         self.shrink = nn.ModuleList(nn.Linear(2 * upper, lower) for upper, lower in pairs)
@@ -35,9 +37,11 @@ class Unet(Checkpointable):
         self.head = zero_linear(widths[0], outputs)
 
     def forward(self, inputs: Tensor, time: Tensor, is_valid: Tensor) -> Tensor:
-        count, step = inputs.shape[1], self.time(time)
+        count = inputs.shape[1]
+        step = self.time(time)
         extra = -count % 2 ** len(self.shrink)
-        hidden, is_valid = functional.pad(self.widen(inputs), (0, 0, 0, extra)), functional.pad(is_valid, (0, extra))
+        hidden = functional.pad(self.widen(inputs), (0, 0, 0, extra))
+        is_valid = functional.pad(is_valid, (0, extra))
         skips = []
         for depth, level in enumerate(self.down):
             if depth:

@@ -37,15 +37,19 @@ class Collator:
         return stack([self._row(item, rng) for item in items])
 
     def _row(self, item: TokenItem, rng: np.random.Generator) -> Row:
-        prompter, whole = self.prompter, Phrase.of_item(item)
+        prompter = self.prompter
+        whole = Phrase.of_item(item)
         frames = crop(len(whole), self.max_frames, rng)
-        phrase, truth = whole[frames], FeatureSegment.of(item)[frames]
+        phrase = whole[frames]
+        truth = FeatureSegment.of(item)[frames]
         timbre = prompter.excerpt(prompter.other(item, rng), rng)
         row = score_row(phrase) | target_row(truth.features, rng) | {"contour": truth.contour}
         row |= named_row("timbre", timbre.features)
         if self.transfer_share is None:
             return row | {"heard": prompter.augment(truth, rng).with_motion()}
-        prompt, conveyed, is_transfer = timbre[:1], 0, rng.random() < self.transfer_share
+        prompt = timbre[:1]
+        conveyed = 0
+        is_transfer = rng.random() < self.transfer_share
         if is_transfer:
             other, conveyed = prompter.alike(item, prompter.conveyed(whole, rng), rng)
             prompt = prompter.excerpt(other, rng)

@@ -12,8 +12,12 @@ from svstk.nn.transformer import Transformer
 
 from .config import TcsingerConfig
 
-_REACH, _SIGMA, _SPAN = 5, 1.5, 6.0  # Wang et al.'s window; about the range of the features
-_LUMINANCE, _CONTRAST = (0.01 * _SPAN) ** 2, (0.03 * _SPAN) ** 2
+# Wang et al.'s window; about the range of the features.
+_REACH = 5
+_SIGMA = 1.5
+_SPAN = 6.0
+_LUMINANCE = (0.01 * _SPAN) ** 2
+_CONTRAST = (0.03 * _SPAN) ** 2
 
 
 def _window(size: int, device: torch.device) -> Tensor:
@@ -26,11 +30,13 @@ def _window(size: int, device: torch.device) -> Tensor:
 def structural_similarity(first: Tensor, second: Tensor) -> Tensor:
     """SSIM at each point of two [B, T, W] pictures. At the edges, the window is what is left of it."""
     with torch.autocast(first.device.type, enabled=False):
-        first, second = first.float(), second.float()
+        first = first.float()
+        second = second.float()
         pictures = torch.stack([first, second, first.square() + second.square(), first * second])
         over_time, over_bands = (_window(size, first.device) for size in first.shape[1:])
         one, other, squares, product = over_time @ (pictures @ over_bands.T)
-        means, energy = one * other, one.square() + other.square()
+        means = one * other
+        energy = one.square() + other.square()
         luminance = (2 * means + _LUMINANCE) / (energy + _LUMINANCE)
         return luminance * (2 * (product - means) + _CONTRAST) / (squares - energy + _CONTRAST)
 
@@ -38,9 +44,11 @@ def structural_similarity(first: Tensor, second: Tensor) -> Tensor:
 class StyleAdaptiveDecoder(nn.Module):
     def __init__(self, config: TcsingerConfig) -> None:
         super().__init__()
-        self.diffusion, width = config.decoder_diffusion, config.decoder.hidden_size
+        self.diffusion = config.decoder_diffusion
+        width = config.decoder.hidden_size
         self.condition = nn.Linear(config.content.frame_size + NUM_PITCH_WAVES, width)
-        self.widen, self.time = nn.Linear(config.feature_width, width), TimeEmbedding(width)
+        self.widen = nn.Linear(config.feature_width, width)
+        self.time = TimeEmbedding(width)
         self.transformer = Transformer(config.decoder, kernel=5, style_size=config.style.code_size)
         self.head = nn.Linear(width, config.feature_width)
 
@@ -53,14 +61,17 @@ class StyleAdaptiveDecoder(nn.Module):
 
     def losses(self, frames: Tensor, style: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """Eq. 9 and 10."""
-        clean, is_valid, steps = batch["features"], batch["is_valid"], steps_at(self.diffusion, batch["time"])
+        clean = batch["features"]
+        is_valid = batch["is_valid"]
+        steps = steps_at(self.diffusion, batch["time"])
         noisy = noised(self.diffusion, clean, steps, batch["seeds"])[0]
         made = self(noisy, steps, self._given(frames, batch["contour"]), style, is_valid) * is_valid[..., None]
         unlike = 1 - structural_similarity(made, clean)
         return frame_mean((made - clean).abs(), is_valid).mean(), frame_mean(unlike, is_valid).mean()
 
     def sample(self, frames: Tensor, style: Tensor, contour: Tensor, batch: Batch) -> Tensor:
-        given, shape = self._given(frames, contour), (frames.shape[1], self.head.out_features)
+        given = self._given(frames, contour)
+        shape = (frames.shape[1], self.head.out_features)
 
         def predict(state: Tensor, steps: Tensor) -> Tensor:
             return self(state, steps, given, style, batch["is_valid"])

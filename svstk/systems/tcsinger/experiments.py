@@ -11,7 +11,8 @@ from .train import TcsingerRun
 
 def run_codebook_table(experiment: Experiment, _options: TableOptions) -> Table:
     check_before(experiment, Stage.SVT)
-    run, section = TcsingerRun(experiment), experiment.section(Config)
+    run = TcsingerRun(experiment)
+    section = experiment.section(Config)
     rows = {name: run.quantiser_ablation(clusters=name == "CVQ") for name in ("VQ", "CVQ")}
     cells = [
         [name, f"{row['codes_used']:.0%}", f"{row['perplexity']:.1f}", f"{row['mae']:.4f}", f"{row['pitch']:.3f}"]

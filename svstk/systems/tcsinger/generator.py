@@ -19,19 +19,24 @@ from .objectives import prompt_styles
 
 class Generator:
     def __init__(self, load: LoadNetwork, features: Features, config: DecodeConfig) -> None:
-        self.network, self.model = load("acoustic", Tcsinger), load("language_model", StyleDurationModel)
-        self.features, self.config, self.width = features, config, self.network.config.decoder.hidden_size
+        self.network = load("acoustic", Tcsinger)
+        self.model = load("language_model", StyleDurationModel)
+        self.features = features
+        self.config = config
+        self.width = self.network.config.decoder.hidden_size
 
     @torch.no_grad()
     def generate(self, phrase: Phrase, conditioning: Conditioning, seed: int) -> np.ndarray:
-        network, device = self.network, self.model.head.weight.device
+        network = self.network
+        device = self.model.head.weight.device
         prompts = named_row("timbre", conditioning.timbre.features)
         prompts |= style_prompt_row(
             conditioning.style or conditioning.timbre[:1], conditioning.style is not None and not conditioning.is_speech
         )
         marks = {"marks": phrase.styles | conditioning.labels * ~IS_PAUSE[phrase.phonemes]}
         batch = batch_of_one(score_row(phrase) | prompts | marks, seed, device)
-        content, timbre = network.content(batch), network.timbre(batch)
+        content = network.content(batch)
+        timbre = network.timbre(batch)
         lead = self.model.lead(prompt_styles(network, batch), timbre, batch)
         vectors = network.style.quantiser.vectors()
         styles, durations = self.model.generate(lead, content, vectors, batch, self.config.temperature)

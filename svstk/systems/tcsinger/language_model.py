@@ -19,9 +19,12 @@ class StyleDurationModel(nn.Module):
 
     def __init__(self, config: LanguageModelConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
-        self.prompt, self.timbre = nn.Linear(config.code_size + 2, width), nn.Linear(config.timbre_size, width)
-        self.content, self.previous = nn.Linear(config.content_size, width), nn.Linear(config.code_size + 1, width)
+        self.config = config
+        width = config.hidden_size
+        self.prompt = nn.Linear(config.code_size + 2, width)
+        self.timbre = nn.Linear(config.timbre_size, width)
+        self.content = nn.Linear(config.content_size, width)
+        self.previous = nn.Linear(config.code_size + 1, width)
         self.labels = StyleLabels(width)
         self.transformer = Transformer(config, is_causal=True)
         self.head = nn.Linear(width, config.codebook_size + 1)
@@ -51,7 +54,8 @@ class StyleDurationModel(nn.Module):
     ) -> tuple[Tensor, Tensor]:
         """The styles' vectors, and the log durations."""
         is_unit = batch["is_unit"]
-        styles, durations = content.new_zeros(*is_unit.shape, vectors.shape[1]), content.new_zeros(is_unit.shape)
+        styles = content.new_zeros(*is_unit.shape, vectors.shape[1])
+        durations = content.new_zeros(is_unit.shape)
         gumbel = -(-seeded_uniform(batch["seeds"], (is_unit.shape[1], len(vectors)), _CODE_SALT).log()).log()
         for place in range(int(is_unit.sum(dim=1).max())):
             logits, lengths = self(lead, content, styles, durations, batch)

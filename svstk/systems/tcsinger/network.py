@@ -22,7 +22,8 @@ class Tcsinger(nn.Module):
 
     def __init__(self, config: TcsingerConfig) -> None:
         super().__init__()
-        self.config, content = config, config.content
+        self.config = config
+        content = config.content
         self.content = UnitEncoder(content.units)
         self.timbre_input = nn.Linear(config.feature_width, config.timbre_size)
         self.timbre_layers = ConvNext(config.timbre_size, [1] * config.timbre_layers, kernel=_TIMBRE_KERNEL)

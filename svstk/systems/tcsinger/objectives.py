@@ -30,7 +30,8 @@ class AcousticObjective(Objective):
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         """Also how much of the codebook the batches use: the share of its codes, and their perplexity."""
-        kept, size = list(batches), self.network.config.style.codebook_size
+        kept = list(batches)
+        size = self.network.config.style.codebook_size
         codes = torch.cat([self.network.true_style(batch)[1][batch["is_unit"]] for batch in kept])
         shares = torch.bincount(codes, minlength=size) / len(codes)
         usage = {"codes_used": (shares > 0).float().mean(), "perplexity": torch.special.entr(shares).sum().exp()}
@@ -46,7 +47,8 @@ class AcousticObjective(Objective):
 class LanguageObjective(Objective):
     def __init__(self, model: StyleDurationModel, network: Tcsinger) -> None:
         super().__init__()
-        self.model, self.network = model, network.requires_grad_(False)
+        self.model = model
+        self.network = network.requires_grad_(False)
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         network = self.network.eval()  # or its codebook would go on moving

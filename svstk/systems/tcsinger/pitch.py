@@ -14,13 +14,15 @@ from svstk.nn.wavenet import WaveNet
 from .config import PitchSizes
 
 _FURTHEST_SEMITONES = 14.0
-_PITCH_SALT, _VOICING_SALT = 1, 2
+_PITCH_SALT = 1
+_VOICING_SALT = 2
 
 
 def voicing_posterior(noisy: Tensor, clean: Tensor, kept: Tensor, kept_before: Tensor) -> Tensor:
     """Eq. 8 for two classes, as the chance of voice. The `kept` shares are ᾱ now and at the step to be reached."""
     step_kept = kept / kept_before
-    from_noisy, from_clean = step_kept * noisy + (1 - step_kept) / 2, kept_before * clean + (1 - kept_before) / 2
+    from_noisy = step_kept * noisy + (1 - step_kept) / 2
+    from_clean = kept_before * clean + (1 - kept_before) / 2
     voiced = from_noisy * from_clean
     return (voiced / (voiced + (1 - from_noisy) * (1 - from_clean))).clamp(1e-6, 1 - 1e-6)
 
@@ -30,10 +32,13 @@ class PitchDiffusion(nn.Module):
 
     def __init__(self, condition_size: int, config: PitchSizes) -> None:
         super().__init__()
-        self.config, width = config.diffusion, config.hidden_size
-        self.widen, self.time = nn.Linear(2, width), TimeEmbedding(width)
+        self.config = config.diffusion
+        width = config.hidden_size
+        self.widen = nn.Linear(2, width)
+        self.time = TimeEmbedding(width)
         self.condition = nn.Linear(condition_size, width)
-        self.wavenet, self.head = WaveNet(width, config.num_layers, width), zero_linear(width, 2)
+        self.wavenet = WaveNet(width, config.num_layers, width)
+        self.head = zero_linear(width, 2)
 
     def forward(self, offset: Tensor, voicing: Tensor, steps: Tensor, condition: Tensor, is_valid: Tensor) -> Tensor:
         """[2, B, T]: the Gaussian prediction, and the logit of the clean voicing."""
@@ -47,11 +52,14 @@ class PitchDiffusion(nn.Module):
         return table.to(steps.device)[steps + 1, None]
 
     def losses(self, condition: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-        is_valid, seeds, clean = batch["is_valid"], batch["seeds"], (batch["contour"] > 0).float()
+        is_valid = batch["is_valid"]
+        seeds = batch["seeds"]
+        clean = (batch["contour"] > 0).float()
         offset = (batch["contour"] - batch["melody"]).clamp(-_FURTHEST_SEMITONES, _FURTHEST_SEMITONES) * clean
         steps = steps_at(self.config, batch["time"])
         noisy, target = noised(self.config, offset, steps, seeds, _PITCH_SALT)
-        kept, kept_before = self._kept(steps), self._kept(steps - 1)
+        kept = self._kept(steps)
+        kept_before = self._kept(steps - 1)
         voicing = (seeded_uniform(seeds, clean.shape[1:], _VOICING_SALT) < kept * clean + (1 - kept) / 2).float()
         predicted, logits = self(noisy, voicing, steps, condition, is_valid)
         true, guessed = (voicing_posterior(voicing, own, kept, kept_before) for own in (clean, logits.sigmoid()))
@@ -64,15 +72,17 @@ class PitchDiffusion(nn.Module):
 
     def sample(self, condition: Tensor, batch: Batch, count: int) -> Tensor:
         """[B, T] MIDI, and 0 where unvoiced."""
-        sampler, seeds, shape = scheduler(self.config), batch["seeds"], batch["melody"].shape[1:]
+        sampler = scheduler(self.config)
+        seeds = batch["seeds"]
+        shape = batch["melody"].shape[1:]
         sampler.set_timesteps(min(count, self.config.steps))
-        generator, order = torch.Generator().manual_seed(int(seeds[0])), sampler.timesteps.tolist()
-        offset, chance = seeded_noise(seeds, shape, _PITCH_SALT), torch.full_like(batch["melody"], 0.5)
+        generator = torch.Generator().manual_seed(int(seeds[0]))
+        order = sampler.timesteps.tolist()
+        offset = seeded_noise(seeds, shape, _PITCH_SALT)
+        chance = torch.full_like(batch["melody"], 0.5)
         for step, following in zip(order, [*order[1:], -1], strict=True):
-            steps, voicing = (
-                torch.full_like(seeds, step),
-                (seeded_uniform(seeds, shape, _VOICING_SALT + step) < chance).float(),
-            )
+            steps = torch.full_like(seeds, step)
+            voicing = (seeded_uniform(seeds, shape, _VOICING_SALT + step) < chance).float()
             predicted, logits = self(offset, voicing, steps, condition, batch["is_valid"])
             offset = sampler.step(predicted, step, offset, generator=generator).prev_sample
             chance = voicing_posterior(

@@ -12,7 +12,8 @@ from svstk.nn.wavenet import WaveNet
 
 from .config import StyleSizes
 
-_ANCHOR_SHARPNESS, _ANCHOR_FLOOR = 10.0, 1e-3
+_ANCHOR_SHARPNESS = 10.0
+_ANCHOR_FLOOR = 1e-3
 _MOTION_GAIN = 10.0
 
 
@@ -38,7 +39,8 @@ class ClusteringQuantiser(nn.Module):
                 self._reanchor(gather_rows(encoded.detach())[gather_rows(is_unit.float()) > 0])
             vectors = self.vectors()
             codes = (encoded @ vectors.T).argmax(dim=-1)
-            chosen, wanted = functional.embedding(codes, vectors)[is_unit], encoded[is_unit]
+            chosen = functional.embedding(codes, vectors)[is_unit]
+            wanted = encoded[is_unit]
             loss = (chosen - wanted.detach()).square().sum(-1) + self.config.commitment * (
                 chosen.detach() - wanted
             ).square().sum(-1)
@@ -48,7 +50,8 @@ class ClusteringQuantiser(nn.Module):
     @torch.no_grad()
     def _reanchor(self, encoded: Tensor) -> None:
         """A code moves towards its nearest vector, the further the less it has been used of late."""
-        config, vectors = self.config, self.vectors()
+        config = self.config
+        vectors = self.vectors()
         likeness = encoded @ vectors.T
         shares = torch.bincount(likeness.argmax(dim=1), minlength=config.codebook_size) / len(encoded)
         self.usage.lerp_(shares, 1 - config.usage_decay)
@@ -68,7 +71,8 @@ class StyleEncoder(nn.Module):
     def __init__(self, inputs: int, config: StyleSizes) -> None:
         super().__init__()
         width = config.hidden_size
-        self.widen, self.wavenet = nn.Linear(inputs, width), WaveNet(width, config.wavenet_layers)
+        self.widen = nn.Linear(inputs, width)
+        self.wavenet = WaveNet(width, config.wavenet_layers)
         with torch.no_grad():  # or the codes settle on the spectrum before they find the pitch's motion
             self.widen.weight[:, -NUM_MOTIONS:] *= _MOTION_GAIN
         self.convolutions = ConvNext(width, [1] * config.conv_layers, kernel=3)

@@ -41,7 +41,8 @@ class TcsingerRun(FrameSystemRunner):
 
     def quantiser_ablation(self, *, clusters: bool) -> Summary:
         """The figures of a shorter first phase, with CVQ or with plain VQ."""
-        section, name = self.section, "with_cvq" if clusters else "with_vq"
+        section = self.section
+        name = "with_cvq" if clusters else "with_vq"
         sizes = replace(section.model, style=replace(section.model.style, clusters=clusters))
         self._acoustic(name, sizes, replace(section.acoustic, steps=section.ablation_steps))
         return self.summaries[name]
@@ -55,13 +56,15 @@ class TcsingerRun(FrameSystemRunner):
             network = Tcsinger(
                 build(TcsingerConfig, as_dict(sizes) | {"feature_width": self.singing.features.width}, self.name)
             )
-            objective, examples = AcousticObjective(network), self._examples(schedule, None)
+            objective = AcousticObjective(network)
+            examples = self._examples(schedule, None)
             return PhaseSetup(network, objective, *examples, self.preview(objective, examples[1]))
 
         return self.run_phase(name, schedule, self.data | {"model": sizes}, set_up)
 
     def _set_up_language(self, acoustic: Path) -> PhaseSetup:
-        section, sizes = self.section, self.section.model
+        section = self.section
+        sizes = self.section.model
         model = StyleDurationModel(
             LanguageModelConfig(
                 **as_dict(section.language_model),

@@ -30,7 +30,10 @@ def prompt_row(kind: int, audio: FeatureSegment, sentence: str, config: EncoderC
 
 class Collator:
     def __init__(self, prompter: Prompter, readings: TokenSet, config: EncoderConfig, max_frames: int) -> None:
-        self.prompter, self.readings, self.config, self.max_frames = prompter, readings, config, max_frames
+        self.prompter = prompter
+        self.readings = readings
+        self.config = config
+        self.max_frames = max_frames
         self.reading_of = {name: index for index, name in enumerate(readings.ids)}
         self.techniques = [name for name in prompter.styles if name in TECHNIQUES] or TECHNIQUES
 
@@ -40,7 +43,9 @@ class Collator:
     def _triplet(self, item: TokenItem, rng: np.random.Generator) -> Row:
         """With a second sentence that is wrong in one technique: the same content in another style."""
         frames = crop(len(item.semantic), self.max_frames, rng)
-        phrase, truth, reading = Phrase.of_item(item)[frames], FeatureSegment.of(item)[frames], self._reading(item, rng)
+        phrase = Phrase.of_item(item)[frames]
+        truth = FeatureSegment.of(item)[frames]
+        reading = self._reading(item, rng)
         style = style_of(phrase, self.prompter.config.least_share)
         wrong = write_caption(style_names(style ^ style_bits([rng.choice(self.techniques)])), rng)
         return (
@@ -61,15 +66,20 @@ class Collator:
         return stack([self._prompted(sizes, item, rng) for item in items])
 
     def _prompted(self, sizes: FlowSizes, item: TokenItem, rng: np.random.Generator) -> Row:
-        prompter, whole = self.prompter, Phrase.of_item(item)
+        prompter = self.prompter
+        whole = Phrase.of_item(item)
         frames = crop(len(whole), self.max_frames, rng)
-        phrase, truth = whole[frames], FeatureSegment.of(item)[frames]
+        phrase = whole[frames]
+        truth = FeatureSegment.of(item)[frames]
         kind = rng.choice(list(_KIND_ODDS), p=list(_KIND_ODDS.values()))
-        conveyed, audio = prompter.conveyed(whole, rng), None
+        conveyed = prompter.conveyed(whole, rng)
+        audio = None
         if kind == SPEECH:  # it tells of no technique
-            conveyed, audio = 0, self._reading(prompter.other(item, rng), rng)
+            conveyed = 0
+            audio = self._reading(prompter.other(item, rng), rng)
         if kind != TEXT and audio is None:
-            kind, (other, conveyed) = SINGING, prompter.alike(item, conveyed, rng)
+            kind = SINGING
+            (other, conveyed) = prompter.alike(item, conveyed, rng)
             audio = prompter.excerpt(other, rng)
         sentence = write_caption(style_names(conveyed), rng) if kind == TEXT else ""
         return (

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from svstk.dataset.frame_labels import PHONEME, SINCE_START, UNTIL_END
 from svstk.dataset.phrase import Phrase, places_in_runs
 from svstk.nn.score_encoder import Row, score_row
 from svstk.text.phonemes import LANGUAGES, PHONEMES, language_of
@@ -21,14 +22,14 @@ def told_frames(starts: np.ndarray, length: int, blurred: int, rng: np.random.Ge
 
 def blurred_row(phrase: Phrase, blurred: int, rng: np.random.Generator | None = None) -> Row:
     """Places in a phoneme count from its blurred edges, or they would give the sharp ones away."""
-    is_start = np.append(True, phrase.aligned[1:, 3] == 0)
+    is_start = np.append(True, phrase.aligned[1:, SINCE_START] == 0)
     has_phoneme = told_frames(np.flatnonzero(is_start), len(phrase), blurred, rng)
     has_note = told_frames(np.flatnonzero(np.diff(phrase.pitch, prepend=-1)), len(phrase), blurred, rng)
     phoneme = np.cumsum(is_start)
     since, until = places_in_runs(phoneme * has_phoneme)
-    since[phoneme == 1] += phrase.aligned[0, 3]
-    until[phoneme == phoneme[-1]] += phrase.aligned[-1, 4]
-    language = _LANGUAGE[phrase.aligned[:, 0]]
+    since[phoneme == 1] += phrase.aligned[0, SINCE_START]
+    until[phoneme == phoneme[-1]] += phrase.aligned[-1, UNTIL_END]
+    language = _LANGUAGE[phrase.aligned[:, PHONEME]]
     sung = np.maximum.accumulate(np.arange(len(phrase)) * (language > 0))
     return score_row(phrase) | {
         "aligned": np.column_stack([phrase.aligned[:, :3], since, until]) * has_phoneme[:, None],

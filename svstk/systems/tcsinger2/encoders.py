@@ -23,8 +23,11 @@ class PromptEncoders(nn.Module):
 
     def __init__(self, config: EncoderConfig) -> None:
         super().__init__()
-        self.config, sizes, text_width = config, config.autoencoder, config.text.hidden_size
-        width, narrow = config.feature_width + NUM_MOTIONS, replace(sizes, hidden_size=config.speech_size)
+        self.config = config
+        sizes = config.autoencoder
+        text_width = config.text.hidden_size
+        width = config.feature_width + NUM_MOTIONS
+        narrow = replace(sizes, hidden_size=config.speech_size)
         self.autoencoder = Autoencoder(AutoencoderConfig(**as_dict(sizes), feature_width=width))
         self.singing_head = Coder(sizes.latent_size, config.prompt_size, narrow)
         self.speech_encoder = Coder(sizes.stride * width, config.prompt_size, narrow)
@@ -33,7 +36,8 @@ class PromptEncoders(nn.Module):
             if config.text_size
             else nn.Embedding(len(config.vocabulary), text_width)
         )
-        self.sentence, self.score = Transformer(config.text), UnitEncoder(replace(config.text, num_layers=1))
+        self.sentence = Transformer(config.text)
+        self.score = UnitEncoder(replace(config.text, num_layers=1))
         self.attention = nn.MultiheadAttention(text_width, config.text.num_heads, batch_first=True)
         self.text_head = nn.Linear(2 * text_width, config.prompt_size)
 

@@ -25,7 +25,8 @@ _MOST_ITEMS = 100
 
 def run_blurring_table(experiment: Experiment, _options: TableOptions) -> Table:
     check_before(experiment, Stage.SVT)
-    run, section = Tcsinger2Run(experiment), experiment.section(Config)
+    run = Tcsinger2Run(experiment)
+    section = experiment.section(Config)
     errors = {name: _errors(run, run.blurring_ablation(blurs=name == "Blurred")) for name in ("Sharp", "Blurred")}
     cells = [
         [name, *(mean_text(column, 3) for column in (*own.T, own[:, -1] - own[:, 0]))] for name, own in errors.items()
@@ -46,15 +47,17 @@ def _errors(run: Tcsinger2Run, flow: Path) -> np.ndarray:
     def load(name: str, kind: type[Network]) -> Network:
         return run.load(flow if name == "flow" else run.encoders, kind).to(current_device())
 
-    features, config, items = run.singing.features, run.section.decode, run.singing["dev"]
-    generator, errors = Generator(load, features, replace(config, guidance=1.0)), []
+    features = run.singing.features
+    config = run.section.decode
+    items = run.singing["dev"]
+    generator = Generator(load, features, replace(config, guidance=1.0))
+    errors = []
     chosen = range(0, len(items), len(items) // _MOST_ITEMS + 1)
     for index in track(chosen, flow.parent.name, len(chosen)):
-        phrase, truth = (
-            Phrase.of_item(items[index])[: config.max_frames],
-            FeatureSegment.of(items[index])[: config.max_frames],
-        )
-        phrase, conditioning = replace(phrase, styles=phrase.styles & TECHNIQUE_BITS), Conditioning(truth, truth)
+        phrase = Phrase.of_item(items[index])[: config.max_frames]
+        truth = FeatureSegment.of(items[index])[: config.max_frames]
+        phrase = replace(phrase, styles=phrase.styles & TECHNIQUE_BITS)
+        conditioning = Conditioning(truth, truth)
         versions = (jittered(phrase, jitter, np.random.default_rng(index)) for jitter in _JITTERS)
         made = (generator.generate(own, conditioning, index, predicts_durations=False) for own in versions)
         errors.append(

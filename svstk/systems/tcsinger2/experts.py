@@ -18,7 +18,8 @@ class Experts(nn.Module):
 
     def __init__(self, width: int, cue_size: int, config: ExpertsConfig) -> None:
         super().__init__()
-        self.router, total = nn.Linear(cue_size, config.count, bias=False), config.count * config.hidden_size
+        self.router = nn.Linear(cue_size, config.count, bias=False)
+        total = config.count * config.hidden_size
         self.mlp = nn.ModuleList([nn.Linear(width, total), nn.Linear(total, width, bias=False)])
 
     def forward(self, hidden: Tensor, cue: Tensor, is_valid: Tensor, temperature: float) -> tuple[Tensor, Tensor]:

@@ -20,14 +20,18 @@ from .objectives import sample_frames
 
 class Generator:
     def __init__(self, load: LoadNetwork, features: Features, config: DecodeConfig) -> None:
-        self.network, self.encoders = load("flow", FlowTransformer), load("encoders", PromptEncoders)
-        self.config, self.width = config, self.network.config.hidden_size
+        self.network = load("flow", FlowTransformer)
+        self.encoders = load("encoders", PromptEncoders)
+        self.config = config
+        self.width = self.network.config.hidden_size
 
     @torch.no_grad()
     def generate(
         self, phrase: Phrase, conditioning: Conditioning, seed: int, *, predicts_durations: bool = True
     ) -> np.ndarray:
-        network, config, device = self.network, self.config, self.network.head.weight.device
+        network = self.network
+        config = self.config
+        device = self.network.head.weight.device
         kind = (
             TEXT
             if conditioning.style is None

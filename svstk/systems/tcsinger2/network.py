@@ -20,7 +20,8 @@ from .config import FlowConfig
 from .encoders import Sequences
 from .experts import Experts
 
-_LANGUAGE_ROWS, _LANGUAGE_SIZE = 16, 16
+_LANGUAGE_ROWS = 16
+_LANGUAGE_SIZE = 16
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,18 @@ class _Block(nn.Module):
     def __init__(self, config: FlowConfig) -> None:
         super().__init__()
         width = config.hidden_size
-        self.modulation, self.self_attn = zero_linear(width, 6 * width), SelfAttention(width, config.num_heads)
-        self.lingual, self.stylistic = (
-            Experts(width, _LANGUAGE_SIZE, config.experts),
-            Experts(width, width, config.experts),
-        )
+        self.modulation = zero_linear(width, 6 * width)
+        self.self_attn = SelfAttention(width, config.num_heads)
+        self.lingual = Experts(width, _LANGUAGE_SIZE, config.experts)
+        self.stylistic = Experts(width, width, config.experts)
 
     def forward(
         self, hidden: Tensor, step: Tensor, cues: tuple[Tensor, Tensor], context: AttentionContext, temperature: float
     ) -> tuple[Tensor, Tensor]:
         shift, scale, gate, mlp_shift, mlp_scale, mlp_gate = self.modulation(step).chunk(6, dim=-1)
         hidden = hidden + gate * self.self_attn(_modulated(hidden, shift, scale), context)
-        normed, is_valid = _modulated(hidden, mlp_shift, mlp_scale), context.is_key[:, 0, 0]
+        normed = _modulated(hidden, mlp_shift, mlp_scale)
+        is_valid = context.is_key[:, 0, 0]
         lingual, first = self.lingual(normed, cues[0], is_valid, temperature)
         stylistic, second = self.stylistic(normed, normed + cues[1], is_valid, temperature)
         return hidden + mlp_gate * (lingual + stylistic), (first + second) / 2
@@ -73,32 +74,41 @@ class FlowTransformer(Checkpointable):
 
     def __init__(self, config: FlowConfig) -> None:
         super().__init__()
-        self.config, width, content = config, config.hidden_size, config.content
+        self.config = config
+        width = config.hidden_size
+        content = config.content
         unit_size = content.units.hidden_size
-        self.units, self.frames = UnitEncoder(content.units, reads_marks=True), FrameEncoder(unit_size, content)
-        self.duration_layers, self.duration_head = ConvNext(unit_size, [1], kernel=3), nn.Linear(unit_size, 1)
+        self.units = UnitEncoder(content.units, reads_marks=True)
+        self.frames = FrameEncoder(unit_size, content)
+        self.duration_layers = ConvNext(unit_size, [1], kernel=3)
+        self.duration_head = nn.Linear(unit_size, 1)
         self.from_content = nn.Linear(config.stride * content.frame_size, width)
-        self.from_noisy, self.time = nn.Linear(config.latent_size, width), TimeEmbedding(width)
+        self.from_noisy = nn.Linear(config.latent_size, width)
+        self.time = TimeEmbedding(width)
         self.from_prompt, self.global_prompt = (nn.Linear(config.prompt_size, width) for _ in range(2))
         self.languages = nn.Embedding(_LANGUAGE_ROWS, _LANGUAGE_SIZE)
         self.layers = nn.ModuleList(_Block(config) for _ in range(config.num_layers))
         self.pitch_head = zero_linear(width, 2 * config.stride)
         self.from_pitch = nn.Linear(config.stride * NUM_PITCH_WAVES, width)
-        self.modulation, self.head = zero_linear(width, 2 * width), zero_linear(width, config.latent_size)
+        self.modulation = zero_linear(width, 2 * width)
+        self.head = zero_linear(width, config.latent_size)
 
     def durations(self, units: Tensor, batch: Batch) -> Tensor:
         return self.duration_head(self.duration_layers(units, batch["is_unit"]))[..., 0].float()
 
     def conditions(self, units: Tensor, prompt: Sequences, batch: Batch) -> Conditions:
-        stride, is_valid = self.config.stride, batch["is_valid"]
+        stride = self.config.stride
+        is_valid = batch["is_valid"]
         content = self.from_content(
             (self.frames(units, batch) * is_valid[..., None]).unflatten(1, (-1, stride)).flatten(2)
         )
         return Conditions(content, batch["language"][:, ::stride], is_valid[:, ::stride], batch["melody"], *prompt)
 
     def forward(self, noisy: Tensor, time: Tensor, given: Conditions, temperature: float = 1.0) -> Prediction:
-        lead, style = given.prompt.shape[1], self.global_prompt(mean_frame(given.prompt, given.is_prompt))[:, None]
-        step, cues = self.time(time) + style, (self.languages(functional.pad(given.language, (lead, 0))), style)
+        lead = given.prompt.shape[1]
+        style = self.global_prompt(mean_frame(given.prompt, given.is_prompt))[:, None]
+        step = self.time(time) + style
+        cues = (self.languages(functional.pad(given.language, (lead, 0))), style)
         hidden = torch.cat([self.from_prompt(given.prompt), self.from_noisy(noisy) + given.content], dim=1).float()
         is_valid = torch.cat([given.is_prompt, given.is_latent], dim=1)
         context = AttentionContext.of(is_valid, self.config.hidden_size // self.config.num_heads, skip_padding=True)

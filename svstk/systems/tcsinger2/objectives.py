@@ -36,7 +36,9 @@ class EncoderObjective(AutoencoderObjective):
         self.encoders = encoders
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        encoders, config, score = self.encoders, self.encoders.config, self.encoders.score(batch)
+        encoders = self.encoders
+        config = self.encoders.config
+        score = self.encoders.score(batch)
         sequences = [
             encoders.singing(batch["prompt"], batch["is_prompt"]),
             encoders.speech(batch["speech"], batch["is_speech"]),
@@ -50,7 +52,8 @@ class EncoderObjective(AutoencoderObjective):
             contrast(spoken, told, has_speech, config.temperature),
             contrast(sung, told, torch.ones_like(has_speech), config.temperature, wrong),
         )
-        losses, alignment = super().forward(batch), torch.stack(pairs).mean()
+        losses = super().forward(batch)
+        alignment = torch.stack(pairs).mean()
         is_right = ((sung * told).sum(dim=-1) > (sung * wrong).sum(dim=-1)).float().mean()
         return losses | {
             "loss": losses["loss"] + config.contrast * alignment,
@@ -76,23 +79,30 @@ def encode_prompts(encoders: PromptEncoders, batch: Batch) -> Sequences:
     prompt = batch["melody"].new_zeros(len(batch["kind"]), longest, encoders.config.prompt_size)
     is_prompt = torch.zeros_like(prompt[..., 0], dtype=torch.bool)
     for is_own, tokens, is_token in made:
-        prompt[is_own, : tokens.shape[1]], is_prompt[is_own, : tokens.shape[1]] = tokens, is_token
+        prompt[is_own, : tokens.shape[1]] = tokens
+        is_prompt[is_own, : tokens.shape[1]] = is_token
     return prompt, is_prompt
 
 
 class FlowObjective(Objective):
     def __init__(self, network: FlowTransformer, encoders: PromptEncoders, steps: int) -> None:
         super().__init__()
-        self.network, self.encoders, self.steps = network, encoders.requires_grad_(False), steps
+        self.network = network
+        self.encoders = encoders.requires_grad_(False)
+        self.steps = steps
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        network, config, units = self.network, self.network.config, self.network.units(batch)
+        network = self.network
+        config = self.network.config
+        units = self.network.units(batch)
         given = network.conditions(units, encode_prompts(self.encoders, batch), batch)
         clean = self.encoders.autoencoder.encode(batch["features"], batch["is_valid"])
-        noise, time = seeded_noise(batch["seeds"], clean.shape[1:]), shifted(batch["time"], config.time_shift)
+        noise = seeded_noise(batch["seeds"], clean.shape[1:])
+        time = shifted(batch["time"], config.time_shift)
         temperature = config.experts.temperature_at(batch.get("step", self.steps) / self.steps)
         made = network(between(noise, clean, time), time, given, temperature)
-        target, is_voiced = clean - noise if config.prediction == "velocity" else clean, batch["contour"] > 0
+        target = clean - noise if config.prediction == "velocity" else clean
+        is_voiced = batch["contour"] > 0
         offset = (batch["contour"] - batch["melody"]).clamp(-_FURTHEST_SEMITONES, _FURTHEST_SEMITONES)
         voicing = functional.binary_cross_entropy_with_logits(made.voicing, is_voiced.float(), reduction="none")
         losses = {

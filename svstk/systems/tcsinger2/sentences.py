@@ -21,7 +21,8 @@ def sentence_array(sentence: str, config: EncoderConfig) -> np.ndarray:
     if config.language_model != WORDS:
         return _t5_vectors(config.language_model, sentence)
     # So small an encoder loses track of which style a "no" belongs to.
-    known, words = config.vocabulary, affirmed_words(sentence)[:_MAX_TOKENS]
+    known = config.vocabulary
+    words = affirmed_words(sentence)[:_MAX_TOKENS]
     return np.array([known.index(word) if word in known else 0 for word in words] or [0])
 
 

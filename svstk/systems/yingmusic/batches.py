@@ -24,7 +24,8 @@ class Collator:
     has_sentences: bool = True  # speech pretraining has the whole text at once
 
     def __call__(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
-        rows, masking = defaultdict(list), self.masking
+        rows = defaultdict(list)
+        masking = self.masking
         for item in items:
             for name, row in self._row(item, rng).items():
                 rows[name].append(row)

@@ -20,7 +20,8 @@ def temporal_dropout(melody: Tensor, share: float) -> Tensor:
 class Encoders(nn.Module):
     def __init__(self, autoencoder: Autoencoder, svt: Svt) -> None:
         super().__init__()
-        self.autoencoder, self.svt = autoencoder, svt
+        self.autoencoder = autoencoder
+        self.svt = svt
         self.requires_grad_(False).eval()
 
     def train(self, mode: bool = True) -> "Encoders":

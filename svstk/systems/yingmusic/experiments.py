@@ -27,7 +27,8 @@ _TITLES = {"speech": "Speech pretraining", "phase1": "Phase 1", "phase2": "Phase
 
 def trained_rows(curriculum: Curriculum) -> Iterator[tuple[str, Path, bool]]:
     """Each row's title and weights, and whether it hears the melody."""
-    weights, section = curriculum.run(), curriculum.section
+    weights = curriculum.run()
+    section = curriculum.section
     start = weights.get("phase1", weights.get("speech"))
     for phase, path in weights.items():
         yield _TITLES[phase], path, phase in WITH_MELODY
@@ -41,10 +42,12 @@ def trained_rows(curriculum: Curriculum) -> Iterator[tuple[str, Path, bool]]:
 def run_curriculum_table(experiment: Experiment, options: TableOptions) -> dict[str, Any]:
     assert options.bench is not None
     tasks = {task: read_cases(options.bench, options.root, task, options.ids) for task in TASKS}
-    config, folder = experiment.config.eval, experiment.exp / "curriculum"
+    config = experiment.config.eval
+    folder = experiment.exp / "curriculum"
     check_metrics(config)
     check_before(experiment, Stage.T2S)
-    curriculum, scored = Curriculum(experiment), {}
+    curriculum = Curriculum(experiment)
+    scored = {}
     for title, weights, hears_melody in trained_rows(curriculum):
         log(f"== curriculum: {title}")
         model = pack_phase(curriculum, weights, folder / weights.parent.name / "model", hears_melody=hears_melody)
@@ -62,7 +65,8 @@ def run_curriculum_table(experiment: Experiment, options: TableOptions) -> dict[
 
 
 def _score(experiment: Experiment, model: Path, task: str, cases: Sequence[Case]) -> Summary:
-    config, folder = experiment.config, model.parent / task
+    config = experiment.config
+    folder = model.parent / task
     clips = fingerprint(
         [(case.id, case.lyrics, case.voice_text, file_digest(case.melody), file_digest(case.voice)) for case in cases]
     )

@@ -39,7 +39,8 @@ class Generator:
     @torch.no_grad()
     def generate(self, prompt: LyricSegment, target: LyricSegment, seed: int) -> np.ndarray:
         """As many frames as the target has. The network hears its codes, and none of its features."""
-        stride, device = self.encoders.autoencoder.config.stride, self.network.from_melody.device
+        stride = self.encoders.autoencoder.config.stride
+        device = self.network.from_melody.device
         sides = [_in_whole_latents(excerpt, stride) for excerpt in (prompt, target)]
         counts = [len(side.codes) // stride for side in sides]
         layout = self.network.config.lyric_layout

@@ -45,7 +45,10 @@ class GrpoObjective(Objective):
         self, policy: FlowNetwork, encoders: Encoders, judge: Judge, config: PolicyConfig, shift: float
     ) -> None:
         super().__init__()
-        self.policy, self.encoders, self.judge, self.config = policy, encoders, judge, config
+        self.policy = policy
+        self.encoders = encoders
+        self.judge = judge
+        self.config = config
         self.reference, self.sampler = (deepcopy(policy).requires_grad_(False) for _ in range(2))
         self.times = sampling_times(config.steps, shift)
         weights = np.array([getattr(config.rewards, name) for name in NAMES], dtype=np.float32)
@@ -53,11 +56,13 @@ class GrpoObjective(Objective):
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """Eq. 4. Likelihoods are means over a sample's values, as in Flow-GRPO, whose clip ranges these are."""
-        config, size = self.config, self.config.group_size
+        config = self.config
+        size = self.config.group_size
         if (batch["step"] - 1) % config.renew_every == 0:
             self.sampler.load_state_dict(self.policy.state_dict())
         truth, conditions = self.encoders(batch, self.policy.config, hears_melody=True)
-        conditions, is_masked = conditions.repeated(size), batch["is_masked"].repeat_interleave(size, dim=0)
+        conditions = conditions.repeated(size)
+        is_masked = batch["is_masked"].repeat_interleave(size, dim=0)
         sampled, transitions = self._sample(conditions, batch, truth.shape[1:])
         rewards = self._rewards(sampled, truth, batch)
         weights = rewards.new_tensor(self.weights)
@@ -104,11 +109,15 @@ class GrpoObjective(Objective):
     @torch.no_grad()
     def _sample(self, conditions: Conditions, batch: Batch, shape: Sequence[int]) -> tuple[Tensor, list[_Transition]]:
         """A group starts from one noise, so its members differ only by the steps in the window."""
-        config, size, seeds = self.config, self.config.group_size, batch["seeds"]
+        config = self.config
+        size = self.config.group_size
+        seeds = batch["seeds"]
         starts = range(config.window_first, config.window_last - config.window_size + 2)
         first = starts[(batch["step"] - 1) % len(starts)]
-        state, transitions = seeded_noise(seeds, shape).repeat_interleave(size, dim=0), []
-        embedded, is_valid = self.sampler.embed(conditions), conditions.is_valid
+        state = seeded_noise(seeds, shape).repeat_interleave(size, dim=0)
+        transitions = []
+        embedded = self.sampler.embed(conditions)
+        is_valid = conditions.is_valid
         for number, (time, later) in enumerate(zip(self.times, self.times[1:], strict=False)):
             if first <= number < first + config.window_size:
                 mean, deviation = self._step(self.sampler, embedded, state, time, later, is_valid)
@@ -124,10 +133,12 @@ class GrpoObjective(Objective):
     @torch.no_grad()
     def _rewards(self, sampled: Tensor, truth: Tensor, batch: Batch) -> Tensor:
         """[B, G, NAMES], over the masked frames."""
-        coder, size = self.encoders.autoencoder, len(sampled) // len(truth)
+        coder = self.encoders.autoencoder
+        size = len(sampled) // len(truth)
         rewards = []
         for row, group in enumerate(sampled.split(size)):
-            is_masked, is_latent = batch["is_masked"][row], coder.latent_validity(batch["is_valid"])[row]
+            is_masked = batch["is_masked"][row]
+            is_latent = coder.latent_validity(batch["is_valid"])[row]
             whole = coder.decode(torch.where(is_masked[:, None], group, truth[row]), is_latent.expand(size, -1))
             frames = is_masked.repeat_interleave(coder.config.stride)
             known = (batch[name][row, frames].cpu().numpy() for name in ("features", "aligned"))

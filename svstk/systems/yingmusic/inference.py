@@ -77,7 +77,8 @@ class LyricEditor:
         return self.tokenizers.acoustic.timbre([recording.clip(_most_voiced(recording, _TIMBRE_FRAMES))])
 
     def _segment(self, clip: Clip, timbre: Timbre) -> LyricSegment:
-        features, codes = self.features.encode(clip, timbre), self.tokenizers.acoustic.encode(clip, timbre)
+        features = self.features.encode(clip, timbre)
+        codes = self.tokenizers.acoustic.encode(clip, timbre)
         return LyricSegment(features, codes[np.minimum(np.arange(len(features)), len(codes) - 1)])
 
     def _prompt_segment(self, recording: Recording, prompt_lyrics: str | None, timbre: Timbre) -> LyricSegment:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from svstk.dataset.frame_labels import PHONEME, SINCE_START
 from svstk.text.phonemes import PAUSES, PHONEMES, VOWELS
 
 FILLER = 0
@@ -21,7 +22,8 @@ class Sentence:
 
 def place_lyrics(sentences: Sequence[Sentence], num_latents: int, stride: int, layout: str) -> np.ndarray:
     """[num_latents] phoneme ids, and FILLER elsewhere. A sentence that runs over delays the next."""
-    placed, free = np.full(num_latents, FILLER), 0
+    placed = np.full(num_latents, FILLER)
+    free = 0
     for sentence in sentences:
         ids = sentence.phoneme_ids
         start = max(min(max(sentence.start // stride, free), num_latents - len(ids)), 0)
@@ -36,8 +38,9 @@ def place_lyrics(sentences: Sequence[Sentence], num_latents: int, stride: int, l
 
 def labelled_sentences(aligned: np.ndarray, *, at_pauses: bool, cuts: np.ndarray | None = None) -> list[Sentence]:
     """From frame labels. Sentences end at pauses, and after each vowel whose first frame is true in `cuts`."""
-    starts = np.flatnonzero((aligned[:, 3] == 0) | (np.arange(len(aligned)) == 0))
-    ends, ids = np.append(starts[1:], len(aligned)), aligned[starts, 0]
+    starts = np.flatnonzero((aligned[:, SINCE_START] == 0) | (np.arange(len(aligned)) == 0))
+    ends = np.append(starts[1:], len(aligned))
+    ids = aligned[starts, PHONEME]
     is_last = (
         _IS_PAUSE[ids] & at_pauses if cuts is None else (_IS_PAUSE[ids] & at_pauses) | (_IS_VOWEL[ids] & cuts[starts])
     )

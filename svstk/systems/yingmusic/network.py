@@ -42,7 +42,8 @@ class FlowNetwork(nn.Module):
 
     def __init__(self, config: FlowConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
+        self.config = config
+        width = config.hidden_size
         self.phonemes = PhonemeTable(config.text_size)
         self.text = ConvNext(config.text_size, [1] * config.text_layers)
         # One projection of the joined channels, in three parts: the conditions' is made once for all steps.

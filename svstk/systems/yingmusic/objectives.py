@@ -25,7 +25,8 @@ def cka_loss(velocity: Tensor, melody: Tensor, is_counted: Tensor) -> Tensor:
         return matrix / (matrix.norm(dim=(1, 2), keepdim=True) + 1e-6)  # Eq. 2 ignores the scale, but fp32 does not
 
     with torch.autocast(velocity.device.type, enabled=False):
-        first, second = gram(velocity.float()), gram(melody.float())
+        first = gram(velocity.float())
+        second = gram(melody.float())
         scale = (first @ first).norm(dim=(1, 2)) * (second @ second).norm(dim=(1, 2))
         return 1 - (first @ second).square().sum(dim=(1, 2)) / (scale + 1e-8)
 
@@ -35,7 +36,9 @@ class FlowObjective(Objective):
 
     def __init__(self, network: FlowNetwork, encoders: Encoders, cka: CkaConfig | None) -> None:
         super().__init__()
-        self.network, self.encoders, self.cka = network, encoders, cka
+        self.network = network
+        self.encoders = encoders
+        self.cka = cka
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         latents, conditions = self.encoders(batch, self.network.config, hears_melody=self.cka is not None)

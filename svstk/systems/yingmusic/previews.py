@@ -8,7 +8,8 @@ from svstk.dataset.shards import TokenItem
 from .generator import Generator
 from .lyrics import LyricSegment, labelled_sentences
 
-_LONGEST_FRAMES, _PROMPT_SHARE = 300, 0.2
+_LONGEST_FRAMES = 300
+_PROMPT_SHARE = 0.2
 
 
 def preview_flow(generator: Generator, item: TokenItem, features: Features, timbre: Timbre) -> dict[str, np.ndarray]:

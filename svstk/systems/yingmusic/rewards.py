@@ -17,7 +17,8 @@ from .lyrics import labelled_sentences
 
 NAMES = ("words", "melody", "voice", "quality")
 _TIMBRE = plain_timbre(-20.0)
-_COLOUR_ORDERS, _COLOUR_REACH_DB = 12, 6.0
+_COLOUR_ORDERS = 12
+_COLOUR_REACH_DB = 6.0
 _JUMP_SEMITONES = 0.7  # in 10 ms: faster than a voice glides
 
 
@@ -75,7 +76,8 @@ def voice_reward(frames: WorldFrames, source: WorldFrames) -> float:
 
 def quality_reward(hearing: PhonemePosteriors, f0_hz: np.ndarray) -> float:
     """Half for sounds that are clearly some phoneme, half for a pitch that neither jumps nor flickers."""
-    is_sung, is_voiced = hearing.kinds.argmax(axis=1) >= 2, f0_hz > 0
+    is_sung = hearing.kinds.argmax(axis=1) >= 2
+    is_voiced = f0_hz > 0
     if not is_sung.any() or not is_voiced.any():
         return 0.0
     breaks = np.count_nonzero(np.abs(np.diff(hz_to_midi(f0_hz))) > _JUMP_SEMITONES) / np.count_nonzero(is_voiced)

@@ -89,7 +89,8 @@ class Curriculum(PhaseRunner):
         )
 
     def _set_up(self, phase: str, section: Config, sets: FeatureSets, start: Path | None) -> PhaseSetup:
-        autoencoder, schedule = self.load(self.autoencoder, Autoencoder), getattr(section, phase)
+        autoencoder = self.load(self.autoencoder, Autoencoder)
+        schedule = getattr(section, phase)
         encoders = Encoders(autoencoder, self.load(self.svt, Svt))
         melody_size = NUM_PITCHES if section.model.melody == "pitches" else encoders.svt.config.hidden_size
         sizes: dict[str, Any] = {"latent_size": autoencoder.config.latent_size, "melody_size": melody_size}
@@ -119,7 +120,8 @@ class Curriculum(PhaseRunner):
         self, sets: FeatureSets, schedule: TrainConfig, *, has_sentences: bool = True
     ) -> tuple[Examples, Examples]:
         """For validation and GRPO, lyrics are placed as in synthesis, with no extra cuts."""
-        section, stride = self.section, self.section.autoencoder.model.stride
+        section = self.section
+        stride = self.section.autoencoder.model.stride
         collator = Collator(section.masking, section.model.lyric_layout, stride, schedule.max_frames, has_sentences)
         plain = replace(collator, masking=replace(section.masking, cut_sentences=0.0))
         train_set = examples_of([sets["train"]], plain if schedule is section.grpo else collator)
@@ -151,7 +153,8 @@ def train(experiment: Experiment) -> tuple[list[Summary], Path]:
 
 
 def pack_phase(curriculum: Curriculum, weights: Path, folder: Path, *, hears_melody: bool) -> Path:
-    experiment, section = curriculum.experiment, curriculum.section
+    experiment = curriculum.experiment
+    section = curriculum.section
     networks = {"flow": weights, "autoencoder": curriculum.autoencoder, "svt": curriculum.svt}
     networks |= packed_recognizer(experiment)
     needs_lyrics = not section.masking.drop_context_lyrics
