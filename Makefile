@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OUT := out
+# A file's tests share their trained models, so stay together. Threads that spin while idle would starve other workers.
+PYTEST := OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test lint install
+.PHONY: run check test lint install
 
 run: install
 	$(BIN)/svstk sing svstk/examples/jasmine_flower.musicxml -o $(OUT)/jasmine_flower.wav --plot $(OUT)/jasmine_flower.png
@@ -11,9 +13,11 @@ run: install
 	@echo "Audio:  $(CURDIR)/$(OUT)/jasmine_flower.wav"
 	@echo "Report: $(CURDIR)/$(OUT)/first_run/exp/report/report.html"
 
-# A file's tests share their trained models, so stay together. Threads that spin while idle would starve other workers.
 test: .venv/.installed-dev
-	OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+check: lint
+	$(PYTEST) -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

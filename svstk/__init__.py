@@ -1,4 +1,8 @@
-"""Zero-shot singing voice synthesis. Only the names in `__all__` are public; `docs/singing.md` describes them."""
+"""Zero-shot singing voice synthesis. Only the names in `__all__` are public; `docs/singing.md` describes them.
+
+Shapes are written with these letters: B batch, S samples, T frames, L latent frames, P prompt frames or phonemes,
+N notes, U units, K codebooks, V codes, D hidden width, W feature width, Z latent width.
+"""
 
 from typing import TYPE_CHECKING, Any
 

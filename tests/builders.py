@@ -153,7 +153,7 @@ def random_phrase(seed, styles=0):
 
 
 def tiny_sections():
-    return load_recipe_config(TINY)
+    return load_recipe_config(TINY).systems
 
 
 def token_item(number, singer):

@@ -3,7 +3,15 @@ import os
 
 import pytest
 
+from svstk import Singer
 from tests.builders import ROOT, TINY, run, token_set, write_corpora
+from tests.songs import DURATIONS, LYRICS, NOTES
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "end_to_end" in item.path.parts or "finished_recipe" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -58,3 +66,10 @@ def finished_recipe(tmp_path_factory):
     result = run(ROOT / "egs/m4singer_opencpop/run.sh", *options, *flags, LC_ALL="C")
     assert result.returncode == 0, result.stderr
     return folder / "work", result
+
+
+@pytest.fixture(scope="session")
+def sung(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sung") / "我的 song.wav"
+    Singer().sing(notes=NOTES, durations=DURATIONS, lyrics=LYRICS.replace("|", "")).save(path)
+    return path

@@ -1,4 +1,4 @@
-"""Stores a tiny example of everything that a release writes, for tests/test_releases.py to open with later code.
+"""Stores a tiny example of everything that a release writes, for the tests to open with later code.
 
     git clone . /tmp/release && git -C /tmp/release checkout COMMIT
     python tools/make_release_fixture.py /tmp/release tests/fixtures/releases/COMMIT.tar.xz
@@ -51,7 +51,9 @@ from dataclasses import asdict
 commands = get_command(app).commands
 flags = {name: " ".join(f for p in commands[name].params for f in p.opts if f[0] == "-") for name in commands}
 configs = sorted(path.stem for path in Path(sys.argv[1], "conf").glob("*.yaml"))
-interface = {"flags": flags, "configs": configs, "config": asdict(load_recipe_config("small"))}
+config = load_recipe_config("small")
+values = config.values() if hasattr(config, "values") else asdict(config)
+interface = {"flags": flags, "configs": configs, "config": values}
 Path(sys.argv[2]).write_text(json.dumps(interface) + "\\n", "utf-8")
 """
 SMALLER = """

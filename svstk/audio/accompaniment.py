@@ -21,10 +21,12 @@ _ACCOMPANIED_SHARE = 0.18
 
 
 def is_accompanied(samples: np.ndarray) -> bool:
+    """Whether instruments seem to play in [S] samples."""
     return foreign_share(samples) > _ACCOMPANIED_SHARE
 
 
 def accompaniment_remarks(samples: np.ndarray, source: str) -> list[str]:
+    """A warning for the user if [S] samples seem accompanied; otherwise nothing."""
     if not is_accompanied(samples):
         return []
     return [f"{source} seems to have an accompaniment, which spoils the result. Give the voice alone if you can"]

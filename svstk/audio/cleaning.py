@@ -25,7 +25,7 @@ def cleaned(samples: np.ndarray, rate: int = SAMPLE_RATE) -> np.ndarray:
 
 
 def without_offset(samples: np.ndarray) -> np.ndarray:
-    """Digital silence at either end was added later, and has no offset."""
+    """[S] samples with their mean removed. Digital silence at either end was added later, and stays zero."""
     is_nonzero = samples != 0
     inner = slice(is_nonzero.argmax(), len(samples) - is_nonzero[::-1].argmax())
     offset = samples[inner].mean(dtype=np.float64)
@@ -37,7 +37,7 @@ def without_offset(samples: np.ndarray) -> np.ndarray:
 
 
 def without_clicks(samples: np.ndarray, rate: int = SAMPLE_RATE) -> np.ndarray:
-    """Turns each brief burst that is far louder than all the singing down to the level around it."""
+    """[S] samples, with each brief burst that is far louder than the singing turned down to the level around it."""
     hop = round(_FRAME_SEC * rate)
     peaks = _running(np.max, _frame_peaks(samples, hop), _PERIOD_FRAMES)
     limit = _CLICK_RATIO * _sustained(peaks, _VOWEL_FRAMES).max()
@@ -54,7 +54,7 @@ def without_clicks(samples: np.ndarray, rate: int = SAMPLE_RATE) -> np.ndarray:
 
 
 def sounding_span(samples: np.ndarray, rate: int = SAMPLE_RATE) -> slice:
-    """From the first sound to the last."""
+    """The part of [S] samples from the first sound to the last."""
     is_sounding = _is_sounding(samples, rate)
     return slice(int(is_sounding.argmax()), len(samples) - int(is_sounding[::-1].argmax()))
 

@@ -17,7 +17,7 @@ AUDIO_SUFFIXES = (*WRITABLE_SUFFIXES, ".m4a", ".webm", ".opus", ".oga", ".aac", 
 
 
 def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> tuple[np.ndarray, int]:
-    """Mono float32 samples at the file's own rate, and that rate."""
+    """Returns [S] mono float32 samples at the file's rate, and that rate."""
     if not path.is_file():
         raise SvstkError(f"{path}: no such audio file. Check the path.")
     channels, rate = decode_audio(path, start_sec, duration_sec)
@@ -32,15 +32,18 @@ def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | Non
 
 
 def read_audio(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> np.ndarray:
+    """Returns [S] mono float32 samples at SAMPLE_RATE."""
     samples, rate = read_native(path, start_sec=start_sec, duration_sec=duration_sec)
     return resample(samples, rate, SAMPLE_RATE)
 
 
 def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
+    """[S] samples to [S * new_rate / rate]."""
     return samples if rate == new_rate else soxr.resample(samples, rate, new_rate)
 
 
 def encode_audio(samples: np.ndarray, suffix: str, rate: int = SAMPLE_RATE) -> bytes:
+    """[S] samples as the bytes of a file of this suffix."""
     return _encoded(samples, suffix, rate).getvalue()
 
 
@@ -58,7 +61,7 @@ def check_audio_suffix(path: Path) -> None:
 
 
 def write_audio(path: Path, samples: np.ndarray, rate: int = SAMPLE_RATE) -> None:
-    """The suffix chooses the format; WAV and FLAC are 16-bit."""
+    """Writes [S] samples. The suffix chooses the format; WAV and FLAC are 16-bit."""
     check_audio_suffix(path)
     write_bytes(path, _encoded(samples, path.suffix, rate).getbuffer())
 

@@ -24,16 +24,17 @@ LabelledNote = tuple[float, float, int, str]  # start s, end s, MIDI, and a labe
 
 
 def hz_to_midi(f0_hz: np.ndarray) -> np.ndarray:
-    """Unvoiced frames (0 Hz) stay 0."""
+    """[T] Hz to [T] MIDI. Unvoiced frames (0 Hz) stay 0."""
     return np.where(f0_hz > 0, 69 + 12 * np.log2(np.maximum(f0_hz, 1e-6) / 440), 0.0)
 
 
 def midi_to_hz(pitch_midi: np.ndarray) -> np.ndarray:
+    """[T] MIDI to [T] Hz. Unvoiced frames stay 0."""
     return np.where(pitch_midi > 0, 440 * 2 ** ((pitch_midi - 69) / 12), 0.0)
 
 
 def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: float = CEILING_HZ) -> np.ndarray:
-    """F0 in Hz at 0, 10, 20... ms, with 0 where unvoiced."""
+    """[S] samples to [T] F0 in Hz at 0, 10, 20... ms, with 0 where unvoiced."""
     num_frames = -(-len(samples) // _HOP)
     # Praat centres its frames in the sound and skips the edges: this padding puts them on our grid.
     margin = _MARGIN_FRAMES * _HOP
@@ -45,7 +46,7 @@ def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: 
 
 
 def singer_range(f0_hz: np.ndarray) -> dict[str, float]:
-    """Limits for a second pass of `track_pitch`. With the widest ones it takes hiss and breath for very high notes."""
+    """Limits for a second pass of `track_pitch`, from the [T] first. Wide limits let hiss pass for high notes."""
     if not f0_hz.any():
         return {}
     lower, upper = np.percentile(f0_hz[f0_hz > 0], [25, 75]) * 2 ** (
@@ -55,7 +56,7 @@ def singer_range(f0_hz: np.ndarray) -> dict[str, float]:
 
 
 def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
-    """Doubles the pitch where its odd harmonics are missing: the tracker takes a short, pure note an octave low."""
+    """[T] F0, doubled where its odd harmonics are missing: the tracker takes a short, pure note an octave low."""
     voiced = np.flatnonzero(f0_hz)
     power = _power_spectra(samples, voiced)
     bins = np.round(f0_hz[voiced, None] * np.arange(1, 7) * 2 * _WINDOW / SAMPLE_RATE).astype(int)
@@ -70,7 +71,7 @@ def without_subharmonics(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
 
 
 def without_hiss(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
-    """No pitch where nearly all the power lies above a voice's first formants: a narrow "sh" is periodic enough."""
+    """[T] F0, unvoiced where nearly all the power lies above the first formants: a narrow "sh" can look periodic."""
     voiced = np.flatnonzero(f0_hz)
     repaired = f0_hz.copy()
     power = _power_spectra(samples, voiced)
@@ -85,7 +86,7 @@ def _power_spectra(samples: np.ndarray, frames: np.ndarray) -> np.ndarray:
 
 
 def held_share(f0_hz: np.ndarray) -> float:
-    """The share of the voiced frames that lie in a quarter of a second of one note, vibrato or none."""
+    """The share of the voiced frames of [T] F0 that lie in a note of a quarter second, with or without vibrato."""
     windows = np.lib.stride_tricks.sliding_window_view(
         np.pad(hz_to_midi(f0_hz), (0, _HELD_FRAMES + _SWING_FRAMES)), _HELD_FRAMES + _SWING_FRAMES
     )
@@ -95,23 +96,24 @@ def held_share(f0_hz: np.ndarray) -> float:
 
 
 def is_spoken(f0_hz: np.ndarray) -> bool:
+    """Whether [T] F0 holds too few notes to be singing."""
     return held_share(f0_hz) < _LEAST_HELD_SHARE
 
 
 def fill_unvoiced(values: np.ndarray, is_voiced: np.ndarray) -> np.ndarray:
-    """Straight lines across the unvoiced gaps."""
+    """[T] values, interpolated linearly across the unvoiced gaps."""
     frames = np.arange(len(values))
     return np.interp(frames, frames[is_voiced], values[is_voiced]) if is_voiced.any() else np.zeros(len(values))
 
 
 def runs(is_inside: np.ndarray) -> list[tuple[int, int]]:
-    """Start and end (exclusive) of each stretch of true values."""
+    """Start and end (exclusive) of each stretch of true values in [T] flags."""
     edges = np.flatnonzero(np.diff(is_inside.astype(np.int8), prepend=0, append=0)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def note_errors(f0_hz: np.ndarray, notes: list[tuple[float, float, int]]) -> np.ndarray:
-    """Per (start s, end s, MIDI) note: median sung pitch less the written one, in semitones. NaN if unvoiced."""
+    """[N] semitones from each (start s, end s, MIDI) note to the median of [T] F0 within it. NaN if unvoiced."""
     sung = hz_to_midi(f0_hz)
     errors = np.full(len(notes), np.nan)
     for index, (start_sec, end_sec, pitch_midi) in enumerate(notes):

@@ -24,7 +24,7 @@ def plot_singing(
     *,
     image_format: str = "png",
 ) -> bytes:
-    """The score (or `reference_hz`) is blue and the sung pitch red. A song is drawn in rows."""
+    """Draws [S] samples. The score (or [T] `reference_hz`) is blue and the sung pitch red. A song is drawn in rows."""
     total_sec = len(samples) / SAMPLE_RATE
     num_rows = min(int(np.ceil(total_sec / _ROW_SEC)), _MAX_ROWS)
     row_sec = total_sec / num_rows

@@ -22,7 +22,7 @@ _APERIODICITY_TO_BANDS = interpolation_matrix(_APERIODICITY_HZ, BAND_HZ)
 
 
 def synthesize(frames: WorldFrames) -> np.ndarray:
-    """Exactly 10 ms of float32 samples per frame. The noise is the same in every call."""
+    """Returns [T * HOP] float32 samples. The noise is the same in every call."""
     frames = WorldFrames.join([frames, frames[-1:]])
     is_voiced = frames.f0_hz > 0
     corners = np.pad(frames.aperiodicity_db, ((0, 0), (1, 1)), constant_values=((0, 0), (-60, 0))).astype(np.float32)

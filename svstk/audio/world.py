@@ -72,6 +72,7 @@ def power_envelope(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
 
 
 def analyze(samples: np.ndarray, f0_hz: np.ndarray | None = None) -> WorldFrames:
+    """Analyses [S] samples every 10 ms. [T] `f0_hz` replaces the tracked pitch."""
     f0_hz = np.ascontiguousarray(track_pitch(samples) if f0_hz is None else f0_hz, dtype=np.float64)
     envelope_db = (10 * np.log10(power_envelope(samples, f0_hz) + 1e-16)).astype(np.float32) @ _bins_to_bands()
     return WorldFrames(f0_hz, envelope_db, _aperiodicity(samples, f0_hz))

@@ -49,26 +49,26 @@ def align(
         transcription.check_alignment_output(output)
         refuse_overlap(output, {"recording": source, "lyrics": lyrics_path(lyrics)})
     words = typed_or_read(str(own_corpus.lyrics_file(source)) if lyrics is None else lyrics, encoding)
-    heard = transcription.transcribe(source, lyrics=words, language=language, model=model, onset="consonant")
+    result = transcription.transcribe(source, lyrics=words, language=language, model=model, onset="consonant")
     if output is not None:
         with keeping_earlier(output) as successor:  # the user may have corrected it
-            transcription.write_alignment(successor, heard)
-    return _print_alignment(heard, output, as_json)
+            transcription.write_alignment(successor, result)
+    return _print_alignment(result, output, as_json)
 
 
-def _print_alignment(heard: "Transcription", output: Path | None, as_json: bool) -> None:
+def _print_alignment(result: "Transcription", output: Path | None, as_json: bool) -> None:
     from svstk.common.console import log
     from svstk.score.notes import pitch_name
     from svstk.transcription.transcribe import describe_alignment
 
-    document = describe_alignment(heard)
-    summary = f"{len(heard.notes)} notes, model-labelled, agreement {document['agreement']:.2f}"
-    for remark in heard.remarks:
+    document = describe_alignment(result)
+    summary = f"{len(result.notes)} notes, model-labelled, agreement {document['agreement']:.2f}"
+    for remark in result.remarks:
         log(f"note: {remark}")
     if as_json:
         print_json(document)
     elif output is None:
-        rows = ((n.lyric, f"{n.onset_sec:.2f}", f"{n.end_sec:.2f}", pitch_name(n.pitch_midi)) for n in heard.notes)
+        rows = ((n.lyric, f"{n.onset_sec:.2f}", f"{n.end_sec:.2f}", pitch_name(n.pitch_midi)) for n in result.notes)
         print_table(summary, ("lyric", "start (s)", "end (s)", "pitch"), rows)
     else:
         print_lines(f"{output}: {summary}")

@@ -112,7 +112,7 @@ class StageOptions:
 def stage_command(function: Callable[..., None]) -> Callable[..., None]:
     """Shows typer the fields of StageOptions in place of the function's first parameter."""
     shared = inspect.signature(StageOptions).parameters
-    own = list(inspect.signature(function).parameters.values())[1:]
+    own_parameters = list(inspect.signature(function).parameters.values())[1:]
 
     @functools.wraps(function)
     def command(**values: Any) -> None:
@@ -121,7 +121,7 @@ def stage_command(function: Callable[..., None]) -> Callable[..., None]:
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
         function(options, **values)
 
-    parameters = [*own, *shared.values()]
+    parameters = [*own_parameters, *shared.values()]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command

@@ -40,14 +40,14 @@ def transcribe(
         check_picture_suffix(plot)
         refuse_overlap(plot, inputs, "--plot")
     words = lyrics and typed_or_read(lyrics, encoding)
-    heard = transcription.transcribe(audio, lyrics=words, language=language, model=model, onset=onset)
-    for remark in heard.remarks:
+    result = transcription.transcribe(audio, lyrics=words, language=language, model=model, onset=onset)
+    for remark in result.remarks:
         log(f"note: {remark}")
     with keeping_earlier(output) as successor:  # the user may have corrected it
-        write_score(successor, heard.notes, tempo)
-    print_lines(f"{output}: {len(heard.notes)} notes")
+        write_score(successor, result.notes, tempo)
+    print_lines(f"{output}: {len(result.notes)} notes")
     if plot is not None:
-        plot_notes(plot, heard.samples, [(n.onset_sec, n.end_sec, n.pitch_midi, "") for n in heard.notes])
+        plot_notes(plot, result.samples, [(n.onset_sec, n.end_sec, n.pitch_midi, "") for n in result.notes])
         print_lines(plot)
 
 

@@ -1,4 +1,4 @@
-"""What the rest of svstk knows about a tokenizer."""
+"""The interfaces of tokenizers and of continuous features, and the frame rate that they share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -62,7 +62,8 @@ class PitchCoded(Protocol):
     def code_pitches(self) -> np.ndarray:
         """[V] MIDI pitch of each code of codebook 0; 0 for unvoiced."""
 
-    def transpose(self, codes: np.ndarray, semitones: int) -> np.ndarray: ...
+    def transpose(self, codes: np.ndarray, semitones: int) -> np.ndarray:
+        """[T, K] codes, moved by whole semitones."""
 
 
 class SemanticTokenizer(Protocol):
@@ -89,13 +90,14 @@ class Tokenizers:
     text: TextTokenizer | None = None  # for a base with phones of its own, which also needs the prompt's lyrics
 
     def encode(self, clip: Clip, timbre: Timbre) -> tuple[np.ndarray, np.ndarray]:
-        """Semantic and acoustic tokens, trimmed to one length."""
+        """Returns [T] semantic and [T, K] acoustic tokens, trimmed to one length."""
         semantic = self.semantic.encode(clip, timbre)
         acoustic = self.acoustic.encode(clip, timbre)
         length = min(len(semantic), len(acoustic))
         return semantic[:length], acoustic[:length]
 
     def round_trip(self, samples: np.ndarray) -> np.ndarray:
+        """[S] samples, encoded and decoded again in their own timbre."""
         clip = Clip(samples)
         timbre = self.acoustic.timbre([clip])
         return self.acoustic.decode(self.acoustic.encode(clip, timbre), timbre)
@@ -117,10 +119,10 @@ class Features(Protocol):
         """[T, width]. `timbre` is the acoustic tokenizer's."""
 
     def decode(self, frames: np.ndarray, timbre: Timbre) -> Clip:
-        """Its samples are T * SAMPLES_PER_FRAME."""
+        """[T, width] frames to a clip of T * SAMPLES_PER_FRAME samples."""
 
     def with_pitch(self, frames: np.ndarray, contour: np.ndarray) -> np.ndarray:
-        """Frames that hold their pitch apart from their spectrum take these [T] MIDI pitches; others stay."""
+        """Puts [T] MIDI pitches into [T, width] frames that hold pitch apart from the spectrum. Mel frames stay."""
 
     def perturb(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Frames without a timbre, as if it had been measured a little wrongly; others stay."""
+        """Augments [T, width] frames as if their timbre had been measured a little wrongly. Mel frames stay."""

@@ -1,4 +1,4 @@
-"""Tokenizer files. Each kind of tokenizer has one line in KINDS."""
+"""Loading a model folder's tokenizers and features. Each kind of tokenizer has one line in KINDS."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path

@@ -47,6 +47,7 @@ class MelFeatures:
         return self._loaded(SpeechT5HifiGan).to(current_device()).eval()
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        """Returns [T, width] frames."""
         samples = resample(np.pad(clip.samples, (0, 4 * SAMPLES_PER_FRAME)), SAMPLE_RATE, self._rate)
         mel = self._extractor(audio_target=samples, sampling_rate=self._rate)["input_values"][0]
         num_frames = -(-len(clip.samples) // SAMPLES_PER_FRAME)
@@ -55,6 +56,7 @@ class MelFeatures:
 
     @torch.no_grad()
     def decode(self, frames: np.ndarray, timbre: Timbre) -> Clip:
+        """[T, width] frames to audio."""
         times = np.arange(0, len(frames) / FRAME_RATE + self._step_sec, self._step_sec)
         mel = _rows_at(frames.reshape(2 * len(frames), -1) + _MIDDLE, times * 2 * FRAME_RATE)
         samples = self._vocoder(torch.from_numpy(mel).float().to(current_device())).float().cpu().numpy()

@@ -23,11 +23,12 @@ class Transcript:
 
     @staticmethod
     def throughout(ids: np.ndarray, num_frames: int) -> "Transcript":
-        """For text whose times are unknown."""
+        """A transcript of [W] phone ids whose times are unknown."""
         return Transcript(np.column_stack([ids, np.zeros_like(ids), np.full_like(ids, num_frames)]))
 
     @property
     def ids(self) -> np.ndarray:
+        """[W] phone ids."""
         return self.rows[:, 0]
 
     def __getitem__(self, frames: slice) -> "Transcript":

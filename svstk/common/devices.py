@@ -32,9 +32,9 @@ def resolve_precision(wanted: str) -> str:
 
 
 def inference_precisions() -> list[str]:
-    """Those that this hardware computes natively, from the most exact down."""
+    """The precisions that this hardware computes natively, from the most exact down."""
     if uses_gpu():
-        return ["fp32", *["bf16"] * torch.cuda.is_bf16_supported(including_emulation=False), "fp16"]
+        return ["fp32", *(["bf16"] if torch.cuda.is_bf16_supported(including_emulation=False) else []), "fp16"]
     return ["fp32", *["bf16"] * torch.cpu._is_avx512_bf16_supported(), *["int8"] * torch.cpu._is_vnni_supported()]
 
 

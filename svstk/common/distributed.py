@@ -1,4 +1,4 @@
-"""The processes that `--ngpu`, torchrun or `accelerate launch` started. One alone does without Accelerate."""
+"""Work shared among the processes that `--ngpu`, torchrun or `accelerate launch` started."""
 
 import os
 import threading
@@ -57,13 +57,13 @@ def distributed_map(
     """
     count = num_processes()
     if journals is None:
-        own = list(parallel_map(work, shard_for_rank(items), jobs=jobs // count, title=title))
+        results = list(parallel_map(work, shard_for_rank(items), jobs=jobs // count, title=title))
     else:
         journal = journals / f"{title}-{os.environ.get('RANK', '0')}-of-{count}.journal"
-        own = list(journaled_map(work, shard_for_rank(items), journal, jobs=jobs // count, title=title))
+        results = list(journaled_map(work, shard_for_rank(items), journal, jobs=jobs // count, title=title))
     if count == 1:
-        return own
+        return results
     from accelerate.utils import gather_object
 
-    shares = gather_object([own])
+    shares = gather_object([results])
     return [shares[index % count][index // count] for index in range(len(items))]

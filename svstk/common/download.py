@@ -1,4 +1,4 @@
-"""Loading a part of a transformers model, by hub name or folder."""
+"""Loading pretrained models by hub name or folder, and where downloads from GitHub come from."""
 
 import os
 from typing import Any

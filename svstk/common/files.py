@@ -1,4 +1,4 @@
-"""Users' text files, in whichever encoding they were saved."""
+"""Finding users' files, and reading their text in whichever encoding it was saved."""
 
 import codecs
 import re

@@ -13,6 +13,7 @@ def nearest(points: np.ndarray, centroids: np.ndarray) -> np.ndarray:
 
 
 def squared_distances(points: np.ndarray, centroids: np.ndarray) -> np.ndarray:
+    """[T, D] points and [size, D] centroids to [T, size]."""
     return np.square(points).sum(axis=1)[:, None] - 2 * points @ centroids.T + np.square(centroids).sum(axis=1)
 
 

@@ -15,7 +15,7 @@ from svstk.errors import SvstkError
 
 
 def utterance_of(fields: dict[str, Any]) -> Utterance:
-    """From `vars(utterance)` after a trip through JSON."""
+    """Rebuilds an utterance from its fields as JSON holds them."""
     phonemes = (PhonemeSpan(*span) for span in fields["phonemes"])
     notes = (NoteSpan(*span) for span in fields["notes"])
     styles = (StyleSpan(tuple(names), end_sec) for names, end_sec in fields.get("styles", ()))
@@ -39,7 +39,7 @@ def read_manifest(path: Path) -> "Utterances":
 
 
 class Utterances(Sequence[Utterance]):
-    """Those of a manifest; or, with no path, a list to append to that lives in a temporary file."""
+    """The utterances of a manifest, read on demand. With no path, an empty list that is kept in a temporary file."""
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path

@@ -82,7 +82,7 @@ def prepare(
         entries.append(Entry.of(utterance, len(kept), result["median_midi"]))
         kept.append(utterance)
         pitches[utterance.corpus].update(note.pitch_midi for note in utterance.notes if note.pitch_midi)
-        moved += [utterance.id] * bool(result["octaves_moved"])
+        moved += [utterance.id] if result["octaves_moved"] else []
     rows = [(item.corpus, item.id, item.reason, item.detail) for item in rejected]
     write_text(folder / "rejected.csv", csv_text(("corpus", "id", "reason", "detail"), rows))
     for corpus in sorted({item.corpus for item in rejected} - pitches.keys()):

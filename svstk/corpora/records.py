@@ -55,7 +55,7 @@ class Utterance:
 
     @property
     def has_notes_only(self) -> bool:
-        """Such an utterance can teach the transcriber, and nothing else."""
+        """Whether it has notes but no lyrics, and so can train only the transcriber."""
         return any(span.phoneme == UNKNOWN for span in self.phonemes)
 
     def sung_words(self) -> list[SungWord]:
@@ -70,9 +70,9 @@ class Utterance:
         sounds = [((at + s.end_sec) / 2, s.phoneme) for at, s in zip(starts, self.phonemes, strict=False)]
         words = []
         for text, start_sec, end_sec in spans:
-            own = [name for middle, name in sounds if start_sec <= middle <= end_sec and name not in PAUSES]
-            for place in [place for place, name in enumerate(own) if name in VOWELS][:1]:
-                words.append(SungWord(text, (Syllable(tuple(own[:place]), own[place]),), start_sec, end_sec))
+            phonemes = [name for middle, name in sounds if start_sec <= middle <= end_sec and name not in PAUSES]
+            for place in [place for place, name in enumerate(phonemes) if name in VOWELS][:1]:
+                words.append(SungWord(text, (Syllable(tuple(phonemes[:place]), phonemes[place]),), start_sec, end_sec))
         return words
 
 

@@ -1,4 +1,4 @@
-"""One recording, checked against its labels and saved at the working rate."""
+"""Validates one recording against its labels, and saves it at the working rate."""
 
 import re
 from dataclasses import dataclass, replace
@@ -90,11 +90,11 @@ def _octaves_off(utterance: Utterance, f0_hz: np.ndarray) -> int:
     """How many octaves above its notes the phrase is sung. Raises if the notes do not describe it at all."""
     notes = [note[:3] for note in utterance.timed_notes()]
     errors = note_errors(f0_hz, notes)
-    heard = errors[~np.isnan(errors)]
-    if not len(heard):
+    voiced = errors[~np.isnan(errors)]
+    if not len(voiced):
         raise LabelError("the notes do not match the audio", "no note is voiced")
-    octaves = round(float(np.median(heard)) / 12)
-    if np.median(np.abs(heard - 12 * octaves)) > 1.5:
+    octaves = round(float(np.median(voiced)) / 12)
+    if np.median(np.abs(voiced - 12 * octaves)) > 1.5:
         raise LabelError("the notes do not match the audio", "most are over 1.5 semitones off")
     middle = np.median([pitch for _, _, pitch in notes])
     for (_, _, pitch), error in zip(notes, errors, strict=True):

@@ -1,4 +1,4 @@
-"""Manifests to token shards, in parallel and resumably."""
+"""Manifests to shards of tokens or of continuous features, in parallel and resumably."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -122,7 +122,7 @@ def token_item(tokenizers: Tokenizers, utterance: Utterance, clip: Clip, timbre:
 def feature_item(
     tokenizers: Tokenizers, features: Features, utterance: Utterance, clip: Clip, timbre: Timbre
 ) -> TokenItem:
-    """The tokens come along, as the transcriber hears those."""
+    """An item with continuous features. It has the tokens too, since the transcriber reads those."""
     semantic, acoustic = tokenizers.encode(clip, timbre)
     frames = features.encode(clip, timbre)
     contour = contour_of(clip)

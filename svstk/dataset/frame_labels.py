@@ -16,7 +16,7 @@ NUM_ALIGNED_COLUMNS = 5
 
 
 def frame_counts(end_sec: Sequence[float], num_frames: int) -> np.ndarray:
-    """Eq. 2: the frames of each span, from cumulative times so that no error builds up. They sum to `num_frames`."""
+    """Eq. 2: [N] frames of each span, from cumulative times so that no error builds up. They sum to `num_frames`."""
     ends = np.asarray(end_sec, dtype=np.float64)
     # The small term keeps an end that falls exactly on a frame from dropping to the one before.
     last_frames = np.floor(ends / ends[-1] * num_frames + 1e-6).astype(np.int64)
@@ -24,6 +24,7 @@ def frame_counts(end_sec: Sequence[float], num_frames: int) -> np.ndarray:
 
 
 def align_spans(spans: Sequence[PhonemeSpan], num_frames: int) -> np.ndarray:
+    """Lays phoneme spans over frames, and returns the [T, 5] labels of `align_phonemes`."""
     ids = np.array([PHONEME_IDS[span.phoneme] for span in spans])
     return align_phonemes(ids, frame_counts([span.end_sec for span in spans], num_frames))
 

@@ -25,13 +25,13 @@ class Phrase:
 
     @staticmethod
     def of(aligned: np.ndarray, pitch: np.ndarray, styles: np.ndarray | None = None) -> "Phrase":
-        """A unit takes the styles of its middle frame."""
+        """From [T, 5] frame labels, [T] pitches and [T] style bits. A unit takes the styles of its middle frame."""
         is_start = (aligned[:, SINCE_START] == 0) | (IS_VOWEL[aligned[:, PHONEME]] & (np.diff(pitch, prepend=-1) != 0))
         is_start[0] = True
         starts = np.flatnonzero(is_start)
         middles = (starts + np.append(starts[1:], len(pitch))) // 2
-        own = np.zeros(len(starts), dtype=np.int64) if styles is None else styles[middles]
-        return Phrase(aligned, pitch, np.cumsum(is_start) - 1, own * ~IS_PAUSE[aligned[starts, PHONEME]])
+        unit_styles = np.zeros(len(starts), dtype=np.int64) if styles is None else styles[middles]
+        return Phrase(aligned, pitch, np.cumsum(is_start) - 1, unit_styles * ~IS_PAUSE[aligned[starts, PHONEME]])
 
     @staticmethod
     def of_item(item: TokenItem) -> "Phrase":
@@ -41,6 +41,7 @@ class Phrase:
     def of_spans(
         phonemes: Sequence[PhonemeSpan], notes: Sequence[NoteSpan], num_frames: int, styles: np.ndarray | None = None
     ) -> "Phrase":
+        """Lays phonemes and notes over `num_frames`. `styles` are [T] bits."""
         return Phrase.of(align_spans(phonemes, num_frames), align_notes(notes, num_frames), styles)
 
     def __len__(self) -> int:
@@ -57,19 +58,22 @@ class Phrase:
 
     @cached_property
     def starts(self) -> np.ndarray:
+        """[U] each unit's first frame."""
         return np.cumsum(self.frames) - self.frames
 
     @property
     def phonemes(self) -> np.ndarray:
+        """[U] each unit's phoneme id."""
         return self.aligned[self.starts, PHONEME]
 
     @property
     def unit_pitch(self) -> np.ndarray:
-        """A consonant belongs to the note that it ends in."""
+        """[U] each unit's note. A consonant belongs to the note that it ends in."""
         return self.pitch[self.starts + self.frames - 1]
 
     @property
     def is_slur(self) -> np.ndarray:
+        """[U] whether the unit continues the vowel before it, on a new note."""
         return (self.aligned[self.starts, SINCE_START] > 0) & (self.starts > 0)
 
     @property
@@ -80,7 +84,10 @@ class Phrase:
         return replace(self, pitch=np.where(self.pitch > 0, np.maximum(self.pitch + semitones, 1), 0))
 
     def with_frames(self, frames: np.ndarray) -> "Phrase":
-        """The same units at other lengths, of the same sum. Notes change where they did, and rests follow pauses."""
+        """The same units with [U] other lengths of the same sum.
+
+        Notes change where they did, and rests follow pauses.
+        """
         unit = np.repeat(np.arange(len(frames)), frames)
         phoneme = (np.cumsum(~self.is_slur) - 1)[unit]
         since, until = places_in_runs(phoneme)
@@ -106,7 +113,7 @@ class Phrase:
         return self.with_frames(frames)
 
     def melody(self, is_labelled: np.ndarray | None = None) -> np.ndarray:
-        """[T] the notes, with straight lines across the rests and the frames that are not told."""
+        """[T] the notes, interpolated across the rests and across the frames that are not labelled."""
         return fill_unvoiced(self.pitch, self.pitch > 0 if is_labelled is None else (self.pitch > 0) & is_labelled)
 
 

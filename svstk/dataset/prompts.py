@@ -1,4 +1,4 @@
-"""Audio without labels, as a network is prompted with it."""
+"""Unlabelled audio as features, and the conditioning that a generator takes from its prompts."""
 
 from dataclasses import dataclass
 
@@ -31,13 +31,15 @@ class FeatureSegment:
         return FeatureSegment(self.features[frames], self.contour[frames])
 
     def perturb(self, features: Features, rng: np.random.Generator) -> "FeatureSegment":
-        """As untidy as a real prompt: another colour, and a pitch that wanders."""
+        """Augments a rendered segment to resemble a real prompt: another colour, and a pitch that wanders."""
         wander = gaussian_filter1d(rng.standard_normal(len(self)), 4.0) * rng.uniform(0, 0.8) + rng.normal(0, 0.2)
         contour = (self.contour + wander + rng.normal(0, rng.uniform(0, 0.06), len(self))) * (self.contour > 0)
         return FeatureSegment(features.with_pitch(features.perturb(self.features, rng), contour), contour)
 
     def with_motion(self) -> np.ndarray:
-        """The features; the pitch's slope and swing, and their sizes: there a style looks the same in every key."""
+        """[T, W + NUM_MOTIONS]: the features, then the pitch's slope and swing and their sizes, which are alike in
+        every key.
+        """
         is_voiced = self.contour[:, None] > 0
         filled = fill_unvoiced(self.contour, is_voiced[:, 0])
         slope = 2 * np.diff(filled, prepend=filled[0])
@@ -47,7 +49,7 @@ class FeatureSegment:
         return np.column_stack([self.features, motion, 3 * sizes]).astype(np.float32)
 
     def segments(self) -> np.ndarray:
-        """[T] in place of units: a new one starts where the voicing changes, or the pitch leaves a note."""
+        """[T] each frame's segment, which stands in for a unit. One starts where the voicing or the note changes."""
         is_voiced = self.contour > 0
         held = median_filter(fill_unvoiced(self.contour, is_voiced), _VIBRATO_FRAMES)
         is_start = np.append(False, is_voiced[1:] != is_voiced[:-1])

@@ -41,6 +41,7 @@ class TokenItem:
 
     @staticmethod
     def of(utterance: Utterance, semantic: np.ndarray, acoustic: np.ndarray) -> "TokenItem":
+        """Joins an utterance's labels with its [T] semantic and [T, K] acoustic tokens."""
         note_ends = [note.end_sec for note in utterance.notes]
         return TokenItem(
             utterance.id,
@@ -61,6 +62,7 @@ class TokenItem:
 
     @property
     def aligned(self) -> np.ndarray:
+        """[T, 5] frame labels."""
         return align_phonemes(self.phoneme_ids, self.phoneme_frames)
 
 
@@ -80,7 +82,7 @@ def write_shard(path: Path, items: Sequence[TokenItem], tokenizer: str) -> None:
 
 
 def write_index(folder: Path, shards: Sequence[Path], tokenizer: str) -> None:
-    """Written last: it says that the set is whole. Shards that it does not name are left from other inputs."""
+    """Marks the set as whole, so it is written last. Shards that it does not name are stale, and are removed."""
     if not is_main_process():
         return
     names = [shard.name for shard in shards]

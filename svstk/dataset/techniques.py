@@ -52,7 +52,9 @@ class TechniqueCurves:
         return TechniqueCurves(vibrato, *_slides(phrase, marked("glissando")), faded(marked("breathy")))
 
     def __getitem__(self, token_frames: slice) -> "TechniqueCurves":
-        return TechniqueCurves(*(own[2 * token_frames.start : 2 * token_frames.stop] for own in vars(self).values()))
+        return TechniqueCurves(
+            *(curve[2 * token_frames.start : 2 * token_frames.stop] for curve in vars(self).values())
+        )
 
     def apply(self, frames: WorldFrames) -> WorldFrames:
         is_voiced = frames.f0_hz > 0

@@ -69,7 +69,9 @@ class Editor:
         prompt_lyrics = prompt_lyrics and without_headings(prompt_lyrics)[0]
         sung = self._system.edit(EditRequest(plan, recording.moved(semitones), voice, prompt_lyrics, seed))
         samples = follow_loudness(_to_length(sung, len(recording.samples)), recording.samples)
-        drawn = tuple((n.onset_sec, n.end_sec, n.pitch_midi, n.lyric * n.lyric.isascii()) for n in plan.notes)
+        drawn = tuple(
+            (n.onset_sec, n.end_sec, n.pitch_midi, (n.lyric if n.lyric.isascii() else "")) for n in plan.notes
+        )
         return Song(samples, SAMPLE_RATE, semitones, tuple(remarks), drawn)
 
     def _check_languages(self, lyrics: list[Lyric]) -> None:

@@ -11,7 +11,7 @@ _PEAK = 0.97
 
 
 def follow_loudness(samples: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """Both have the same length."""
+    """Gives an edit's [S] samples the loudness of the recording's [S] samples."""
     ours = _power(samples)
     theirs = _power(source)
     is_sung = (ours > 0.05 * ours.mean()) & (theirs > 0.05 * theirs.mean())

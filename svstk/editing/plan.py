@@ -1,4 +1,4 @@
-"""What an edit is to sing: the heard notes with the new syllables on them, and the pitch between the notes."""
+"""What an edit is to sing: the detected notes with the new syllables on them, and the recording's pitch contour."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -43,15 +43,15 @@ class EditPlan:
         return self.labels.num_frames
 
 
-def plan_edit(recording: Recording, heard: Posteriors, lyrics: Sequence[Lyric], semitones: int) -> EditPlan:
-    found = find_notes(heard, recording.source)
+def plan_edit(recording: Recording, posteriors: Posteriors, lyrics: Sequence[Lyric], semitones: int) -> EditPlan:
+    found = find_notes(posteriors, recording.source)
     contour, is_sure = _contour(recording, found)
     found = [note for note in found if is_sure[note.start : note.end].any()] or found  # the others are breaths
     found = [
         note if _touch(note, following) else _ended_with_its_pitch(note, is_sure)
         for note, following in zip(found, [*found[1:], None], strict=True)
     ]
-    counts = fit_syllables(found, lyrics, heard.sounds, recording.source)
+    counts = fit_syllables(found, lyrics, posteriors.sounds, recording.source)
     found = [_started_with_its_pitch(note, is_sure) for note in found]
     for index, (note, following) in enumerate(pairwise(found)):
         if _touch(note, following) and counts[index + 1]:
@@ -59,7 +59,7 @@ def plan_edit(recording: Recording, heard: Posteriors, lyrics: Sequence[Lyric], 
     notes, sung = _with_lyrics(found, counts, lyrics)
     notes = [replace(note, pitch_midi=note.pitch_midi + semitones) for note in notes]
     leads = {note.vowel_start / FRAME_RATE: (note.vowel_start - note.start) / FRAME_RATE for note in found}
-    labels = time_phonemes(notes, [[own.syllable] if own else [] for own in sung], holds_pitch=True, leads=leads)
+    labels = time_phonemes(notes, [[lyric.syllable] if lyric else [] for lyric in sung], holds_pitch=True, leads=leads)
     plan = EditPlan(notes, labels, _words(notes, sung), contour + semitones)
     return replace(plan, contour=plan.contour[np.minimum(np.arange(plan.num_frames), len(recording) - 1)])
 
@@ -83,7 +83,7 @@ def _ended_with_its_pitch(note: DetectedNote, is_sure: np.ndarray) -> DetectedNo
 
 
 def _started_with_its_pitch(note: DetectedNote, is_sure: np.ndarray) -> DetectedNote:
-    """The listener can hear a vowel begin in the last of a consonant's hiss."""
+    """Delays a vowel's start until it has a pitch. The recognizer can place it in the end of a consonant's hiss."""
     pitched = np.flatnonzero(is_sure[note.vowel_start : note.end - _SHORTEST + 1][: _LONGEST_DELAY + 1])
     return replace(note, vowel_start=note.vowel_start + int(pitched[0])) if len(pitched) else note
 

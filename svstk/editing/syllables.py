@@ -1,7 +1,7 @@
-"""New syllables laid over heard notes, when there are more or fewer than were sung.
+"""Lays new syllables over detected notes, also when there are more or fewer than were sung.
 
-Each note starts some number of syllables: none holds the one before, and several share its length. Dynamic
-programming picks the numbers that cost least.
+Any number of syllables may start on a note. With none it holds the syllable before, and several share its length.
+Dynamic programming picks the cheapest numbers.
 """
 
 from collections.abc import Sequence
@@ -76,7 +76,7 @@ def fit_syllables(
 
 
 def _likeness(note: DetectedNote, lyrics: Sequence[Lyric], sounds: PhonemePosteriors) -> np.ndarray:
-    """[syllables] from 0 to 1: whether the note was sung to that sound, so that unchanged words keep their notes."""
+    """[syllables] from 0 to 1: how much the note sounds like each. It keeps unchanged words on their notes."""
 
     def nearness(start: int, end: int) -> np.ndarray:
         scores = sounds.phonemes[start:end].mean(axis=0)

@@ -17,7 +17,7 @@ _SYSTEM = "generated"
 
 
 def default_metrics(whisper: str | None) -> str:
-    return "per," * bool(whisper) + "secs,f0frames"
+    return ("per," if whisper else "") + "secs,f0frames"
 
 
 def score_edits(
@@ -52,9 +52,11 @@ def _score(
     rows = score_rows([Row("all", _SYSTEM, items)], config, jobs=jobs)
     for language in sorted({case.language for case in sung}):
         for kind in (None, *EDIT_TYPES, UNKNOWN):
-            own = [i for i, case in enumerate(sung) if case.language == language and kind in (None, case.edit_type)]
+            chosen = [i for i, case in enumerate(sung) if case.language == language and kind in (None, case.edit_type)]
             title = f"{language} {kind}" if kind else language
-            rows += [Row(title, _SYSTEM, [items[i] for i in own], [rows[0].scores[i] for i in own])] * bool(own)
+            rows += (
+                [Row(title, _SYSTEM, [items[i] for i in chosen], [rows[0].scores[i] for i in chosen])] if chosen else []
+            )
     results = collect(rows, config, _SYSTEM, remarks)
     results["items"] = [
         item | {"edit_type": case.edit_type, "language": case.language}

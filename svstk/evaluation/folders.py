@@ -59,10 +59,10 @@ def _pair(reference_dir: Path, generated_dir: Path, needs: set[str]) -> tuple[li
     references = required_audio_files(reference_dir)
     generated = required_audio_files(generated_dir)
     remarks = []
-    for folder, own, other in ((reference_dir, references, generated), (generated_dir, generated, references)):
-        if alone := sorted(own.keys() - other.keys()):
-            names = ", ".join(alone[:5]) + ", ..." * (len(alone) > 5)
-            remarks.append(f"Not scored, as only {folder} has them: {len(alone)} of its {len(own)} files ({names}).")
+    for folder, files, other in ((reference_dir, references, generated), (generated_dir, generated, references)):
+        if alone := sorted(files.keys() - other.keys()):
+            names = ", ".join(alone[:5]) + (", ..." if len(alone) > 5 else "")
+            remarks.append(f"Not scored, as only {folder} has them: {len(alone)} of its {len(files)} files ({names}).")
     if not references.keys() & generated.keys():
         raise SvstkError(f"{reference_dir} and {generated_dir} share no file name. Give each pair the same name.")
     scores = {
@@ -90,7 +90,9 @@ def _accompaniment_remarks(paths: list[Path]) -> list[str]:
 
 def _notes(path: Path) -> tuple[LabelledNote, ...]:
     notes = read_score(path).notes
-    return tuple((note.onset_sec, note.end_sec, note.pitch_midi, note.lyric * note.lyric.isascii()) for note in notes)
+    return tuple(
+        (note.onset_sec, note.end_sec, note.pitch_midi, (note.lyric if note.lyric.isascii() else "")) for note in notes
+    )
 
 
 def _round_trip(tokenizers: Tokenizers, folder: Path, item: Item) -> Item:

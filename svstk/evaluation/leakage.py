@@ -81,13 +81,13 @@ def compare(outputs: Sequence[np.ndarray], prompts: Sequence[np.ndarray]) -> lis
     paired = np.zeros(len(FEATURES))
     unpaired = np.zeros(len(FEATURES))
     shuffled = np.zeros((_SHUFFLES, len(FEATURES)))
-    for made, heard in zip(outputs, prompts, strict=True):
-        differences = np.abs(made[:, None] - heard) / count
+    for made, prompt_rows in zip(outputs, prompts, strict=True):
+        differences = np.abs(made[:, None] - prompt_rows) / count
         paired += differences.trace()
         unpaired += (differences.sum(axis=(0, 1)) - differences.trace()) / (len(made) - 1)
         orders = rng.permuted(np.tile(np.arange(len(made)), (_SHUFFLES, 1)), axis=1)
-        for own, picks in zip(differences, orders.T, strict=True):
-            shuffled += own[picks]
+        for row, picks in zip(differences, orders.T, strict=True):
+            shuffled += row[picks]
     chances = (1 + (shuffled <= paired * (1 + 1e-9)).sum(axis=0)) / (1 + _SHUFFLES)
     order = np.argsort(chances)
     chances[order] = np.minimum(np.maximum.accumulate(chances[order] * np.arange(len(order), 0, -1)), 1)

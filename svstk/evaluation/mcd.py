@@ -49,5 +49,5 @@ def periodogram_cepstra(power: np.ndarray, order: int, alpha: float) -> np.ndarr
 
 
 def distortion_db(first: np.ndarray, second: np.ndarray) -> float:
-    """Mel-cepstral distortion of paired frames."""
+    """Mel-cepstral distortion between two [T, order] sequences of paired frames."""
     return float(np.mean(10 / np.log(10) * np.sqrt(2 * np.square(first - second).sum(axis=1))))

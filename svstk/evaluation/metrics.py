@@ -127,8 +127,8 @@ def _encoder_name(config: EvalConfig) -> str:
 
 def _phoneme_error(trial: Trial) -> float | None:
     lyrics = trial.item.lyrics
-    heard = load_whisper(trial.config.whisper)(trial.generated.trimmed(_MODEL_RATE), words.main_language(lyrics))
-    return words.phoneme_error_rate(heard, lyrics)
+    transcript = load_whisper(trial.config.whisper)(trial.generated.trimmed(_MODEL_RATE), words.main_language(lyrics))
+    return words.phoneme_error_rate(transcript, lyrics)
 
 
 def _singmos(config: EvalConfig) -> Callable[[np.ndarray], float]:

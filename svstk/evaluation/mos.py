@@ -14,6 +14,7 @@ from svstk.errors import SvstkError, missing_extra
 
 @cache
 def load_dnsmos() -> Callable[[np.ndarray], float]:
+    """Returns a function from [S] samples to a score."""
     try:
         from speechmos import dnsmos
     except ImportError:
@@ -23,7 +24,9 @@ def load_dnsmos() -> Callable[[np.ndarray], float]:
 
 @cache
 def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
-    """torch.hub runs the repository's code, so this is called only when the user asks for `singmos`."""
+    """Returns a function from [S] samples to a score. torch.hub runs the repository's code, so this needs the user's
+    request.
+    """
     import torch
 
     if find_spec("s3prl") is None and not Path(repository).is_dir():

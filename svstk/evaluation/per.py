@@ -33,12 +33,12 @@ def phonemes_of(text: str, language: str) -> list[str]:
     return [phoneme for syllable in syllables for phoneme in syllable.phonemes]
 
 
-def phoneme_error_rate(heard: str, lyrics: str) -> float | None:
+def phoneme_error_rate(transcript: str, lyrics: str) -> float | None:
     """Capped at 1, so that one hallucinated transcript cannot outweigh a test set."""
     lyrics = without_headings(lyrics)[0]
     language = main_language(lyrics)
     wanted = phonemes_of(lyrics, language)
-    return min(edit_distance(phonemes_of(heard, language), wanted) / len(wanted), 1.0) if wanted else None
+    return min(edit_distance(phonemes_of(transcript, language), wanted) / len(wanted), 1.0) if wanted else None
 
 
 def edit_distance(first: Sequence[str], second: Sequence[str]) -> int:

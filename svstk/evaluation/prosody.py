@@ -14,8 +14,8 @@ from svstk.errors import SvstkError
 
 _MOMENTS = ("mean", "deviation", "skew", "kurtosis")
 FEATURES = (
-    *(f"pitch {moment}" + " (Hz)" * (place < 2) for place, moment in enumerate(_MOMENTS)),
-    *(f"energy {moment}" + " (dB)" * (place < 2) for place, moment in enumerate(_MOMENTS)),
+    *(f"pitch {moment}" + (" (Hz)" if place < 2 else "") for place, moment in enumerate(_MOMENTS)),
+    *(f"energy {moment}" + (" (dB)" if place < 2 else "") for place, moment in enumerate(_MOMENTS)),
     "jitter (%)",
     "shimmer (%)",
     "HNR (dB)",
@@ -25,7 +25,7 @@ _PERIODS = (0, 0, 0.0001, 0.02, 1.3)  # the whole sound, and Praat's standard li
 
 
 def measure_prosody(path: Path) -> np.ndarray:
-    """The FEATURES. Pitch and energy are taken where there is voice, so that pauses do not count."""
+    """[len(FEATURES)] values. Pitch and energy are taken on voiced frames, so that pauses do not count."""
     samples = cleaned(read_audio(path)).astype(np.float64)
     sound = parselmouth.Sound(np.pad(samples, SAMPLE_RATE // 10), SAMPLE_RATE)
     pitch = sound.to_pitch_ac(STEP_SEC, FLOOR_HZ, pitch_ceiling=CEILING_HZ)

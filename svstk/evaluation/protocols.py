@@ -30,22 +30,25 @@ class Recording:
 
     @cached_property
     def samples(self) -> np.ndarray:
+        """[S] cleaned samples at SAMPLE_RATE."""
         return resample(self._cleaned, self.native_rate, SAMPLE_RATE)
 
     @cached_property
     def f0_hz(self) -> np.ndarray:
+        """[T] every 10 ms."""
         return track_pitch(self.samples)
 
     def trimmed(self, rate: int) -> np.ndarray:
-        """From the first sound to the last."""
+        """[S] samples from the first sound to the last."""
         return resample(self._cleaned[sounding_span(self._cleaned, self.native_rate)], self.native_rate, rate)
 
     def without_silence(self, rate: int) -> np.ndarray:
+        """[S] samples with the ends trimmed and the pauses shortened."""
         return resample(without_silence(self._cleaned, self.native_rate), self.native_rate, rate)
 
     @cached_property
     def sounding(self) -> tuple[np.ndarray, np.ndarray]:
-        """F0 and mel-cepstra without c0, of the frames that are not silence."""
+        """[T] F0 and [T, order] mel-cepstra without c0, of the frames that are not silence."""
         samples = self.trimmed(SAMPLE_RATE)
         f0_hz = track_pitch(samples)
         power = power_envelope(samples, f0_hz)
@@ -94,11 +97,13 @@ class EspnetPairing:
 
     @cached_property
     def f0_hz(self) -> tuple[np.ndarray, np.ndarray]:
+        """[pairs] F0 of the generated file and of the reference."""
         (f0_hz, cepstra), (reference_f0_hz, reference_cepstra) = (self._world(signal) for signal in self.signals)
         rows, columns = warping_path(cepstra, reference_cepstra, radius=1)
         return f0_hz[rows], reference_f0_hz[columns]
 
     def frame_cepstra(self, signal: np.ndarray) -> np.ndarray:
+        """[S] samples to [T, order + 1] mel-cepstra."""
         window = np.hamming(_ESPNET_FFT)
         frames = np.lib.stride_tricks.sliding_window_view(signal, _ESPNET_FFT)[::_ESPNET_HOP]
         power = np.abs(np.fft.rfft(frames * window / np.linalg.norm(window))) ** 2 + 1e-6

@@ -31,13 +31,16 @@ def summarise_ratings(folder: Path) -> dict[str, Any]:
                 given[system, question].append((listener, item, value))
     rows = []
     for system in key["systems"]:
-        own = {question: given[system, question] for question in QUESTIONS if given[system, question]}
+        by_question = {question: given[system, question] for question in QUESTIONS if given[system, question]}
         rows.append(
             {
                 "system": system,
                 "ratings": len(given[system, "quality"]),
-                "mean": {question: float(np.mean([rating[2] for rating in own[question]])) for question in own},
-                "ci95": {question: clustered_half_interval(own[question]) for question in own},
+                "mean": {
+                    question: float(np.mean([rating[2] for rating in by_question[question]]))
+                    for question in by_question
+                },
+                "ci95": {question: clustered_half_interval(by_question[question]) for question in by_question},
             }
         )
     return {"listeners": len(listeners), "systems": rows, "method": METHOD, "remarks": remarks}

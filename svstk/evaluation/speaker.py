@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import torch
+from safetensors.torch import load_file
 from torch import nn
 from torch.nn import functional
 
 from svstk.errors import SvstkError
 
 RATE = 16000
+_GE2E_WEIGHTS = Path(__file__).parent / "ge2e" / "weights.safetensors"
 PAPER_WAVLM = "microsoft/wavlm-base-sv"
 _WINDOW_FRAMES = 160
 _WINDOW_STEP = 80
@@ -20,12 +21,12 @@ _WINDOW_STEP = 80
 
 @cache
 def load_speaker_encoder(name: str) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from 16 kHz samples to a unit vector."""
+    """Returns a function from [S] samples at 16 kHz to a [D] unit vector."""
     return _Ge2e().embed if name == "ge2e" else _Wavlm(PAPER_WAVLM if name == "wavlm" else name).embed
 
 
 class _Ge2e(nn.Module):
-    """The encoder of Wan et al. (2018), with the weights from Resemblyzer's wheel."""
+    """The encoder of Wan et al. (2018), with Resemblyzer's weights; see `ge2e/NOTICE`."""
 
     def __init__(self) -> None:
         import torchaudio
@@ -33,11 +34,7 @@ class _Ge2e(nn.Module):
         super().__init__()
         self.lstm = nn.LSTM(40, 256, 3, batch_first=True)
         self.linear = nn.Linear(256, 256)
-        package = find_spec("resemblyzer")
-        if package is None or package.origin is None:
-            raise SvstkError("secs: the offline speaker encoder is not installed. Run: pip install resemblyzer")
-        saved = torch.load(Path(package.origin).with_name("pretrained.pt"), "cpu", weights_only=True)["model_state"]
-        self.load_state_dict({name: saved[name] for name in self.state_dict()})
+        self.load_state_dict(load_file(_GE2E_WEIGHTS))
         self.mel = torchaudio.transforms.MelSpectrogram(
             RATE, 400, hop_length=160, n_mels=40, pad_mode="constant", norm="slaney", mel_scale="slaney"
         )

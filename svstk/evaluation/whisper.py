@@ -16,7 +16,7 @@ _REMEDY = "Give --whisper a size such as large-v3, a hub name such as openai/whi
 
 @cache
 def load_whisper(name: str | None) -> Callable[[np.ndarray, str], str]:
-    """A function from 16 kHz samples and a language to text."""
+    """Returns a function from [S] samples at 16 kHz and a language to text."""
     if name is None:
         raise SvstkError(f"per: no Whisper model is chosen. {_REMEDY}")
     try:

@@ -63,8 +63,8 @@ def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
     columns = ["System", "Weights (M)", "Training (min)", "Real-time factor ↓"]
     columns += [METRICS[metric].title for metric in config.eval.metrics]
     method = [
-        f"{len(test_items)} scores, in the voices of {len({item.prompt for item in test_items})} prompts, moved to their "
-        f"pitch; one seed; {INTERVAL}.",
+        f"{len(test_items)} scores, in the voices of {len({item.prompt for item in test_items})} prompts, "
+        f"moved to their pitch; one seed; {INTERVAL}.",
         *(f'{SYSTEMS[name].title} gets each melody as the bundled base sings it on "la".' for name in editors),
         f"The real-time factor is seconds of work for a second of singing, on {describe_hardware()}, with the prompt's "
         "analysis and without loading.",

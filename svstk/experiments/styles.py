@@ -44,7 +44,7 @@ def run_style_table(experiment: Experiment, options: TableOptions) -> Table:
         singer = Singer(models[system], precision=experiment.config.decode_precision)
         scored = {}
         for name in _SENTENCES:
-            metrics = ("notes", *(own for key, own in _MEASURES.items() if name in (key, "plain")))
+            metrics = ("notes", *(metric for key, metric in _MEASURES.items() if name in (key, "plain")))
             sing = partial(_sing, singer, experiment.config.seed, way, name, folder / "examples")
             place = folder / f"{system}-{way[2:]}-{name}"
             config = replace(experiment.config.eval, metrics=metrics)
@@ -73,10 +73,14 @@ def _technique(name: str) -> list[str]:
 
 def _sing_examples(test_items: list[TestItem], folder: Path) -> None:
     base = Singer()
-    for own in test_items if is_main_process() else ():
+    for item in test_items if is_main_process() else ():
         for name in _SENTENCES:
-            tune: dict[str, Any] = _EXAMPLE | {"prompt": own.prompt, "transpose": "auto", "technique": _technique(name)}
-            base.sing(**tune).save(folder / f"{own.name}-{name}.wav")
+            tune: dict[str, Any] = _EXAMPLE | {
+                "prompt": item.prompt,
+                "transpose": "auto",
+                "technique": _technique(name),
+            }
+            base.sing(**tune).save(folder / f"{item.name}-{name}.wav")
     wait_for_others()
 
 

@@ -1,4 +1,4 @@
-"""A test set for any system: scores, each with a prompt and moved to its pitch."""
+"""A test set for any system: scores, each paired with a prompt and moved to its pitch."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -60,8 +60,8 @@ def load_test_set(experiment: Experiment, options: TableOptions, folder: Path) -
     voices = audio_under(prompts)
     base = read_model_info(BUNDLED)
     test_items = []
-    own = trained_model_info(experiment, "", [])
-    reach = max(base.lowest_midi, own.lowest_midi), min(base.highest_midi, own.highest_midi)
+    trained = trained_model_info(experiment, "", [])
+    reach = max(base.lowest_midi, trained.lowest_midi), min(base.highest_midi, trained.highest_midi)
     voices.sort(key=lambda path: fingerprint(path.relative_to(prompts).as_posix()))
     for number, path in enumerate(_score_files(scores, folder / "scores", experiment.config.data.test_utterances)):
         line = VocalLine.of(score_readers.read_score(path), None)
@@ -69,7 +69,7 @@ def load_test_set(experiment: Experiment, options: TableOptions, folder: Path) -
         f0_hz = clearest_clip(read_prompt(prompt), str(prompt)).frames.f0_hz
         semitones = line.shift_towards(float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), *reach)
         line.check_range(semitones, *reach)
-        line.check_languages(own.languages)
+        line.check_languages(trained.languages)
         notes = tuple((n.onset_sec, n.end_sec, n.pitch_midi + semitones, "") for n in line.score.notes)
         words = (f" {word.text} " if word.text.isascii() else word.text for word in line.words)
         lyrics = " ".join("".join(words).split())
@@ -84,13 +84,15 @@ def without_test_size(experiment: Experiment) -> Experiment:
 
 def _score_files(source: Path, written: Path, limit: int) -> list[Path]:
     """A corpus's phrases are written as MIDI."""
-    reader = next((own for own in READERS.values() if source.is_dir() and own.label_files(source)), None)
+    reader = next((reader for reader in READERS.values() if source.is_dir() and reader.label_files(source)), None)
     if reader is None:
         files = [path for path in source.glob("[!.]*") if path.suffix.lower() in score_readers.READERS]
     else:
-        phrases = [own for own in reader.read(source) if isinstance(own, Utterance) and own.text and own.notes]
+        phrases = [
+            record for record in reader.read(source) if isinstance(record, Utterance) and record.text and record.notes
+        ]
         files = []
-        for phrase in sorted(phrases, key=lambda own: fingerprint(own.id))[:limit]:
+        for phrase in sorted(phrases, key=lambda record: fingerprint(record.id))[:limit]:
             files.append(written / f"{safe_name(phrase.id)}.mid")
             notes = [
                 Note(start + _LEAD_SEC, end - start, pitch, text or HOLD)
@@ -113,10 +115,13 @@ def evaluate_model(
     config: EvalConfig,
     request: object = None,
 ) -> Summary:
-    """A row of scores, with the seconds of work for a second of singing. `request` is what else `sing` depends on."""
+    """Sings and scores the items.
+
+    Returns the metrics and the real-time factor. `request` is what else `sing` depends on.
+    """
     inputs = {
         "model": model_digests(model),
-        "scores": fingerprint([(own.name, own.notes, own.lyrics, file_digest(own.prompt)) for own in test_items]),
+        "scores": fingerprint([(item.name, item.notes, item.lyrics, file_digest(item.prompt)) for item in test_items]),
         "request": request,
         "seed": experiment.config.seed,
         "precision": experiment.config.decode_precision,
@@ -132,8 +137,8 @@ def evaluate_model(
 
     def score(target: Path) -> Summary:
         items = [
-            Item(own.name, folder / "audio" / f"{own.name}.wav", None, own.prompt, own.notes, own.lyrics)
-            for own in test_items
+            Item(item.name, folder / "audio" / f"{item.name}.wav", None, item.prompt, item.notes, item.lyrics)
+            for item in test_items
         ]
         rows = score_rows([Row("", folder.name, items)], config, jobs=experiment.jobs, journals=target)
         return summarise(rows, config)[0]

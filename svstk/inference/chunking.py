@@ -57,7 +57,10 @@ def synthesize_song(
 
 
 def plan_chunks(aligned: np.ndarray, max_frames: int, context_frames: int) -> list[Chunk]:
-    """Chunks of at most `max_frames` that output every sung frame once. Long silences belong to no chunk."""
+    """Cuts [T, 5] frame labels into chunks of at most `max_frames`.
+
+    Each sung frame is output once; long silences are left out.
+    """
     chunks = []
     for start, end in _phrases(aligned[:, PHONEME] != PHONEME_IDS[SILENCE]):
         cuts = [start]

@@ -52,8 +52,8 @@ class TimedLabels:
         times = np.arange(self.num_frames) / FRAME_RATE
         onsets = np.array([note.onset_sec for note in written])
         leads = np.minimum(_STYLE_LEAD_SEC, np.diff(onsets, prepend=-1.0) / 3)
-        own = np.maximum(np.searchsorted(onsets - leads, times, "right") - 1, 0)
-        return Phrase.of_spans(self.phonemes, self.notes, self.num_frames, np.array(styles)[own])
+        note_index = np.maximum(np.searchsorted(onsets - leads, times, "right") - 1, 0)
+        return Phrase.of_spans(self.phonemes, self.notes, self.num_frames, np.array(styles)[note_index])
 
 
 @dataclass
@@ -134,7 +134,7 @@ def retimed_as_score(labels: TimedLabels) -> TimedLabels:
             notes[-1] = replace(notes[-1], duration_sec=onset_sec - notes[-1].onset_sec)
         notes.append(Note(onset_sec, written.end_sec - onset_sec, written.pitch_midi, written.lyric))
         syllables.append(started)
-        last = next(own for own in reversed(syllables) if own)
+        last = next(group for group in reversed(syllables) if group)
         last[-1] = replace(last[-1], coda=(*last[-1].coda, *consonants))
         consonants = []
     return time_phonemes(notes, syllables, holds_pitch=True) if notes else labels
@@ -142,12 +142,12 @@ def retimed_as_score(labels: TimedLabels) -> TimedLabels:
 
 def _group(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> list[_Sung]:
     line: list[_Sung] = []
-    for note, own in zip(notes, syllables, strict=True):
-        for index, syllable in enumerate(own):
-            share = note.duration_sec / len(own)
+    for note, note_syllables in zip(notes, syllables, strict=True):
+        for index, syllable in enumerate(note_syllables):
+            share = note.duration_sec / len(note_syllables)
             part = replace(note, onset_sec=note.onset_sec + index * share, duration_sec=share)
             line.append(_Sung(syllable, [replace(part, lyric=HOLD) if index else part]))
-        if own:
+        if note_syllables:
             continue
         held = line[-1]
         if note.onset_sec - held.notes[-1].end_sec < 2 * _SHORTEST_REST_SEC:

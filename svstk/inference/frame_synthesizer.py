@@ -94,6 +94,7 @@ class FrameSynthesizer:
         return prompt.median_midi
 
     def synthesize(self, request: SynthesisRequest, prompt: FramePrompt) -> np.ndarray:
+        """Returns [S] samples."""
         from svstk.common.devices import inference_autocast
 
         def generate(chunks: list[Chunk]) -> Iterator[tuple[Chunk, np.ndarray]]:

@@ -62,8 +62,8 @@ class VocalLine:
         return VocalLine(replace(score, remarks=tuple(remarks)), spoken.syllables, spoken.words)
 
     def check_languages(self, known: tuple[str, ...]) -> None:
-        for note, own in zip(self.score.notes, self.syllables, strict=True):
-            for language in {language_of(syllable.nucleus) for syllable in own if note.lyric} - {*known}:
+        for note, syllables in zip(self.score.notes, self.syllables, strict=True):
+            for language in {language_of(syllable.nucleus) for syllable in syllables if note.lyric} - {*known}:
                 raise SvstkError(
                     f'{self.score.source}, {note.place}: "{note.lyric}" is {LANGUAGES[str(language)]}, but the model '
                     f"sings only {' and '.join(LANGUAGES[name] for name in known)}. Change the lyric, or the --model."
@@ -87,7 +87,7 @@ class VocalLine:
             raise SvstkError(
                 f"{self.score.source}, {worst.place}: {pitch_name(worst.pitch_midi)}{moved} is outside "
                 f"the model's range, {pitch_name(lowest)} to {pitch_name(highest)}. "
-                f"Change the note{', or give --transpose auto' * fits}."
+                f"Change the note{(', or give --transpose auto' if fits else '')}."
             )
 
 
@@ -106,9 +106,9 @@ def describe(request: ScoreRequest) -> dict[str, Any]:
             "duration_sec": round(note.duration_sec, 6),
             "pitch_midi": note.pitch_midi,
             "lyric": note.lyric,
-            "phonemes": [phoneme for syllable in own for phoneme in syllable.phonemes],
+            "phonemes": [phoneme for syllable in syllables for phoneme in syllable.phonemes],
             "place": note.place,
         }
-        for note, own in zip(score.notes, line.syllables, strict=True)
+        for note, syllables in zip(score.notes, line.syllables, strict=True)
     ]
     return {"notes": notes, "remarks": list(line.score.remarks)}

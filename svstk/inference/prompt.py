@@ -36,7 +36,7 @@ class VoicePrompt:
     remarks: tuple[str, ...] = ()  # for the user; not stored
 
     def best_tokens(self, num_frames: int) -> tuple[np.ndarray, np.ndarray, Transcript | None]:
-        """A prompt with lyrics stays whole, as a cut would part it from them."""
+        """[P] semantic and [P, K] acoustic tokens of the clearest frames. A prompt with lyrics stays whole."""
         if self.phones is not None:
             return self.semantic, self.codes, Transcript.throughout(self.phones, len(self.semantic))
         best = best_window(self.frame_quality, num_frames)
@@ -63,7 +63,10 @@ def read_prompt(path: Path) -> np.ndarray:
 
 
 def encode_prompt(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = ()) -> VoicePrompt:
-    """From the recording's best 15 seconds; or, for a base that needs its `words`, from all that sounds in it."""
+    """Encodes the clearest 15 seconds of [S] samples.
+
+    For a base that needs the prompt's `words`, it encodes all of them.
+    """
     frame_quality = _frame_quality(samples, source)
     window = best_window(frame_quality, _TIMBRE_SEC * FRAME_RATE)
     phones = None
@@ -86,6 +89,7 @@ def encode_prompt(samples: np.ndarray, tokenizers: Tokenizers, source: str, word
 
 
 def clearest_clip(samples: np.ndarray, source: str) -> Clip:
+    """The clearest 15 seconds of [S] samples."""
     return _voiced_clip(samples, best_window(_frame_quality(samples, source), _TIMBRE_SEC * FRAME_RATE), source)
 
 
@@ -115,7 +119,7 @@ def _sounding_window(samples: np.ndarray) -> slice:
 
 
 def _frame_quality(samples: np.ndarray, source: str) -> np.ndarray:
-    """Per token frame: 1 for clear voice, less for quiet or clipped voice, 0 for none."""
+    """[T] for each token frame: 1 for clear voice, less for quiet or clipped voice, 0 for none."""
     if np.abs(samples).max() < _SILENT_PEAK:
         raise SvstkError(f"{source}: the prompt is silent. Give a few seconds of one person singing or speaking.")
     frames = np.pad(np.abs(samples), (0, -len(samples) % SAMPLES_PER_FRAME)).reshape(-1, SAMPLES_PER_FRAME)
@@ -126,6 +130,7 @@ def _frame_quality(samples: np.ndarray, source: str) -> np.ndarray:
 
 
 def best_window(frame_quality: np.ndarray, length: int) -> slice:
+    """The `length` frames with the highest sum of [T] quality."""
     if len(frame_quality) <= length:
         return slice(0, len(frame_quality))
     totals = np.cumsum(np.pad(frame_quality, (1, 0)))

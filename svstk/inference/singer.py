@@ -52,6 +52,7 @@ class Song:
 
 
 def plot_notes(path: Path, samples: np.ndarray, notes: Sequence[LabelledNote]) -> None:
+    """Draws [S] samples under their notes."""
     from svstk.audio.plot import plot_singing
 
     check_picture_suffix(path)

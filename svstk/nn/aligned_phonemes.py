@@ -39,6 +39,7 @@ class PhonemeTable(nn.Embedding):
             self.weight.mul_(0.5)[:_TABLE_ROWS] = 0
 
     def vectors(self) -> Tensor:
+        """[len(PHONEMES), D] one vector for each phoneme."""
         return self(torch.tensor(_ROWS, device=self.weight.device)).sum(dim=1)
 
 

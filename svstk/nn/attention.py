@@ -17,7 +17,7 @@ class AttentionContext:
 
     @staticmethod
     def of(is_valid: Tensor, head_width: int, *, skip_padding: bool = False) -> "AttentionContext":
-        """Positions count every slot, as in MaskGCT; with `skip_padding`, only the valid ones."""
+        """From [B, T] flags. Positions count every slot, as in MaskGCT; with `skip_padding`, only the valid ones."""
         device = is_valid.device
         positions = is_valid.cumsum(dim=1) - 1 if skip_padding else torch.arange(is_valid.shape[1], device=device)[None]
         rates = 10000.0 ** (-torch.arange(0, head_width, 2, device=device, dtype=torch.float32) / head_width)
@@ -27,12 +27,15 @@ class AttentionContext:
         return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_valid[:, None, None, :])
 
     def causal(self) -> "AttentionContext":
-        """Each position hears itself and the valid ones before it."""
+        """Lets each position attend only to itself and to the valid ones before it."""
         places = torch.arange(self.is_key.shape[-1], device=self.is_key.device)
         return replace(self, is_key=(self.is_key & (places < places[:, None])) | (places == places[:, None]))
 
     def rotate(self, heads: Tensor) -> Tensor:
-        """Channel j turns together with channel j + d/2. Fewer positions than the context's are its last ones."""
+        """Applies rotary positions to [B, H, T, d].
+
+        If it has fewer positions than the context, they are the last ones.
+        """
         cos, sin = (table[:, :, -heads.shape[2] :].to(heads.dtype) for table in (self.cos, self.sin))
         return torch.addcmul(heads * cos, heads.roll(heads.shape[-1] // 2, -1), sin)
 
@@ -56,7 +59,7 @@ class SelfAttention(nn.Module):
         self.prefix.requires_grad_(True)
 
     def forward(self, hidden: Tensor, context: AttentionContext, first: int = 0) -> Tensor:
-        """The positions from `first` on attend, and to all."""
+        """[B, T, D] to [B, T - first, D]: the positions from `first` on attend to all positions."""
         query, key, value = (
             heads.unflatten(-1, (self.num_heads, -1)).transpose(1, 2)
             for heads in (self.q_proj(hidden[:, first:] if first else hidden), self.k_proj(hidden), self.v_proj(hidden))

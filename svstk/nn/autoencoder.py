@@ -25,6 +25,7 @@ class Coder(nn.Module):
         self.blocks = ConvNext(config.hidden_size, [1] * config.num_layers, kernel=5)
 
     def forward(self, frames: Tensor, is_valid: Tensor) -> Tensor:
+        """[B, T, inputs] and [B, T] flags to [B, T, outputs]."""
         return self.narrow(self.blocks(self.widen(frames), is_valid)).float()
 
 
@@ -45,24 +46,30 @@ class Autoencoder(nn.Module):
         self.register_buffer("latent_scale", torch.ones(1))
 
     def latent_validity(self, is_valid: Tensor) -> Tensor:
+        """[B, T] flags to [B, L], where L = T / stride."""
         return is_valid[:, :: self.config.stride]
 
     def posterior(self, features: Tensor, is_valid: Tensor) -> tuple[Tensor, Tensor]:
-        """Mean and deviation. The deviation starts small, so that the decoder hears the mean from the first step."""
+        """[B, T, W] to the [B, L, Z] mean and deviation.
+
+        The deviation starts small, so the decoder learns from the first step.
+        """
         stacked = features.unflatten(1, (-1, self.config.stride)).flatten(2)
         mean, spread = self.encoder(stacked, self.latent_validity(is_valid)).chunk(2, dim=-1)
         return mean, functional.softplus(spread - 3) + 1e-4
 
     def encode(self, features: Tensor, is_valid: Tensor) -> Tensor:
+        """[B, T, W] features to [B, L, Z] standardised latents."""
         return (self.posterior(features, is_valid)[0] - self.latent_mean) / self.latent_scale
 
     def decode(self, latents: Tensor, is_latent: Tensor) -> Tensor:
+        """[B, L, Z] standardised latents to [B, T, W] features."""
         stacked = self.decoder(latents * self.latent_scale + self.latent_mean, is_latent)
         return stacked.unflatten(2, (self.config.stride, -1)).flatten(1, 2)
 
     @torch.no_grad()
     def standardise(self, features: Tensor, is_valid: Tensor) -> None:
-        """After training. One scale for all channels, so that those that carry little stay small."""
+        """Fits the latents' mean and scale on [B, T, W]. All channels share one scale, so unused ones stay small."""
         latents = self.posterior(features, is_valid)[0][self.latent_validity(is_valid)]
         self.latent_mean.copy_(latents.mean(dim=0))
         self.latent_scale.fill_(latents.var(dim=0).mean().sqrt())
@@ -78,7 +85,7 @@ class Adversary(nn.Module):
         self.judge = Coder(autoencoder.stride * autoencoder.feature_width, 1, config)
 
     def forward(self, real: Tensor, made: Tensor, is_latent: Tensor) -> tuple[Tensor, Tensor]:
-        """Its own loss, which reaches only its weights, and the decoder's, which reaches only `made`."""
+        """Two scalar losses from [B, T, W] frames: the discriminator's, and the decoder's."""
         real, made = (frames.unflatten(1, (-1, self.stride)).flatten(2) for frames in (real, made))
         fixed = {name: weight.detach() for name, weight in self.judge.named_parameters()}
         fooling = (torch.func.functional_call(self.judge, fixed, (made, is_latent)) - 1).square()
@@ -93,6 +100,7 @@ class AutoencoderObjective(Objective):
         self.adversary = Adversary(autoencoder.config, adversary) if adversary and adversary.weight else None
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses, from the batch's [B, T, W] `features` and [B, T] `is_valid`."""
         features = batch["features"]
         is_valid = batch["is_valid"]
         coder = self.autoencoder

@@ -8,7 +8,7 @@ from torch.utils.checkpoint import checkpoint
 
 
 class Checkpointable(nn.Module):
-    """A stack of layers that can keep each one's input alone, and run it again going back."""
+    """A stack of layers that can save memory by recomputing each layer in the backward pass."""
 
     recomputes = False
 

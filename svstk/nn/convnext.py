@@ -16,11 +16,15 @@ class _Block(nn.Module):
         self.mlp = nn.Sequential(nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width))
 
     def forward(self, hidden: Tensor, is_valid: Tensor) -> Tensor:
+        """[B, T, D] and [B, T] flags to [B, T, D]."""
         return hidden + self.dropout(self.mlp(self.norm(convolve(self.conv, hidden * is_valid[..., None]))))
 
 
 def convolve(conv: nn.Module, hidden: Tensor) -> Tensor:
-    """Over [B, T, D]. As a channels-last picture it needs no transposed copy, and has a quick kernel on a CPU."""
+    """Applies a 1-D convolution to [B, T, D].
+
+    It runs as a channels-last 2-D one, which needs no copy and is quick on a CPU.
+    """
     assert isinstance(conv, nn.Conv1d)
     reach = conv.dilation[0] * (conv.kernel_size[0] // 2)
     picture = hidden[:, None].permute(0, 3, 1, 2)
@@ -38,6 +42,7 @@ class ConvNext(nn.ModuleList):
         super().__init__(_Block(width, kernel, dilation, dropout) for dilation in dilations)
 
     def forward(self, hidden: Tensor, is_valid: Tensor) -> Tensor:
+        """[B, T, D] and [B, T] flags to [B, T, D]."""
         hidden = hidden.float()
         for block in self:
             hidden = block(hidden, is_valid)

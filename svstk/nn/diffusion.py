@@ -36,7 +36,7 @@ def steps_at(config: DiffusionConfig, time: Tensor) -> Tensor:
 def noised(
     config: DiffusionConfig, clean: Tensor, steps: Tensor, seeds: Tensor, salt: int = 0
 ) -> tuple[Tensor, Tensor]:
-    """What the network is given, and what it is to predict."""
+    """Returns the noisy [B, ...] input at [B] steps, and the target that the network is to predict."""
     noise = seeded_noise(seeds, clean.shape[1:], salt)
     return training_scheduler(config).add_noise(clean, noise, steps), noise if config.prediction == "epsilon" else clean
 

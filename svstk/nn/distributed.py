@@ -11,7 +11,7 @@ def _num_processes() -> int:
 
 
 def global_mean(total: Tensor, count: Tensor) -> Tensor:
-    """This process's part of total / count over all processes, scaled so that averaging the gradients is exact."""
+    """This process's share of the scalar total / count over all processes. Averaged gradients are then exact."""
     count = count.detach().float().clone()
     if _num_processes() > 1:
         distributed.all_reduce(count)
@@ -19,13 +19,14 @@ def global_mean(total: Tensor, count: Tensor) -> Tensor:
 
 
 def gather_rows(rows: Tensor) -> Tensor:
-    """Every process's rows, in rank order. Gradients flow back to the process that made each row."""
+    """[B, ...] to [processes * B, ...] in rank order. Gradients flow back to the process that made each row."""
     return _Gather.apply(rows) if _num_processes() > 1 else rows
 
 
 class _Gather(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, rows: Tensor) -> Tensor:
+        """[B, ...] to [processes * B, ...]."""
         parts = [torch.empty_like(rows) for _ in range(_num_processes())]
         distributed.all_gather(parts, rows.contiguous())
         return torch.cat(parts)

@@ -42,6 +42,7 @@ class _Block(nn.Module):
         self.mlp = nn.Sequential(nn.Linear(width, expansion * width), nn.GELU(), nn.Linear(expansion * width, width))
 
     def forward(self, hidden: Tensor, time: Tensor, context: AttentionContext) -> Tensor:
+        """[B, T, D] and the [B, 1, D] time embedding to [B, T, D]."""
         shift, scale, gate, mlp_shift, mlp_scale, mlp_gate = self.modulation(time).chunk(6, dim=-1)
         hidden = hidden + gate * self.self_attn(_modulated(hidden, shift, scale), context)
         return hidden + mlp_gate * self.mlp(_modulated(hidden, mlp_shift, mlp_scale))

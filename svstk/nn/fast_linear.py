@@ -34,7 +34,7 @@ def speed_up(network: nn.Module, precision: str) -> None:
 
 
 class _Rounding:
-    """Remembers its last input, which the next layer usually shares."""
+    """Casts an input to the layers' precision. It remembers the last one, which the next layer usually shares."""
 
     def __init__(self, precision: str) -> None:
         self.precision = precision
@@ -66,6 +66,7 @@ class FastLinear(nn.Module):
             self.product = _float_product(layer.weight.data.to(_DTYPES[rounding.precision]), layer.bias)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """[..., inputs] to [..., outputs]."""
         rows, scale = self.rounding(hidden, forget=self.is_last)
         product = self.product(rows)
         return product if scale is None else product.mul_(scale.to(product.dtype))

@@ -12,6 +12,7 @@ Times = TypeVar("Times", Tensor, np.ndarray)
 
 
 def between(noise: Tensor, data: Tensor, time: Tensor) -> Tensor:
+    """The point at [B] times on the straight path from [B, T, D] noise to data."""
     return noise + time[:, None, None] * (data - noise)
 
 
@@ -25,13 +26,14 @@ def sampling_times(steps: int, shift: float) -> list[float]:
 
 
 def integrate(velocity: Velocity, state: Tensor, times: list[float]) -> Tensor:
+    """Follows the velocity from a [B, T, D] state by Euler steps."""
     for time, later in zip(times, times[1:], strict=False):
         state = state + (later - time) * velocity(state, time)
     return state
 
 
 def sde_step(state: Tensor, velocity: Tensor, time: float, later: float, noise_level: float) -> tuple[Tensor, float]:
-    """Mean and deviation of the next state, for a time above 0.
+    """The [B, T, D] mean and the deviation of the next state, for a time above 0.
 
     The noise is σ = a √((1 − t) / t). Half its variance times the score, −(z − t v) / (1 − t), joins the drift.
     """

@@ -19,6 +19,7 @@ class AdaptiveRmsNorm(nn.Module):
         self.to_weight = nn.Linear(width, width)
 
     def forward(self, hidden: Tensor, step: Tensor) -> Tensor:
+        """Normalises [B, T, D], with gains from the [B, D] step vector."""
         scale = torch.rsqrt(hidden.float().square().mean(-1, keepdim=True) + 1e-6)
         gain = self.to_weight(step)[:, None]
         # Cast here, once, so that under autocast the projections that follow need not each do it.
@@ -33,6 +34,7 @@ class GatedMlp(nn.Module):
         self.down_proj = nn.Linear(4 * width, width, bias=False)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """[B, T, D] to [B, T, D]."""
         return self.down_proj(functional.silu(self.gate_proj(hidden)) * self.up_proj(hidden))
 
 
@@ -45,6 +47,7 @@ class Block(nn.Module):
         self.post_attention_layernorm = AdaptiveRmsNorm(width)
 
     def forward(self, hidden: Tensor, step: Tensor, context: AttentionContext, first: int = 0) -> Tensor:
+        """[B, T, D] and the [B, D] step vector to [B, T - first, D]."""
         hidden = hidden[:, first:] + self.self_attn(self.input_layernorm(hidden, step), context, first)
         return hidden + self.mlp(self.post_attention_layernorm(hidden, step))
 
@@ -74,7 +77,10 @@ class LlamaBackbone(Checkpointable):
     def forward(
         self, hidden: Tensor, noise_level: Tensor, is_valid: Tensor, first: int = 0, *, skip_padding: bool = False
     ) -> Tensor:
-        """Hidden states of the positions from `first` on. The last block needs only keys and values of the others."""
+        """[B, T, D], [B] noise levels and [B, T] flags to [B, T - first, D].
+
+        The last block computes only the keys and values of the positions before `first`.
+        """
         step = self.step_vector(noise_level)
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast

@@ -1,4 +1,4 @@
-"""Noise that follows the item and not the process, so that any number of processes takes the same step."""
+"""Noise that is seeded by the item, so that training takes the same step with any number of processes."""
 
 from collections.abc import Sequence
 
@@ -13,4 +13,5 @@ def seeded_noise(seeds: torch.Tensor, shape: Sequence[int], salt: int = 0) -> to
 
 
 def seeded_uniform(seeds: torch.Tensor, shape: Sequence[int], salt: int) -> torch.Tensor:
+    """[B, *shape] uniform noise from [B] seeds."""
     return torch.special.ndtr(seeded_noise(seeds, shape, salt)).clamp(1e-6, 1 - 1e-6)

@@ -16,10 +16,10 @@ class Objective(nn.Module, ABC):
 
     @abstractmethod
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        """Scalars to log. "loss" is the one that is minimised."""
+        """Returns scalar losses and metrics, from a batch of [B, ...] tensors. "loss" is the one that is minimised."""
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
-        """Validation figures; the checkpoint with the lowest "loss" is the best."""
+        """Returns the mean metrics over the batches. The checkpoint with the lowest "loss" is the best."""
         values = defaultdict(list)
         for batch in batches:
             for name, value in self(batch).items():

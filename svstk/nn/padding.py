@@ -10,6 +10,7 @@ from svstk.nn.config import FRAME_MULTIPLE
 
 
 def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0, multiple: int = 1) -> Tensor:
+    """B arrays of [T_i, ...] to [B, T, ...], where T is the longest, rounded up to a `multiple`."""
     longest = -(-max(len(row) for row in rows) // multiple) * multiple
     dtype = {"b": np.bool_, "f": np.float32}.get(rows[0].dtype.kind, np.int64)
     padded: np.ndarray = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=dtype)
@@ -19,7 +20,7 @@ def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0, multi
 
 
 def stack(rows: Sequence[Mapping[str, np.ndarray]]) -> dict[str, Tensor]:
-    """Items' arrays as a batch. An array with no axes is one value per item."""
+    """Pads each item's arrays into a batch of [B, T, ...] tensors. A scalar becomes [B]."""
     return {
         name: pad([row[name] for row in rows], multiple=FRAME_MULTIPLE)
         if np.ndim(first)
@@ -29,6 +30,7 @@ def stack(rows: Sequence[Mapping[str, np.ndarray]]) -> dict[str, Tensor]:
 
 
 def validity(rows: Sequence[np.ndarray]) -> Tensor:
+    """[B, T] flags that are true where `pad` puts a value."""
     return pad([np.ones(len(row), dtype=bool) for row in rows])
 
 

@@ -7,10 +7,10 @@ from torch import Tensor
 
 
 def start_as_pitch_code(table: Tensor, pitch_midi: Tensor, *, scale: float, first_column: int = 0) -> None:
-    """Writes sinusoids of pitch into half the columns of the rows whose pitch is above 0.
+    """Writes sinusoids of [V] pitches into half the columns of a [V, D] table, in the rows whose pitch is above 0.
 
-    Near pitches then start with near vectors, and an interval is the same rotation in every key, so a small network
-    need not discover the order of its pitch tokens from a few minutes of singing.
+    Near pitches then start with near vectors, and an interval is the same rotation in every key. A small network could
+    not discover that order from a few minutes of singing.
     """
     num_periods = table.shape[1] // 4
     periods = torch.logspace(math.log10(1.2), math.log10(120.0), num_periods)

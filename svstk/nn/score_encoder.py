@@ -1,4 +1,4 @@
-"""What is to be sung, as the systems that read a score encode it: first by units, then by frames."""
+"""The score encoder of SPSinger and the TCSingers: a transformer over units, then convolutions over frames."""
 
 import math
 
@@ -25,7 +25,12 @@ assert len(STYLES) <= STYLE_COLUMNS - 1
 
 
 def score_row(phrase: Phrase) -> Row:
-    """A unit's span is the time from the vowel before it to the next, which the score fixes whatever the durations."""
+    """The arrays of one phrase that the encoders read.
+
+    By unit, [U]: `phonemes`, `unit_pitch`, `leap`, `is_slur`, `frames`, `marks` (style bits), `is_unit`, `is_whole`
+    (not cut by the crop), and `span` (frames from the vowel before to the next, which the score fixes). By frame, [T]:
+    `unit`, `melody`, `has_note`, `is_valid`, and `aligned` [T, 5].
+    """
     syllable = np.cumsum(IS_VOWEL[phrase.phonemes] & ~phrase.is_slur)
     is_whole = np.ones(len(syllable), dtype=bool)
     is_whole[[0, -1]] = False
@@ -60,16 +65,18 @@ def _leaps(phrase: Phrase) -> np.ndarray:
 
 
 def pitch_waves(pitch_midi: Tensor, has_pitch: Tensor) -> Tensor:
+    """[B, T] MIDI pitches to [B, T, NUM_PITCH_WAVES] sinusoids, which are zero where there is no pitch."""
     angles = 2 * math.pi * (pitch_midi[..., None] - _MIDDLE_MIDI) / pitch_midi.new_tensor(_PERIODS)
     return 2 * torch.cat([angles.sin(), angles.cos(), torch.ones_like(angles[..., :1])], dim=-1) * has_pitch[..., None]
 
 
 def log_frames(frames: Tensor) -> Tensor:
-    """About 0 for a fifth of a second."""
+    """[B, U] lengths in frames to logarithms, which are 0 for a fifth of a second."""
     return (frames.clamp(min=1) / 10).log()
 
 
 def frames_of(logarithms: Tensor) -> np.ndarray:
+    """The inverse of `log_frames`, for [U] values."""
     return (10 * logarithms.float().clamp(max=10).exp()).cpu().numpy()
 
 
@@ -82,6 +89,7 @@ def pool_units(hidden: Tensor, unit: Tensor, is_valid: Tensor, num_units: int) -
 
 
 def spread_units(hidden: Tensor, unit: Tensor) -> Tensor:
+    """Repeats [B, U, D] over frames by their [B, T] units, to [B, T, D]."""
     return hidden.gather(1, unit[..., None].expand(-1, -1, hidden.shape[-1]))
 
 
@@ -94,6 +102,7 @@ class StyleLabels(nn.Linear):
             self.weight.normal_(std=0.7)
 
     def forward(self, bits: Tensor) -> Tensor:
+        """[B, U] style bits to [B, U, D]."""
         return super().forward((bits[..., None] >> torch.arange(STYLE_COLUMNS, device=bits.device) & 1).float())
 
 
@@ -107,6 +116,7 @@ class UnitEncoder(nn.Module):
         self.transformer = Transformer(config, kernel=5)
 
     def forward(self, batch: Batch) -> Tensor:
+        """The [B, U] keys of `score_row` to [B, U, D]."""
         motion = torch.stack([batch["is_slur"].float(), log_frames(batch["span"]), batch["leap"] / _USUAL_LEAP], dim=-1)
         notes = torch.cat([pitch_waves(batch["unit_pitch"], batch["unit_pitch"] > 0), motion], dim=-1)
         hidden = nn.functional.embedding(batch["phonemes"], self.phonemes.vectors()) + self.notes(notes)
@@ -114,7 +124,7 @@ class UnitEncoder(nn.Module):
 
 
 class FrameEncoder(nn.Module):
-    """The length regulator. A frame is also told its note, and where in its phoneme it lies, unless that is unknown."""
+    """The length regulator. Each frame also gets its note and its place in its phoneme, unless those are blurred."""
 
     def __init__(self, unit_size: int, config: ContentSizes) -> None:
         super().__init__()
@@ -125,6 +135,7 @@ class FrameEncoder(nn.Module):
         self.blocks = ConvNext(width, [1] * config.frame_layers)
 
     def forward(self, units: Tensor, batch: Batch) -> Tensor:
+        """[B, U, unit_size] and the [B, T] keys of `score_row` to [B, T, D]."""
         hidden = spread_units(self.units(units), batch["unit"]) * (batch["aligned"][..., :1] > 0)
         hidden = hidden + self.places(batch["aligned"]) + self.pitch(pitch_waves(batch["melody"], batch["has_note"]))
         return self.blocks(hidden, batch["is_valid"])

@@ -1,4 +1,4 @@
-"""A plain transformer: with a convolution in each block it is FastSpeech's, and with a style its norms follow that."""
+"""A plain transformer. Options give it FastSpeech's convolution in each block, or norms that adapt to a style."""
 
 from torch import Tensor, nn
 from torch.nn import functional
@@ -18,6 +18,7 @@ class StyleAdaptiveNorm(nn.Module):
         self.affine = zero_linear(style_size, 2 * width)
 
     def forward(self, hidden: Tensor, style: Tensor) -> Tensor:
+        """[B, T, D] and a [B, T, style_size] style to [B, T, D]."""
         scale, bias = self.affine(style).chunk(2, dim=-1)
         return bias.addcmul(functional.layer_norm(hidden, hidden.shape[-1:]).to(scale.dtype), 1 + scale)
 
@@ -33,6 +34,7 @@ class _Block(nn.Module):
         self.mlp = nn.Sequential(nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width))
 
     def forward(self, hidden: Tensor, context: AttentionContext, is_valid: Tensor, *style: Tensor) -> Tensor:
+        """[B, T, D] to [B, T, D]."""
         hidden = near = hidden + self.self_attn(self.attention_norm(hidden), context)
         if self.conv is not None:
             near = hidden + convolve(self.conv, hidden * is_valid[..., None])
@@ -51,7 +53,7 @@ class Transformer(Checkpointable):
         self.norm = nn.LayerNorm(config.hidden_size)
 
     def forward(self, hidden: Tensor, is_valid: Tensor, *style: Tensor) -> Tensor:
-        """Padding may lie anywhere, and takes up no position."""
+        """[B, T, D] and [B, T] flags to [B, T, D]. Padding may lie anywhere, and takes up no position."""
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=True)
         hidden = hidden.float()
         context = context.causal() if self.is_causal else context

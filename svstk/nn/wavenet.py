@@ -17,6 +17,7 @@ class _Layer(nn.Module):
         self.mlp = nn.ModuleList([nn.Linear(3 * width + condition_size, 2 * width), nn.Linear(width, 2 * width)])
 
     def forward(self, hidden: Tensor, *condition: Tensor) -> list[Tensor]:
+        """[B, T, D] and any [B, T, C] conditions to the residual and the skip, each [B, T, D]."""
         padded = functional.pad(hidden, (0, 0, self.dilation, self.dilation))
         count = hidden.shape[1]
         taps = torch.cat([padded[:, :count], hidden, padded[:, -count:], *condition], dim=-1)
@@ -29,6 +30,7 @@ class WaveNet(nn.ModuleList):
         super().__init__(_Layer(width, 2 ** (number % _CYCLE), condition_size) for number in range(num_layers))
 
     def forward(self, hidden: Tensor, is_valid: Tensor, *condition: Tensor) -> Tensor:
+        """[B, T, D], [B, T] flags and any [B, T, C] conditions to [B, T, D]."""
         skips = hidden
         for layer in self:
             residual, skip = layer(hidden * is_valid[..., None], *condition)

@@ -1,4 +1,4 @@
-"""Continuous frames of the sets that tokenizing made, and of those that only some networks need."""
+"""The sets of continuous features that systems train on, made when they are first needed."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -64,22 +64,22 @@ def _reading(sung: Utterance) -> Utterance:
 
 
 class FeatureSets:
-    """The train and dev sets of one kind of material, made when they are first asked for."""
+    """The train and dev sets of one kind of data: singing, speech, or a rendered variant."""
 
-    def __init__(self, experiment: Experiment, config: FeatureConfig, material: str) -> None:
+    def __init__(self, experiment: Experiment, config: FeatureConfig, kind: str) -> None:
         self.experiment = experiment
-        self.material = material
+        self.kind = kind
         self.tokenizers = load_tokenizers(tokenizer_dir(experiment))
         self.features = load_features(config, self.tokenizers)
         name = config.kind if config.kind == "world" else f"{config.kind}-{fingerprint(config.vocoder)}"
-        self.folder = experiment.dump / "features" / name / material
-        self.phrases = getattr(experiment.config.rendering, _PHRASES.get(material, "styled_phrases"))
+        self.folder = experiment.dump / "features" / name / kind
+        self.phrases = getattr(experiment.config.rendering, _PHRASES.get(kind, "styled_phrases"))
         inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "phrases": self.phrases}
-        self.data: Path | None = None if material == STYLED else experiment.data
-        if material == SPEECH:
+        self.data: Path | None = None if kind == STYLED else experiment.data
+        if kind == SPEECH:
             self.data = _prepare_speech(experiment)
             inputs |= {"speech": finished(self.data, "train")["fingerprint"]} if self.data else {}
-        run_step(self.folder, f"{material} features", inputs, self._make, is_shared=not experiment.renders_corpus)
+        run_step(self.folder, f"{kind} features", inputs, self._make, is_shared=not experiment.renders_corpus)
         self.fingerprint = fingerprint(finished(self.folder, "train")["fingerprint"], name)
 
     def __getitem__(self, split: str) -> TokenSet:
@@ -97,7 +97,7 @@ class FeatureSets:
     def recordings(self, split: str) -> list[Utterance]:
         """Of the items that are not rendered."""
         listed = () if self.data is None else read_manifest(self.data / f"{split}.jsonl")
-        if self.material == READINGS:
+        if self.kind == READINGS:
             return [_reading(utterance) for utterance in listed if utterance.speech]
         return [utterance for utterance in listed if not utterance.has_notes_only]
 
@@ -120,7 +120,7 @@ class FeatureSets:
             READINGS: partial(rendering.multi_singer, is_spoken=True),
         }
         return render_shards(
-            sources[self.material](),
+            sources[self.kind](),
             phrase_numbers(self.phrases, config.rendering.held_out_phrases, split),
             folder / split,
             self.tokenizers,

@@ -51,7 +51,7 @@ class _Candidate(NamedTuple):
 
 
 def clip_of(sets: FeatureSets, recordings: Mapping[str, Utterance], item: TokenItem, *, is_coloured: bool) -> Clip:
-    """An item in its singer's voice: its recording, or a rendered one's features with her timbre."""
+    """An item's audio in its singer's voice: its recording, or a rendered item's features decoded in her timbre."""
     if item.id in recordings:
         return load_clip(recordings[item.id])
     return sets.features.decode(

@@ -45,12 +45,14 @@ def model_licence(experiment: Experiment, *, has_speech: bool = False) -> str:
 
 def combined_licence(terms: list[Terms]) -> str:
     """The one licence that honours all the `terms`; or, where there is none, what may be done with the model."""
-    licences = {own.licence for own in terms}
+    licences = {term.licence for term in terms}
     for licence, others in _TAKES_IN.items():
         if licence in licences and licences <= {licence, *others}:
             return licence
-    restricted = [own for own in terms if "-NC" in own.licence]
-    named = ", ".join(dict.fromkeys(f"{own.licence} ({own.source})" for own in restricted if ": " not in own.licence))
+    restricted = [term for term in terms if "-NC" in term.licence]
+    named = ", ".join(
+        dict.fromkeys(f"{term.licence} ({term.source})" for term in restricted if ": " not in term.licence)
+    )
     if restricted:
         return f"{_NOT_TO_BE_SHARED}: {named or restricted[0].licence.partition(': ')[2]}"
     return f"no public licence: {_OWNERS_TERMS} apply, beside those in {CARD_FILE}"
@@ -65,7 +67,7 @@ def data_card(experiment: Experiment, *, has_speech: bool = False) -> str:
     if licence not in _TAKES_IN:
         lines += ["No one licence meets all the terms below. Ask their owners before you share this model.", ""]
     lines += ["| Made from | Terms | Credit |", "|---|---|---|"]
-    lines += [f"| {own.source} | {own.licence} | {own.credit} |" for own in terms]
+    lines += [f"| {term.source} | {term.licence} | {term.credit} |" for term in terms]
     lines += ["", "Use a voice as a prompt only with its owner's consent.", "", "## Data", ""]
     lines.append(f"Trained with svstk on{' a synthetic practice corpus' if experiment.choices.is_practice else ''}:\n")
     lines += [f"- {name}: {count} utterances" for name, count in counts.items()]

@@ -1,4 +1,4 @@
-"""The trained networks as a model folder."""
+"""What every system's model folder takes from the work folder."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from svstk.recipe.weights import recognizer_weights
 
 
 def packed_recognizer(experiment: Experiment) -> dict[str, Path]:
-    """The bundled one need not travel with a model."""
+    """The phoneme recognizer to pack. The bundled one is left out, since every installation has it."""
     path = recognizer_weights(experiment)
     return {} if path.parent == BUNDLED else {"listener": path}
 

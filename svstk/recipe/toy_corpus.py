@@ -64,7 +64,8 @@ def random_utterance(rng: np.random.Generator, lowest: int, seconds: float, **na
         rng, lambda r: [inventory[r.integers(len(inventory))]], seconds=seconds, lowest=lowest, highest=lowest + 14
     )
     notes = [
-        replace(note, lyric=_characters()[own[0]] if own else HOLD) for note, own in zip(notes, syllables, strict=True)
+        replace(note, lyric=_characters()[started[0]] if started else HOLD)
+        for note, started in zip(notes, syllables, strict=True)
     ]
     sung = time_phonemes(notes, syllables)
     text = "".join(note.lyric for note in notes if note.lyric != HOLD)

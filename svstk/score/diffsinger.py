@@ -86,7 +86,7 @@ def _syllables(phonemes: list[str]) -> list[str]:
                 else [initial + EXTENDED_FINALS.get(phoneme, phoneme)]
             )
             initial = ""
-    return syllables + [initial] * bool(initial)
+    return syllables + ([initial] if initial else [])
 
 
 def _with_text(notes: list[Note], text: str) -> list[Note]:

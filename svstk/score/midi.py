@@ -126,7 +126,7 @@ def _nearest(onsets: list[float], quarter: float) -> int:
 
 
 def _merit(spans: list[tuple[float, float, int]], lyrics: list[_Text], name: str) -> tuple[float, ...]:
-    """The melody has a note for each lyric and few others; without lyrics, a vocal name or one high line."""
+    """How likely a track is the melody: it has a note for each lyric, or else a vocal name or one high line."""
     onsets = [span[0] for span in spans]
     matched = sum(abs(onsets[_nearest(onsets, quarter)] - quarter) <= _NEAR_QUARTERS for quarter, _ in lyrics)
     is_one_line = len(set(onsets)) > 0.9 * len(onsets)

@@ -131,10 +131,10 @@ def _vocal_bars(parts: list[list[_Bar]], chosen: int) -> list[_Bar]:
         weights[note.voice] += bool(note.lyrics)
     main_voice = weights.most_common(1)[0][0] if weights else ""
     bars = []
-    for index, own in enumerate(parts[chosen]):
+    for index, chosen_bar in enumerate(parts[chosen]):
         column = [part[index] for part in parts if index < len(part)]
-        main = [note for note in own.notes if note.voice == main_voice]
-        guests = [note for note in own.notes if note.voice != main_voice and note.lyrics]
+        main = [note for note in chosen_bar.notes if note.voice == main_voice]
+        guests = [note for note in chosen_bar.notes if note.voice != main_voice and note.lyrics]
         for guest in guests:
             _place_guest(guest, main)
         marks = BarMarks(

@@ -41,7 +41,7 @@ def _midi(notes: Sequence[Note], bpm: float | None) -> bytes:
     for note in notes:
         start = max(mido.second2tick(note.onset_sec, _TICKS, tempo), now)
         end = max(mido.second2tick(note.end_sec, _TICKS, tempo), start + 1)
-        events = [mido.MetaMessage("lyrics", text=note.lyric)] * bool(note.lyric)
+        events = [mido.MetaMessage("lyrics", text=note.lyric)] if note.lyric else []
         first, *others = *events, mido.Message("note_on", note=note.pitch_midi, velocity=90)
         track += [
             first.copy(time=start - now),
@@ -103,7 +103,9 @@ def _musicxml(notes: Sequence[Note], bpm: float | None) -> bytes:
                 _add_heading(measure, bpm, is_low=sorted(n.pitch_midi for n in notes)[len(notes) // 2] < _MIDDLE_C - 3)
             room = min(end - now, _BAR - now % _BAR, -now % 4 if now % 2 else _BAR)  # an off-beat note shows the beat
             length = next(value for value in _VALUES if value <= room)
-            _add_note(measure, note, length, ["stop"] * (now > start) + ["start"] * (now + length < end))
+            _add_note(
+                measure, note, length, (["stop"] if now > start else []) + (["start"] if now + length < end else [])
+            )
             now += length
     ElementTree.indent(root)
     return ElementTree.tostring(root, "utf-8", xml_declaration=True)

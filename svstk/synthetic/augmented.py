@@ -1,7 +1,7 @@
-"""Rendered singing made as untidy as a recording, for the listener to learn from.
+"""Rendered singing, augmented to resemble recordings, for the phoneme recognizer.
 
-The base learns one clean answer per frame. A network that is to hear real singers needs the opposite: single spoken
-instances, a wandering pitch, any voice and room, and what analysing the audio again does to a high note.
+The recognizer must cope with real singers. So these phrases use single spoken instances, a wandering pitch, a random
+voice and a room, and they are synthesised and analysed again.
 """
 
 from dataclasses import dataclass, replace
@@ -40,14 +40,14 @@ class AugmentedSource:
         line = random_line(
             rng, self.singer.draw_word, seconds=rng.uniform(3.0, 6.0), lowest=lowest, highest=lowest + _SPAN, level=0.2
         )
-        performance = time_phonemes(*line, pace=np.exp(rng.normal(-0.05, 0.25)))
-        frames = _loosened(render(performance, self.singer.templates.drawn(rng)), rng)
+        timed = time_phonemes(*line, pace=np.exp(rng.normal(-0.05, 0.25)))
+        frames = _loosened(render(timed, self.singer.templates.drawn(rng)), rng)
         timbre = random_timbre(likely_warp(lowest + _SPAN / 2, rng.normal()), rng)
         voiced = apply_timbre(remove_timbre(frames, plain_timbre(SUNG_DB)), timbre)
-        heard = analyze(_in_a_room(synthesize(voiced), rng))
+        analysed = analyze(_in_a_room(synthesize(voiced), rng))
         name = f"studio_{language}_{number:06d}"
-        labels = Utterance(name, "studio", f"studio_{language}", name, "", "", performance.phonemes, performance.notes)
-        return labels, apply_timbre(remove_timbre(heard, self.voice.measure(heard[::3])), plain_timbre(SUNG_DB))
+        labels = Utterance(name, "studio", f"studio_{language}", name, "", "", timed.phonemes, timed.notes)
+        return labels, apply_timbre(remove_timbre(analysed, self.voice.measure(analysed[::3])), plain_timbre(SUNG_DB))
 
 
 def _wander(count: int, seconds: float, rng: np.random.Generator) -> np.ndarray:

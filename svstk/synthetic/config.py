@@ -9,8 +9,10 @@ from svstk.text.phonemes import LANGUAGES
 @dataclass(frozen=True)
 class RenderingConfig:
     phrases: dict[str, int] = field(default_factory=dict)  # per language; empty in every recipe but open_voices
-    speech_phrases: dict[str, int] = field(default_factory=dict)  # for the listener, and for speech pretraining
-    studio_phrases: dict[str, int] = field(default_factory=dict)  # for the listener
+    speech_phrases: dict[str, int] = field(
+        default_factory=dict
+    )  # for the phoneme recognizer, and for speech pretraining
+    studio_phrases: dict[str, int] = field(default_factory=dict)  # for the phoneme recognizer
     styled_phrases: dict[str, int] = field(default_factory=dict)  # for SPSinger and the TCSingers
     held_out_phrases: int = 48  # per language, for each of the dev and test sets
     english_sentences: int = 200  # that each Flite voice speaks

@@ -52,9 +52,9 @@ def render_shards(
 ) -> list[Path]:
     """`numbers` are each language's phrases. Shards that are already there are kept."""
     shards = [
-        (folder / f"shard-{language}-{own[start]:06d}.safetensors", language, own[start : start + _SHARD_SIZE])
-        for language, own in numbers.items()
-        for start in range(0, len(own), _SHARD_SIZE)
+        (folder / f"shard-{language}-{phrases[start]:06d}.safetensors", language, phrases[start : start + _SHARD_SIZE])
+        for language, phrases in numbers.items()
+        for start in range(0, len(phrases), _SHARD_SIZE)
     ]
     pending = [shard for shard in shards if not shard[0].exists()]
     # A worker is sent all the templates, which is worth it only for several shards.

@@ -1,7 +1,7 @@
-"""Many rendered singers, each with her own range, who use vibrato, breathiness and glissando as their labels say.
+"""Many synthetic singers, each with her own range, who use vibrato, breathiness and glissando as their labels say.
 
-All are rendered in the neutral voice, since `world` features have no timbre. A member's own is added where a voice
-encoder is to hear her.
+All are rendered in the neutral voice, since `world` features have no timbre. A singer's timbre is added only for a
+speaker encoder.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from svstk.synthetic.rendering import SUNG_DB, render
 from svstk.synthetic.singers import HIGHEST, LOWEST, RenderedSinger
 from svstk.text.phonemes import Syllable
 
-_PHRASES_PER_MEMBER = 16
+_PHRASES_PER_SINGER = 16
 # Near what real singers measure. With a wider spread, LPAM learns to trust a prompt's pitch too far.
 _MIDDLE_MIDI = 61.0
 _BETWEEN_SINGERS = 4.5
@@ -43,7 +43,7 @@ _SPOKEN_SYLLABLES = 10
 
 @dataclass(frozen=True)
 class SyntheticSinger:
-    """All that there is to her follows from her name."""
+    """A synthetic singer. Her range and timbre are seeded by her name."""
 
     name: str
 
@@ -59,7 +59,10 @@ class SyntheticSinger:
         return next(name for name, top in _TOP_OF_TYPE.items() if self.middle_midi < top)
 
     def timbre(self, recording: str | None) -> Timbre:
-        """Each recording has a colour of its own, so colour does not give her away. With none, her type's voice."""
+        """Her timbre in one recording, whose random colour hides who she is.
+
+        With None, the plain voice of her range.
+        """
         if recording is None:
             return plain_timbre(SUNG_DB) | {"warp": np.array([likely_warp(self.middle_midi, _SHORTER_TRACT)])}
         warp = likely_warp(self.middle_midi, _SHORTER_TRACT + self._draws()[1])
@@ -74,23 +77,25 @@ class MultiSingerSource:
     def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
         language = self.singer.language
         rng = np.random.default_rng([seed, number, *f"troupe {language}".encode()])
-        member = SyntheticSinger(f"member_{language}_{number // _PHRASES_PER_MEMBER:05d}")
-        middle = int(np.clip(round(member.middle_midi + rng.normal(0, _BETWEEN_PHRASES)), LOWEST + 3, HIGHEST - 3))
+        synthetic_singer = SyntheticSinger(f"member_{language}_{number // _PHRASES_PER_SINGER:05d}")
+        middle = int(
+            np.clip(round(synthetic_singer.middle_midi + rng.normal(0, _BETWEEN_PHRASES)), LOWEST + 3, HIGHEST - 3)
+        )
         reach = int(rng.choice(_REACHES, p=_REACH_ODDS))
         pitches = {"lowest": max(middle - reach, LOWEST), "highest": min(middle + reach, HIGHEST)}
         notes, syllables = random_line(rng, self.singer.draw_word, seconds=rng.uniform(2.5, 6.0), **pitches)
         if self.is_spoken:
-            notes, syllables = _spoken_line(syllables, round(member.middle_midi) - _SPOKEN_BELOW, rng)
-        performance = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)), holds_pitch=True)
+            notes, syllables = _spoken_line(syllables, round(synthetic_singer.middle_midi) - _SPOKEN_BELOW, rng)
+        timed = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)), holds_pitch=True)
         name = f"styled_{language}_{number:06d}"
-        frames = render(performance, self.singer.templates)
-        labels = Utterance(name, "rendered", member.name, name, "", "", performance.phonemes, performance.notes)
+        frames = render(timed, self.singer.templates)
+        labels = Utterance(name, "rendered", synthetic_singer.name, name, "", "", timed.phonemes, timed.notes)
         if self.is_spoken:
             return labels, _intoned(frames, notes[0].pitch_midi, rng)
-        phrase = performance.phrase(notes, _draw_techniques(len(notes), rng))
+        phrase = timed.phrase(notes, _draw_techniques(len(notes), rng))
         ends = np.cumsum(phrase.frames) / FRAME_RATE
         styles = (
-            StyleSpan((*style_names(bits), member.voice_type), end)
+            StyleSpan((*style_names(bits), synthetic_singer.voice_type), end)
             for bits, end in zip(phrase.styles.tolist(), ends.tolist(), strict=True)
         )
         return replace(labels, styles=tuple(styles)), TechniqueCurves.of(phrase).apply(frames)
@@ -110,7 +115,7 @@ def _draw_techniques(num_notes: int, rng: np.random.Generator) -> list[int]:
 def _spoken_line(
     syllables: list[list[Syllable]], pitch: int, rng: np.random.Generator
 ) -> tuple[list[Note], list[list[Syllable]]]:
-    said = [own for own in syllables if own][:_SPOKEN_SYLLABLES]
+    said = [group for group in syllables if group][:_SPOKEN_SYLLABLES]
     lengths = rng.uniform(0.17, 0.3, len(said))
     onsets = 0.2 + np.cumsum(lengths) - lengths
     return [Note(onset, length, pitch) for onset, length in zip(onsets, lengths, strict=True)], said

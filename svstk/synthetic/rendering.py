@@ -1,4 +1,4 @@
-"""Spoken phonemes, stretched to a performance's times and given its melody."""
+"""Spoken phonemes, stretched to the times of the labels and given their melody."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -45,12 +45,12 @@ _BREATH_SHAPE_DB = np.interp(
 )
 
 
-def render(performance: TimedLabels, templates: Templates) -> WorldFrames:
-    num_frames = performance.num_frames
+def render(timed: TimedLabels, templates: Templates) -> WorldFrames:
+    num_frames = timed.num_frames
     # Counted in token frames, so that the labels are exact.
-    counts = 2 * frame_counts([span.end_sec for span in performance.phonemes], num_frames)
-    note_counts = 2 * frame_counts([note.end_sec for note in performance.notes], num_frames)
-    names = [span.phoneme for span in performance.phonemes]
+    counts = 2 * frame_counts([span.end_sec for span in timed.phonemes], num_frames)
+    note_counts = 2 * frame_counts([note.end_sec for note in timed.notes], num_frames)
+    names = [span.phoneme for span in timed.phonemes]
     around = [SILENCE, *(SILENCE if name in PAUSES else name for name in names), SILENCE]
     rows = np.concatenate(
         [
@@ -70,7 +70,7 @@ def render(performance: TimedLabels, templates: Templates) -> WorldFrames:
         voice_sec[start:end] = np.arange(end - start) * STEP_SEC
         rows[start:end, LEVEL] -= _RELEASE_DB * np.exp(-np.arange(end - start)[::-1] / _EDGE_FRAMES)
     vowel_sec = np.concatenate([np.arange(count) for count in counts]) * STEP_SEC * is_vowel
-    pitch = sing_contour(np.repeat([note.pitch_midi for note in performance.notes], note_counts), vowel_sec, voice_sec)
+    pitch = sing_contour(np.repeat([note.pitch_midi for note in timed.notes], note_counts), vowel_sec, voice_sec)
     envelope = rows[:, SHAPE] + (SUNG_DB + rows[:, LEVEL] - level_db(rows[:, SHAPE]))[:, None]
     return WorldFrames(midi_to_hz(pitch) * (rows[:, VOICING] > 0.5), envelope.astype(np.float32), rows[:, APERIODICITY])
 
@@ -111,7 +111,10 @@ def _stretch(name: str, template: Template, count: int) -> np.ndarray:
 
 
 def _closure_frames(name: str, spoken: int, count: int) -> int:
-    """A bare burst is never slowed, and a puff after it may be. A long hiss would be heard as a puff."""
+    """How many of a stop's frames are silent.
+
+    The burst keeps its spoken length; only its aspiration may be stretched.
+    """
     if not has_closure(name):
         return 0
     first, _, last = SOUNDS[name]

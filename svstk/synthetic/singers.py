@@ -19,7 +19,7 @@ Banks = Mapping[str, Sequence[Sequence[SpeechSegment]]]  # by language, the take
 LOWEST = 38
 HIGHEST = 87
 _SPAN = 17
-_TAKES_PER_TIMBRE = 300
+_SEGMENTS_PER_TIMBRE = 300
 _PHRASES_PER_VOICE = 80
 _CLIFF_DB = 16.0
 _TOP_DB_PER_HZ = -0.004
@@ -36,11 +36,11 @@ class RenderedSinger:
         lowest = int(rng.integers(LOWEST - 4, HIGHEST - _SPAN + 5))
         pitches = {"lowest": max(lowest, LOWEST), "highest": min(lowest + _SPAN, HIGHEST)}
         notes, syllables = random_line(rng, self.draw_word, seconds=rng.uniform(2.5, 7.0), **pitches)
-        performance = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)))
+        timed = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)))
         name = f"{self.language}_{number:06d}"
         singer = f"rendered_{self.language}"
-        utterance = Utterance(name, "rendered", singer, name, "", "", performance.phonemes, performance.notes)
-        return utterance, render(performance, self.templates)
+        utterance = Utterance(name, "rendered", singer, name, "", "", timed.phonemes, timed.notes)
+        return utterance, render(timed, self.templates)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _full_band(segments: Sequence[SpeechSegment]) -> list[SpeechSegment]:
 
 
 def _sample(segments: Sequence[SpeechSegment]) -> WorldFrames:
-    return WorldFrames.join([segment.frames for segment in segments[:: len(segments) // _TAKES_PER_TIMBRE + 1]])
+    return WorldFrames.join([segment.frames for segment in segments[:: len(segments) // _SEGMENTS_PER_TIMBRE + 1]])
 
 
 def _neutral(segments: Sequence[SpeechSegment], voice: NeutralVoice) -> list[SpeechSegment]:
@@ -100,7 +100,7 @@ def _neutral(segments: Sequence[SpeechSegment], voice: NeutralVoice) -> list[Spe
 
 
 def _singer(language: str, speakers: Sequence[Sequence[SpeechSegment]]) -> RenderedSinger:
-    segments = [segment for own in speakers for segment in own]
+    segments = [segment for speaker in speakers for segment in speaker]
     return RenderedSinger(
         language, Templates(segments), english_word if language == "en" else spoken_syllables(segments)
     )

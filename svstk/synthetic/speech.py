@@ -23,14 +23,14 @@ class Speaker:
 
     def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
         rng = np.random.default_rng([seed, number, *f"spoken {self.language}".encode()])
-        sizes = np.array([len(own) for own in self.segments])
-        own = self.segments[rng.choice(len(sizes), p=sizes / sizes.sum())]
+        sizes = np.array([len(speaker) for speaker in self.segments])
+        speaker = self.segments[rng.choice(len(sizes), p=sizes / sizes.sum())]
         wanted = rng.uniform(2.0, 5.0) / STEP_SEC
         parts: list[WorldFrames] = []
         names: list[str] = []
         counts: list[int] = []
         while sum(counts) < wanted:
-            segment = own[int(rng.integers(len(own)))]
+            segment = speaker[int(rng.integers(len(speaker)))]
             lengths = np.diff(segment.ends, prepend=0)
             lead, tail = np.minimum(lengths[[0, -1]], _PAUSE_FRAMES * (rng.random(2) < _PAUSE_ODDS))
             parts.append(segment.frames[segment.ends[0] - lead : segment.ends[-2] + tail])

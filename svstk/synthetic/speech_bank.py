@@ -24,6 +24,7 @@ class SpeechSegment:
 
     @property
     def starts(self) -> np.ndarray:
+        """[P] each phoneme's first frame."""
         return np.append(0, self.ends[:-1])
 
 

@@ -60,7 +60,7 @@ def has_closure(phoneme: str) -> bool:
 
 class Templates:
     def __init__(self, segments: Sequence[SpeechSegment]) -> None:
-        """The takes' envelopes must already be in the neutral voice."""
+        """The segments' envelopes must already be in the neutral voice."""
         self.instances: dict[str, list[_Instance]] = defaultdict(list)
         self._made: dict[tuple[str, str, str], Template] = {}
         self._rng: np.random.Generator | None = None
@@ -71,14 +71,16 @@ class Templates:
                     self.instances[segment.phonemes[index]].append(_instance(segment, rows, index))
 
     def shape_of(self, vowel: str, progress: float = 0.5) -> np.ndarray:
-        """The vowel's mean spectral shape, this far through it."""
-        return np.mean([own.rows[int(len(own.rows) * progress), SHAPE] for own in self.instances[vowel]], axis=0)
+        """[NUM_BANDS] the vowel's mean spectral shape, this far through it."""
+        return np.mean(
+            [instance.rows[int(len(instance.rows) * progress), SHAPE] for instance in self.instances[vowel]], axis=0
+        )
 
     def move_vowel(self, vowel: str, shape_db: np.ndarray) -> None:
-        """Gives the vowel another mean shape, and keeps its ways in and out."""
+        """Gives the vowel another [NUM_BANDS] mean shape, and keeps its transitions."""
         change = shape_db - self.shape_of(vowel)
-        for own in self.instances[vowel]:
-            own.rows[:, SHAPE] += np.interp(np.arange(len(own.rows)), [0, 5], [0.4, 1.0])[:, None] * change
+        for instance in self.instances[vowel]:
+            instance.rows[:, SHAPE] += np.interp(np.arange(len(instance.rows)), [0, 5], [0.4, 1.0])[:, None] * change
 
     def drawn(self, rng: np.random.Generator) -> "Templates":
         """The same templates, each now the mean of one or two instances drawn anew."""
@@ -130,30 +132,31 @@ def _rows(segment: SpeechSegment) -> np.ndarray:
 
 def _instance(segment: SpeechSegment, rows: np.ndarray, index: int) -> _Instance:
     phoneme = segment.phonemes[index]
-    own = rows[segment.starts[index] : segment.ends[index]].copy()
+    frames = rows[segment.starts[index] : segment.ends[index]].copy()
     vowels = [n for n, name in enumerate(segment.phonemes) if name in VOWELS and segment.ends[n] > segment.starts[n]]
     nearest = min(vowels, key=lambda n: abs(n - index - 0.1))
-    own[:, LEVEL] -= np.percentile(rows[segment.starts[nearest] : segment.ends[nearest], LEVEL], 80)
+    frames[:, LEVEL] -= np.percentile(rows[segment.starts[nearest] : segment.ends[nearest], LEVEL], 80)
     flaw = 0.0
     if phoneme in VOWELS:
-        first, last = np.flatnonzero(own[:, LEVEL] > -_FADED_DB)[[0, -1]]
-        own = own[first : last + 1]
-        flaw = 3 * (1 - own[:, VOICING].mean()) + max(0.0, np.log(14 / len(own)))  # creaky, or swallowed
-        if own[:, VOICING].sum() > 3:
-            own = own[own[:, VOICING] > 0]
+        first, last = np.flatnonzero(frames[:, LEVEL] > -_FADED_DB)[[0, -1]]
+        frames = frames[first : last + 1]
+        flaw = 3 * (1 - frames[:, VOICING].mean()) + max(0.0, np.log(14 / len(frames)))  # creaky, or swallowed
+        if frames[:, VOICING].sum() > 3:
+            frames = frames[frames[:, VOICING] > 0]
     elif is_sonorant(phoneme):
-        own = own[-_LONGEST_SONORANT:]
-        flaw = 1 - own[:, VOICING].mean()
+        frames = frames[-_LONGEST_SONORANT:]
+        flaw = 1 - frames[:, VOICING].mean()
     elif has_closure(phoneme):
-        hiss = (own[:, SHAPE][:, _HIGH_BANDS].mean(axis=1) + own[:, LEVEL])[: max(len(own) - 1, 1)]
+        hiss = (frames[:, SHAPE][:, _HIGH_BANDS].mean(axis=1) + frames[:, LEVEL])[: max(len(frames) - 1, 1)]
         quietest = int(np.argmin(hiss[: max(len(hiss) * 3 // 4, 1)]))
-        own = own[quietest + int(np.argmax(hiss[quietest:] > hiss[quietest:].max() - 18)) :]
+        frames = frames[quietest + int(np.argmax(hiss[quietest:] > hiss[quietest:].max() - 18)) :]
     if not is_voiced(phoneme):
-        own[:, VOICING] = 0
-    return _Instance(own, segment.phonemes[index - 1], segment.phonemes[index + 1], float(flaw))
+        frames[:, VOICING] = 0
+    return _Instance(frames, segment.phonemes[index - 1], segment.phonemes[index + 1], float(flaw))
 
 
 def resample_rows(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Interpolates [T, columns] rows at [T'] fractional places."""
     lower = np.floor(places).astype(int)
     share = (places - lower).astype(np.float32)[:, None]
     return rows[lower] * (1 - share) + rows[np.minimum(lower + 1, len(rows) - 1)] * share

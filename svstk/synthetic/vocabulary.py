@@ -30,7 +30,9 @@ def spoken_syllables(segments: Sequence[SpeechSegment]) -> DrawWord:
         for index in (index for index, name in enumerate(names) if name in VOWELS):
             has_onset = names[index - 1] not in VOWELS and names[index - 1] not in (*PAUSES, "ja_cl")
             counts[
-                Syllable(names[index - has_onset : index], names[index], ("ja_cl",) * (names[index + 1] == "ja_cl"))
+                Syllable(
+                    names[index - has_onset : index], names[index], (("ja_cl",) if names[index + 1] == "ja_cl" else ())
+                )
             ] += 1
     odds = np.array(list(counts.values())) ** _FLATTENING
     return partial(_draw_syllable, list(counts), np.cumsum(odds / odds.sum()))

@@ -43,7 +43,7 @@ def caption_words(sentence: str) -> list[str]:
 
 
 def _vocabulary() -> tuple[str, ...]:
-    texts = [text for forms in _WORDS.values() for own in forms for text in own]
+    texts = [text for forms in _WORDS.values() for wordings in forms for text in wordings]
     texts += [*_KEYS, *_NEGATIONS, *_AFFIRMATIONS, *_OPENINGS, *_NOUNS, *_PLAIN, *_JOINS, "and"]
     return (_STRANGE, *sorted({word for text in texts for word in caption_words(text)}))
 
@@ -53,7 +53,7 @@ _FILLERS = tuple(word for word in VOCABULARY if word not in (*_KEYS, *_NEGATIONS
 
 
 def affirmed_words(sentence: str) -> list[str]:
-    """What is denied becomes unknown words, as does the "without". It holds until a comma, "with" or "but"."""
+    """The sentence's words, with negated ones marked unknown. A negation lasts until a comma, "with" or "but"."""
     words = []
     is_denied = False
     for word in caption_words(sentence):
@@ -83,7 +83,7 @@ def write_caption(styles: Collection[str], rng: np.random.Generator) -> str:
     rng.shuffle(named)
     endings = [name for name in named if name in TECHNIQUES and rng.random() < _ENDING_ODDS]
     words = [pick(_WORDS[name][0]) for name in named if name in _WORDS and name not in endings]
-    words = [pick(_OPENINGS), *(words or [pick(_PLAIN)] * (rng.random() < 0.5))]
+    words = [pick(_OPENINGS), *(words or ([pick(_PLAIN)] if rng.random() < 0.5 else []))]
     words.append(next((name for name in named if name in VOICE_TYPES), pick(_NOUNS)))
     if endings:
         words = [*words, pick(_JOINS)] if len(named) > len(endings) or rng.random() > _BARE_ODDS else []
@@ -102,7 +102,7 @@ def write_caption(styles: Collection[str], rng: np.random.Generator) -> str:
 
 
 def _loosened(words: list[str], rng: np.random.Generator) -> list[str]:
-    """Words that mean nothing come and go, or a small encoder would read the styles off the templates' shapes."""
+    """Adds and drops filler words, so that a small encoder cannot read the style off a template's shape."""
     dropped_share = rng.random()
     added_odds = 0.6 * rng.random()
     loose: list[str] = []

@@ -82,7 +82,7 @@ def _pronunciations(word: str) -> list[list[str]]:
         if stem != letters and len(stem) > 2:
             undoubled = re.sub(r"(.)\1$", r"\1", stem)
             restored = re.sub("i$", "y", stem)
-            for spelling in (stem + "e" * (ending[0] in "eiy"), stem, undoubled, restored, stem + "e"):
+            for spelling in (stem + ("e" if ending[0] in "eiy" else ""), stem, undoubled, restored, stem + "e"):
                 if entries := _entries(spelling):
                     return [entry + _ending_after(entry[-1], sounds) for entry in entries]
     return []

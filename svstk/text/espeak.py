@@ -16,7 +16,7 @@ def english_units(words: Sequence[str]) -> list[list[str]]:
     """Per word, each read in the context of the others."""
     if not words:
         return []
-    spoken = [[own] for own in _speak(_APART.join(words))]
+    spoken = [[units] for units in _speak(_APART.join(words))]
     if len(spoken) != len(words):  # a number is several words
         spoken = [_speak(word) for word in words]
     for word in (word for word, parts in zip(words, spoken, strict=True) if not parts):

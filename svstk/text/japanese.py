@@ -68,7 +68,7 @@ def romaji_syllables(word: str) -> list[Syllable] | None:
         consonant = mora["consonant"] or ""
         vowel = mora["vowel"] or "N"
         consonant = _KUNREI.get(consonant + vowel, _KUNREI.get(consonant, consonant))
-        onset = ("cl",) * bool(mora["doubled"]) + (consonant,) * bool(consonant)
+        onset = (("cl",) if mora["doubled"] else ()) + ((consonant,) if consonant else ())
         syllables.append(Syllable(_prefixed(onset), f"ja_{vowel}"))
     return syllables
 

@@ -46,7 +46,7 @@ def _is_toned(word: str) -> bool:
 
 
 def _leaning(word: str) -> float:
-    """Above 0 for a sign of pinyin, below for a sign of English."""
+    """Evidence for the word's language: above 0 for pinyin, below 0 for English."""
     if not split_pinyin(word):
         return -1.0
     if english.is_in_dictionary(word) and not re.match("(?i)zh|x|q[^u]|z[aiu]|[dljt]ia", word):

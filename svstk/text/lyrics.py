@@ -49,13 +49,13 @@ def pronounce(score: Score, language: str | None = None) -> Pronunciation:
             word.spoken = [moras] if (moras := kana_syllables(word.pieces[0])) is not None else None
         if word.spoken is None:
             raise _error(score, word.notes[0], f'no pronunciation for "{"".join(word.pieces)}". {_REMEDY}')
-        for index, own in zip(word.notes, word.spoken, strict=True):
-            syllables[index] += own
+        for index, note_syllables in zip(word.notes, word.spoken, strict=True):
+            syllables[index] += note_syllables
     _close_on_stops(syllables)
     _spread_over_holds(score, syllables)
     sung = _timed(score, words)
     if not syllables[0]:
-        first = next((index for index, own in enumerate(syllables) if own), 0)
+        first = next((index for index, group in enumerate(syllables) if group), 0)
         sung.insert(0, SungWord("a", (_OPEN_VOWEL,), score.notes[0].onset_sec, score.notes[first - 1].end_sec))
         syllables[0] = [_OPEN_VOWEL]
         remarks.append('the notes before the first lyric are sung on "a"')
@@ -68,7 +68,7 @@ def _timed(score: Score, words: list[_Word]) -> list[SungWord]:
     for word, following in zip(words, [*(word.notes[0] for word in words[1:]), len(score.notes)], strict=True):
         first = score.notes[word.notes[0]]
         last = score.notes[max(word.notes[-1], following - 1)]
-        syllables = tuple(syllable for own in word.spoken or () for syllable in own)
+        syllables = tuple(syllable for group in word.spoken or () for syllable in group)
         if syllables:
             sung.append(SungWord("".join(word.pieces), syllables, first.onset_sec, last.end_sec))
     return sung
@@ -101,7 +101,7 @@ def _words(score: Score) -> list[_Word]:
                 phrase += piece not in "'’-"
             elif kind == "latin" and is_open and words[-1].kind == "latin":
                 is_elided = re.search("['’]$", score.notes[words[-1].notes[-1]].lyric) or text[0] in "'’"
-                words[-1].pieces.append("'" * bool(is_elided) + piece)
+                words[-1].pieces.append(("'" if is_elided else "") + piece)
                 words[-1].notes.append(index)
                 is_open = False
             else:
@@ -167,16 +167,16 @@ def _read_latin(score: Score, words: list[_Word], language: str | None) -> list[
 def _close_on_stops(syllables: list[list[Syllable]]) -> None:
     """A っ on a note of its own cannot carry a pitch: the vowel before is held, and closes on it."""
     last: list[Syllable] = []
-    for own in syllables:
-        if own and own[0].nucleus == "ja_cl":
-            own.pop(0)
+    for group in syllables:
+        if group and group[0].nucleus == "ja_cl":
+            group.pop(0)
             last[-1:] = [replace(syllable, coda=("ja_cl",)) for syllable in last[-1:]]
-        last = own or last
+        last = group or last
 
 
 def _spread_over_holds(score: Score, syllables: list[list[Syllable]]) -> None:
     """A word of several syllables on one note gives its later ones to the notes that hold it."""
-    for index in [index for index, own in enumerate(syllables) if len(own) > 1]:
+    for index in [index for index, group in enumerate(syllables) if len(group) > 1]:
         end = next((later for later in range(index + 1, len(syllables)) if syllables[later]), len(syllables))
         holds = [later for later in range(index + 1, end) if score.notes[later].takes_syllable] or list(
             range(index + 1, end)

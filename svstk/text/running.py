@@ -39,11 +39,11 @@ def read_lyrics(text: str, source: str, language: str | None = None) -> tuple[li
     spoken = pronounce(Score(tuple(notes), source), language)
     lyrics: list[Lyric] = []
     ends_line = False
-    for note, entry, own in zip(notes, entries, spoken.syllables, strict=True):
+    for note, entry, syllables in zip(notes, entries, spoken.syllables, strict=True):
         word = "" if note.lyric == HOLD else "".join(c for c in note.lyric if c in "'’" or not is_punctuation(c))
         if word and lyrics:
             lyrics[-1] = replace(lyrics[-1], ends_line=ends_line)
         if entry != "+":
             ends_line = is_punctuation(entry[-1]) and entry[-1] not in "'’-]"
-        lyrics += [Lyric(syllable, word * (index == 0)) for index, syllable in enumerate(own)]
+        lyrics += [Lyric(syllable, (word if index == 0 else "")) for index, syllable in enumerate(syllables)]
     return lyrics, remarks + spoken.remarks

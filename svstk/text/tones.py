@@ -36,7 +36,7 @@ def _spelling(syllable: Syllable) -> str:
 
 
 def _words(characters: str) -> list[str]:
-    """一 and 不 change with the syllable after them and 儿 with the one before, so they do not stay alone."""
+    """Segments the text for tone sandhi. 一 and 不 join the word after them, and 儿 the word before."""
     import rjieba
 
     words: list[str] = []

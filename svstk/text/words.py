@@ -51,7 +51,7 @@ def with_tones(sung: Sequence[SungWord]) -> list[Word]:
             language = word.syllables[0].nucleus.partition("_")[0]
             pinyin = [next(readings)] if are_characters else written_tones(word.text, word.syllables)
             words.append(
-                Word(word.text, language, tuple(pinyin) * (language == "zh"), "", word.start_sec, word.end_sec)
+                Word(word.text, language, (tuple(pinyin) if language == "zh" else ()), "", word.start_sec, word.end_sec)
             )
     return words
 

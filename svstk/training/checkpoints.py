@@ -12,7 +12,7 @@ from svstk.errors import SvstkError
 
 
 def save_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any], content: dict[str, Any]) -> None:
-    """Frozen weights are left out: they are the base's, and may be fifteen times the rest."""
+    """Saves all but the frozen weights, which are the base's and may be fifteen times the rest."""
     tensors = {f"network.{name}": weight.data for name, weight in network.named_parameters() if weight.requires_grad}
     tensors |= {f"buffer.{name}": buffer.clone() for name, buffer in network.named_buffers()}
     for number, optimizer in enumerate(optimizers):

@@ -16,7 +16,8 @@ def check_process_count(count: int) -> None:
     if uses_gpu() and count > torch.cuda.device_count():
         raise SvstkError(f"--ngpu {count}: only {torch.cuda.device_count()} GPUs are visible. Ask for fewer.")
     if count and not uses_gpu():
-        log(f"no GPU is visible, so --ngpu {count} works in {count} CPU process{'es' * (count > 1)}")
+        processes = "1 CPU process" if count == 1 else f"{count} CPU processes"
+        log(f"no GPU is visible, so --ngpu {count} works in {processes}")
 
 
 def launch(count: int, arguments: Sequence[str]) -> int:

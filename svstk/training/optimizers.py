@@ -24,7 +24,10 @@ class WeightPlan:
 
     @contextmanager
     def at(self, step: int) -> Iterator[None]:
-        """Weights wait only inside this block, so that optimizers and checkpoints always know them all."""
+        """Freezes the weights that have not started by this step.
+
+        Outside the block, optimizers and checkpoints see all.
+        """
         waiting = [weight.requires_grad_(False) for weight, first in self.first_steps.items() if step < first]
         try:
             yield

@@ -26,20 +26,22 @@ def crop(length: int, longest: int, rng: np.random.Generator) -> slice:
 
 
 def target_row(features: np.ndarray, rng: np.random.Generator) -> Row:
-    """With the time and the seed of its noise."""
+    """The target's `features` [T, W], with the `time` and the `seeds` of its noise."""
     return {"features": features, "time": np.array(rng.random()), "seeds": np.array(rng.integers(1 << 40))}
 
 
 def named_row(name: str, values: np.ndarray) -> Row:
+    """[P, ...] values under `name`, and their [P] flags under `is_NAME`."""
     return {name: values, f"is_{name}": np.ones(len(values), dtype=bool)}
 
 
 def batch_of_one(row: Mapping[str, np.ndarray], seed: int, device: object) -> Batch:
+    """One row as a batch of [1, ...] tensors."""
     return {name: rows.to(str(device)) for name, rows in stack([{**row, "seeds": np.array(seed % (1 << 62))}]).items()}
 
 
 def style_of(phrase: Phrase, least_share: float) -> int:
-    """The bits of its traits, and of the techniques that last for enough of it."""
+    """The phrase's style bits: its voice type, emotion and method, and the techniques that last for enough of it."""
     sung = phrase.frames * ~IS_PAUSE[phrase.phonemes]
     lasting = sung @ (phrase.styles[:, None] & _BITS > 0) >= least_share * max(sung.sum(), 1)
     return int(_BITS[lasting].sum() | (np.bitwise_or.reduce(phrase.styles) & ~TECHNIQUE_BITS))
@@ -51,6 +53,8 @@ def styles_in(items: TokenSet) -> tuple[str, ...]:
 
 
 class Prompter:
+    """Picks the prompts of training items."""
+
     def __init__(self, items: TokenSet, config: PromptingConfig, features: Features) -> None:
         self.items = items
         self.config = config
@@ -59,7 +63,7 @@ class Prompter:
 
     @cached_property
     def _by_style(self) -> dict[tuple[str | None, int], list[int]]:
-        """Under its singer and under None, each item that has no technique apart from those of its style."""
+        """Item indices by (singer, style) and by (None, techniques). Items with a passing technique are left out."""
         groups: dict[tuple[str | None, int], list[int]] = defaultdict(list)
         for index, singer in enumerate(self.items.singers):
             phrase = Phrase.of_item(self.items[index])
@@ -80,11 +84,11 @@ class Prompter:
         return self._pick(self.by_singer[item.singer], item, rng) or item
 
     def conveyed(self, whole: Phrase, rng: np.random.Generator) -> int:
-        """What a prompt is to say of a phrase's style. The rest is marked on its notes."""
+        """The style bits that a prompt is to convey. The other techniques are marked on the notes."""
         return style_of(whole, self.config.least_share) & ~int(_BITS[rng.random(len(_BITS)) < _MARKED_ODDS].sum())
 
     def alike(self, item: TokenItem, style: int, rng: np.random.Generator) -> tuple[TokenItem, int]:
-        """Another utterance in this style, and the style; failing that, any other, and none."""
+        """Another utterance in this style, and the style's bits. If there is none, any other utterance, and 0."""
         key = (None, style & TECHNIQUE_BITS) if rng.random() < self.config.stranger_share else (item.singer, style)
         found = self._pick(self._by_style.get(key, []), item, rng)
         return (self.other(item, rng), 0) if found is None else (found, style)

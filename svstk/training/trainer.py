@@ -47,7 +47,7 @@ class Run:
 
 
 def train(objective: Objective, examples: Examples, held_out: Examples, run: Run) -> dict[str, Any]:
-    """Trains, or resumes, and leaves the kept checkpoint's weights in `objective`. Returns its figures."""
+    """Trains, or resumes, and leaves the kept checkpoint's weights in `objective`. Returns its metrics."""
     trainer = _Trainer(objective, examples, held_out, run)
     try:
         return trainer.train()
@@ -56,7 +56,7 @@ def train(objective: Objective, examples: Examples, held_out: Examples, run: Run
 
 
 def validate(objective: Objective, held_out: Examples, config: TrainConfig) -> dict[str, float]:
-    """The figures that validation would give now, before any training."""
+    """The validation metrics before any training."""
     accelerator = make_accelerator(config.precision)
     return _validate(accelerator, objective.to(accelerator.device), held_out, config)
 
@@ -64,7 +64,7 @@ def validate(objective: Objective, held_out: Examples, config: TrainConfig) -> d
 def _validate(
     accelerator: Accelerator, objective: Objective, held_out: Examples, config: TrainConfig
 ) -> dict[str, float]:
-    """The same items, prompts and masks every time, so that the figures can be compared."""
+    """Validates on the same items, prompts and masks every time, so that the metrics can be compared."""
     plan = BucketedBatches(held_out.num_frames, config.batch_size, _VALIDATION_SEED)
     drawn = (
         _shard_for_rank(accelerator, held_out.collate(plan[number], np.random.default_rng([_VALIDATION_SEED, number])))
@@ -72,9 +72,9 @@ def _validate(
     )
     batches = (batch | variant for batch in drawn for variant in held_out.variants)
     with torch.no_grad(), accelerator.autocast():
-        own = objective.eval().validate(batches)
-    means = accelerator.reduce(torch.tensor(list(own.values()), device=accelerator.device), "mean")
-    return dict(zip(own, means.tolist(), strict=True))
+        local = objective.eval().validate(batches)
+    means = accelerator.reduce(torch.tensor(list(local.values()), device=accelerator.device), "mean")
+    return dict(zip(local, means.tolist(), strict=True))
 
 
 def _shard_for_rank(accelerator: Accelerator, batch: Batch) -> Batch:
@@ -131,10 +131,10 @@ class _Trainer:
         with progress(self.run.name, self.config.steps, self.state["step"]) as advance:
             for step in range(self.state["step"] + 1, self.config.steps + 1):
                 with self.run.plan.at(step):
-                    figures = self._step(step)
-                advance(f"loss {figures['loss']:.3f}")
+                    metrics = self._step(step)
+                advance(f"loss {metrics['loss']:.3f}")
                 if step % _LOG_EVERY == 0:
-                    self._log("train", figures, step)
+                    self._log("train", metrics, step)
                 if step % self.config.validate_every == 0 or step == self.config.steps:
                     self.state |= {"step": step, "seconds": round(time.monotonic() - started, 1)}
                     self._validate_and_save(step)
@@ -177,13 +177,13 @@ class _Trainer:
             self._keep_if_best(self._validate(), is_last=False)
             self.objective.load_state_dict(start)
         self.state["step"] = 0
-        figures = self._validate()
-        self.state["start_loss"] = figures["loss"]
-        self._keep_if_best(figures, is_last=False)
+        metrics = self._validate()
+        self.state["start_loss"] = metrics["loss"]
+        self._keep_if_best(metrics, is_last=False)
 
     def _step(self, step: int) -> dict[str, float]:
         self.wrapped.train()
-        figures: dict[str, float] = defaultdict(float)
+        metrics: dict[str, float] = defaultdict(float)
         accumulation = self.config.accumulation
         used = []
         for part in range(accumulation):
@@ -197,14 +197,14 @@ class _Trainer:
                 self.accelerator.backward(outputs["loss"] / accumulation)
             means = self.accelerator.reduce(torch.stack([value.detach().float() for value in outputs.values()]), "mean")
             for name, value in zip(outputs, means.tolist(), strict=True):
-                figures[name] += value / accumulation
+                metrics[name] += value / accumulation
         scaler = self.accelerator.scaler
         if scaler is not None:
             for optimizer in self.optimizers:
                 scaler.unscale_(optimizer)
         norm = torch.nn.utils.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm or math.inf).item()
         # With fp16, an overflowing gradient is the scaler's cue to skip the step.
-        if not math.isfinite(figures["loss"]) or (scaler is None and not math.isfinite(norm)):
+        if not math.isfinite(metrics["loss"]) or (scaler is None and not math.isfinite(norm)):
             raise SvstkError(
                 f"{self.run.name}, step {step}: the loss or its gradient is not finite on "
                 f"{', '.join(self.examples.ids[index] for index in dict.fromkeys(used))}. The checkpoints in "
@@ -219,41 +219,44 @@ class _Trainer:
             optimizer.zero_grad()
         if scaler is not None:
             scaler.update()
-        return {**figures, "learning_rate": learning_rate, "gradient_norm": norm}
+        return {**metrics, "learning_rate": learning_rate, "gradient_norm": norm}
 
     def _validate(self) -> dict[str, float]:
         self.wrapped.eval()
         return _validate(self.accelerator, self.objective, self.held_out, self.config)
 
     def _validate_and_save(self, step: int) -> None:
-        figures = self._validate()
-        if not math.isfinite(figures["loss"]):
+        metrics = self._validate()
+        if not math.isfinite(metrics["loss"]):
             remedy = "Lower the learning rate." if step else "Check the dev set and the starting weights."
             raise SvstkError(f"{self.run.name}, step {step}: the validation loss is not finite. {remedy}")
         if step == 0:
-            self.state["start_loss"] = figures["loss"]
-        log(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in figures.items()))
-        self._keep_if_best(figures, is_last=step > 0)
-        self._log("valid", figures, step)
+            self.state["start_loss"] = metrics["loss"]
+        log(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in metrics.items()))
+        self._keep_if_best(metrics, is_last=step > 0)
+        self._log("valid", metrics, step)
         if self.writer is not None and self.run.preview and step > 0:
             for name, samples in self.run.preview().items():
                 self.writer.add_audio(name, np.clip(samples, -1, 1), step, SAMPLE_RATE)
 
-    def _keep_if_best(self, figures: dict[str, float], *, is_last: bool) -> None:
-        """Saves the weights as BEST if they are; with `is_last`, as the checkpoint to resume from too."""
-        is_best = self.state["best_loss"] is None or figures["loss"] < self.state["best_loss"]
+    def _keep_if_best(self, metrics: dict[str, float], *, is_last: bool) -> None:
+        """Saves the weights as BEST if their loss is the lowest yet.
+
+        With `is_last`, also saves the checkpoint to resume from.
+        """
+        is_best = self.state["best_loss"] is None or metrics["loss"] < self.state["best_loss"]
         if is_best:
-            self.state["best_loss"] = figures["loss"]
+            self.state["best_loss"] = metrics["loss"]
         if self.accelerator.is_main_process:
             scaler = self.accelerator.scaler.state_dict() if self.accelerator.scaler else None
-            content = {**self.state, "valid": figures, "scaler": scaler, "config": as_dict(self.config)}
+            content = {**self.state, "valid": metrics, "scaler": scaler, "config": as_dict(self.config)}
             if is_best:  # before LAST, which records that it was written
                 save_checkpoint(self.run.folder / BEST, self.objective, (), content)
             if is_last:
                 save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
         self.accelerator.wait_for_everyone()
 
-    def _log(self, group: str, figures: dict[str, float], step: int) -> None:
+    def _log(self, group: str, metrics: dict[str, float], step: int) -> None:
         if self.writer is not None:
-            for name, value in figures.items():
+            for name, value in metrics.items():
                 self.writer.add_scalar(f"{group}/{name}", value, step)

@@ -1,4 +1,4 @@
-"""Known lyrics, timed against a recording by Viterbi search over what the listener hears."""
+"""Known lyrics, timed against a recording by Viterbi search over the phoneme recognizer's posteriors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -58,21 +58,21 @@ class _Unit:
 _Span = tuple[_Unit, int, int]
 
 
-def align(heard: Posteriors, lyrics: Sequence[Lyric], source: str) -> Alignment:
-    if sum(unit.least_frames for unit in _units(lyrics) if unit.lyric is not None) > len(heard.sounds):
+def align(posteriors: Posteriors, lyrics: Sequence[Lyric], source: str) -> Alignment:
+    if sum(unit.least_frames for unit in _units(lyrics) if unit.lyric is not None) > len(posteriors.sounds):
         raise SvstkError(
-            f"{source}: {len(lyrics)} syllables cannot be sung in {len(heard.sounds) / FRAME_RATE:.1f} s. "
+            f"{source}: {len(lyrics)} syllables cannot be sung in {len(posteriors.sounds) / FRAME_RATE:.1f} s. "
             "Check that the lyrics are this recording's."
         )
-    scores = np.maximum(heard.sounds.phonemes, _LEAST_LIKELY)
+    scores = np.maximum(posteriors.sounds.phonemes, _LEAST_LIKELY)
     scores[:, PHONEME_IDS[SILENCE]] = scores[:, [PHONEME_IDS[SILENCE], PHONEME_IDS[BREATH]]].max(axis=1)
-    spans = _spans(lyrics, scores, heard.sounds)
-    # Some voices are far from all that the listener knows, so the fit is judged against that of nonsense.
+    spans = _spans(lyrics, scores, posteriors.sounds)
+    # Some voices are far from all that the recognizer knows, so the fit is judged against that of nonsense.
     rng = np.random.default_rng(0)
     controls = range(max(_CONTROL_SYLLABLES // len(lyrics), 1))[:_MOST_CONTROLS]
-    chance = np.mean([_shortfall(_spans(_nonsense(lyrics, rng), scores, heard.sounds), scores) for _ in controls])
+    chance = np.mean([_shortfall(_spans(_nonsense(lyrics, rng), scores, posteriors.sounds), scores) for _ in controls])
     agreement = max(1 - _shortfall(spans, scores) / max(float(chance), 1e-6), 0.0)
-    return Alignment(_phonemes(spans, heard.sounds), _notes(spans, heard, lyrics), agreement)
+    return Alignment(_phonemes(spans, posteriors.sounds), _notes(spans, posteriors, lyrics), agreement)
 
 
 def _units(lyrics: Sequence[Lyric]) -> list[_Unit]:
@@ -92,14 +92,14 @@ def _spans(lyrics: Sequence[Lyric], scores: np.ndarray, sounds: PhonemePosterior
 
 
 def _nonsense(lyrics: Sequence[Lyric], rng: np.random.Generator) -> list[Lyric]:
-    """Syllables of the same shapes and languages."""
+    """Random syllables of the same shapes and languages, as a baseline for the agreement."""
 
     def other(name: str) -> str:
         return str(rng.choice(_ALIKE[language_of(name), name in VOWELS]))
 
     drawn = (
         Syllable(tuple(map(other, s.onset)), other(s.nucleus), tuple(map(other, s.coda)))
-        for s in (own.syllable for own in lyrics)
+        for s in (lyric.syllable for lyric in lyrics)
     )
     return [replace(lyric, syllable=syllable) for lyric, syllable in zip(lyrics, drawn, strict=True)]
 
@@ -148,14 +148,14 @@ def _phonemes(spans: list[_Span], sounds: PhonemePosteriors) -> tuple[PhonemeSpa
         is_breath = sounds.kinds[start:end].argmax(axis=1) == KINDS.index("breath")
         for first, last in runs(is_breath) if unit.lyric is None else ():
             if last - first >= _SHORTEST_BREATH:
-                phonemes += [PhonemeSpan(SILENCE, (start + first) / FRAME_RATE)] * (start + first > now)
+                phonemes += [PhonemeSpan(SILENCE, (start + first) / FRAME_RATE)] if start + first > now else []
                 now = start + last
                 phonemes.append(PhonemeSpan(BREATH, now / FRAME_RATE))
-        phonemes += [PhonemeSpan(unit.phoneme, end / FRAME_RATE)] * (end > now)
+        phonemes += [PhonemeSpan(unit.phoneme, end / FRAME_RATE)] if end > now else []
     return tuple(phonemes)
 
 
-def _notes(spans: list[_Span], heard: Posteriors, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
+def _notes(spans: list[_Span], posteriors: Posteriors, lyrics: Sequence[Lyric]) -> tuple[NoteSpan, ...]:
     notes = []
     begun = 0
     for (unit, start, end), following in zip(spans, [*spans[1:], None], strict=True):
@@ -163,14 +163,14 @@ def _notes(spans: list[_Span], heard: Posteriors, lyrics: Sequence[Lyric]) -> tu
         if unit.lyric is None:
             notes.append(NoteSpan(0, end / FRAME_RATE))
         elif following is None or following[0].lyric != unit.lyric:
-            for place, note in enumerate(divide(heard, begun, end, is_one_syllable=True)):
+            for place, note in enumerate(divide(posteriors, begun, end, is_one_syllable=True)):
                 text = HOLD if place else lyrics[unit.lyric].word or "+"
                 notes.append(NoteSpan(note.pitch_midi, note.end / FRAME_RATE, text))
     return tuple(notes)
 
 
 def _shortfall(spans: list[_Span], scores: np.ndarray) -> float:
-    """From the best-sounding phoneme: by phoneme, and by frame, which counts singing left over in the pauses."""
+    """How far the path scores below the likeliest phonemes, by phoneme and by frame. The latter counts pauses too."""
     gaps = [scores[start:end].max(axis=1) - scores[start:end, PHONEME_IDS[u.phoneme]] for u, start, end in spans]
-    sung = [own.mean() for (unit, _, _), own in zip(spans, gaps, strict=True) if unit.lyric is not None]
+    sung = [unit_gaps.mean() for (unit, _, _), unit_gaps in zip(spans, gaps, strict=True) if unit.lyric is not None]
     return float(np.mean(sung) + np.concatenate(gaps).mean())

@@ -1,4 +1,4 @@
-"""The listener's size."""
+"""Sizes of the pitch transcriber (SVT) and of the phoneme recognizer."""
 
 from dataclasses import dataclass
 

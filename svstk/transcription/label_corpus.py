@@ -98,7 +98,7 @@ def _recordings(folder: Path, corpus: Path) -> dict[str, Path]:
     for audio in (path for place in places for path in audio_files(place).values()):
         relative = audio.relative_to(folder)
         name = safe_name("_".join(relative.with_suffix("").parts)[-_LONGEST_NAME:])
-        name += f"_{fingerprint(relative.as_posix())[:6]}" * (name.casefold() in taken)
+        name += f"_{fingerprint(relative.as_posix())[:6]}" if name.casefold() in taken else ""
         named[name] = audio
         taken.add(name.casefold())
     if not named:
@@ -138,15 +138,15 @@ def _align_one(corpus: Path, settings: Settings, recording: tuple[str, Path]) ->
                 write_audio(copy, Recording.read(audio).samples)
             return kept["summary"] | {"recording": str(audio)}
         lyrics = read_lyrics(text, str(lyrics_file(audio)), settings.language)[0]
-        heard = Recording.read(audio)
-        alignment = align(transcriber.posteriors(heard), lyrics, str(audio))
+        sung = Recording.read(audio)
+        alignment = align(transcriber.posteriors(sung), lyrics, str(audio))
     except SvstkError as error:
         return row | {"problem": str(error)}
     with keeping_earlier(copy) as successor:
-        write_audio(successor, heard.samples)
+        write_audio(successor, sung.samples)
     with keeping_earlier(labels) as successor:
         aligned.write_labels(successor, alignment.phonemes, alignment.notes)
-    for remark in heard.remarks:
+    for remark in sung.remarks:
         log(f"note: {remark}")
     row |= {
         "seconds": alignment.notes[-1].end_sec,

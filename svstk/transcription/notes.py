@@ -34,25 +34,25 @@ class DetectedNote:
     new_syllable: float  # how likely it is that a syllable starts here
 
 
-def find_notes(heard: Posteriors, source: str) -> list[DetectedNote]:
-    kinds = np.exp(heard.sounds.kinds)
+def find_notes(posteriors: Posteriors, source: str) -> list[DetectedNote]:
+    kinds = np.exp(posteriors.sounds.kinds)
     is_sung = kinds[:, KINDS.index("consonant") :].sum(axis=1) > 0.5
     for start, end in runs(~is_sung):
         is_sung[start:end] = end - start < _SHORTEST_REST and start > 0 and end < len(is_sung)
     notes: list[DetectedNote] = []
     for start, end in runs(is_sung):
         if (kinds[start:end, KINDS.index("vowel")] > 0.5).sum() >= _SHORTEST:
-            first, *rest = divide(heard, start, end)
+            first, *rest = divide(posteriors, start, end)
             notes += [replace(first, new_syllable=1.0), *rest]
     if not notes:
         raise SvstkError(f"{source}: no notes are heard in it. Give one voice singing, without accompaniment.")
     return notes
 
 
-def divide(heard: Posteriors, start: int, end: int, *, is_one_syllable: bool = False) -> list[DetectedNote]:
+def divide(posteriors: Posteriors, start: int, end: int, *, is_one_syllable: bool = False) -> list[DetectedNote]:
     """The notes of a stretch without rests. Inside one syllable, only a change of pitch starts a note."""
-    sounds = heard.sounds[start:end]
-    pitches = heard.pitches[start:end, 1:]
+    sounds = posteriors.sounds[start:end]
+    pitches = posteriors.pitches[start:end, 1:]
     vowel = np.exp(sounds.kinds[:, KINDS.index("vowel")])
     pitches = np.maximum(pitches - np.logaddexp.reduce(pitches, axis=1, keepdims=True), _LEAST_LIKELY)
     weights = _PITCH_WEIGHT * (_CONSONANT_WEIGHT + (1 - _CONSONANT_WEIGHT) * vowel**3)

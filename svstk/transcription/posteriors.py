@@ -1,4 +1,4 @@
-"""SVT and the listener, run over a recording of any length."""
+"""SVT and the phoneme recognizer, run over a recording of any length."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from svstk.codecs.loading import load_tokenizers
 from svstk.common.devices import current_device
 from svstk.inference.model_dir import find_recognizer, network_path
 from svstk.nn.weights import load_network
-from svstk.transcription.recognizer import PhonemePosteriors, hear, load_recognizer
+from svstk.transcription.recognizer import PhonemePosteriors, load_recognizer, recognize
 from svstk.transcription.recording import Recording
 from svstk.transcription.svt import Svt
 
@@ -30,13 +30,13 @@ class Transcriber:
         self.tokenizers = load_tokenizers(folder)
         self.device = current_device()
         self.svt = load_network(network_path(folder, "svt"), Svt, self.tokenizers.identity).to(self.device)
-        self.listener = load_recognizer(find_recognizer(folder)).to(self.device)
+        self.recognizer = load_recognizer(find_recognizer(folder)).to(self.device)
 
     def posteriors(self, recording: Recording) -> Posteriors:
-        """Notes are named in the singer's own tuning."""
+        """Each frame's pitch and phoneme probabilities. Pitches are relative to the singer's tuning."""
         steady = recording.steadied()
         whole = steady.clip(slice(0, len(recording)))
-        return Posteriors(self._pitches(steady.moved(-recording.tuning())), hear(self.listener, whole))
+        return Posteriors(self._pitches(steady.moved(-recording.tuning())), recognize(self.recognizer, whole))
 
     @torch.no_grad()
     def _pitches(self, recording: Recording) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""`world` features to the traits of each frame's phoneme, and to onsets."""
+"""The phoneme recognizer: `world` features to the traits of each frame's phoneme, and to onsets."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,7 +29,7 @@ _PITCH_LAGS = (1, 2, 4)
 
 
 class PhonemeRecognizer(nn.Module):
-    """It keeps the neutral voice that it was trained to hear, so it depends on no tokenizer."""
+    """It stores the neutral voice that it was trained with, so it depends on no tokenizer."""
 
     stored_name = "Listener"
 
@@ -54,15 +54,15 @@ class PhonemeRecognizer(nn.Module):
             self.get_buffer(name).copy_(torch.from_numpy(array))
 
     def forward(self, features: Tensor, is_valid: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """[B, T, ONSETS] logits, and the log-probabilities of each of the four traits."""
+        """[B, T, W] features to [B, T, ONSETS] logits, and the [B, T, classes] log-probabilities of the four traits."""
         pitch = features[..., PITCH] * SEMITONES_PER_UNIT
         moves = [
             (pitch - pitch.roll(lag, 1)) * (torch.arange(pitch.shape[1], device=pitch.device) >= lag)
             for lag in _PITCH_LAGS
         ]
         steps = torch.stack(moves, dim=-1).tanh()
-        heard = torch.cat([features[..., : PITCH + 1], steps, steps.abs()], dim=-1)
-        logits = self.head(self.norm(self.blocks(self.widen(heard), is_valid))).float()
+        values = torch.cat([features[..., : PITCH + 1], steps, steps.abs()], dim=-1)
+        logits = self.head(self.norm(self.blocks(self.widen(values), is_valid))).float()
         onsets, *traits = logits.split([len(ONSETS), len(KINDS), *[_SOUND_CLASSES] * 3], dim=-1)
         return onsets, [functional.log_softmax(trait, dim=-1) for trait in traits]
 
@@ -89,11 +89,13 @@ def load_recognizer(path: Path) -> PhonemeRecognizer:
 
 
 @torch.no_grad()
-def hear(listener: PhonemeRecognizer, clip: Clip, timbre: Timbre | None = None) -> PhonemePosteriors:
-    """`timbre` is measured against `listener.voice`; by default, on the clip."""
-    frames = WorldFeatures().encode(clip, listener.voice.measure(clip.frames) if timbre is None else timbre)
-    features = torch.from_numpy(frames)[None].to(listener.head.weight.device)
-    onsets, traits = listener(features, torch.ones_like(features[..., 0], dtype=torch.bool))
-    heard = [trait[0].cpu().numpy() for trait in traits]
-    scores = [w * trait[:, own] for w, trait, own in zip(_TRAIT_WEIGHTS, heard, np.array(TRAITS).T, strict=True)]
-    return PhonemePosteriors(onsets[0].sigmoid().cpu().numpy(), heard[0], np.sum(scores, axis=0))
+def recognize(recognizer: PhonemeRecognizer, clip: Clip, timbre: Timbre | None = None) -> PhonemePosteriors:
+    """Runs the recognizer on a clip. `timbre` is measured against `recognizer.voice`; by default, on the clip."""
+    frames = WorldFeatures().encode(clip, recognizer.voice.measure(clip.frames) if timbre is None else timbre)
+    features = torch.from_numpy(frames)[None].to(recognizer.head.weight.device)
+    onsets, traits = recognizer(features, torch.ones_like(features[..., 0], dtype=torch.bool))
+    values = [trait[0].cpu().numpy() for trait in traits]
+    scores = [
+        w * trait[:, classes] for w, trait, classes in zip(_TRAIT_WEIGHTS, values, np.array(TRAITS).T, strict=True)
+    ]
+    return PhonemePosteriors(onsets[0].sigmoid().cpu().numpy(), values[0], np.sum(scores, axis=0))

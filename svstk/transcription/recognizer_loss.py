@@ -1,4 +1,4 @@
-"""The listener's batches and losses."""
+"""The phoneme recognizer's batches and losses."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ _LARGEST_STRETCH = 0.2
 
 
 def onset_targets(item: TokenItem) -> np.ndarray:
-    """[T, ONSETS]: 1 on an onset and a half beside it, as labels are a frame out as often as not."""
+    """[T, ONSETS]: 1 on an onset and a half beside it, since labels are often a frame off."""
     aligned = item.aligned
     kind = _KINDS[aligned[:, PHONEME]]
     is_first = aligned[:, SINCE_START] == 0
@@ -32,26 +32,32 @@ def onset_targets(item: TokenItem) -> np.ndarray:
     return np.maximum(marks, 0.5 * (beside[:-2] | beside[2:]))
 
 
-def collate_recognizer(items: Sequence[TokenItem], rng: np.random.Generator, *, max_frames: int, varies: bool) -> Batch:
-    """With `varies`, each item gets another pace and another colour of voice."""
+def collate_recognizer(
+    items: Sequence[TokenItem], rng: np.random.Generator, *, max_frames: int, augments: bool
+) -> Batch:
+    """`features` [B, T, W], `phonemes` and `is_valid` [B, T], `onsets` [B, T, ONSETS].
+
+    With `augments`, each item gets another pace and another colour of voice.
+    """
     rows: dict[str, list[np.ndarray]] = {"features": [], "phonemes": [], "onsets": []}
     for item in items:
         assert item.features is not None
-        pace = np.exp(rng.uniform(-_LARGEST_STRETCH, _LARGEST_STRETCH) * varies)
+        pace = np.exp(rng.uniform(-_LARGEST_STRETCH, _LARGEST_STRETCH) * augments)
         frames = np.arange(0, len(item.features) - 0.5, pace).round().astype(int)
         frames = frames[rng.integers(max(len(frames) - max_frames, 0) + 1) :][:max_frames]
-        rows["features"].append(recoloured(item.features[frames], rng) if varies else item.features[frames])
+        rows["features"].append(recoloured(item.features[frames], rng) if augments else item.features[frames])
         rows["phonemes"].append(item.aligned[frames, PHONEME])
         rows["onsets"].append(onset_targets(item)[frames])
-    return {name: pad(own) for name, own in rows.items()} | {"is_valid": validity(rows["features"])}
+    return {name: pad(arrays) for name, arrays in rows.items()} | {"is_valid": validity(rows["features"])}
 
 
 class RecognizerObjective(Objective):
-    def __init__(self, listener: PhonemeRecognizer) -> None:
+    def __init__(self, recognizer: PhonemeRecognizer) -> None:
         super().__init__()
-        self.listener = listener
+        self.listener = recognizer  # checkpoints know it by this name
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `collate_recognizer`."""
         is_valid = batch["is_valid"]
         onsets, traits = self.listener(batch["features"], is_valid)
         truth = torch.tensor(TRAITS, device=is_valid.device)[batch["phonemes"]]

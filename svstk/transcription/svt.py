@@ -21,6 +21,7 @@ class _EncoderLayer(nn.Module):
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
+        """[B, T, D] to [B, T, D]."""
         hidden = hidden + self.dropout(self.self_attn(self.attention_norm(hidden), context))
         return hidden + self.dropout(self.mlp(self.mlp_norm(hidden)))
 
@@ -45,7 +46,7 @@ class Svt(nn.Module):
             nn.init.normal_(table, std=0.02)
 
     def start_from_pitch_codes(self, code_pitches: Tensor) -> None:
-        """For training from scratch with a codec whose codebook 0 is pitch."""
+        """Initialises the pitch tables from the [V] pitches of codebook 0, for training from scratch."""
         start_as_pitch_code(self.token_emb[0].get_parameter("weight"), code_pitches, scale=2.0)
         start_as_pitch_code(self.head.weight, torch.arange(NUM_PITCHES), scale=0.1)
 
@@ -58,6 +59,7 @@ class Svt(nn.Module):
         return self.head(self.encode(codes, is_valid, replaced))
 
     def encode(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
+        """[B, T, K] codes to [B, T, D] hidden states."""
         embedded = [table(codes[..., index]) for index, table in enumerate(self.token_emb)]
         if replaced is not None:
             index, distribution = replaced
@@ -86,6 +88,7 @@ def transcription_scores(confusion: Tensor) -> dict[str, float]:
 
 
 def count_confusions(logits: Tensor, pitch: Tensor, is_valid: Tensor) -> Tensor:
+    """[NUM_PITCHES, NUM_PITCHES] counts of true and predicted pitches, from [B, T, NUM_PITCHES] logits."""
     pairs = (pitch * NUM_PITCHES + logits.argmax(dim=-1))[is_valid]
     return torch.bincount(pairs, minlength=NUM_PITCHES**2).view(NUM_PITCHES, NUM_PITCHES)
 

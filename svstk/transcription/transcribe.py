@@ -53,14 +53,14 @@ def transcribe(
     from svstk.transcription.alignment import align  # imports torch, so faults in the input are reported first
     from svstk.transcription.posteriors import Transcriber
 
-    heard = Transcriber(folder).posteriors(recording)
+    posteriors = Transcriber(folder).posteriors(recording)
     if abs(tuning := recording.tuning()) >= 0.25:
         remarks.append(
             f"it is sung {abs(tuning) * 100:.0f} cents {'above' if tuning > 0 else 'below'} the notes written"
         )
     if lyrics is None:
-        return Transcription(detected_score(heard, str(audio), ONSETS[onset]), recording.samples, None, remarks)
-    aligned = align(heard, syllables, str(audio))
+        return Transcription(detected_score(posteriors, str(audio), ONSETS[onset]), recording.samples, None, remarks)
+    aligned = align(posteriors, syllables, str(audio))
     if aligned.agreement < DOUBTFUL_AGREEMENT:
         remarks.append(f"the singing hardly sounds like these lyrics (agreement {aligned.agreement:.2f}); check them")
     notes = _score(_aligned_rows(aligned.phonemes, aligned.notes), ONSETS[onset])
@@ -72,17 +72,17 @@ def check_alignment_output(path: Path) -> None:
         raise SvstkError(f"{path}: cannot write this type of file. End the name in .TextGrid, {', '.join(WRITERS)}.")
 
 
-def write_alignment(path: Path, heard: Transcription) -> None:
-    assert heard.alignment is not None
+def write_alignment(path: Path, transcription: Transcription) -> None:
+    assert transcription.alignment is not None
     if path.suffix.lower() in WRITERS:
-        write_score(path, heard.notes)
+        write_score(path, transcription.notes)
     else:
-        write_labels(path, heard.alignment.phonemes, heard.alignment.notes)
+        write_labels(path, transcription.alignment.phonemes, transcription.alignment.notes)
 
 
-def describe_alignment(heard: Transcription) -> dict[str, Any]:
-    assert heard.alignment is not None
-    spans = heard.alignment.phonemes
+def describe_alignment(transcription: Transcription) -> dict[str, Any]:
+    assert transcription.alignment is not None
+    spans = transcription.alignment.phonemes
     notes = [
         {
             "onset_sec": round(n.onset_sec, 3),
@@ -90,7 +90,7 @@ def describe_alignment(heard: Transcription) -> dict[str, Any]:
             "pitch_midi": n.pitch_midi,
             "lyric": n.lyric,
         }
-        for n in heard.notes
+        for n in transcription.notes
     ]
     phonemes = [
         {"start_sec": start, "end_sec": span.end_sec, "phoneme": span.phoneme}
@@ -98,18 +98,18 @@ def describe_alignment(heard: Transcription) -> dict[str, Any]:
     ]
     return {
         "labels": LABELLED_BY,
-        "agreement": round(heard.alignment.agreement, 3),
+        "agreement": round(transcription.alignment.agreement, 3),
         "notes": notes,
         "phonemes": phonemes,
     }
 
 
-def detected_score(heard: "Posteriors", source: str, consonant_share: float) -> list[Note]:
+def detected_score(posteriors: "Posteriors", source: str, consonant_share: float) -> list[Note]:
     from svstk.transcription.notes import find_notes
 
     times = (
         (n.start / FRAME_RATE, n.vowel_start / FRAME_RATE, n.end / FRAME_RATE, n.pitch_midi, "")
-        for n in find_notes(heard, source)
+        for n in find_notes(posteriors, source)
     )
     return _score(list(times), consonant_share)
 

@@ -14,8 +14,8 @@ from svstk.transcription.notes import DetectedNote
 from svstk.transcription.recognizer import PhonemePosteriors
 from svstk.transcription.transcribe import transcribe
 from tests.builders import assert_refused, needs_real_data, svstk
-from tests.editing.songs import LYRICS, TRUE_NOTES, opencpop_clips
 from tests.signals import tune, vowel
+from tests.songs import LYRICS, TRUE_NOTES, opencpop_clips
 
 EDITS = {
     "PSub": "小狗看高山|天上星星多",

@@ -16,6 +16,7 @@ class _Snake(nn.Module):
         self.alpha = nn.Parameter(torch.ones(1, width, 1))
 
     def forward(self, signal: Tensor) -> Tensor:
+        """[B, C, S] to [B, C, S]."""
         return torch.addcmul(signal, (self.alpha * signal).sin_().square_(), 1 / (self.alpha + 1e-9))
 
 
@@ -26,6 +27,7 @@ class _ResidualUnit(nn.Module):
         self.block = nn.Sequential(_Snake(width), wide, _Snake(width), NormedConv(width, width, 1))
 
     def forward(self, signal: Tensor) -> Tensor:
+        """[B, C, S] to [B, C, S]."""
         return signal + self.block(signal)
 
 
@@ -36,11 +38,12 @@ class _Downsampling(nn.Module):
         self.block = nn.Sequential(*(_ResidualUnit(width, dilation) for dilation in (1, 3, 9)), _Snake(width), strided)
 
     def forward(self, signal: Tensor) -> Tensor:
+        """[B, C, S] to [B, 2 * C, S / stride]."""
         return self.block(signal)
 
 
 class AcousticEncoder(nn.Module):
-    """[B, 1, samples] to [B, out_channels, T]. The quantiser is in the decoder's checkpoint."""
+    """Samples to the latents that the decoder's quantiser codes."""
 
     def __init__(self, config: AcousticEncoderConfig) -> None:
         super().__init__()
@@ -54,6 +57,7 @@ class AcousticEncoder(nn.Module):
         )
 
     def forward(self, wave: Tensor) -> Tensor:
+        """[B, 1, S] to [B, out_channels, T]."""
         return self.block(wave)
 
 
@@ -69,6 +73,7 @@ class _InverseStft(nn.Module):
         self.register_buffer("window", torch.hann_window(size).clone())
 
     def forward(self, spectra: Tensor) -> Tensor:
+        """[B, T, bins] complex spectra to [B, 1, T * hop]."""
         frames = torch.fft.irfft(spectra, self.size) * self.window
         return self._overlap(frames) / self._overlap(self.window.square().expand(1, frames.shape[1], -1))
 
@@ -86,6 +91,7 @@ class _SpectrumHead(nn.Module):
         self.istft = _InverseStft(config.n_fft, config.hop_size)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """[B, T, D] to [B, 1, T * hop]."""
         log_magnitude, phase = self.out(hidden).float().chunk(2, dim=-1)
         return self.istft(torch.polar(log_magnitude.exp().clamp(max=_LARGEST_MAGNITUDE), phase))
 

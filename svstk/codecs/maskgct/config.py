@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from svstk.common.config import require
 
-FEATURE_LAYER = 17  # the semantic codec hears the output of this many layers of w2v-bert
+FEATURE_LAYER = 17  # the semantic codec reads the output of this many layers of w2v-bert
 
 
 @dataclass(frozen=True)

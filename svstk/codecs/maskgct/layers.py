@@ -19,9 +19,11 @@ class NormedConv(nn.Module):
 
     @cached_property
     def folded(self) -> Tensor:
+        """The [outputs, inputs, kernel] weight with its norm applied."""
         return (self.weight_g * self.weight_v / self.weight_v.norm(dim=(1, 2), keepdim=True)).detach()
 
     def forward(self, signal: Tensor) -> Tensor:
+        """[B, inputs, S] to [B, outputs, S / stride]."""
         return functional.conv1d(signal, self.folded, self.bias, **self.options)
 
 
@@ -35,12 +37,13 @@ class _ConvNextBlock(nn.Module):
         self.pwconv2 = nn.Linear(inner_width, width)
 
     def forward(self, hidden: Tensor) -> Tensor:
+        """[B, T, D] to [B, T, D]."""
         mixed = self.norm(self.dwconv(hidden.mT).mT)
         return hidden + self.gamma * self.pwconv2(functional.gelu(self.pwconv1(mixed)))
 
 
 class ConvNextStack(nn.Module):
-    """[B, T, inputs] to [B, T, width]. It takes no padding mask, so clips are coded one at a time."""
+    """ConvNeXt blocks without a padding mask, so clips are coded one at a time."""
 
     def __init__(self, inputs: int, width: int, inner_width: int, num_layers: int) -> None:
         super().__init__()
@@ -50,6 +53,7 @@ class ConvNextStack(nn.Module):
         self.convnext = nn.Sequential(*(_ConvNextBlock(width, inner_width) for _ in range(num_layers)))
 
     def forward(self, frames: Tensor) -> Tensor:
+        """[B, T, inputs] to [B, T, width]."""
         return self.final_layer_norm(self.convnext(self.norm(self.embed(frames.mT).mT)))
 
 
@@ -61,15 +65,16 @@ class _QuantizerStage(nn.Module):
         self.codebook = nn.Embedding(size, code_width)
 
     def encode(self, latent: Tensor) -> Tensor:
-        """By the largest cosine, for which the latent's own length does not matter."""
+        """[B, width, T] to the [B, T] codes of the largest cosine."""
         return (self.in_project(latent).mT @ functional.normalize(self.codebook.weight, dim=-1).T).argmax(dim=-1)
 
     def decode(self, codes: Tensor) -> Tensor:
+        """[B, T] codes to [B, width, T]."""
         return self.out_project(self.codebook(codes).mT)
 
 
 class ResidualQuantizer(nn.Module):
-    """Between [B, width, T] latents and [B, T, stages] codes."""
+    """Each stage codes what the stages before it left over."""
 
     def __init__(self, width: int, size: int, code_width: int, num_stages: int) -> None:
         super().__init__()
@@ -77,6 +82,7 @@ class ResidualQuantizer(nn.Module):
         self.quantizers = nn.ModuleList(self.stages)
 
     def encode(self, latent: Tensor) -> Tensor:
+        """[B, width, T] latents to [B, T, K] codes."""
         codes = []
         for stage in self.stages:
             codes.append(stage.encode(latent))
@@ -84,7 +90,7 @@ class ResidualQuantizer(nn.Module):
         return torch.stack(codes, dim=-1)
 
     def decode(self, codes: Tensor) -> Tensor:
-        """The later stages may be left out."""
-        return torch.stack([stage.decode(own) for stage, own in zip(self.stages, codes.unbind(-1), strict=False)]).sum(
-            0
-        )
+        """[B, T, K] codes to [B, width, T] latents. The later stages may be left out."""
+        return torch.stack(
+            [stage.decode(stage_codes) for stage, stage_codes in zip(self.stages, codes.unbind(-1), strict=False)]
+        ).sum(0)

@@ -29,10 +29,10 @@ class MaskgctPhones:
         units = []
         for number, word in enumerate(words, 1):
             if word.language == "zh":
-                own = [unit for pinyin in word.pinyin for unit in mandarin_units(pinyin)]
+                word_units = [unit for pinyin in word.pinyin for unit in mandarin_units(pinyin)]
             else:
-                own = next(spoken) + [WORD_GAP] * (not word.punctuation and number < len(words))
-            units.append(own + list(word.punctuation))
+                word_units = next(spoken) + ([WORD_GAP] if not word.punctuation and number < len(words) else [])
+            units.append(word_units + list(word.punctuation))
         return units
 
     def encode(self, words: Sequence[Word]) -> list[list[int]]:

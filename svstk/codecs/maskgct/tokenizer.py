@@ -28,7 +28,7 @@ STATISTICS = "statistics"  # `mean` and `std` of w2v-bert's features
 
 @dataclass(frozen=True)
 class CodecFile:
-    """Only its name goes to a worker process, not its 2.4 GB."""
+    """The tokenizer file. It is pickled by name, so that worker processes are not sent its 2.4 GB."""
 
     path: Path
     identity: str
@@ -60,11 +60,13 @@ class MaskgctCodec:
         return {}  # the tokens hold it
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        """Returns [T, K] codes."""
         wave = torch.from_numpy(clip.samples).float().to(current_device())
         latent = _network(self.file, "acoustic_encoder")(wave[None, None])
         return _network(self.file, "acoustic_decoder").quantizer.encode(latent)[0].cpu().numpy()
 
     def decode(self, codes: np.ndarray, timbre: Timbre) -> np.ndarray:
+        """[T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
         wave = _network(self.file, "acoustic_decoder")(torch.from_numpy(codes)[None].to(current_device()))
         return wave[0, 0].cpu().numpy()
 
@@ -75,9 +77,11 @@ class MaskgctSemantic:
         self.codebook_size = file.configs.semantic_codec.codebook_size
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        """Returns [T] tokens."""
         return self.encode_resampled(resample(clip.samples, SAMPLE_RATE, SEMANTIC_RATE))[0].cpu().numpy()
 
     def encode_resampled(self, samples: np.ndarray) -> torch.Tensor:
+        """[S] samples at 16 kHz to [T] tokens."""
         frames, is_real = (tensor.to(current_device()) for tensor in filter_bank(samples))
         features = _network(self.file, "w2v_bert")(frames, is_real).last_hidden_state
         statistics = self.file.tensors(STATISTICS)

@@ -38,10 +38,12 @@ class WorldFeatures:
     width = _ANGLES + 2 * len(_PERIODS)
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        """Returns [T, width] frames: the paired spectra, the voicing, and the pitch as a number and as angles."""
         neutral = remove_timbre(clip.frames, timbre)
         return self.with_pitch(paired_spectra(neutral) / _SPECTRUM_SCALE, paired_pitch(hz_to_midi(neutral.f0_hz)))
 
     def with_pitch(self, frames: np.ndarray, contour: np.ndarray) -> np.ndarray:
+        """Writes [T] MIDI pitches into the pitch columns of [T, width] frames."""
         is_voiced = contour > 0
         offset = fill_unvoiced(contour - _MIDDLE_MIDI, is_voiced)
         angles = [wave(2 * np.pi * offset / period) for period in _PERIODS for wave in (np.sin, np.cos)]
@@ -49,12 +51,15 @@ class WorldFeatures:
         return np.column_stack(columns).astype(np.float32)
 
     def perturb(self, frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Augments [T, width] frames."""
         return _remeasured(recoloured(frames, rng, aperiodicities=(0.75, 1.3)), rng)  # breathiness must stay audible
 
     def decode(self, frames: np.ndarray, timbre: Timbre) -> Clip:
+        """[T, width] frames to audio in this timbre."""
         return AnalysedClip(apply_timbre(self.neutral_frames(frames), timbre))
 
     def neutral_frames(self, frames: np.ndarray) -> NeutralFrames:
+        """[T, width] frames to 2 * T analysis frames in the neutral voice."""
         offset = SEMITONES_PER_UNIT * frames[:, PITCH]
         for index, period in enumerate(_PERIODS):
             phase = np.arctan2(*frames[:, _ANGLES + 2 * index :][:, :2].T) / (2 * np.pi) * period
@@ -66,7 +71,7 @@ class WorldFeatures:
 def recoloured(
     frames: np.ndarray, rng: np.random.Generator, aperiodicities: tuple[float, float] = (0.2, 1.4)
 ) -> np.ndarray:
-    """As if the timbre had been measured a little wrongly: other formants, colour, contrast and level."""
+    """Augments [T, width] frames with other formants, colour, contrast and level."""
     halves = frames[:, :SPECTRUM_WIDTH].reshape(len(frames), 2, -1).copy()
     level, cepstra, aperiodicity = np.split(halves, [1, 1 + NUM_CEPSTRA], axis=-1)
     presence = np.minimum(np.abs(cepstra).sum(axis=-1, keepdims=True) / 3, 1)  # silence stays one point
@@ -83,8 +88,7 @@ def recoloured(
 
 
 def _remeasured(frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A rendered breath is all but pure noise. In a recording it reads as less, and by how much depends on the voice
-    whose breathiness is taken off."""
+    """Gives rendered [T, width] frames the aperiodicity that analysing a recording of them would find."""
     halves = frames[:, :SPECTRUM_WIDTH].reshape(len(frames), 2, -1).copy()
     aperiodicity = halves[..., -NUM_APERIODICITIES:]
     unit = APERIODICITY_WEIGHT / _SPECTRUM_SCALE

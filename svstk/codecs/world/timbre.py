@@ -68,15 +68,15 @@ class NeutralVoice:
         return broad | self._accent(remove_timbre(frames[voiced], broad).shape_db)
 
     def _accent(self, shapes: np.ndarray) -> dict[str, np.ndarray]:
-        """What is left to tell of each typical spectrum that the voice was heard near."""
+        """How the voice's [T, NUM_BANDS] shapes still differ from each typical spectrum that they lie near."""
         labels = nearest(_vowel_space(shapes), _vowel_space(self.voiced))
         sums, counts = cluster_sums(shapes - self.voiced[labels], labels, len(self.voiced))
-        heard = counts > 0
-        accent = _centre(sums[heard] / counts[heard, None])
+        is_used = counts > 0
+        accent = _centre(sums[is_used] / counts[is_used, None])
         return {
-            "accent_places": self.voiced[heard],
+            "accent_places": self.voiced[is_used],
             "accent_db": accent,
-            "accent_frames": counts[heard].astype(np.float32),
+            "accent_frames": counts[is_used].astype(np.float32),
         }
 
     def _best_warp(self, shapes: np.ndarray, f0_hz: np.ndarray) -> float:
@@ -88,7 +88,7 @@ class NeutralVoice:
 
 
 def plain_timbre(loudness_db: float) -> dict[str, np.ndarray]:
-    """The neutral voice's own."""
+    """The timbre of the neutral voice, at this loudness."""
     flat = np.zeros(NUM_BANDS, dtype=np.float32)
     none = np.zeros(NUM_APERIODICITIES, dtype=np.float32)
     scalars = {"loudness_db": np.array([loudness_db], dtype=np.float32), "warp": np.ones(1, dtype=np.float32)}
@@ -122,7 +122,7 @@ def apply_timbre(neutral: NeutralFrames, timbre: Timbre) -> WorldFrames:
 def fit_neutral_voice(singers: list[WorldFrames], rng: np.random.Generator, rounds: int = 3) -> NeutralVoice:
     """Alternate between measuring each singer's timbre and clustering what is left without it.
 
-    The first round hears only the first singer: clusters of everyone would hold each vocal-tract length apart,
+    The first round uses only the first singer: clusters of everyone would hold each vocal-tract length apart,
     and leave nothing for the warp to explain.
     """
     picks = [_sounding_frames(frames)[1:] for frames in singers]
@@ -149,7 +149,10 @@ def _vowel_space(shapes: np.ndarray) -> np.ndarray:
 
 
 def _accent_at(shapes: np.ndarray, timbre: Timbre) -> np.ndarray:
-    """The voice's own way with vowels like these. It fades to nothing for a vowel that the prompt lacked."""
+    """[T, NUM_BANDS] the voice's correction for vowels like these.
+
+    It fades to zero for a vowel that the prompt lacked.
+    """
     distances = squared_distances(_vowel_space(shapes), _vowel_space(timbre["accent_places"]))
     weights = np.exp(-0.5 * distances / _ACCENT_REACH_DB**2) * timbre["accent_frames"]
     accent = weights @ timbre["accent_db"] / (weights.sum(axis=1, keepdims=True) + _ACCENT_PRIOR_FRAMES)
@@ -181,12 +184,13 @@ def _centre(shape_db: np.ndarray) -> np.ndarray:
 
 
 def smooth_spectrum(spectrum_db: np.ndarray, orders: int) -> np.ndarray:
+    """[..., NUM_BANDS] spectra, cut to their first `orders` cosines."""
     return spectrum_db @ COSINES[:, :orders] @ COSINES[:, :orders].T
 
 
 @cache
 def warp_matrix(warp: float) -> np.ndarray:
-    """Moves formants up by the factor `warp`; the top of the band stays in place."""
+    """[NUM_BANDS, NUM_BANDS]: moves formants up by the factor `warp`. The top of the band stays in place."""
     knee = 7000 / np.sqrt(warp)
     top = BAND_HZ[-1]
     return interpolation_matrix(BAND_HZ, np.interp(BAND_HZ, [0, knee * warp, top], [0, knee, top]))

@@ -75,6 +75,7 @@ class WorldCodec:
         return self.voice.measure(WorldFrames.join([clip.frames for clip in clips]))
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        """Returns [T, K] codes. Codebook 0 is the pitch."""
         neutral = remove_timbre(clip.frames, timbre)
         residual = paired_spectra(neutral)
         codes = [pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))]
@@ -84,12 +85,15 @@ class WorldCodec:
         return np.stack(codes, axis=1)
 
     def decode(self, codes: np.ndarray, timbre: Timbre) -> np.ndarray:
+        """[T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
         return synthesize(self.world_frames(codes, timbre))
 
     def world_frames(self, codes: np.ndarray, timbre: Timbre) -> WorldFrames:
+        """[T, K] codes to 2 * T analysis frames in this timbre."""
         return apply_timbre(self.neutral_frames(codes), timbre)
 
     def neutral_frames(self, codes: np.ndarray) -> NeutralFrames:
+        """[T, K] codes to 2 * T analysis frames in the neutral voice."""
         stacked = self.codebooks[np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)
         return neutral_frames_of(stacked, self.code_pitches()[codes[:, 0]], self.formant_emphasis)
 
@@ -98,9 +102,11 @@ class WorldCodec:
         return np.concatenate([np.zeros_like(self.codebooks[:1]), self.codebooks])
 
     def code_pitches(self) -> np.ndarray:
+        """[V] the MIDI pitch of each code of codebook 0; 0 for unvoiced."""
         return np.concatenate([[0.0], LOWEST_MIDI + np.arange(CODEBOOK_SIZE - 1) / CODES_PER_SEMITONE])
 
     def transpose(self, codes: np.ndarray, semitones: int) -> np.ndarray:
+        """[T, K] codes, moved by whole semitones."""
         moved = codes.copy()
         shifted = np.clip(codes[:, 0] + semitones * CODES_PER_SEMITONE, 1, CODEBOOK_SIZE - 1)
         moved[:, 0] = np.where(codes[:, 0] > 0, shifted, 0)
@@ -113,6 +119,7 @@ class WorldSemantic:
         self.codebook_size = len(self.centroids)
 
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
+        """Returns [T] tokens."""
         return nearest(_semantic_features(remove_timbre(clip.frames, timbre)), self.centroids)
 
 
@@ -146,13 +153,13 @@ def paired_spectra(neutral: NeutralFrames) -> np.ndarray:
 
 
 def paired_pitch(pitch_midi: np.ndarray) -> np.ndarray:
-    """At the token rate, where a frame is voiced if either half is."""
+    """[2 * T] MIDI pitches to [T] at the token rate. A frame is voiced if either half is."""
     pairs = _in_pairs(pitch_midi)
     return pairs.sum(axis=1) / np.maximum(np.count_nonzero(pairs, axis=1), 1)
 
 
 def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_emphasis: float) -> NeutralFrames:
-    """The way back from `paired_spectra` and `paired_pitch`."""
+    """The inverse of `paired_spectra` and `paired_pitch`, from [T, SPECTRUM_WIDTH] and [T]."""
     features = spectra.reshape(2 * len(spectra), -1)
     is_voiced = np.repeat(pitch_midi > 0, 2)
     contour = np.interp(np.arange(len(features)), 2 * np.arange(len(spectra)) + 0.5, _smooth_pitch(pitch_midi))
@@ -171,7 +178,7 @@ def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_empha
 
 @cache
 def cepstral_warp(warp: float) -> np.ndarray:
-    """Moves the formants of the cepstra in `paired_spectra` up by this factor."""
+    """[NUM_CEPSTRA, NUM_CEPSTRA]: moves the formants of the cepstra in `paired_spectra` up by this factor."""
     basis = COSINES[:, :NUM_CEPSTRA]
     return (basis.T / _BAND_WEIGHTS) @ warp_matrix(warp) * _BAND_WEIGHTS @ basis
 
@@ -197,6 +204,7 @@ def _in_pairs(rows: np.ndarray) -> np.ndarray:
 
 
 def pitch_codes(pitch_midi: np.ndarray) -> np.ndarray:
+    """[T] MIDI pitches to [T] codes of codebook 0."""
     steps = np.round((pitch_midi - LOWEST_MIDI) * CODES_PER_SEMITONE)
     return np.where(pitch_midi > 0, 1 + np.clip(steps, 0, CODEBOOK_SIZE - 2), 0).astype(np.int64)
 
@@ -210,4 +218,5 @@ def _smooth_pitch(pitch_midi: np.ndarray) -> np.ndarray:
 
 
 def contour_of(clip: Clip) -> np.ndarray:
+    """[T] the clip's MIDI pitch at the token rate; 0 where unvoiced."""
     return paired_pitch(hz_to_midi(clip.frames.f0_hz))

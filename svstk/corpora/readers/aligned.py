@@ -50,7 +50,7 @@ def write_index(root: Path, entries: Sequence[Entry]) -> None:
 
 
 def label_files(root: Path) -> list[Path]:
-    return [root / INDEX] * (root / INDEX).is_file()
+    return [root / INDEX] if (root / INDEX).is_file() else []
 
 
 def read(root: Path) -> Records:

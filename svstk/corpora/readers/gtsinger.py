@@ -118,7 +118,7 @@ class _Line:
         self.end_sec = end_sec
 
     def _ends(self, written: list[Any], word_end: float) -> list[float]:
-        """The last ends with the word, as notes keep the score's lengths and may overrun it."""
+        """End times within a word. The last is the word's end, since notes may overrun it."""
         ends = [min(float(end), word_end) for end in written[:-1]] + [word_end]
         if not all(earlier <= later for earlier, later in zip([self.end_sec, *ends], ends, strict=False)):
             raise LabelError("its times are out of order", f"before {word_end} s")

@@ -92,15 +92,15 @@ def _first_phonemes(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> d
     for index, note in enumerate(written):
         syllables = [] if note.lyric == HOLD else kana_syllables(note.lyric.replace("－", "ー")) or []
         expected += [(name, index) for syllable in syllables for name in syllable.phonemes if name != "ja_cl"]
-    heard = [index for index, span in enumerate(phonemes) if span.phoneme not in (SILENCE, "ja_cl")]
+    labelled = [index for index, span in enumerate(phonemes) if span.phoneme not in (SILENCE, "ja_cl")]
     wanted = [name for name, _ in expected]
-    found = [phonemes[index].phoneme for index in heard]
+    found = [phonemes[index].phoneme for index in labelled]
     anchors: dict[int, int] = {}
     num_matched = 0
     for kind, a_start, a_end, b_start, b_end in SequenceMatcher(None, wanted, found, autojunk=False).get_opcodes():
         num_matched += (a_end - a_start) * (kind == "equal")
         for a, b in zip(range(a_start, a_end), range(b_start, b_end), strict=False):
-            anchors.setdefault(expected[a][1], heard[b])
+            anchors.setdefault(expected[a][1], labelled[b])
     if not anchors or num_matched < _MIN_MATCHED_SHARE * len(found):
         raise LabelError("the score's lyrics do not match the phoneme labels")
     return anchors

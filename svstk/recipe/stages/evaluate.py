@@ -156,8 +156,8 @@ def _remarks(experiment: Experiment, decoded: Stamp) -> list[str]:
     if experiment.renders_corpus:
         remarks.append("Most of the training set was rendered from speech, and SVT's test set includes such phrases.")
     for phase in [phase for phase in phases if phase["network"] == "svt"][-1:]:
-        figures = ", ".join(f"{name} {value:.3f}" for name, value in phase["test"].items())
-        remarks.append(f"SVT on all frames of the seen test set: {figures}. Trained on {phase['hardware']}.")
+        metrics = ", ".join(f"{name} {value:.3f}" for name, value in phase["test"].items())
+        remarks.append(f"SVT on all frames of the seen test set: {metrics}. Trained on {phase['hardware']}.")
     if decoded["summary"]["unseen"]:
         remarks.append(
             "Unseen singers never sang these scores: there, the codec's row is the round trip of the prompt."

@@ -1,4 +1,4 @@
-"""Stages 1 and 2: corpora to manifests, and manifests to tokens."""
+"""Stage 2: manifests to tokens."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -79,11 +79,11 @@ def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data
 def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers) -> VoicePrompt:
     """What the model sings with when it is given no prompt: the corpus's main singer."""
     entries = (Entry.of(utterance, place) for place, utterance in enumerate(train) if not utterance.has_notes_only)
-    own = max(group_by(entries, lambda entry: entry.singer).values(), key=len)
+    main_singer = max(group_by(entries, lambda entry: entry.singer).values(), key=len)
     if tokenizers.text is not None:
-        return encode_corpus_prompt(train[pick_prompt(own, "default").place], tokenizers)
-    samples = np.concatenate([read_audio(Path(train[entry.place].audio)) for entry in own[:4]])
-    return encode_prompt(samples, tokenizers, train[own[0].place].audio)
+        return encode_corpus_prompt(train[pick_prompt(main_singer, "default").place], tokenizers)
+    samples = np.concatenate([read_audio(Path(train[entry.place].audio)) for entry in main_singer[:4]])
+    return encode_prompt(samples, tokenizers, train[main_singer[0].place].audio)
 
 
 def describe_tokens(folder: Path, tokenizer: str) -> Summary:

@@ -18,7 +18,7 @@ def train_recognizer(experiment: Experiment) -> Summary:
     datasets = [FeatureSets(experiment, FeatureConfig(), name) for name in (STUDIO, SPEECH)]
 
     def examples(split: str) -> Examples:
-        collate = partial(collate_recognizer, max_frames=section.train.max_frames, varies=split == "train")
+        collate = partial(collate_recognizer, max_frames=section.train.max_frames, augments=split == "train")
         return examples_of([sets[split] for sets in datasets], collate)
 
     def set_up() -> PhaseSetup:

@@ -43,6 +43,13 @@ def perturb_pitch(segment: TokenSegment, rng: np.random.Generator, config: LossC
 
 
 class Collator:
+    """Collates batches for SVT, T2S and S2A.
+
+    Every batch has these keys over T frames, which are a left-padded prompt and then the target: `semantic` [B, T],
+    `codes` [B, T, K], `pitch` [B, T], `aligned` [B, T, 5] and `is_valid` [B, T]. Those of T2S and S2A add `is_masked`
+    [B, T], `noise_level` [B], and the number `target_start`.
+    """
+
     def __init__(
         self,
         tokens: TokenSet,
@@ -66,11 +73,13 @@ class Collator:
             self.by_singer[singer].append(index)
 
     def svt(self, indices: list[int], rng: np.random.Generator) -> Batch:
+        """No prompts. Adds `note_pitches` and `note_frames` [B, N]."""
         targets = [self._target(index, rng) for index in indices]
         segments = [target.segment for target in targets]
         return lay_out([segment[:0] for segment in segments], segments) | self._notes(targets)
 
     def t2s(self, indices: list[int], rng: np.random.Generator) -> Batch:
+        """Adds `phones` and `is_phone` [B, P]."""
         targets = [self._target(index, rng) for index in indices]
         prompts = [chosen[0] for chosen in self._prompts(targets, _T2S_PROMPT_SHARE, rng, count=1)]
         segments = [target.segment for target in targets]
@@ -81,7 +90,11 @@ class Collator:
     def s2a(
         self, indices: list[int], rng: np.random.Generator, *, layer_weights: Sequence[float], two_views: bool
     ) -> Batch:
-        """The first share of the items serves Eq. 3 and the rest Eq. 5: Algorithm 1, lines 3 to 7."""
+        """Adds the notes, the number `layer`, and `is_sequence_item` and `is_true` [B].
+
+        With `two_views`, the frame keys come again under the prefix SECOND_VIEW. The first share of the items then
+        serves Eq. 3 and the rest Eq. 5: Algorithm 1, lines 3 to 7.
+        """
         layer = int(rng.choice(len(layer_weights), p=np.divide(layer_weights, sum(layer_weights))))
         targets = [self._target(index, rng) for index in indices]
         is_sequence_item = np.arange(len(targets)) < round(self.losses.sequence_share * len(targets))
@@ -124,12 +137,18 @@ class Collator:
     def _prompts(
         self, targets: list[_Target], share: float, rng: np.random.Generator, count: int
     ) -> list[list[TokenSegment]]:
-        """For each target, `count` crops of other utterances by its singer. One who has no other gets no prompt."""
+        """For each target, `count` crops of other utterances by its singer.
+
+        They are empty if the singer has no other.
+        """
         is_dropped = rng.random() < self.prompts.drop_probability
         prompts = []
         for target in targets:
-            own = self.by_singer[self.tokens.singers[target.index]]
-            drawn = (own[place] for place in rng.choice(len(own), min(count + 1, len(own)), replace=False))
+            same_singer = self.by_singer[self.tokens.singers[target.index]]
+            drawn = (
+                same_singer[place]
+                for place in rng.choice(len(same_singer), min(count + 1, len(same_singer)), replace=False)
+            )
             others = [] if is_dropped else [index for index in drawn if index != target.index]
             items = [self.tokens[others[n % len(others)]] for n in range(count if others else 0)]
             if self.cross_speaker is not None and rng.random() < self.prompts.stranger_share:
@@ -143,9 +162,9 @@ class Collator:
         length = min(
             int(rng.integers(shortest, max(int(share * len(target.segment)), shortest + 1))), self.prompts.max_frames
         )
-        heard = self._moved(_crop(TokenSegment.of(item), length, rng), target.semitones)
-        prompt = TokenSegment.unlabelled(heard.semantic, heard.codes, heard.transcript)
-        return replace(prompt, pitch=heard.pitch) if self.prompts.pitch == "labelled" else prompt
+        crop = self._moved(_crop(TokenSegment.of(item), length, rng), target.semitones)
+        prompt = TokenSegment.unlabelled(crop.semantic, crop.codes, crop.transcript)
+        return replace(prompt, pitch=crop.pitch) if self.prompts.pitch == "labelled" else prompt
 
     def _notes(self, targets: list[_Target]) -> Batch:
         pitches = []

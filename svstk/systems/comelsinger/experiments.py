@@ -86,14 +86,14 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
     rows = [_run_row(experiment, table, row, seeds) for row in _ROWS[table](experiment)]
     folder = experiment.exp / table
     names = list(rows[0]["runs"][0])
-    shares = ["Trained share"] * (table == "strategies")
+    shares = ["Trained share"] if table == "strategies" else []
     columns = ["", *(METRICS[name].title if name in METRICS else name for name in names), *shares]
     cells = [
         [row["name"], *(_cell(row["runs"], name) for name in names), *[row["share"]] * len(shares)] for row in rows
     ]
     method = (
         f"On the seen test set; mean over the seeds {', '.join(map(str, seeds))}"
-        + " ± half the 95 % Student's t interval" * (len(seeds) > 1)
+        + (" ± half the 95 % Student's t interval" if len(seeds) > 1 else "")
         + f"; trained on {describe_hardware()}."
     )
     protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]

@@ -71,13 +71,19 @@ class Generator:
         lengths = [len(request.pitch) for request in requests]
         phones = pad(list(map(phones_of, prompts, targets)), left=True, value=PHONE_PAD).to(device)
         noise = SeededNoise([request.seed for request in requests], lengths)
-        heard = batch["semantic"][:, :start]
+        prompt_semantic = batch["semantic"][:, :start]
         aligned = batch["aligned"]
         is_valid = batch["is_valid"]
         spoken = Sampler(self.config.t2s, noise).semantic(
-            self.t2s, phones, phones != PHONE_PAD, heard, aligned, is_valid
+            self.t2s, phones, phones != PHONE_PAD, prompt_semantic, aligned, is_valid
         )
-        conditions = (torch.cat([heard, spoken], dim=1), batch["pitch"], aligned, is_valid, batch["codes"][:, :start])
+        conditions = (
+            torch.cat([prompt_semantic, spoken], dim=1),
+            batch["pitch"],
+            aligned,
+            is_valid,
+            batch["codes"][:, :start],
+        )
         codes = batch["codes"][:, start:, :0]
         codes = Sampler(self.config.s2a_1layer, noise).acoustic(self.s2a_1layer, *conditions, codes)
         return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes, self.code_vectors)

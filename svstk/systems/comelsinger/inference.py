@@ -65,6 +65,7 @@ class Synthesizer(_Model):
         return prompt.median_midi
 
     def synthesize(self, request: SynthesisRequest, prompt: VoicePrompt) -> np.ndarray:
+        """Returns [S] samples."""
         curves = None
         if request.phrase.styles.any():
             from svstk.dataset.techniques import TechniqueCurves  # imports SciPy
@@ -80,6 +81,7 @@ class LyricEditor(_Model):
     """Sings the plan as a score. A codec with pitch codes is then given the recording's pitch contour."""
 
     def edit(self, request: "EditRequest") -> np.ndarray:
+        """Returns [S] samples."""
         plan = request.plan
         prompt = self.encode_prompt(request.prompt.samples, request.prompt.source, request.prompt_lyrics)
         notes = tuple(note._replace(pitch_midi=self._within_range(note.pitch_midi)) for note in plan.labels.notes)

@@ -20,6 +20,7 @@ def masked_cross_entropy(logits: Tensor, targets: Tensor, is_counted: Tensor, la
 
 
 def mean_pool(hidden: Tensor, is_pooled: Tensor) -> Tensor:
+    """[B, T, D] to the [B, D] mean over the frames where `is_pooled`."""
     return (hidden.float() * is_pooled[..., None]).sum(dim=1) / is_pooled.sum(dim=1, keepdim=True).clamp(min=1)
 
 
@@ -55,7 +56,7 @@ def frame_contrast(first: Tensor, second: Tensor, labels: Tensor, config: LossCo
 
 
 def segment_transition(probabilities: Tensor, pitch: Tensor, is_valid: Tensor, config: LossConfig) -> Tensor:
-    """Eq. 7: hold still inside a note, and move by at least the margin between notes."""
+    """Eq. 7 on [B, T, V] probabilities: hold still inside a note, and move by at least the margin between notes."""
     squared_step = probabilities.diff(dim=1).square().sum(dim=-1)
     shortfall = (config.margin - (squared_step + 1e-12).sqrt()).clamp(min=0)
     terms = torch.where(pitch.diff(dim=1) != 0, shortfall.square(), squared_step)
@@ -77,7 +78,7 @@ def soft_duration(probabilities: Tensor, note_pitches: Tensor, note_frames: Tens
 def transcription_losses(
     logits: Tensor, pitch: Tensor, is_valid: Tensor, note_pitches: Tensor, note_frames: Tensor, config: LossConfig
 ) -> dict[str, Tensor]:
-    """Eq. 9 as "loss", and its three terms."""
+    """Eq. 9 as "loss", and its three terms, from [B, T, V] logits, [B, T] pitches and [B, N] notes."""
     probabilities = logits.float().softmax(dim=-1)
     entropy = masked_cross_entropy(logits, pitch, is_valid)
     segment = segment_transition(probabilities, pitch, is_valid, config)

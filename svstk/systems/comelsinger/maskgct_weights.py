@@ -1,4 +1,4 @@
-"""A folder of MaskGCT's files, read strictly."""
+"""MaskGCT's released checkpoints: checking them, and loading T2S and S2A from them."""
 
 import math
 import pickle

@@ -24,6 +24,7 @@ class SvtObjective(Objective):
         self.config = config
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator.svt`."""
         logits = self.svt(batch["codes"], batch["is_valid"])
         notes = (batch["note_pitches"], batch["note_frames"])
         return losses.transcription_losses(logits, batch["pitch"], batch["is_valid"], *notes, self.config)
@@ -41,6 +42,7 @@ class T2sObjective(Objective):
         self.t2s = t2s
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """The scalar mask loss, from a [B, T] batch of `Collator.t2s`."""
         t2s = self.t2s
         start = batch["target_start"]
         frames = t2s.embed_frames(batch["semantic"], batch["is_masked"]) + t2s.embed_timing(batch["aligned"])
@@ -61,6 +63,7 @@ class S2aObjective(Objective):
         self.s2a = s2a
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """The scalar mask loss, from a [B, T] batch of `Collator.s2a`."""
         start = batch["target_start"]
         layer = batch["layer"]
         logits = self.s2a.to_logits[layer](self.hidden(batch, layer)[:, start:])
@@ -69,6 +72,7 @@ class S2aObjective(Objective):
         }
 
     def hidden(self, view: Batch, layer: int) -> Tensor:
+        """[B, T, D] hidden states of one view."""
         is_prompt = torch.zeros_like(view["is_valid"])
         is_prompt[:, : view["target_start"]] = True
         embedded = self.s2a.embed_codes(view["codes"], layer, is_prompt, view["is_masked"])
@@ -91,6 +95,7 @@ class MelodyObjective(S2aObjective):
         return self
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator.s2a`."""
         config = self.config
         layer = batch["layer"]
         start = batch["target_start"]
@@ -137,7 +142,7 @@ class MelodyObjective(S2aObjective):
         }
 
     def _transcription(self, svt: Svt, batch: Batch, logits: Tensor, is_scored: Tensor) -> Tensor:
-        """SVT hears the true codes, with S2A's picks in the masked places."""
+        """SVT's loss on the true codes, with S2A's picks from its [B, T, V] logits in the masked places."""
         layer = batch["layer"]
         start = batch["target_start"]
         codes, is_valid, is_masked = (batch[name][:, start:] for name in ("codes", "is_valid", "is_masked"))
@@ -146,7 +151,9 @@ class MelodyObjective(S2aObjective):
         if self.config.svt_gradient == "straight_through":
             probabilities = logits.float().softmax(dim=-1)
             distribution = distribution + (probabilities - probabilities.detach()) * is_masked[..., None]
-        heard = svt(codes, is_valid, (layer, distribution))
+        pitch_logits = svt(codes, is_valid, (layer, distribution))
         notes = (batch["note_pitches"], batch["note_frames"] * is_scored[:, None])
         is_counted = is_valid & is_scored[:, None]
-        return losses.transcription_losses(heard, batch["pitch"][:, start:], is_counted, *notes, self.config)["loss"]
+        return losses.transcription_losses(pitch_logits, batch["pitch"][:, start:], is_counted, *notes, self.config)[
+            "loss"
+        ]

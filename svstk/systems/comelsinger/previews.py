@@ -16,7 +16,7 @@ _LONGEST_FRAMES = 300
 def preview_s2a(
     s2a: S2a, item: TokenItem, codec: AcousticTokenizer, timbre: Timbre, settings: PassConfig
 ) -> dict[str, np.ndarray]:
-    """A held-out utterance with this network's codebooks generated and the others true, beside the true tokens."""
+    """[S] samples of a held-out utterance, with this network's codebooks generated and with the true tokens."""
     target = TokenSegment.of(item)[:_LONGEST_FRAMES]
     device = s2a.mask_emb.weight.device
     batch = {name: tensor.to(device) for name, tensor in lay_out([target[:0]], [target]).items()}

@@ -49,7 +49,7 @@ class S2a(MaskedNetwork):
         self.aligned_emb = AlignedPhonemeEmbedding(width) if self.config.aligned_phonemes else None
 
     def start_from_pitch_codes(self, code_pitches: Tensor) -> None:
-        """For training from scratch with a codec whose codebook 0 is pitch."""
+        """Initialises the pitch tables from the [V] pitches of codebook 0, for training from scratch."""
         start_as_pitch_code(self.pitch_emb.weight, torch.arange(NUM_PITCHES), scale=0.5)
         start_as_pitch_code(self.token_emb[0].get_parameter("weight"), code_pitches, scale=0.05)
         head = self.to_logits[0].get_parameter("weight")
@@ -68,6 +68,7 @@ class S2a(MaskedNetwork):
         return total
 
     def embed_condition(self, semantic: Tensor, pitch: Tensor, aligned: Tensor, layer: int) -> Tensor:
+        """[B, T] semantic and pitch tokens and [B, T, 5] frame labels to [B, T, D]."""
         condition = self.cond_emb(semantic) + self.layer_emb.weight[layer] + self.pitch_emb(pitch)
         if self.aligned_emb is not None:
             condition = condition + self.aligned_emb(aligned)
@@ -76,6 +77,7 @@ class S2a(MaskedNetwork):
     def forward(
         self, embedded: Tensor, condition: Tensor, is_valid: Tensor, noise_level: Tensor, first: int = 0
     ) -> Tensor:
+        """[B, T, D] embedded codes and condition, [B, T] flags and [B] noise levels to [B, T - first, D]."""
         return self.diff_estimator(embedded + condition, noise_level, is_valid, first)
 
     def layer_weights(self) -> list[float]:

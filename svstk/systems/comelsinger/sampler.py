@@ -27,6 +27,7 @@ class Noise(Protocol):
 
 
 def gumbel(uniform: Tensor) -> Tensor:
+    """Uniform noise of any shape [...] to Gumbel noise."""
     return -torch.log(-torch.log(uniform + 1e-10) + 1e-10)
 
 

@@ -35,7 +35,7 @@ class TokenSegment:
 
     @staticmethod
     def unlabelled(semantic: np.ndarray, codes: np.ndarray, transcript: Transcript | None = None) -> "TokenSegment":
-        """A prompt: nothing is known of its notes, or of when its phonemes fall."""
+        """A prompt of [T] semantic and [T, K] acoustic tokens. Its notes and phonemes are unknown."""
         zeros = np.zeros((len(semantic), NUM_ALIGNED_COLUMNS), dtype=np.int64)
         return TokenSegment(semantic, codes, np.full(len(semantic), UNKNOWN_PITCH), zeros, zeros[:, 0], transcript)
 
@@ -47,7 +47,7 @@ class TokenSegment:
 
 
 def phones_of(prompt: TokenSegment, target: TokenSegment) -> np.ndarray:
-    """T2S's text: the transcripts of both, as in MaskGCT; or else the phonemes that the target's frames spell out."""
+    """[P] T2S's text: the transcripts of both, as in MaskGCT; or else the phonemes of the target's frames."""
     if target.transcript is not None:
         return np.concatenate([side.transcript.ids for side in (prompt, target) if side.transcript is not None])
     starts_phoneme = target.aligned[:, SINCE_START] == 0

@@ -35,9 +35,11 @@ class T2s(MaskedNetwork):
         self.aligned_emb = AlignedPhonemeEmbedding(self.config.hidden_size) if self.config.aligned_phonemes else None
 
     def embed_frames(self, semantic: Tensor, is_masked: Tensor) -> Tensor:
+        """[B, T] semantic tokens to [B, T, D], with the mask's vector where `is_masked`."""
         return torch.where(is_masked[..., None], self.mask_emb.weight[0], self.cond_emb(semantic))
 
     def embed_phones(self, phones: Tensor) -> Tensor:
+        """[B, P] phone ids to [B, P, D]."""
         return self.diff_estimator.cond_mlp(self.phone_emb(phones))
 
     def embed_timing(self, aligned: Tensor) -> Tensor:

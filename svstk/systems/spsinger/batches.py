@@ -16,6 +16,8 @@ from .config import MAX_SHIFT, LongPromptConfig
 
 
 class Collator:
+    """Collates SPSinger's batches. Each has the keys of `score_row`, and a short prompt's `voice` [B, voice_size]."""
+
     def __init__(
         self, items: TokenSet, voices: Mapping[str, np.ndarray], config: LongPromptConfig, max_frames: int
     ) -> None:
@@ -26,23 +28,32 @@ class Collator:
         self.max_frames = max_frames
         self.by_singer = items.by_singer()
         self.short = {
-            singer: [items.ids[n] for n in own if items.ids[n] in voices] for singer, own in self.by_singer.items()
+            singer: [items.ids[n] for n in indices if items.ids[n] in voices]
+            for singer, indices in self.by_singer.items()
         }
 
     @cached_property
     def middles(self) -> dict[str, float]:
         """Each singer's median note over all her utterances."""
-        sung = ((singer, np.concatenate([self.items[n].pitch for n in own])) for singer, own in self.by_singer.items())
+        sung = (
+            (singer, np.concatenate([self.items[n].pitch for n in indices]))
+            for singer, indices in self.by_singer.items()
+        )
         return {singer: float(np.median(pitch[pitch > 0])) for singer, pitch in sung}
 
     def singing(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        """Adds the keys of `target_row`, and a long prompt.
+
+        That is `long` [B, L, W], `is_long` and `long_unit` [B, L], and `is_long_unit` [B, U'].
+        """
         return stack([self._row(item, Phrase.of_item(item), rng) for item in items])
 
     def speech(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
-        """Without notes, the score encoder is a phoneme encoder."""
+        """As `singing`, with [B, T] pitches of zero. The score encoder is then a phoneme encoder."""
         return stack([self._row(item, Phrase.of(item.aligned, 0 * item.pitch), rng) for item in items])
 
     def shifts(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        """Transposed scores. Adds their `median_pitch` [B], and the `shift` [B] back to the singer's median."""
         rows = []
         reach = self.config.perturbed_semitones
         for item in items:
@@ -70,9 +81,9 @@ class Collator:
         chosen: list[TokenItem] = []
         for index in rng.permutation(self.by_singer[item.singer]):
             chosen += [self.items[index]] if self.items.ids[index] != item.id else []
-            if sum(len(own.semantic) for own in chosen) >= self.config.long_frames:
+            if sum(len(other.semantic) for other in chosen) >= self.config.long_frames:
                 break
-        frames = np.concatenate([np.asarray(own.features) for own in chosen or [item]])[: self.config.long_frames]
-        counts = np.concatenate([own.phoneme_frames for own in chosen or [item]])
+        frames = np.concatenate([np.asarray(other.features) for other in chosen or [item]])[: self.config.long_frames]
+        counts = np.concatenate([other.phoneme_frames for other in chosen or [item]])
         unit = np.repeat(np.arange(np.count_nonzero(counts)), counts[counts > 0])[: len(frames)]
         return named_row("long", frames) | {"long_unit": unit, "is_long_unit": np.ones(unit[-1] + 1, dtype=bool)}

@@ -38,17 +38,17 @@ def run_shift_table(experiment: Experiment, options: TableOptions) -> Table:
     held_out = ((item.singer, clip_of(run.singing, recordings, item, is_coloured=True)) for item in items)
     sets = {"The dev set": track(held_out, "dev set", len(items))}
     if prompts is not None:
-        heard = ((path.relative_to(prompts).parts[0], clearest_clip(read_prompt(path), str(path))) for path in recorded)
-        sets["--prompts"] = track(heard, "prompts", len(recorded))
+        clips = ((path.relative_to(prompts).parts[0], clearest_clip(read_prompt(path), str(path))) for path in recorded)
+        sets["--prompts"] = track(clips, "prompts", len(recorded))
     phrases = [Phrase.of_item(items[index]) for index in range(min(_NUM_SCORES, len(items)))]
     rows = {name: list(_errors(run, model, phrases, clips)) for name, clips in sets.items()}
-    if not (rows := {name: own for name, own in rows.items() if own}) or (prompts and "--prompts" not in rows):
+    if not (rows := {name: errors for name, errors in rows.items() if errors}) or (prompts and "--prompts" not in rows):
         raise SvstkError(
             f"no singer has {_LEAST_CLIPS} clips. Give --prompts a folder with such a subfolder per singer."
         )
     cells = [
-        [name, str(len(own)), *map(mean_text, (*np.array(own).T, np.array(own) @ [1, -1]))]
-        for name, own in rows.items()
+        [name, str(len(errors)), *map(mean_text, (*np.array(errors).T, np.array(errors) @ [1, -1]))]
+        for name, errors in rows.items()
     ]
     method = [
         f"Mean error in semitones over singers ± half the 95 % interval. A prompt is a clip's first {_SHORT_SEC} s.",
@@ -71,10 +71,13 @@ def _errors(
             naive = float(np.median(start[start > 0]))
             predicted = model.generator.median_pitch(phrases, run.voice_encoder(short), naive)
             singers[singer].append((whole[whole > 0], [naive, predicted]))
-    for own in (own for own in singers.values() if len(own) >= _LEAST_CLIPS):
-        others = ([pitch for other, (pitch, _) in enumerate(own) if other != place] for place in range(len(own)))
+    for singer_clips in (singer_clips for singer_clips in singers.values() if len(singer_clips) >= _LEAST_CLIPS):
+        others = (
+            [pitch for other, (pitch, _) in enumerate(singer_clips) if other != place]
+            for place in range(len(singer_clips))
+        )
         truths = np.array([np.median(np.concatenate(pitches)) for pitches in others])
-        yield np.abs(np.array([guesses for _, guesses in own]) - truths[:, None]).mean(axis=0).tolist()
+        yield np.abs(np.array([guesses for _, guesses in singer_clips]) - truths[:, None]).mean(axis=0).tolist()
 
 
 TABLES = {"shift": TableSpec(run_shift_table, allows=("prompts",))}

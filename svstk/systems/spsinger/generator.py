@@ -33,7 +33,10 @@ class Generator:
 
     @torch.no_grad()
     def median_pitch(self, phrases: Sequence[Phrase], voice: np.ndarray, prompt_midi: float) -> float:
-        """Where LPAM puts the singer's median note. Phrases start at the prompt's pitch, in the head's reach."""
+        """The singer's median note by LPAM, from her [voice_size] vector.
+
+        The phrases are first moved to the prompt's pitch, since the head predicts shifts of 15 semitones at most.
+        """
         middles = []
         for written in phrases:
             phrase = written.transposed(round(prompt_midi - written.median_pitch))
@@ -44,6 +47,7 @@ class Generator:
 
     @torch.no_grad()
     def generate(self, phrase: Phrase, conditioning: Conditioning, seed: int) -> np.ndarray:
+        """Returns [T, W] frames."""
         batch = self._batch(phrase, np.asarray(conditioning.voice), seed)
         score, voice = self.network.encode(batch)
         condition = self.network.condition(score, voice, self.lpam.generate(score, voice, batch["is_unit"]), batch)

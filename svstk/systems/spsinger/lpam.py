@@ -40,10 +40,11 @@ class Lpam(nn.Module):
         return self.transformer(given + self.previous(functional.pad(local, (0, 0, 1, -1))), is_unit)
 
     def forward(self, score: Tensor, voice: Tensor, local: Tensor, is_unit: Tensor) -> Tensor:
-        """Eq. 2: each unit's e_l, given those before it."""
+        """Eq. 2: each unit's local timbre e_l [B, U, local_size], from the [B, U, ...] score, voice and earlier e_l."""
         return self.local(self._hidden(score, voice, local, is_unit)).float()
 
     def generate(self, score: Tensor, voice: Tensor, is_unit: Tensor) -> Tensor:
+        """Predicts [B, U, local_size] local timbres, one unit after another."""
         local = score.new_zeros(*is_unit.shape, self.config.local_size)
         for place in range(int(is_unit.sum(dim=1).max())):
             local[:, place] = self(score, voice, local, is_unit)[:, place]
@@ -59,11 +60,12 @@ class Lpam(nn.Module):
 
 
 def expected_shift(logits: Tensor) -> Tensor:
+    """[B, 31] logits to [B] semitones."""
     return (logits.softmax(dim=-1) * torch.arange(-MAX_SHIFT, MAX_SHIFT + 1, device=logits.device)).sum(dim=-1)
 
 
 def distance_weighted_loss(logits: Tensor, shifts: Tensor) -> Tensor:
-    """Eq. 5, with the distance from the target, as the text has it."""
+    """Eq. 5 for [B, 31] logits and [B] shifts, with the distance from the target, as the paper's text has it."""
     classes = shifts + MAX_SHIFT
     distances = (torch.arange(_NUM_SHIFTS, device=logits.device) - classes[:, None]).abs()
     weights = 1 + (logits.softmax(dim=-1) * distances).sum(dim=-1) / (_NUM_SHIFTS - 1)

@@ -26,10 +26,13 @@ class LocalEncoder(nn.Module):
         self.attention = nn.MultiheadAttention(width, config.local.num_heads, batch_first=True)
 
     def forward(self, score: Tensor, batch: Batch) -> Tensor:
+        """The [B, U, D] encoded score and the batch's [B, L, W] long prompt to [B, U, local_size]."""
         frames = self.convolutions(self.widen(batch["long"]), batch["is_long"])
         is_unit = batch["is_long_unit"]
-        heard = self.transformer(pool_units(frames, batch["long_unit"], batch["is_long"], is_unit.shape[1]), is_unit)
-        return self.attention(self.query(score), heard, heard, key_padding_mask=~is_unit, need_weights=False)[0].float()
+        phonemes = self.transformer(pool_units(frames, batch["long_unit"], batch["is_long"], is_unit.shape[1]), is_unit)
+        return self.attention(self.query(score), phonemes, phonemes, key_padding_mask=~is_unit, need_weights=False)[
+            0
+        ].float()
 
 
 class Spsinger(nn.Module):
@@ -52,13 +55,16 @@ class Spsinger(nn.Module):
         return score, voice[:, None].expand(-1, score.shape[1], -1)
 
     def condition(self, score: Tensor, voice: Tensor, local: Tensor, batch: Batch) -> Tensor:
+        """Joins the [B, U, ...] score, voice and local timbre, and returns [B, L, stride * frame_size]."""
         frames = self.frames(torch.cat([score, voice, local], dim=-1), batch) * batch["is_valid"][..., None]
         return frames.unflatten(1, (-1, self.config.stride)).flatten(2)
 
     def forward(self, noisy: Tensor, steps: Tensor, condition: Tensor, is_latent: Tensor) -> Tensor:
+        """Denoises [B, L, Z] latents at [B] steps."""
         return self.unet(torch.cat([noisy, condition], dim=-1), steps / self.config.diffusion.steps, is_latent)
 
     def sample(self, condition: Tensor, is_latent: Tensor, steps: int, seeds: Tensor) -> Tensor:
+        """Returns [B, L, Z] latents by DDIM."""
         sampler = scheduler(self.config.diffusion, is_deterministic=True)
         shape = (condition.shape[1], self.config.latent_size)
         return denoise(lambda state, step: self(state, step, condition, is_latent), sampler, steps, seeds, shape)

@@ -24,6 +24,7 @@ class DiffusionObjective(Objective):
         return condition, self.autoencoder.latent_validity(batch["is_valid"])
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Eq. 3, a scalar, from a [B, T] batch of `Collator.singing`."""
         config = self.network.config.diffusion
         (condition, is_latent) = self._condition(batch)
         steps = steps_at(config, batch["time"])
@@ -34,6 +35,7 @@ class DiffusionObjective(Objective):
         }
 
     def sample(self, batch: Batch, steps: int) -> Tensor:
+        """Returns [B, T, W] frames."""
         condition, is_latent = self._condition(batch)
         return self.autoencoder.decode(self.network.sample(condition, is_latent, steps, batch["seeds"]), is_latent)
 
@@ -47,6 +49,7 @@ class LpamObjective(Objective):
             weight.requires_grad_(False)
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Eq. 4, a scalar, from a [B, T] batch of `Collator.singing`."""
         with torch.no_grad():
             score, voice = self.network.encode(batch)
             local = self.network.local_timbre(score, batch)
@@ -63,6 +66,7 @@ class ShiftObjective(Objective):
             weight.requires_grad_(True)
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Eq. 5, a scalar, from a [B, T] batch of `Collator.shifts`."""
         logits = self.lpam.shift_logits(*self.network.encode(batch), batch)
         semitones = (expected_shift(logits) - batch["shift"]).abs().mean()
         return {"loss": distance_weighted_loss(logits, batch["shift"]), "semitones": semitones}

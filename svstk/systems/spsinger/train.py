@@ -149,9 +149,7 @@ class SpsingerRun(FrameSystemRunner):
     def _voices(self, sets: FeatureSets) -> dict[str, np.ndarray]:
         """The vectors of each singer's first utterances in either split."""
         section = self.section
-        path = (
-            sets.folder.with_name(f"{sets.material}-voices-{fingerprint(section.voice_encoder)}") / "voices.safetensors"
-        )
+        path = sets.folder.with_name(f"{sets.kind}-voices-{fingerprint(section.voice_encoder)}") / "voices.safetensors"
 
         def work(folder: Path) -> Summary:
             recordings = {utterance.id: utterance for split in SPLITS for utterance in sets.recordings(split)}
@@ -174,7 +172,7 @@ class SpsingerRun(FrameSystemRunner):
             return {}
 
         inputs = {"features": sets.fingerprint, "plain": section.plain_only, "count": section.prompts.per_singer}
-        run_step(path.parent, f"{sets.material} voices", inputs, work, is_shared=True)
+        run_step(path.parent, f"{sets.kind} voices", inputs, work, is_shared=True)
         arrays, content = read_tensors(path, "voices")
         return dict(zip(content["ids"], arrays["vectors"], strict=True))
 

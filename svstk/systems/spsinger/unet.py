@@ -19,6 +19,7 @@ class _Level(nn.Module):
         self.blocks = ConvNext(width, [1] * blocks, kernel=5)
 
     def forward(self, hidden: Tensor, time: Tensor, is_valid: Tensor) -> Tensor:
+        """[B, T, D] and the [B, 1, time_size] time embedding to [B, T, D]."""
         scale, shift = self.time(time).chunk(2, dim=-1)
         return self.blocks(hidden * (1 + scale) + shift, is_valid) * is_valid[..., None]
 
@@ -37,6 +38,7 @@ class Unet(Checkpointable):
         self.head = zero_linear(widths[0], outputs)
 
     def forward(self, inputs: Tensor, time: Tensor, is_valid: Tensor) -> Tensor:
+        """[B, T, inputs], [B] times from 0 to 1 and [B, T] flags to [B, T, outputs]."""
         count = inputs.shape[1]
         step = self.time(time)
         extra = -count % 2 ** len(self.shrink)

@@ -16,6 +16,11 @@ from svstk.training.prompt_sampling import Prompter, crop, named_row, target_row
 
 
 def style_prompt_row(prompt: FeatureSegment, is_transfer: bool) -> Row:
+    """The arrays of a style prompt of P frames in G segments.
+
+    `prompt` [P, W + NUM_MOTIONS], `is_prompt` and `segment` [P]; `segment_frames`, `segment_voicing` and `is_segment`
+    [G]; and the flag `is_transfer`, which is false when labels give the style.
+    """
     segments = prompt.segments()
     frames = np.bincount(segments)
     return named_row("prompt", prompt.with_motion()) | {
@@ -29,6 +34,12 @@ def style_prompt_row(prompt: FeatureSegment, is_transfer: bool) -> Row:
 
 @dataclass(frozen=True)
 class Collator:
+    """Collates TCSinger's batches.
+
+    They have the keys of `score_row` and `target_row`, `contour` [B, T], `timbre` [B, P, W], `is_timbre` [B, P], and
+    `style_input` [B, T, W + NUM_MOTIONS]. Those of the language model add the keys of `style_prompt_row`.
+    """
+
     prompter: Prompter
     max_frames: int
     transfer_share: float | None = None  # given for the language model
@@ -46,7 +57,7 @@ class Collator:
         row = score_row(phrase) | target_row(truth.features, rng) | {"contour": truth.contour}
         row |= named_row("timbre", timbre.features)
         if self.transfer_share is None:
-            return row | {"heard": prompter.augment(truth, rng).with_motion()}
+            return row | {"style_input": prompter.augment(truth, rng).with_motion()}
         prompt = timbre[:1]
         conveyed = 0
         is_transfer = rng.random() < self.transfer_share
@@ -55,4 +66,4 @@ class Collator:
             prompt = prompter.excerpt(other, rng)
         # A user may name no voice type or emotion.
         marks = phrase.styles & ~conveyed & (TECHNIQUE_BITS | rng.integers(1 << len(STYLES)))
-        return row | {"heard": truth.with_motion(), "marks": marks} | style_prompt_row(prompt, is_transfer)
+        return row | {"style_input": truth.with_motion(), "marks": marks} | style_prompt_row(prompt, is_transfer)

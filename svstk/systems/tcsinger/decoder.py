@@ -56,11 +56,12 @@ class StyleAdaptiveDecoder(nn.Module):
         return self.condition(torch.cat([frames, pitch_waves(contour, contour > 0)], dim=-1))
 
     def forward(self, noisy: Tensor, steps: Tensor, given: Tensor, style: Tensor, is_valid: Tensor) -> Tensor:
+        """Predicts clean [B, T, W] frames from noisy ones, at [B] steps, given [B, T, ...] conditions and styles."""
         hidden = self.widen(noisy) + given + self.time(steps / self.diffusion.steps)
         return self.head(self.transformer(hidden, is_valid, style)).float()
 
     def losses(self, frames: Tensor, style: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Eq. 9 and 10."""
+        """Eq. 9 and 10 as scalars, from [B, T, ...] encoded frames and styles."""
         clean = batch["features"]
         is_valid = batch["is_valid"]
         steps = steps_at(self.diffusion, batch["time"])
@@ -70,6 +71,7 @@ class StyleAdaptiveDecoder(nn.Module):
         return frame_mean((made - clean).abs(), is_valid).mean(), frame_mean(unlike, is_valid).mean()
 
     def sample(self, frames: Tensor, style: Tensor, contour: Tensor, batch: Batch) -> Tensor:
+        """Returns [B, T, W] features for [B, T, ...] encoded frames and styles, and the [B, T] pitch."""
         given = self._given(frames, contour)
         shape = (frames.shape[1], self.head.out_features)
 

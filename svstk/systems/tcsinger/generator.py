@@ -27,6 +27,7 @@ class Generator:
 
     @torch.no_grad()
     def generate(self, phrase: Phrase, conditioning: Conditioning, seed: int) -> np.ndarray:
+        """Returns [T, W] frames."""
         network = self.network
         device = self.model.head.weight.device
         prompts = named_row("timbre", conditioning.timbre.features)

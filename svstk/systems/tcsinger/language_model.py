@@ -30,7 +30,10 @@ class StyleDurationModel(nn.Module):
         self.head = nn.Linear(width, config.codebook_size + 1)
 
     def lead(self, prompt_styles: Tensor, timbre: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-        """What comes before the target, and which of it is valid. A label prompt has no segments."""
+        """The [B, G + 1, D] prefix of prompt segments and timbre, and its [B, G + 1] flags.
+
+        A label prompt has no segments.
+        """
         facts = torch.stack([log_frames(batch["segment_frames"]), batch["segment_voicing"]], dim=-1)
         segments = self.prompt(torch.cat([self._scaled(prompt_styles), facts], dim=-1))
         hidden = torch.cat([segments, self.timbre(timbre)[:, None]], dim=1)
@@ -42,7 +45,7 @@ class StyleDurationModel(nn.Module):
     def forward(
         self, lead: tuple[Tensor, Tensor], content: Tensor, styles: Tensor, durations: Tensor, batch: Batch
     ) -> tuple[Tensor, Tensor]:
-        """Eq. 3 and 5: each unit's logits of its style, and its log duration, given those of the units before."""
+        """Eq. 3 and 5: [B, U, codebook_size] style logits and [B, U] log durations, each given the units before it."""
         earlier = functional.pad(torch.cat([self._scaled(styles), durations[..., None]], dim=-1), (0, 0, 1, -1))
         target = self.content(content) + self.labels(batch["marks"]) + self.previous(earlier)
         hidden = self.transformer(torch.cat([lead[0], target], dim=1), torch.cat([lead[1], batch["is_unit"]], dim=1))
@@ -52,7 +55,7 @@ class StyleDurationModel(nn.Module):
     def generate(
         self, lead: tuple[Tensor, Tensor], content: Tensor, vectors: Tensor, batch: Batch, temperature: float
     ) -> tuple[Tensor, Tensor]:
-        """The styles' vectors, and the log durations."""
+        """Samples [B, U, code_size] style vectors and [B, U] log durations, one unit after another."""
         is_unit = batch["is_unit"]
         styles = content.new_zeros(*is_unit.shape, vectors.shape[1])
         durations = content.new_zeros(is_unit.shape)

@@ -33,21 +33,26 @@ class Tcsinger(nn.Module):
         self.decoder = StyleAdaptiveDecoder(config)
 
     def timbre(self, batch: Batch) -> Tensor:
+        """The batch's [B, P, W] timbre prompt to [B, timbre_size]."""
         return mean_frame(
             self.timbre_layers(self.timbre_input(batch["timbre"]), batch["is_timbre"]), batch["is_timbre"]
         )
 
     def true_style(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
-        return self.style(batch["heard"], batch["is_valid"], batch["unit"], batch["is_unit"])
+        """The target's [B, U, code_size] styles, its [B, U] codes, and the quantiser's loss."""
+        return self.style(batch["style_input"], batch["is_valid"], batch["unit"], batch["is_unit"])
 
     def expand(self, content: Tensor, timbre: Tensor, style: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-        """All that is known of each frame, and its style."""
+        """Joins [B, U, ...] content and styles with the timbre.
+
+        Returns [B, T, D] frames and [B, T, code_size] styles.
+        """
         style = style * self.config.style.code_size**0.5  # from the unit sphere to the size of the rest
         units = torch.cat([content, timbre[:, None].expand(-1, content.shape[1], -1), style], dim=-1)
         return self.frames(units, batch), spread_units(style, batch["unit"])
 
     def sample(self, content: Tensor, timbre: Tensor, style: Tensor, batch: Batch, steps: int) -> tuple[Tensor, Tensor]:
-        """Eq. 4: the features, and the pitch."""
+        """Eq. 4: returns [B, T, W] features and the [B, T] pitch."""
         frames, styles = self.expand(content, timbre, style, batch)
         contour = self.pitch.sample(torch.cat([frames, styles], dim=-1), batch, steps)
         return self.decoder.sample(frames, styles, contour, batch), contour

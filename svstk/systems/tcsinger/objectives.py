@@ -20,6 +20,7 @@ class AcousticObjective(Objective):
         self.network = network
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator`."""
         network = self.network
         style, _, quantising = network.true_style(batch)
         frames, styles = network.expand(network.content(batch), network.timbre(batch), style, batch)
@@ -29,7 +30,7 @@ class AcousticObjective(Objective):
         return {"loss": total, "cvq": quantising, "pitch": pitch, "voicing": voicing, "mae": error, "ssim": unlike}
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
-        """Also how much of the codebook the batches use: the share of its codes, and their perplexity."""
+        """Adds how much of the codebook the batches use: the share of its codes, and their perplexity."""
         kept = list(batches)
         size = self.network.config.style.codebook_size
         codes = torch.cat([self.network.true_style(batch)[1][batch["is_unit"]] for batch in kept])
@@ -38,6 +39,7 @@ class AcousticObjective(Objective):
         return super().validate(kept) | {name: value.item() for name, value in usage.items()}
 
     def sample(self, batch: Batch, steps: int) -> Tensor:
+        """Returns [B, T, W] frames."""
         network = self.network
         return network.sample(
             network.content(batch), network.timbre(batch), network.true_style(batch)[0], batch, steps
@@ -51,6 +53,7 @@ class LanguageObjective(Objective):
         self.network = network.requires_grad_(False)
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator` with style prompts."""
         network = self.network.eval()  # or its codebook would go on moving
         styles, codes, _ = network.true_style(batch)
         lead = self.model.lead(prompt_styles(network, batch), network.timbre(batch), batch)
@@ -62,4 +65,5 @@ class LanguageObjective(Objective):
 
 
 def prompt_styles(network: Tcsinger, batch: Batch) -> Tensor:
+    """[B, G, code_size] the styles of the prompt's segments."""
     return network.style(batch["prompt"], batch["is_prompt"], batch["segment"], batch["is_segment"])[0]

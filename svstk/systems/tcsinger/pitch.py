@@ -19,7 +19,7 @@ _VOICING_SALT = 2
 
 
 def voicing_posterior(noisy: Tensor, clean: Tensor, kept: Tensor, kept_before: Tensor) -> Tensor:
-    """Eq. 8 for two classes, as the chance of voice. The `kept` shares are ᾱ now and at the step to be reached."""
+    """Eq. 8 for two classes: the [B, T] probability of voicing. `kept` and `kept_before` are ᾱ [B, 1] at both steps."""
     step_kept = kept / kept_before
     from_noisy = step_kept * noisy + (1 - step_kept) / 2
     from_clean = kept_before * clean + (1 - kept_before) / 2
@@ -28,7 +28,7 @@ def voicing_posterior(noisy: Tensor, clean: Tensor, kept: Tensor, kept_before: T
 
 
 class PitchDiffusion(nn.Module):
-    """It draws the pitch as semitones from the note."""
+    """Diffusion over the pitch, in semitones from the note, and over the voicing."""
 
     def __init__(self, condition_size: int, config: PitchSizes) -> None:
         super().__init__()
@@ -52,6 +52,7 @@ class PitchDiffusion(nn.Module):
         return table.to(steps.device)[steps + 1, None]
 
     def losses(self, condition: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The scalar losses of pitch and voicing, given a [B, T, C] condition."""
         is_valid = batch["is_valid"]
         seeds = batch["seeds"]
         clean = (batch["contour"] > 0).float()
@@ -62,7 +63,7 @@ class PitchDiffusion(nn.Module):
         kept_before = self._kept(steps - 1)
         voicing = (seeded_uniform(seeds, clean.shape[1:], _VOICING_SALT) < kept * clean + (1 - kept) / 2).float()
         predicted, logits = self(noisy, voicing, steps, condition, is_valid)
-        true, guessed = (voicing_posterior(voicing, own, kept, kept_before) for own in (clean, logits.sigmoid()))
+        true, guessed = (voicing_posterior(voicing, start, kept, kept_before) for start in (clean, logits.sigmoid()))
         divergence = true * (true / guessed).log() + (1 - true) * ((1 - true) / (1 - guessed)).log()
         # The divergence all but vanishes at high noise, where the voicing is decided.
         surprise = functional.binary_cross_entropy_with_logits(logits, clean, reduction="none")

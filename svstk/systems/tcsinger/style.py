@@ -29,10 +29,14 @@ class ClusteringQuantiser(nn.Module):
         self.register_buffer("usage", torch.zeros(config.codebook_size))
 
     def vectors(self) -> Tensor:
+        """[codebook_size, code_size] unit vectors."""
         return functional.normalize(self.codebook, dim=-1)
 
     def forward(self, encoded: Tensor, is_unit: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The codes' vectors with the gradient passed through, the codes, and Eq. 6."""
+        """Quantises [B, U, code_size].
+
+        Returns those vectors with a straight-through gradient, [B, U] codes, and Eq. 6.
+        """
         with torch.autocast(encoded.device.type, enabled=False):
             encoded = functional.normalize(encoded.float(), dim=-1)
             if self.training and self.config.clusters:
@@ -80,5 +84,6 @@ class StyleEncoder(nn.Module):
         self.quantiser = ClusteringQuantiser(config)
 
     def forward(self, frames: Tensor, is_valid: Tensor, unit: Tensor, is_unit: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """[B, T, inputs] frames, pooled by their [B, T] units, to the quantiser's three results."""
         pooled = pool_units(self.wavenet(self.widen(frames), is_valid), unit, is_valid, is_unit.shape[1])
         return self.quantiser(self.narrow(self.convolutions(pooled, is_unit)), is_unit)

@@ -23,7 +23,9 @@ _KIND_ODDS = {SINGING: 0.35, SPEECH: 0.12, TEXT: 0.53}
 
 
 def prompt_row(kind: int, audio: FeatureSegment, sentence: str, config: EncoderConfig) -> Row:
-    """Every row has both an excerpt and a sentence; its kind says which counts."""
+    """The arrays `prompt` [P, W + NUM_MOTIONS] and `sentence` [L], with their flags, and the `kind` that says which
+    counts.
+    """
     arrays = named_row("prompt", audio.with_motion()) | named_row("sentence", sentence_array(sentence, config))
     return arrays | {"kind": np.array(kind)}
 
@@ -38,10 +40,15 @@ class Collator:
         self.techniques = [name for name in prompter.styles if name in TECHNIQUES] or TECHNIQUES
 
     def triplets(self, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        """A batch for the encoders: the keys of `score_row` and `prompt_row`, and these.
+
+        `features` [B, T, W + NUM_MOTIONS]; the spoken reading `speech` [B, P, W + NUM_MOTIONS] with `has_speech` [B];
+        and `wrong` [B, L], a sentence that is wrong in one technique.
+        """
         return stack([self._triplet(item, rng) for item in items])
 
     def _triplet(self, item: TokenItem, rng: np.random.Generator) -> Row:
-        """With a second sentence that is wrong in one technique: the same content in another style."""
+        """One item's singing, speech and text."""
         frames = crop(len(item.semantic), self.max_frames, rng)
         phrase = Phrase.of_item(item)[frames]
         truth = FeatureSegment.of(item)[frames]
@@ -63,6 +70,7 @@ class Collator:
         return None if index is None else self.prompter.excerpt(self.readings[index], rng)
 
     def prompted(self, sizes: FlowSizes, items: Sequence[TokenItem], rng: np.random.Generator) -> Batch:
+        """A batch for the flow: the keys of `target_row`, `blurred_row` and `prompt_row`, and `contour` [B, T]."""
         return stack([self._prompted(sizes, item, rng) for item in items])
 
     def _prompted(self, sizes: FlowSizes, item: TokenItem, rng: np.random.Generator) -> Row:

@@ -1,4 +1,4 @@
-"""Blurred boundaries (paper, 3.2): frames around each change of phoneme or note are not told what they hold."""
+"""Blurred boundaries (paper, 3.2): the frames around each change of phoneme or note lose their labels."""
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from svstk.text.phonemes import LANGUAGES, PHONEMES, language_of
 _LANGUAGE = np.array([[None, *LANGUAGES].index(language_of(name)) for name in PHONEMES])
 
 
-def told_frames(starts: np.ndarray, length: int, blurred: int, rng: np.random.Generator | None) -> np.ndarray:
-    """[T]. `blurred` frames lie across each boundary, at random or evenly, and take at most a third of either side."""
+def labelled_frames(starts: np.ndarray, length: int, blurred: int, rng: np.random.Generator | None) -> np.ndarray:
+    """[T] which frames keep their labels.
+
+    `blurred` frames lie across each boundary, and take at most a third of a side.
+    """
     reach = np.diff(starts, append=length) // 3
     before = np.full(len(starts) - 1, blurred // 2) if rng is None else rng.integers(blurred + 1, size=len(starts) - 1)
     changes = np.zeros(length + 1, dtype=np.int64)
@@ -21,10 +24,13 @@ def told_frames(starts: np.ndarray, length: int, blurred: int, rng: np.random.Ge
 
 
 def blurred_row(phrase: Phrase, blurred: int, rng: np.random.Generator | None = None) -> Row:
-    """Places in a phoneme count from its blurred edges, or they would give the sharp ones away."""
+    """The keys of `score_row` with blurred labels, and `language` [T].
+
+    A frame's place in its phoneme counts from the blurred edges, since it would otherwise reveal the sharp ones.
+    """
     is_start = np.append(True, phrase.aligned[1:, SINCE_START] == 0)
-    has_phoneme = told_frames(np.flatnonzero(is_start), len(phrase), blurred, rng)
-    has_note = told_frames(np.flatnonzero(np.diff(phrase.pitch, prepend=-1)), len(phrase), blurred, rng)
+    has_phoneme = labelled_frames(np.flatnonzero(is_start), len(phrase), blurred, rng)
+    has_note = labelled_frames(np.flatnonzero(np.diff(phrase.pitch, prepend=-1)), len(phrase), blurred, rng)
     phoneme = np.cumsum(is_start)
     since, until = places_in_runs(phoneme * has_phoneme)
     since[phoneme == 1] += phrase.aligned[0, SINCE_START]

@@ -42,20 +42,22 @@ class PromptEncoders(nn.Module):
         self.text_head = nn.Linear(2 * text_width, config.prompt_size)
 
     def singing(self, frames: Tensor, is_valid: Tensor) -> Sequences:
+        """Encodes sung [B, P, W + NUM_MOTIONS] frames."""
         is_latent = self.autoencoder.latent_validity(is_valid)
         return self._pooled(self.singing_head(self.autoencoder.posterior(frames, is_valid)[0], is_latent), is_latent)
 
     def speech(self, frames: Tensor, is_valid: Tensor) -> Sequences:
+        """Encodes spoken [B, P, W + NUM_MOTIONS] frames."""
         is_latent = self.autoencoder.latent_validity(is_valid)
         stacked = frames.unflatten(1, (-1, self.config.autoencoder.stride)).flatten(2)
         return self._pooled(self.speech_encoder(stacked, is_latent), is_latent)
 
     def text(self, score: Tensor, batch: Batch, name: str = "sentence") -> Sequences:
-        """Each unit of the encoded `score` attends to the sentence."""
+        """Encodes the batch's sentence: each unit of the [B, U, D] encoded score attends to it."""
         is_word = batch[f"is_{name}"]
         words = self.sentence(self.words(batch[name]), is_word)
-        heard = self.attention(score, words, words, key_padding_mask=~is_word, need_weights=False)[0]
-        return _normalised(self.text_head(torch.cat([score, heard], dim=-1))), batch["is_unit"]
+        attended = self.attention(score, words, words, key_padding_mask=~is_word, need_weights=False)[0]
+        return _normalised(self.text_head(torch.cat([score, attended], dim=-1))), batch["is_unit"]
 
     def _pooled(self, hidden: Tensor, is_latent: Tensor) -> Sequences:
         size = self.config.prompt_pooling

@@ -29,7 +29,8 @@ def run_blurring_table(experiment: Experiment, _options: TableOptions) -> Table:
     section = experiment.section(Config)
     errors = {name: _errors(run, run.blurring_ablation(blurs=name == "Blurred")) for name in ("Sharp", "Blurred")}
     cells = [
-        [name, *(mean_text(column, 3) for column in (*own.T, own[:, -1] - own[:, 0]))] for name, own in errors.items()
+        [name, *(mean_text(column, 3) for column in (*values.T, values[:, -1] - values[:, 0]))]
+        for name, values in errors.items()
     ]
     method = [
         f"RMS error of the frames, without their pitch, on {len(errors['Sharp'])} phrases of the dev set ± half the "
@@ -37,7 +38,7 @@ def run_blurring_table(experiment: Experiment, _options: TableOptions) -> Table:
         f"Each flow had {section.ablation_steps} steps on exact labels, on {describe_hardware()}; one seed.",
     ]
     columns = ["Boundaries", *(f"± {20 * jitter} ms" if jitter else "Exact" for jitter in _JITTERS), "Damage ↓"]
-    rows = {name: own.tolist() for name, own in errors.items()}
+    rows = {name: values.tolist() for name, values in errors.items()}
     return save_table(experiment.exp / "blurring", columns, cells, method, rows)
 
 
@@ -59,9 +60,9 @@ def _errors(run: Tcsinger2Run, flow: Path) -> np.ndarray:
         phrase = replace(phrase, styles=phrase.styles & TECHNIQUE_BITS)
         conditioning = Conditioning(truth, truth)
         versions = (jittered(phrase, jitter, np.random.default_rng(index)) for jitter in _JITTERS)
-        made = (generator.generate(own, conditioning, index, predicts_durations=False) for own in versions)
+        made = (generator.generate(version, conditioning, index, predicts_durations=False) for version in versions)
         errors.append(
-            [np.sqrt(np.square(features.with_pitch(own, truth.contour) - truth.features).mean()) for own in made]
+            [np.sqrt(np.square(features.with_pitch(frames, truth.contour) - truth.features).mean()) for frames in made]
         )
     return np.array(errors, dtype=float)
 

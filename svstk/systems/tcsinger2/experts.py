@@ -7,14 +7,17 @@ from .config import ExpertsConfig
 
 
 def balance_loss(logits: Tensor, is_valid: Tensor) -> Tensor:
-    """Fedus et al.'s N Σ f P, which Eq. 3 cites: 1 when the load is even, and N when one expert has it all."""
+    """Fedus et al.'s N Σ f P for [B, T, N] logits, which Eq. 3 cites.
+
+    It is 1 for an even load, and N for one expert.
+    """
     chances = logits[is_valid].float().softmax(dim=-1)
     loads = functional.one_hot(chances.argmax(dim=-1), logits.shape[-1]).float().mean(dim=0)
     return logits.shape[-1] * (loads * chances.mean(dim=0)).sum()
 
 
 class Experts(nn.Module):
-    """They lie side by side in one MLP, and the gates scale each one's hidden units."""
+    """All the experts are one MLP, in which the gates scale each expert's hidden units."""
 
     def __init__(self, width: int, cue_size: int, config: ExpertsConfig) -> None:
         super().__init__()
@@ -23,7 +26,10 @@ class Experts(nn.Module):
         self.mlp = nn.ModuleList([nn.Linear(width, total), nn.Linear(total, width, bias=False)])
 
     def forward(self, hidden: Tensor, cue: Tensor, is_valid: Tensor, temperature: float) -> tuple[Tensor, Tensor]:
-        """Eq. 12 in training; otherwise each frame has one expert. Also the balance loss."""
+        """[B, T, D], routed by a [B, T, cue_size] cue, to [B, T, D] and the balance loss.
+
+        Training mixes the experts by Eq. 12. Otherwise each frame has one expert.
+        """
         logits = self.router(cue).float()
         if self.training:
             gates = functional.gumbel_softmax(logits, temperature)

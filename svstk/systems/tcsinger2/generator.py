@@ -29,6 +29,7 @@ class Generator:
     def generate(
         self, phrase: Phrase, conditioning: Conditioning, seed: int, *, predicts_durations: bool = True
     ) -> np.ndarray:
+        """Returns [T, W] frames."""
         network = self.network
         config = self.config
         device = self.network.head.weight.device

@@ -60,6 +60,7 @@ class _Block(nn.Module):
     def forward(
         self, hidden: Tensor, step: Tensor, cues: tuple[Tensor, Tensor], context: AttentionContext, temperature: float
     ) -> tuple[Tensor, Tensor]:
+        """[B, T, D] and the [B, 1, D] step to [B, T, D] and the balance loss. The `cues` are language and style."""
         shift, scale, gate, mlp_shift, mlp_scale, mlp_gate = self.modulation(step).chunk(6, dim=-1)
         hidden = hidden + gate * self.self_attn(_modulated(hidden, shift, scale), context)
         normed = _modulated(hidden, mlp_shift, mlp_scale)
@@ -94,9 +95,11 @@ class FlowTransformer(Checkpointable):
         self.head = zero_linear(width, config.latent_size)
 
     def durations(self, units: Tensor, batch: Batch) -> Tensor:
+        """[B, U, D] encoded units to [B, U] log durations."""
         return self.duration_head(self.duration_layers(units, batch["is_unit"]))[..., 0].float()
 
     def conditions(self, units: Tensor, prompt: Sequences, batch: Batch) -> Conditions:
+        """Gathers the [B, U, D] encoded units, the prompt and the batch's labels at the latents' rate."""
         stride = self.config.stride
         is_valid = batch["is_valid"]
         content = self.from_content(
@@ -105,6 +108,7 @@ class FlowTransformer(Checkpointable):
         return Conditions(content, batch["language"][:, ::stride], is_valid[:, ::stride], batch["melody"], *prompt)
 
     def forward(self, noisy: Tensor, time: Tensor, given: Conditions, temperature: float = 1.0) -> Prediction:
+        """Predicts from noisy [B, L, Z] latents at [B] times. The first block also predicts the pitch, for the rest."""
         lead = given.prompt.shape[1]
         style = self.global_prompt(mean_frame(given.prompt, given.is_prompt))[:, None]
         step = self.time(time) + style
@@ -118,13 +122,13 @@ class FlowTransformer(Checkpointable):
         pitch = self.from_pitch(pitch.unflatten(1, (-1, self.config.stride)).flatten(2))
         hidden = hidden + functional.pad(pitch, (0, 0, lead, 0))
         for layer in self.layers[1:]:
-            hidden, own = self.run(layer, hidden, step, cues, context, temperature)
-            balance = balance + own
+            hidden, layer_balance = self.run(layer, hidden, step, cues, context, temperature)
+            balance = balance + layer_balance
         latents = self.head(_modulated(hidden[:, lead:], *self.modulation(step).chunk(2, dim=-1))).float()
         return Prediction(latents, offset, voicing, balance / len(self.layers))
 
     def sample(self, given: Conditions, seeds: Tensor, steps: int, guidance: float) -> Tensor:
-        """Eq. 4 and 10."""
+        """Eq. 4 and 10: returns [B, L, Z] latents, with classifier-free guidance."""
         both = Conditions(*(torch.cat([rows, rows]) for rows in vars(given).values()))
         both.is_prompt[len(seeds) :] = False
 
@@ -132,10 +136,10 @@ class FlowTransformer(Checkpointable):
             if guidance == 1:
                 guided = self(state, state.new_full((len(state),), time), given).latents
             else:
-                told, unconditional = self(
+                conditional, unconditional = self(
                     torch.cat([state, state]), state.new_full((2 * len(state),), time), both
                 ).latents.chunk(2)
-                guided = guidance * told + (1 - guidance) * unconditional
+                guided = guidance * conditional + (1 - guidance) * unconditional
             return guided if self.config.prediction == "velocity" else (guided - state) / (1 - time)
 
         noise = seeded_noise(seeds, (given.content.shape[1], self.config.latent_size))

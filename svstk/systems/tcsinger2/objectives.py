@@ -23,7 +23,7 @@ _FURTHEST_SEMITONES = 14.0
 def contrast(
     first: Tensor, second: Tensor, is_member: Tensor, temperature: float, wrong: Tensor | None = None
 ) -> Tensor:
-    """Eq. 1 negated, as a mean over both ways and the members. Each row of `first` must also refuse its `wrong`."""
+    """Eq. 1 negated, for two [B, D] sets of embeddings. `wrong` [B, D] is one more negative for each row of `first`."""
     scores = ((first[:, None] * second).sum(dim=-1) / temperature).masked_fill(~(is_member & is_member[:, None]), -1e9)
     extra = [] if wrong is None else [(first * wrong).sum(dim=-1, keepdim=True) / temperature]
     both_ways = torch.cat([scores, *extra], dim=1).log_softmax(dim=1).diagonal() + scores.log_softmax(dim=0).diagonal()
@@ -36,6 +36,7 @@ class EncoderObjective(AutoencoderObjective):
         self.encoders = encoders
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator.triplets`."""
         encoders = self.encoders
         config = self.encoders.config
         score = self.encoders.score(batch)
@@ -45,16 +46,18 @@ class EncoderObjective(AutoencoderObjective):
             encoders.text(score, batch),
             encoders.text(score, batch, "wrong"),
         ]
-        sung, spoken, told, wrong = (gather_rows(functional.normalize(mean_frame(*own), dim=-1)) for own in sequences)
+        sung, spoken, text, wrong = (
+            gather_rows(functional.normalize(mean_frame(*sequence), dim=-1)) for sequence in sequences
+        )
         has_speech = gather_rows(batch["has_speech"].float()) > 0
         pairs = (
             contrast(sung, spoken, has_speech, config.temperature),
-            contrast(spoken, told, has_speech, config.temperature),
-            contrast(sung, told, torch.ones_like(has_speech), config.temperature, wrong),
+            contrast(spoken, text, has_speech, config.temperature),
+            contrast(sung, text, torch.ones_like(has_speech), config.temperature, wrong),
         )
         losses = super().forward(batch)
         alignment = torch.stack(pairs).mean()
-        is_right = ((sung * told).sum(dim=-1) > (sung * wrong).sum(dim=-1)).float().mean()
+        is_right = ((sung * text).sum(dim=-1) > (sung * wrong).sum(dim=-1)).float().mean()
         return losses | {
             "loss": losses["loss"] + config.contrast * alignment,
             "contrast": alignment,
@@ -64,23 +67,23 @@ class EncoderObjective(AutoencoderObjective):
 
 @torch.no_grad()
 def encode_prompts(encoders: PromptEncoders, batch: Batch) -> Sequences:
-    """Each row's own kind; a row of no kind has no valid token."""
+    """Encodes each row's prompt by its kind, to [B, L, prompt_size]. A dropped prompt has no valid token."""
     readers = {
         SINGING: lambda rows: encoders.singing(rows["prompt"], rows["is_prompt"]),
         SPEECH: lambda rows: encoders.speech(rows["prompt"], rows["is_prompt"]),
         TEXT: lambda rows: encoders.text(encoders.score(rows), rows),
     }
     made = [
-        (is_own, *read({name: rows[is_own] for name, rows in batch.items() if isinstance(rows, Tensor)}))
+        (is_kind, *read({name: rows[is_kind] for name, rows in batch.items() if isinstance(rows, Tensor)}))
         for kind, read in readers.items()
-        if (is_own := batch["kind"] == kind).any()
+        if (is_kind := batch["kind"] == kind).any()
     ]
     longest = max((tokens.shape[1] for _, tokens, _ in made), default=1)
     prompt = batch["melody"].new_zeros(len(batch["kind"]), longest, encoders.config.prompt_size)
     is_prompt = torch.zeros_like(prompt[..., 0], dtype=torch.bool)
-    for is_own, tokens, is_token in made:
-        prompt[is_own, : tokens.shape[1]] = tokens
-        is_prompt[is_own, : tokens.shape[1]] = is_token
+    for is_kind, tokens, is_token in made:
+        prompt[is_kind, : tokens.shape[1]] = tokens
+        is_prompt[is_kind, : tokens.shape[1]] = is_token
     return prompt, is_prompt
 
 
@@ -92,6 +95,7 @@ class FlowObjective(Objective):
         self.steps = steps
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator.prompted`."""
         network = self.network
         config = self.network.config
         units = self.network.units(batch)
@@ -117,12 +121,14 @@ class FlowObjective(Objective):
         return {"loss": total.mean() + config.experts.balance * made.balance, **means, "balance": made.balance}
 
     def sample(self, batch: Batch, steps: int) -> Tensor:
+        """Returns [B, T, W] frames."""
         return sample_frames(self.network, self.encoders, self.network.units(batch), batch, steps, 1.0)
 
 
 def sample_frames(
     network: FlowTransformer, encoders: PromptEncoders, units: Tensor, batch: Batch, steps: int, guidance: float
 ) -> Tensor:
+    """Returns [B, T, W] frames for [B, U, D] encoded units."""
     given = network.conditions(units, encode_prompts(encoders, batch), batch)
     frames = encoders.autoencoder.decode(network.sample(given, batch["seeds"], steps, guidance), given.is_latent)
     return frames[..., : encoders.config.feature_width]

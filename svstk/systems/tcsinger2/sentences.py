@@ -18,6 +18,7 @@ _MAX_TOKENS = 80
 
 
 def sentence_array(sentence: str, config: EncoderConfig) -> np.ndarray:
+    """[L] word ids, or [L, text_size] vectors of a T5."""
     if config.language_model != WORDS:
         return _t5_vectors(config.language_model, sentence)
     # So small an encoder loses track of which style a "no" belongs to.

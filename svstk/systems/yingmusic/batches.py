@@ -17,6 +17,12 @@ from .lyrics import FILLER, labelled_sentences, place_lyrics
 
 @dataclass(frozen=True)
 class Collator:
+    """Collates YingMusic-Singer's batches, of T frames in L latents.
+
+    `features` [B, T, W], `codes` [B, T, K], `aligned` [B, T, 5], `is_valid` [B, T]; `lyrics` and `is_masked` [B, L];
+    `time`, `seeds`, `drops_context` and `drops_all` [B].
+    """
+
     masking: MaskingConfig
     layout: str
     stride: int
@@ -30,7 +36,7 @@ class Collator:
             for name, row in self._row(item, rng).items():
                 rows[name].append(row)
         draws = torch.from_numpy(rng.random((3, len(items)), dtype=np.float32))
-        return {name: pad(own) for name, own in rows.items()} | {
+        return {name: pad(arrays) for name, arrays in rows.items()} | {
             "is_valid": validity(rows["features"]),
             "time": draws[0],
             "drops_context": draws[1] < masking.drop_context,
@@ -52,8 +58,8 @@ class Collator:
         first, last = np.flatnonzero(is_labelled)[[0, -1]]
         sentences = labelled_sentences(aligned[first : last + 1], at_pauses=self.has_sentences, cuts=cuts[first:])
         lyrics = np.full(num_latents, FILLER)
-        told = is_labelled[:: self.stride]
-        lyrics[told] = place_lyrics(sentences, told.sum(), self.stride, self.layout)
+        has_lyrics = is_labelled[:: self.stride]
+        lyrics[has_lyrics] = place_lyrics(sentences, has_lyrics.sum(), self.stride, self.layout)
         return {
             "features": item.features[frames],
             "codes": item.acoustic[frames],

@@ -12,7 +12,7 @@ from .network import Conditions
 
 
 def temporal_dropout(melody: Tensor, share: float) -> Tensor:
-    """Zeroes that share of the frames, evenly spaced: at 0.1, every tenth."""
+    """Zeroes that share of [B, L, D] frames, evenly spaced: at 0.1, every tenth."""
     dropped = (torch.arange(melody.shape[1] + 1, device=melody.device) * share + 1e-4).floor()
     return melody * (dropped.diff() == 0)[:, None]
 
@@ -28,15 +28,16 @@ class Encoders(nn.Module):
         return super().train(False)
 
     def melody(self, codes: Tensor, is_valid: Tensor, config: FlowConfig) -> Tensor:
-        heard = self.svt.encode(codes, is_valid)
+        """[B, T, K] codes to [B, L, melody_size], by SVT."""
+        encoded = self.svt.encode(codes, is_valid)
         if config.melody == "pitches":
-            heard = self.svt.head(heard).float().softmax(dim=-1)
-        at_latent_rate = heard.unflatten(1, (-1, self.autoencoder.config.stride)).mean(dim=2)
+            encoded = self.svt.head(encoded).float().softmax(dim=-1)
+        at_latent_rate = encoded.unflatten(1, (-1, self.autoencoder.config.stride)).mean(dim=2)
         return temporal_dropout(at_latent_rate, config.melody_dropout)
 
     @torch.no_grad()
     def forward(self, batch: Batch, config: FlowConfig, *, hears_melody: bool) -> tuple[Tensor, Conditions]:
-        """The true latents, and what the network is given to make the masked ones."""
+        """Returns the true [B, L, Z] latents, and the conditions from which the network makes the masked ones."""
         latents = self.autoencoder.encode(batch["features"], batch["is_valid"])
         is_latent = self.autoencoder.latent_validity(batch["is_valid"])
         if hears_melody:

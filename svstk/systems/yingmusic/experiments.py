@@ -26,7 +26,7 @@ _TITLES = {"speech": "Speech pretraining", "phase1": "Phase 1", "phase2": "Phase
 
 
 def trained_rows(curriculum: Curriculum) -> Iterator[tuple[str, Path, bool]]:
-    """Each row's title and weights, and whether it hears the melody."""
+    """Each row's title and weights, and whether it is given the melody."""
     weights = curriculum.run()
     section = curriculum.section
     start = weights.get("phase1", weights.get("speech"))
@@ -54,13 +54,13 @@ def run_curriculum_table(experiment: Experiment, options: TableOptions) -> dict[
         scored[title] = [_score(experiment, model, task, cases) for task, cases in tasks.items()]
     columns = ["Language", "", *(f"{task}: {METRICS[name].title}" for task in tasks for name in config.metrics)]
     cells = [
-        [language, title, *(_cell(results, language, name) for results in own for name in config.metrics)]
+        [language, title, *(_cell(results, language, name) for results in by_task for name in config.metrics)]
         for language in sorted({case.language for cases in tasks.values() for case in cases})
-        for title, own in scored.items()
+        for title, by_task in scored.items()
     ]
     method = [f"Means over {len(next(iter(tasks.values())))} cases; one seed; trained on {describe_hardware()}."]
     method += [f"{name}: {METRICS[name].protocol(config)}" for name in config.metrics]
-    method += dict.fromkeys(line for own in scored.values() for results in own for line in results["remarks"])
+    method += dict.fromkeys(line for by_task in scored.values() for results in by_task for line in results["remarks"])
     return save_table(folder, columns, cells, method, scored)
 
 

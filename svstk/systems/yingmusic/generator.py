@@ -38,7 +38,7 @@ class Generator:
 
     @torch.no_grad()
     def generate(self, prompt: LyricSegment, target: LyricSegment, seed: int) -> np.ndarray:
-        """As many frames as the target has. The network hears its codes, and none of its features."""
+        """Returns [T, W] frames, as many as the target has. The network reads its codes, and none of its features."""
         stride = self.encoders.autoencoder.config.stride
         device = self.network.from_melody.device
         sides = [_in_whole_latents(excerpt, stride) for excerpt in (prompt, target)]

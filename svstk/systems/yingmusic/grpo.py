@@ -37,6 +37,7 @@ def advantages(rewards: Tensor, weights: Tensor) -> Tensor:
 
 
 def clipped_surrogate(ratio: Tensor, advantage: Tensor, low: float, high: float) -> Tensor:
+    """PPO's objective for [B * G] likelihood ratios and advantages."""
     return torch.minimum(ratio * advantage, ratio.clamp(1 - low, 1 + high) * advantage)
 
 
@@ -55,7 +56,7 @@ class GrpoObjective(Objective):
         self.weights = weights / weights.sum()
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
-        """Eq. 4. Likelihoods are means over a sample's values, as in Flow-GRPO, whose clip ranges these are."""
+        """Eq. 4, a scalar, from a [B, T] batch. Likelihoods are means over a sample's values, as in Flow-GRPO."""
         config = self.config
         size = self.config.group_size
         if (batch["step"] - 1) % config.renew_every == 0:
@@ -71,8 +72,8 @@ class GrpoObjective(Objective):
         terms = []
         for step in transitions:
             (mean, deviation), (anchor, _) = (
-                self._step(network, own, step.state, step.time, step.later, conditions.is_valid)
-                for network, own in zip((self.policy, self.reference), embedded, strict=True)
+                self._step(network, condition, step.state, step.time, step.later, conditions.is_valid)
+                for network, condition in zip((self.policy, self.reference), embedded, strict=True)
             )
             gain = (step.following - step.mean).square() - (step.following - mean).square()
             ratio = (frame_mean(gain, is_masked) / (2 * deviation**2)).exp()
@@ -80,11 +81,11 @@ class GrpoObjective(Objective):
             surrogate = clipped_surrogate(ratio, advantage, config.clip_low, config.clip_high)
             terms.append(torch.stack([surrogate, divergence, (surrogate != ratio * advantage).float()]))
         surrogate, divergence, clipped = torch.stack(terms).mean(dim=(0, 2))
-        figures = {"kl": divergence, "clipped": clipped, "reward": (rewards @ weights).mean()}
-        return {"loss": config.kl_weight * divergence - surrogate, **figures}
+        metrics = {"kl": divergence, "clipped": clipped, "reward": (rewards @ weights).mean()}
+        return {"loss": config.kl_weight * divergence - surrogate, **metrics}
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
-        """The mean rewards of the policy's own ODE, without guidance."""
+        """The mean rewards of the policy's ODE, without guidance."""
         rewards = torch.cat([self._ode_rewards(batch) for batch in batches]).mean(dim=(0, 1)).cpu().numpy()
         reward = float(rewards @ self.weights)
         return {"loss": -reward, "reward": reward, **dict(zip(NAMES, rewards.tolist(), strict=True))}

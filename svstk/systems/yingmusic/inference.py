@@ -48,6 +48,7 @@ class LyricEditor:
         return Generator.load(self.folder, self.info, self.tokenizers.identity)
 
     def edit(self, request: "EditRequest") -> np.ndarray:
+        """Returns [S] samples."""
         from svstk.common.devices import inference_autocast
 
         config = self.info.decode

@@ -1,4 +1,4 @@
-"""Sentence-level alignment: all that the network is told of when the words are sung."""
+"""Sentence-level alignment, which is all the timing that the network gets for its words."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,15 +37,18 @@ def place_lyrics(sentences: Sequence[Sentence], num_latents: int, stride: int, l
 
 
 def labelled_sentences(aligned: np.ndarray, *, at_pauses: bool, cuts: np.ndarray | None = None) -> list[Sentence]:
-    """From frame labels. Sentences end at pauses, and after each vowel whose first frame is true in `cuts`."""
+    """The sentences of [T, 5] frame labels.
+
+    They end at pauses, and after each vowel whose first frame is true in `cuts`.
+    """
     starts = np.flatnonzero((aligned[:, SINCE_START] == 0) | (np.arange(len(aligned)) == 0))
     ends = np.append(starts[1:], len(aligned))
     ids = aligned[starts, PHONEME]
     is_last = (
         _IS_PAUSE[ids] & at_pauses if cuts is None else (_IS_PAUSE[ids] & at_pauses) | (_IS_VOWEL[ids] & cuts[starts])
     )
-    groups = (own[~_IS_PAUSE[ids[own]]] for own in np.split(np.arange(len(ids)), np.flatnonzero(is_last) + 1))
-    return [Sentence(ids[own], int(starts[own[0]]), int(ends[own[-1]])) for own in groups if len(own)]
+    groups = (group[~_IS_PAUSE[ids[group]]] for group in np.split(np.arange(len(ids)), np.flatnonzero(is_last) + 1))
+    return [Sentence(ids[group], int(starts[group[0]]), int(ends[group[-1]])) for group in groups if len(group)]
 
 
 @dataclass(frozen=True)

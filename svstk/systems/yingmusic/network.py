@@ -25,7 +25,7 @@ class Conditions:
     is_valid: Tensor
 
     def without(self, context: Tensor, everything: Tensor) -> "Conditions":
-        """Both are [B] flags."""
+        """Drops the context, or every condition, in the rows where these [B] flags are true."""
         return replace(
             self,
             melody=self.melody * ~everything[:, None, None],
@@ -60,10 +60,12 @@ class FlowNetwork(nn.Module):
             start_as_pitch_code(self.from_melody, torch.arange(config.melody_size), scale=0.5)
 
     def embed(self, conditions: Conditions) -> Tensor:
+        """The conditions as [B, L, D]."""
         text = self.text(functional.embedding(conditions.lyrics, self.phonemes.vectors()), conditions.is_valid)
         return self.from_conditions(torch.cat([text, conditions.context], -1)) + conditions.melody @ self.from_melody
 
     def forward(self, noisy: Tensor, time: Tensor, embedded: Tensor, is_valid: Tensor) -> Tensor:
+        """Noisy [B, L, Z] latents, [B] times and [B, L, D] embedded conditions to the [B, L, Z] velocity."""
         hidden = near = self.from_noisy(noisy) + embedded
         for conv in self.position:
             near = functional.mish(convolve(conv, near * is_valid[..., None]))

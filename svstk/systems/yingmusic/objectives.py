@@ -32,7 +32,7 @@ def cka_loss(velocity: Tensor, melody: Tensor, is_counted: Tensor) -> Tensor:
 
 
 class FlowObjective(Objective):
-    """With `cka`, the network hears the melody."""
+    """Flow matching. With `cka`, the network is also given the melody."""
 
     def __init__(self, network: FlowNetwork, encoders: Encoders, cka: CkaConfig | None) -> None:
         super().__init__()
@@ -41,6 +41,7 @@ class FlowObjective(Objective):
         self.cka = cka
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Scalar losses from a [B, T] batch of `Collator`."""
         latents, conditions = self.encoders(batch, self.network.config, hears_melody=self.cka is not None)
         noise = seeded_noise(batch["seeds"], latents.shape[1:])
         embedded = self.network.embed(conditions.without(batch["drops_context"], batch["drops_all"]))

@@ -28,7 +28,7 @@ def row(seed):
 
 @pytest.fixture
 def parts():
-    sizes = as_dict(tiny_sections().spsinger.model) | {"feature_width": 6, "latent_size": 4, "voice_size": 5}
+    sizes = as_dict(tiny_sections()["spsinger"].model) | {"feature_width": 6, "latent_size": 4, "voice_size": 5}
     coder = Autoencoder(AutoencoderConfig(4, 2, 16, 1, feature_width=6))
     return [
         scrambled(own)

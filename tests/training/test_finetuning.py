@@ -162,7 +162,7 @@ def test_decoding_and_the_codecs_run_on_another_device():
 
 
 def test_the_paper_config_has_the_values_of_section_iv_b():
-    config = load_recipe_config("paper")
+    config = load_recipe_config("paper").systems["comelsinger"]
     svt, s2a = config.svt.pretrain, config.s2a_full.finetune
     assert (svt.steps, svt.warmup_steps, svt.batch_size, svt.learning_rate, svt.precision) == (
         50000,

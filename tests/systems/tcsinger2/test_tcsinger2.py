@@ -11,7 +11,7 @@ from svstk.dataset.prompts import FeatureSegment
 from svstk.nn.noise import seeded_noise
 from svstk.nn.padding import stack
 from svstk.systems.tcsinger2.batches import NONE, SINGING, SPEECH, TEXT, prompt_row
-from svstk.systems.tcsinger2.blurring import blurred_row, told_frames
+from svstk.systems.tcsinger2.blurring import blurred_row, labelled_frames
 from svstk.systems.tcsinger2.config import EncoderConfig, ExpertsConfig, FlowConfig
 from svstk.systems.tcsinger2.encoders import PromptEncoders
 from svstk.systems.tcsinger2.experts import Experts, balance_loss
@@ -25,7 +25,7 @@ from tests.builders import random_phrase, scrambled, tiny_sections, trained_part
 
 @pytest.fixture
 def objective():
-    section = tiny_sections().tcsinger2
+    section = tiny_sections()["tcsinger2"]
     encoders = build(EncoderConfig, as_dict(section.encoder_model) | {"feature_width": 6, "vocabulary": VOCABULARY}, "")
     flow = build(FlowConfig, as_dict(section.model) | {"latent_size": 4}, "")
     return FlowObjective(scrambled(FlowTransformer(flow)), scrambled(PromptEncoders(encoders)), 10).eval()
@@ -39,9 +39,9 @@ def row(objective, seed, kind, sentence="a breathy alto"):
 
 
 def test_boundaries_are_blurred_and_short_phonemes_are_spared():
-    told = told_frames(np.array([0, 9, 11, 20]), 29, 4, None)
+    told = labelled_frames(np.array([0, 9, 11, 20]), 29, 4, None)
     assert np.flatnonzero(~told).tolist() == [7, 8, 11, 12, 18, 19, 20, 21]
-    assert told_frames(np.array([0, 9]), 20, 0, None).all()
+    assert labelled_frames(np.array([0, 9]), 20, 0, None).all()
 
 
 @pytest.mark.parametrize("seed", range(10))

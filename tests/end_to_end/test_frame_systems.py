@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from svstk.dataset.phrase import Phrase
 from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
 from svstk.experiments.leaderboard import run_leaderboard
+from svstk.experiments.table import TableOptions
 from svstk.recipe.config import load_recipe_config
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.prepare import run_prepare
@@ -49,7 +51,7 @@ def trained(tmp_path_factory):
     run_prepare(opened(folder / "work", corpora={"gtsinger": str(write_gtsinger(folder / "gt"))}, config=TINY))
     run_tokenize(opened(folder / "work"))
     for name in SYSTEMS:
-        train_system(opened(folder / "work"), name)
+        train_system(opened(folder / "work", system=name))
     for name, pitches in (("low", (45, 48, 50)), ("high", (64, 67, 69))):
         write_audio(folder / "prompts" / f"{name}.wav", tune(pitches))
     return folder
@@ -124,15 +126,15 @@ def test_a_style_prompt_is_another_utterance_of_the_singer_in_that_style(work):
 
 
 def test_the_tables_are_made_from_a_work_folder(trained, work, tmp_path):
-    assert [row[0] for row in run_codebook_table(opened(work))["table"]] == ["VQ", "CVQ"]
-    assert np.shape(run_blurring_table(opened(work))["rows"]["Sharp"])[1] == 3
+    assert [row[0] for row in run_codebook_table(opened(work), TableOptions())["table"]] == ["VQ", "CVQ"]
+    assert np.shape(run_blurring_table(opened(work), TableOptions())["rows"]["Sharp"])[1] == 3
     assert read_tensors(work / "exp/tcsinger2/sharp/weights.safetensors", "weights")[1]["config"]["blurred_frames"] == 0
     for number, pitch in enumerate((57, 60, 66)):
         write_audio(tmp_path / f"voices/ann/{number}.wav", tune([pitch] * 2))
-    [(naive, _)] = run_shift_table(opened(work), tmp_path / "voices")["rows"]["--prompts"]
+    [(naive, _)] = run_shift_table(opened(work), TableOptions(prompts=tmp_path / "voices"))["rows"]["--prompts"]
     assert 4 < naive < 7  # each clip against the median of the other two
     with pytest.raises(SvstkError, match="3 clips"):
-        run_shift_table(opened(work), trained / "prompts")
+        run_shift_table(opened(work), TableOptions(prompts=trained / "prompts"))
 
 
 def test_one_command_trains_what_is_missing_and_compares_all_five(trained, work):
@@ -163,9 +165,11 @@ def test_one_command_trains_what_is_missing_and_compares_all_five(trained, work)
     assert len({len(read_audio(path)) for path in (work / "exp/leaderboard").glob("*/audio/000_*.wav")}) == 1
     assert_refused(svstk("experiment", "styles", "--workdir", work), "needs --prompts")
     with pytest.raises(SvstkError, match='Did you mean "tcsinger"'):
-        run_leaderboard(opened(work), trained / "gt", trained / "prompts", ["tcsingr"])
+        run_leaderboard(
+            opened(work), TableOptions(scores=trained / "gt", prompts=trained / "prompts", systems=["tcsingr"])
+        )
     with pytest.raises(SvstkError, match="--scores"):
-        run_leaderboard(opened(work), trained / "prompts", trained / "prompts")
+        run_leaderboard(opened(work), TableOptions(scores=trained / "prompts", prompts=trained / "prompts"))
 
 
 def tiny_t5(folder):
@@ -211,7 +215,7 @@ def test_the_papers_settings_run_with_pretrained_parts_from_folders(trained, wor
         {"notes": "57", "durations": "0.5", "lyrics": "啊"},
     )
     for name in SYSTEMS:
-        model = train_system(experiment, name)[1]
+        model = train_system(replace(experiment, system=name))[1]
         singer = Singer(model)
         assert np.isfinite(Singer(model, precision="bf16").sing(**short).samples).all()
         one, other = (singer.sing(**short, prompt=prompt).samples for prompt in (low, high))
@@ -230,9 +234,9 @@ def test_a_voice_encoder_that_would_run_code_is_refused(tmp_path):
 def test_the_papers_sizes_can_be_built():
     config = load_recipe_config("paper")
     with torch.device("meta"):
-        spsinger = Spsinger(build(SpsingerConfig, as_dict(config.spsinger.model), ""))
-        tcsinger = Tcsinger(build(TcsingerConfig, as_dict(config.tcsinger.model), ""))
-        flow = FlowTransformer(build(FlowConfig, as_dict(config.tcsinger2.model), ""))
+        spsinger = Spsinger(build(SpsingerConfig, as_dict(config.systems["spsinger"].model), ""))
+        tcsinger = Tcsinger(build(TcsingerConfig, as_dict(config.systems["tcsinger"].model), ""))
+        flow = FlowTransformer(build(FlowConfig, as_dict(config.systems["tcsinger2"].model), ""))
     assert spsinger.global_timbre.weight.shape == (192, 192) and tcsinger.style.quantiser.codebook.shape == (512, 64)
     assert sum(weight.numel() for weight in flow.parameters()) == pytest.approx(105e6, rel=0.05)
 

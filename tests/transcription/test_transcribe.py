@@ -10,8 +10,8 @@ from svstk.score.readers import read_score
 from svstk.transcription import recording
 from svstk.transcription.transcribe import transcribe
 from tests.builders import assert_refused, needs_real_data, svstk
-from tests.editing.songs import LYRICS, TRUE_NOTES, note_f1, opencpop_clips
 from tests.signals import hz, tune, vowel
+from tests.songs import LYRICS, TRUE_NOTES, note_f1, opencpop_clips
 
 
 @pytest.mark.parametrize("suffix", [".mid", ".MusicXML"])

@@ -177,8 +177,8 @@ def test_the_grpo_loss_is_equation_4():
             ratio = (new.log_prob(step.following) - old.log_prob(step.following))[row, is_masked].mean().exp()
             surrogate = min(ratio * gain, ratio.clamp(0.998, 1.01) * gain)
             terms.append((3 * kl_divergence(new, reference)[row, is_masked].mean() - surrogate).item())
-    figures = objective(batch)
-    assert figures["loss"].item() == pytest.approx(np.mean(terms), abs=1e-5) and 0 < figures["clipped"] < 1
+    metrics = objective(batch)
+    assert metrics["loss"].item() == pytest.approx(np.mean(terms), abs=1e-5) and 0 < metrics["clipped"] < 1
 
 
 def test_grpo_raises_a_reward_and_resumes_exactly(tmp_path):
@@ -230,7 +230,7 @@ def test_generating_hears_prompt_melody_lyrics_and_guidance_but_never_the_target
 
 
 def test_the_papers_size_runs_on_another_device_with_checkpointing():
-    section, batch = load_recipe_config("paper").yingmusic, batch_of(items())
+    section, batch = load_recipe_config("paper").systems["yingmusic"], batch_of(items())
     with torch.device("meta"):
         network = FlowNetwork(FlowConfig(**as_dict(section.model) | {"melody": "hidden"}, melody_size=16))
         coder = Autoencoder(AutoencoderConfig(**as_dict(section.autoencoder.model), feature_width=WIDTH))

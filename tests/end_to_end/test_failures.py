@@ -38,7 +38,7 @@ def contents(folder):
 
 def test_after_kills_and_full_disks_in_every_stage_the_result_is_that_of_an_unbroken_run(corpora):
     folder = corpora["opencpop"].parent
-    result = run(sys.executable, "-m", "tests.recipe.crashes", folder, cwd=ROOT, OMP_NUM_THREADS="1")
+    result = run(sys.executable, "-m", "tests.end_to_end.crashes", folder, cwd=ROOT, OMP_NUM_THREADS="1")
     assert result.returncode == 0, result.stderr[-3000:]
     assert int(result.stdout) > 40 and "prepare: resuming" in result.stderr and "pretrain: resuming" in result.stderr
     whole, broken = contents(folder / "whole"), contents(folder / "broken")

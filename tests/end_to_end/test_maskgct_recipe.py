@@ -14,11 +14,13 @@ from svstk.codecs.maskgct.release import read_vocabulary, weights_path
 from svstk.common.storage import read_document
 from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
+from svstk.experiments.table import TableOptions
 from svstk.inference.singer import Singer
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.check import run_check
 from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.tokenize import run_tokenize
+from svstk.systems.comelsinger.config import Config
 from svstk.systems.comelsinger.experiments import run_table
 from svstk.systems.comelsinger.generator import Generator
 from tests.builders import ROOT, run, write_corpora, write_mir_st500
@@ -93,7 +95,7 @@ def test_what_a_maskgct_model_cannot_sing_is_explained(finished, tmp_path):
 
 def test_maskgct_brings_the_papers_config_and_stage_0_wants_each_prompts_lyrics(finished, corpora, tmp_path):
     options = {"base": str(finished[0] / "release"), "corpora": {name: str(root) for name, root in corpora.items()}}
-    assert open_experiment(tmp_path, **options).config.s2a_full.finetune.steps == 300000
+    assert open_experiment(tmp_path, **options).section(Config).s2a_full.finetune.steps == 300000
     for lyrics in corpora["opensinger"].rglob("*.txt"):
         lyrics.unlink()
     with pytest.raises(SvstkError, match=r"0_春_0\.txt: there are no words"):
@@ -132,7 +134,9 @@ def test_the_ablation_script_turns_each_loss_off_and_writes_the_table(finished, 
 
 def test_the_strategy_table_has_each_trainable_share(finished, tmp_path):
     work = shutil.copytree(finished[0] / "work", tmp_path / "work")
-    table = run_table(open_experiment(work, eval_flags={"metrics": "mcd"}, jobs=1), "strategies", [0])["table"]
+    table = run_table("strategies", open_experiment(work, eval_flags={"metrics": "mcd"}, jobs=1), TableOptions())[
+        "table"
+    ]
     shares = {row[0]: float(row[-1].split("%")[0]) for row in table}
     assert shares["pitch"] < shares["lora"] < shares["pgs"] < shares["llrd"] == shares["full"] == 100
     assert shares["pitch"] < shares["prefix"] < 100
@@ -148,7 +152,7 @@ def test_transcribers_train_on_each_corpus_and_on_both(finished, tmp_path, monke
     experiment = open_experiment(shutil.copytree(finished[0] / "work", tmp_path / "work"), jobs=1)
     run_prepare(experiment)
     run_tokenize(experiment)
-    results = run_table(experiment, "transcribers", [0])
+    results = run_table("transcribers", experiment, TableOptions())
     assert results["columns"][1:] == ["accuracy", "precision", "recall", "f1"]
     names = ["m4singer + opencpop", "m4singer", "opencpop", "mir_st500", "mir_st500, then m4singer + opencpop"]
     assert [row[0] for row in results["table"]] == names

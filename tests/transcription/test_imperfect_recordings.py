@@ -8,8 +8,8 @@ from svstk.audio.cleaning import cleaned
 from svstk.audio.io import read_audio, write_audio
 from svstk.editing.editor import Editor
 from svstk.transcription.transcribe import transcribe
-from tests.editing.songs import LYRICS, TRUE_NOTES
 from tests.signals import FORMANTS, hz, tune
+from tests.songs import LYRICS, TRUE_NOTES
 
 
 def with_click(samples):

@@ -31,14 +31,14 @@ def row(seed, is_transfer=True):
         score_row(phrase)
         | target_row(truth.features, rng)
         | prompts
-        | {"contour": truth.contour, "heard": truth.with_motion()}
+        | {"contour": truth.contour, "style_input": truth.with_motion()}
     )
 
 
 @pytest.fixture
 def network():
     return scrambled(
-        Tcsinger(build(TcsingerConfig, as_dict(tiny_sections().tcsinger.model) | {"feature_width": 6}, ""))
+        Tcsinger(build(TcsingerConfig, as_dict(tiny_sections()["tcsinger"].model) | {"feature_width": 6}, ""))
     )
 
 

@@ -68,13 +68,15 @@ def test_any_line_keeps_its_phonemes_in_order_and_is_cut_into_parts_that_cover_i
     aligned = align_phonemes(np.array([PHONEME_IDS[span.phoneme] for span in performance.phonemes]), counts)
     covered = np.zeros(len(aligned), dtype=int)
     for part in plan_chunks(aligned, 120, 15):
-        covered[part.kept] += 1
-        assert part.heard.start <= part.kept.start < part.kept.stop <= part.heard.stop <= part.heard.start + 120
+        covered[part.output] += 1
+        assert (
+            part.context.start <= part.output.start < part.output.stop <= part.context.stop <= part.context.start + 120
+        )
     assert covered.max() == 1 and covered[aligned[:, 0] != PHONEME_IDS["SP"]].all()
 
 
 def test_cuts_fall_on_consonants_when_there_is_no_rest():
     names = ["zh_s", "zh_a"] * 40
     aligned = align_phonemes(np.array([PHONEME_IDS[name] for name in names]), np.array([5, 18] * 40))
-    cuts = [part.kept.start for part in plan_chunks(aligned, 160, 20)]
+    cuts = [part.output.start for part in plan_chunks(aligned, 160, 20)]
     assert len(cuts) > 5 and not {aligned[cut, 0] for cut in cuts} & {PHONEME_IDS[name] for name in VOWELS}

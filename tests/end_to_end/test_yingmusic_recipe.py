@@ -80,7 +80,7 @@ def test_the_papers_settings_run_on_mel_features_and_ask_for_the_prompts_lyrics(
         "yingmusic.decode={prompt_frames: 750, sentences_at_rests: false, formant_emphasis: 0}",
         "yingmusic.grpo={steps: 2, gradient_checkpointing: true, precision: bf16}",
     ]
-    model = train_system(open_experiment(work, assignments=[NO_SPEECH, *paper], jobs=1), "yingmusic")[1]
+    model = train_system(open_experiment(work, assignments=[NO_SPEECH, *paper], jobs=1, system="yingmusic"))[1]
     assert np.isfinite(Editor(model, "bf16").edit(clips / "0.wav", "大家好", prompt_lyrics="春天").samples).all()
     editor = Editor(model)  # bf16 would round away what so brief a training has learnt
     with pytest.raises(SvstkError, match="--prompt-lyrics"):
@@ -92,7 +92,7 @@ def test_the_papers_settings_run_on_mel_features_and_ask_for_the_prompts_lyrics(
 def test_two_processes_train_what_one_does(work, tmp_path):
     twin = shutil.copytree(work, tmp_path / "twin")
     settings = [NO_SPEECH, "yingmusic.phase1.steps=0", "yingmusic.grpo.steps=2", "yingmusic.phase2.optimizer=adamw"]
-    train_system(open_experiment(work, assignments=settings, jobs=1), "yingmusic")
+    train_system(open_experiment(work, assignments=settings, jobs=1, system="yingmusic"))
     shutil.copytree(
         work / "exp/yingmusic/autoencoder", twin / "exp/yingmusic/autoencoder"
     )  # its noise is each process's own
@@ -105,8 +105,12 @@ def test_two_processes_train_what_one_does(work, tmp_path):
 
 
 def test_what_is_missing_is_named(work, tmp_path):
-    faults = [(work, "yingmusic", NO_SPEECH), (work, "yingmusik", '"yingmusic"'), (tmp_path, "yingmusic", "prepare")]
+    faults = [
+        (work, "yingmusic", "there is no speech"),
+        (work, "yingmusik", '"yingmusic"'),
+        (tmp_path, "yingmusic", "prepare"),
+    ]
     for folder, name, remedy in faults:
         with pytest.raises(SvstkError, match=remedy):
-            train_system(open_experiment(folder, jobs=1), name)
+            train_system(open_experiment(folder, assignments=["yingmusic.speech.steps=4"], jobs=1, system=name))
     assert_refused(svstk("experiment", "curriculum", "--workdir", work), "--bench")

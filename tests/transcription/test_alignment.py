@@ -18,7 +18,7 @@ from svstk.transcription.label_corpus import Settings, align_folder
 from svstk.transcription.recognizer import PhonemePosteriors
 from svstk.transcription.transcribe import transcribe
 from tests.builders import TINY, assert_refused, needs_real_data, run_recipe, svstk
-from tests.editing.songs import LYRICS, TRUE_NOTES, opencpop_clips
+from tests.songs import LYRICS, TRUE_NOTES, opencpop_clips
 
 
 def path_score(units, lengths, scores, onsets):

@@ -3,16 +3,17 @@ import pytest
 from svstk.common.resources import shipped
 from svstk.errors import SvstkError
 from svstk.recipe.config import load_recipe_config
+from svstk.systems.comelsinger.config import Config
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in shipped("conf").glob("*.yaml")))
 def test_shipped_configs_split_a_batch_eight_to_twenty_four(name):
-    config = load_recipe_config(name)
+    config = load_recipe_config(name).section(Config)
     assert (config.s2a_full.finetune.batch_size, config.losses.sequence_share) == (32, 8 / 32)
 
 
 def test_the_paper_config_has_the_papers_values():
-    config = load_recipe_config("paper")
+    config = load_recipe_config("paper").section(Config)
     svt, s2a, losses = config.svt, config.s2a_full.finetune, config.losses
     assert (svt.model.num_layers, svt.model.hidden_size, svt.model.num_heads, svt.model.conv_kernel) == (4, 512, 8, 0)
     assert (svt.pretrain.schedule, svt.pretrain.warmup_steps, svt.pretrain.steps) == ("cosine", 5000, 50000)
@@ -32,9 +33,10 @@ def test_overrides_win_over_the_file_and_the_file_over_its_include(tmp_path):
     config = load_recipe_config(
         str(tmp_path / "mine.yaml"), ["seed=0", "t2s.pretrain.learning_rate=1e-5", "data.test_songs=2044,2092"]
     )
-    assert (config.seed, config.lora.rank, config.t2s.pretrain.learning_rate) == (0, 4, 1e-5)
+    section = config.section(Config)
+    assert (config.seed, section.lora.rank, section.t2s.pretrain.learning_rate) == (0, 4, 1e-5)
     assert config.data.test_songs == ("2044", "2092")
-    assert config.t2s.model == load_recipe_config("small").t2s.model
+    assert section.t2s.model == load_recipe_config("small").section(Config).t2s.model
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     assert load_recognizer(recognizer_weights(experiment)).voice.voiced.std() > 1
     styled = [*settings, "rendering.styled_phrases={zh: 8}", "spsinger={plain_only: true, speech: {steps: 2}}"]
     for name in ("spsinger", "tcsinger2"):
-        model = train_system(open_experiment(tmp_path, assignments=styled, jobs=1), name)[1]
+        model = train_system(open_experiment(tmp_path, assignments=styled, jobs=1, system=name))[1]
     assert {"vibrato", "breathy"} & set(read_frame_info(model).styles) and (model / "voices/default.flac").exists()
 
 
