@@ -4,13 +4,16 @@ import os
 import pytest
 
 from svstk import Singer
-from tests.builders import ROOT, TINY, run, token_set, write_corpora
+from tests.builders import ROOT, TINY, needs_real_data, run, token_set, write_corpora
 from tests.songs import DURATIONS, LYRICS, NOTES
 
 
 def pytest_collection_modifyitems(items):
+    """Whole recipes, tests that start processes, and those on real corpora are slow."""
     for item in items:
-        if "end_to_end" in item.path.parts or "finished_recipe" in item.fixturenames:
+        is_recipe = "end_to_end" in item.path.parts or "finished_recipe" in item.fixturenames
+        starts_processes = not {"svstk", "run", "run_recipe"}.isdisjoint(item.function.__code__.co_names)
+        if is_recipe or starts_processes or needs_real_data.mark in item.own_markers:
             item.add_marker(pytest.mark.slow)
 
 

@@ -34,7 +34,14 @@ def _state() -> Any:
     import torch
     from accelerate import PartialState
 
-    return PartialState(cpu=not torch.cuda.is_available(), timeout=_PATIENCE)
+    # Some versions of Gloo greet on standard output, which must hold results alone.
+    standard_output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        return PartialState(cpu=not torch.cuda.is_available(), timeout=_PATIENCE)
+    finally:
+        os.dup2(standard_output, 1)
+        os.close(standard_output)
 
 
 def wait_for_others() -> None:

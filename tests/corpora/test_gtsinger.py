@@ -75,6 +75,7 @@ def test_a_faulty_clip_is_rejected_with_its_reason(tmp_path, words, language, re
     assert reason in read_one(tmp_path, words, language).reason
 
 
+@pytest.mark.slow
 def test_no_damaged_field_raises(tmp_path):
     rng, junk = np.random.default_rng(0), [None, [], {}, "", "x", -1, 1e400, [None], [[]], [1, 2, 3], ["nan"] * 2]
     for _ in range(150):

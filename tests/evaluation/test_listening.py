@@ -56,6 +56,7 @@ def take_test(page, key, strictness):
 
 
 @pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+@pytest.mark.slow
 def test_listeners_in_a_browser_get_their_own_orders_and_their_ratings_are_summed_up(study):
     (folder, key, _), orders = study, set()
     with sync_playwright() as playwright:

@@ -1,4 +1,5 @@
 import io
+import json
 import tarfile
 import threading
 from dataclasses import replace
@@ -14,7 +15,6 @@ from svstk.audio.world import BAND_HZ
 from svstk.corpora.export import write_opencpop
 from svstk.errors import SvstkError
 from svstk.inference.durations import TimedLabels, time_phonemes
-from svstk.inference.frame_synthesizer import read_frame_info
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.render import run_rendering
@@ -95,7 +95,9 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     styled = [*settings, "rendering.styled_phrases={zh: 8}", "spsinger={plain_only: true, speech: {steps: 2}}"]
     for name in ("spsinger", "tcsinger2"):
         model = train_system(open_experiment(tmp_path, assignments=styled, jobs=1, system=name))[1]
-    assert {"vibrato", "breathy"} & set(read_frame_info(model).styles) and (model / "voices/default.flac").exists()
+    assert {"vibrato", "breathy"} & set(json.loads((model / "model.json").read_text("utf-8"))["model"]["styles"]) and (
+        model / "voices/default.flac"
+    ).exists()
 
 
 @pytest.mark.parametrize("number", range(3))

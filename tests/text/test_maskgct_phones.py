@@ -33,6 +33,7 @@ def table(name):
 
 
 @needs_tables
+@pytest.mark.slow
 def test_toned_pinyin_gives_maskgcts_units_and_ids_on_every_syllable():
     vocabulary = json.loads((TABLES / "data/phone_vocab.json").read_text("utf-8"))
     phones, rows = MaskgctPhones(vocabulary.get("vocab", vocabulary)), table("data/pinyin_phones.tsv")

@@ -141,5 +141,6 @@ def test_a_loss_scaler_beside_muon_changes_no_update(tmp_path, monkeypatch):
 def test_threads_are_counted_from_the_cores_that_the_job_was_given():
     pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
     assert (
-        run(sys.executable, "-c", f"{pin}; from svstk.cores import usable_cores; print(usable_cores())").stdout == "1\n"
+        run(sys.executable, "-c", f"{pin}; from svstk.common.cores import usable_cores; print(usable_cores())").stdout
+        == "1\n"
     )

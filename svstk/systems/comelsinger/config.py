@@ -53,7 +53,7 @@ class PromptConfig:
 
 @dataclass(frozen=True)
 class LossConfig:
-    """Weights from the paper, IV-B, unless marked as ours. `docs/comelsinger.md` explains each switch."""
+    """Weights from the paper, IV-B, unless marked as ours. `docs/systems/comelsinger.md` explains each switch."""
 
     mask: float = 1.0  # ours
     contrastive: float = 0.1
