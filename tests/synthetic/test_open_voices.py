@@ -19,6 +19,7 @@ from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.render import run_rendering
 from svstk.recipe.stages.train import train_system
+from svstk.recipe.stages.train_recognizer import train_recognizer
 from svstk.recipe.weights import recognizer_weights
 from svstk.score.notes import Note
 from svstk.score.styles import VOICE_TYPES
@@ -90,7 +91,7 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     run_prepare(experiment)
     assert [row["utterances"] for row in run_rendering(experiment)["sets"]] == [5 + 2, 2 + 1, 2 + 1]
     assert train_network(experiment, "t2s")[0]["loss"] == pytest.approx(np.log(16), abs=0.5)
-    assert train_network(experiment, "listener")[0]["traits"] < 0.7 * np.log([4, 64, 64, 64]).mean()
+    assert train_recognizer(experiment)["traits"] < 0.7 * np.log([4, 64, 64, 64]).mean()
     assert load_recognizer(recognizer_weights(experiment)).voice.voiced.std() > 1
     styled = [*settings, "rendering.styled_phrases={zh: 8}", "spsinger={plain_only: true, speech: {steps: 2}}"]
     for name in ("spsinger", "tcsinger2"):
