@@ -97,12 +97,12 @@ def test_two_processes_decode_and_score_as_one_does(work):
 def test_each_item_is_handled_once_even_with_fewer_items_than_processes(tmp_path):
     (tmp_path / "job.py").write_text(
         "import os, tempfile\n"
-        "from svstk.processes import spread\n"
+        "from svstk.common.distributed import distributed_map\n"
         "def work(item):\n"
         "    tempfile.mkstemp(prefix=f'{item}-by-{os.environ[\"RANK\"]}-', dir='.')\n"
         "    return item.upper()\n"
         "for items in ('abcde', 'f', ''):\n"
-        "    assert spread(work, items, jobs=1, title='') == list(items.upper())\n",
+        "    assert distributed_map(work, items, jobs=1, title='') == list(items.upper())\n",
         "utf-8",
     )
     result = run(*TORCHRUN, "--nproc-per-node", "2", "job.py", cwd=tmp_path)

@@ -126,15 +126,20 @@ def test_a_style_prompt_is_another_utterance_of_the_singer_in_that_style(work):
 
 
 def test_the_tables_are_made_from_a_work_folder(trained, work, tmp_path):
-    assert [row[0] for row in run_codebook_table(opened(work), TableOptions())["table"]] == ["VQ", "CVQ"]
-    assert np.shape(run_blurring_table(opened(work), TableOptions())["rows"]["Sharp"])[1] == 3
+    assert [row[0] for row in run_codebook_table(opened(work, system="tcsinger"), TableOptions())["table"]] == [
+        "VQ",
+        "CVQ",
+    ]
+    assert np.shape(run_blurring_table(opened(work, system="tcsinger2"), TableOptions())["rows"]["Sharp"])[1] == 3
     assert read_tensors(work / "exp/tcsinger2/sharp/weights.safetensors", "weights")[1]["config"]["blurred_frames"] == 0
     for number, pitch in enumerate((57, 60, 66)):
         write_audio(tmp_path / f"voices/ann/{number}.wav", tune([pitch] * 2))
-    [(naive, _)] = run_shift_table(opened(work), TableOptions(prompts=tmp_path / "voices"))["rows"]["--prompts"]
+    [(naive, _)] = run_shift_table(opened(work, system="spsinger"), TableOptions(prompts=tmp_path / "voices"))["rows"][
+        "--prompts"
+    ]
     assert 4 < naive < 7  # each clip against the median of the other two
     with pytest.raises(SvstkError, match="3 clips"):
-        run_shift_table(opened(work), TableOptions(prompts=trained / "prompts"))
+        run_shift_table(opened(work, system="spsinger"), TableOptions(prompts=trained / "prompts"))
 
 
 def test_one_command_trains_what_is_missing_and_compares_all_five(trained, work):
@@ -163,7 +168,7 @@ def test_one_command_trains_what_is_missing_and_compares_all_five(trained, work)
         2
     }
     assert len({len(read_audio(path)) for path in (work / "exp/leaderboard").glob("*/audio/000_*.wav")}) == 1
-    assert_refused(svstk("experiment", "styles", "--workdir", work), "needs --prompts")
+    assert_refused(svstk("experiment", "styles", "--workdir", work), "needs --scores")
     with pytest.raises(SvstkError, match='Did you mean "tcsinger"'):
         run_leaderboard(
             opened(work), TableOptions(scores=trained / "gt", prompts=trained / "prompts", systems=["tcsingr"])

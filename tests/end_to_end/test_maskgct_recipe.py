@@ -143,11 +143,11 @@ def test_the_strategy_table_has_each_trainable_share(finished, tmp_path):
 
 
 def test_transcribers_train_on_each_corpus_and_on_both(finished, tmp_path, monkeypatch):
-    from svstk.systems.comelsinger import train as train_stages
+    from svstk.recipe import phases
 
-    heard, train = [], train_stages.train
+    heard, train = [], phases.train
     monkeypatch.setattr(
-        train_stages, "train", lambda o, examples, *rest: heard.append(examples.ids) or train(o, examples, *rest)
+        phases, "train", lambda o, examples, *rest: heard.append(examples.ids) or train(o, examples, *rest)
     )
     experiment = open_experiment(shutil.copytree(finished[0] / "work", tmp_path / "work"), jobs=1)
     run_prepare(experiment)
