@@ -1,14 +1,16 @@
 # The bundled `small` base: egs/open_voices/run.sh. Every value is ours.
-include: small
+include: small-v1
 rendering:
-  phrases: {zh: 4600, en: 2400, ja: 1000} # of about six seconds each
+  phrases: {zh: 4600, en: 2400, ja: 900, de: 900, it: 500, es: 400, fr: 700} # of about six seconds each
+  english_sentences: 280
   speech_phrases: {zh: 1500, en: 500}
   studio_phrases: {zh: 1000, en: 400, ja: 150}
   styled_phrases: {zh: 4800, en: 2400, ja: 800}
-tokenizer: {num_codebooks: 6, semantic_size: 512, fit_minutes: 45}
+tokenizer: {num_codebooks: 5, codebook_size: 512, semantic_size: 256, fit_minutes: 45}
 # A rendered singer has one voice, so a prompt says nothing about her tokens. Real voices as prompts keep the
 # networks steady when they meet one.
-prompts: {max_frames: 30, stranger_share: 0.8, drop_probability: 0.5}
+prompts: {max_frames: 20, stranger_share: 0.8, drop_probability: 0.75}
+masking: {least_masked: 1, semantic: predicted, mean_weight: 5}
 half_weights: true
 
 # A rendered technique lasts for a whole phrase or for a few notes, and SPSinger would not be told of it.
@@ -56,16 +58,18 @@ s2a_1layer:
   finetune: &finetune {steps: 40, max_frames: 150, balance_singers: 0, learning_rate: 1.0e-4, validate_every: 40}
 
 s2a_full:
-  model: {hidden_size: 128, num_layers: 3, num_heads: 2}
-  pretrain: {<<: *pretrain, steps: 7500}
+  model: {hidden_size: 160, num_layers: 3, num_heads: 2}
+  pretrain: {<<: *pretrain, steps: 12000}
   finetune: *finetune
 
-# The rendered corpus has one right answer for each frame, so more decoding steps gain nothing.
+# What the rendered singers do at random is not worth drawing, so each network gives its mean, in one step.
 decode:
-  prompt_frames: 30
+  prompt_frames: 20
   max_frames: 160
   formant_emphasis: 0.6
-  mean_codes: false
-  t2s: {steps: [2], temperature: 0.1}
-  s2a_1layer: {steps: [2], temperature: 0.1}
-  s2a_full: {steps: [1], temperature: 0.3, one_step_temperature: 0.05}
+  mean_codes: true
+  median_pitch: true
+  prompt_detail: 1
+  t2s: {steps: [1], one_step_temperature: 0}
+  s2a_1layer: {steps: [1]}
+  s2a_full: {steps: [1], one_step_temperature: 1}

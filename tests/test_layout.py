@@ -14,8 +14,18 @@ from tests.builders import ROOT, run
 
 # From the bottom up. Each imports only from those before it.
 LAYERS = [
-    *("errors", "registry", "common", "score", "text", "audio", "corpora", "codecs", "dataset", "nn", "training"),
-    *("inference", "transcription", "editing", "evaluation", "synthetic", "recipe", "experiments", "systems"),
+    *("errors", "registry", "common", "score", "text", "audio", "corpora", "codecs", "dataset", "expression", "nn"),
+    *(
+        "training",
+        "inference",
+        "transcription",
+        "editing",
+        "evaluation",
+        "synthetic",
+        "recipe",
+        "experiments",
+        "systems",
+    ),
     *("benchmarks", "cli"),
 ]
 MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "svstk").rglob("*.py")}

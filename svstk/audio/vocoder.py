@@ -22,22 +22,22 @@ _APERIODICITY_TO_BANDS = interpolation_matrix(_APERIODICITY_HZ, BAND_HZ)
 
 
 def synthesize(frames: WorldFrames) -> np.ndarray:
-    """Returns [T * HOP] float32 samples. The noise is the same in every call."""
+    """Returns [T * frames.hop] float32 samples. The noise is the same in every call."""
     frames = WorldFrames.join([frames, frames[-1:]])
     is_voiced = frames.f0_hz > 0
     corners = np.pad(frames.aperiodicity_db, ((0, 0), (1, 1)), constant_values=((0, 0), (-60, 0))).astype(np.float32)
     noise_db = np.minimum(corners @ _APERIODICITY_TO_BANDS, -0.01) * is_voiced[:, None]
-    samples = _noise(frames.envelope_db + noise_db)
+    samples = _noise(frames.envelope_db + noise_db, frames.hop)
     if is_voiced.any():
         periodic_db = 10 * np.log10(1 - 10 ** (np.minimum(noise_db, -0.01) / 10)) * is_voiced[:, None]
-        samples += _harmonics(frames.envelope_db, periodic_db, fill_unvoiced(frames.f0_hz, is_voiced), is_voiced)
+        samples += _harmonics(frames, periodic_db)
     return samples.astype(np.float32)
 
 
-def _harmonics(
-    envelope_db: np.ndarray, periodic_db: np.ndarray, f0_hz: np.ndarray, is_voiced: np.ndarray
-) -> np.ndarray:
-    log_magnitude = (envelope_db @ _BANDS_TO_BINS).astype(np.float32) * _NEPERS_PER_DB
+def _harmonics(frames: WorldFrames, periodic_db: np.ndarray) -> np.ndarray:
+    is_voiced = frames.f0_hz > 0
+    f0_hz = fill_unvoiced(frames.f0_hz, is_voiced)
+    log_magnitude = (frames.envelope_db @ _BANDS_TO_BINS).astype(np.float32) * _NEPERS_PER_DB
     cepstrum = fft.irfft(log_magnitude)
     cepstrum[:, len(BIN_HZ) :] = 0
     spectrum = (
@@ -54,8 +54,8 @@ def _harmonics(
     amplitudes = (gain * np.exp(harmonics)).astype(np.complex64)
     tables = fft.irfft(amplitudes, _TABLE_SIZE, norm="forward").ravel() / 2
 
-    frame, offset = np.divmod(np.arange((len(f0_hz) - 1) * HOP), HOP)
-    share = (offset / HOP).astype(np.float32)
+    frame, offset = np.divmod(np.arange((len(f0_hz) - 1) * frames.hop), frames.hop)
+    share = (offset / frames.hop).astype(np.float32)
     position = np.cumsum(f0_hz[frame] + share * np.diff(f0_hz)[frame]) / SAMPLE_RATE % 1 * _TABLE_SIZE
     left = position.astype(int)
     between = (position % 1).astype(np.float32)
@@ -74,11 +74,12 @@ def _mean_below(log_magnitude: np.ndarray, place: np.ndarray) -> np.ndarray:
     return 0.5 * np.log(power[np.arange(len(last)), last] / (last + 1))
 
 
-def _noise(envelope_db: np.ndarray) -> np.ndarray:
+def _noise(envelope_db: np.ndarray, hop: int) -> np.ndarray:
     """White noise, filtered in 10 ms windows every 5 ms."""
     gains = np.exp((envelope_db @ _BANDS_TO_NOISE).astype(np.float32) * _NEPERS_PER_DB)
-    gains = np.stack([gains[:-1], np.sqrt(gains[:-1] * gains[1:])], axis=1).reshape(-1, len(_NOISE_HZ))
-    gains = np.concatenate([gains, gains[-1:]])
+    if hop > _NOISE_HOP:
+        gains = np.stack([gains[:-1], np.sqrt(gains[:-1] * gains[1:])], axis=1).reshape(-1, len(_NOISE_HZ))
+        gains = np.concatenate([gains, gains[-1:]])
     white = np.random.default_rng(0).standard_normal((len(gains) + 1) * _NOISE_HOP, dtype=np.float32)
     window = np.hanning(2 * _NOISE_HOP + 1)[:-1].astype(np.float32)
     grains = np.lib.stride_tricks.sliding_window_view(white, 2 * _NOISE_HOP)[::_NOISE_HOP] * window

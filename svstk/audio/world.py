@@ -1,14 +1,16 @@
 """WORLD analysis, with the envelope on a compact mel grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import ClassVar, TypeVar
 
 import numpy as np
 import pyworld
 from threadpoolctl import threadpool_limits
 
 from svstk.audio.io import SAMPLE_RATE
-from svstk.audio.pitch import STEP_SEC, track_pitch
+from svstk.audio.pitch import STEP_SEC, fill_unvoiced, track_pitch
+from svstk.audio.smoothing import twice_as_fine
 
 FFT_SIZE = 1024
 NUM_BANDS = 80
@@ -18,6 +20,10 @@ BIN_HZ = np.linspace(0, SAMPLE_RATE / 2, FFT_SIZE // 2 + 1)
 BAND_HZ = 700 * np.expm1(np.linspace(0, np.log1p(SAMPLE_RATE / 2 / 700), NUM_BANDS))
 _BAND_WIDTH = np.gradient(BAND_HZ) / (SAMPLE_RATE / 2)
 _LOWEST_ANALYSED_HZ = 72.0  # below this CheapTrick's window outgrows the FFT and it assumes 500 Hz
+_NOISE_WINDOW_HZ = 200.0  # that 500 Hz, on unvoiced frames, blurs a fricative and adds a rumble to it
+_CLIFF_DB = 16.0
+_TOP_DB_PER_HZ = -0.004
+Frames = TypeVar("Frames", bound="WorldFrames")
 
 
 @dataclass(frozen=True)
@@ -28,19 +34,34 @@ class WorldFrames:
     envelope_db: np.ndarray  # [T, NUM_BANDS] power at BAND_HZ
     aperiodicity_db: np.ndarray  # [T, NUM_APERIODICITIES] at 3, 6 and 9 kHz; 0 is pure noise
 
+    hop: ClassVar[int] = HOP  # samples
+
     def __len__(self) -> int:
         return len(self.f0_hz)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "WorldFrames":
-        return WorldFrames(self.f0_hz[rows], self.envelope_db[rows], self.aperiodicity_db[rows])
+        return type(self)(self.f0_hz[rows], self.envelope_db[rows], self.aperiodicity_db[rows])
 
     @staticmethod
     def join(parts: "list[WorldFrames]") -> "WorldFrames":
-        return WorldFrames(
+        return type(parts[0])(
             np.concatenate([part.f0_hz for part in parts]),
             np.concatenate([part.envelope_db for part in parts]),
             np.concatenate([part.aperiodicity_db for part in parts]),
         )
+
+
+class FineFrames(WorldFrames):
+    """One row every 5 ms. The bursts and the flutter that 10 ms miss are most of what a vocoder loses."""
+
+    hop = HOP // 2
+
+
+def finer(frames: WorldFrames) -> FineFrames:
+    """The same frames, interpolated."""
+    is_voiced = frames.f0_hz > 0
+    f0_hz = twice_as_fine(fill_unvoiced(frames.f0_hz, is_voiced)) * (twice_as_fine(is_voiced * 1.0) > 0)
+    return FineFrames(f0_hz, twice_as_fine(frames.envelope_db), twice_as_fine(frames.aperiodicity_db))
 
 
 def interpolation_matrix(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -76,6 +97,30 @@ def analyze(samples: np.ndarray, f0_hz: np.ndarray | None = None) -> WorldFrames
     f0_hz = np.ascontiguousarray(track_pitch(samples) if f0_hz is None else f0_hz, dtype=np.float64)
     envelope_db = (10 * np.log10(power_envelope(samples, f0_hz) + 1e-16)).astype(np.float32) @ _bins_to_bands()
     return WorldFrames(f0_hz, envelope_db, _aperiodicity(samples, f0_hz))
+
+
+def analyze_finely(samples: np.ndarray, frames: WorldFrames) -> FineFrames:
+    """Measures the envelope of [S] samples every 5 ms. `frames` are their analysis."""
+    fine = finer(frames)
+    window_hz = np.where(fine.f0_hz > 0, np.maximum(fine.f0_hz, _LOWEST_ANALYSED_HZ), _NOISE_WINDOW_HZ)
+    times = np.arange(len(fine)) * STEP_SEC / 2
+    power = pyworld.cheaptrick(samples.astype(np.float64), window_hz, times, SAMPLE_RATE, fft_size=FFT_SIZE)
+    return replace(fine, envelope_db=(10 * np.log10(power + 1e-16)).astype(np.float32) @ _bins_to_bands())
+
+
+def top_band(frames: WorldFrames) -> int:
+    """The last band that holds sound. In MP3s and 16 kHz files, a cliff lies below 12 kHz."""
+    levels = level_db(frames.envelope_db)
+    mean = frames.envelope_db[levels >= np.percentile(levels, 70)].mean(axis=0)
+    cliffs = np.flatnonzero((mean[:-3] - mean[3:] > _CLIFF_DB) & (BAND_HZ[:-3] > 6000))
+    return int(cliffs[0]) if len(cliffs) else NUM_BANDS - 1
+
+
+def filled_above(frames: Frames, band: int) -> Frames:
+    """The envelope goes on from `band` at a voice's usual slope."""
+    bands = np.minimum(np.arange(NUM_BANDS), band)
+    slope = (_TOP_DB_PER_HZ * (BAND_HZ - BAND_HZ[bands])).astype(np.float32)
+    return replace(frames, envelope_db=frames.envelope_db[:, bands] + slope)
 
 
 def _aperiodicity(samples: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ Verse = Annotated[int, Option(metavar="N", help="The verse to start with.")]
 Encoding = Annotated[Text, Option(metavar="NAME", help="Such as gbk, big5 or shift-jis.  [default: detected]")]
 Language = Annotated[Text, Option(metavar="zh|ja|en", help="Read Latin letters as pinyin, romaji or English.")]
 Model = Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")]
-Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")]
+Seed = Annotated[int, Option(metavar="N", help="Another seed is another take; the same gives the same audio.")]
 Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")]
 
 
@@ -46,6 +46,8 @@ def sing(
     style_prompt: Annotated[Path | None, Option(metavar="AUDIO", help="For the TCSingers: sing like this.")] = None,
     transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
     seed: Seed = 0,
+    expression: Annotated[float, Option(metavar="0..2", help="Scoops, vibrato and swells: 0 is flat.")] = 1.0,
+    rate: Annotated[int, Option(metavar="HZ", help="The sample rate, such as 44100 or 48000.")] = 24000,
     precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
     plot: Plot = None,
     lyrics: Lyrics = None,
@@ -70,6 +72,8 @@ def sing(
         style_prompt=style_prompt,
         transpose=semitones_of(transpose),
         seed=seed,
+        expression=expression,
+        rate=rate,
         lyrics=lyrics,
         notes=notes,
         durations=durations,

@@ -38,6 +38,17 @@ def require_share(config: object, *names: str) -> None:
         require(0 <= getattr(config, name) <= 1, f"{name} must be from 0 to 1, not {getattr(config, name)}")
 
 
+def added(default: Any) -> Any:
+    """A key that the first release lacked. Stamps omit it at its default, so that finished steps stay finished."""
+    return dataclasses.field(default=default, metadata={"is_added": True})
+
+
+def stamped_values(config: Any) -> dict[str, Any]:
+    """A dataclass's keys as a stamp holds them."""
+    values = ((key, getattr(config, key.name)) for key in dataclasses.fields(config))
+    return {key.name: value for key, value in values if not (key.metadata.get("is_added") and value == key.default)}
+
+
 def shipped_configs() -> dict[str, Path]:
     """By name: the files in `conf`, and each system's `SIZE.yaml` as `SYSTEM_SIZE`."""
     configs = {path.stem: path for path in sorted(shipped("conf").glob("*.yaml"))}
@@ -114,12 +125,18 @@ def _check_extent(text: str, place: str | Path) -> None:
             )
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    """A config file, laid over the file, or the list of files, that its `include` key names."""
-    return _read_with_includes(path, (), [])
+def read_yaml(path: Path, instead: Mapping[Path, Path] | None = None) -> dict[str, Any]:
+    """A config file, laid over the file, or the list of files, that its `include` key names.
+
+    `instead` gives files to read in the place of others.
+    """
+    return _read_with_includes(path, instead or {}, (), [])
 
 
-def _read_with_includes(path: Path, parents: tuple[Path, ...], all_read: list[Path]) -> dict[str, Any]:
+def _read_with_includes(
+    path: Path, instead: Mapping[Path, Path], parents: tuple[Path, ...], all_read: list[Path]
+) -> dict[str, Any]:
+    path = instead.get(path, path)
     if path in parents:
         raise SvstkError(f"{path}: includes itself. Remove one of the include lines.")
     all_read.append(path)
@@ -139,7 +156,7 @@ def _read_with_includes(path: Path, parents: tuple[Path, ...], all_read: list[Pa
         if path.parent == system_folder(system):  # its keys are those of the system's section
             return {system: values}
     for included in reversed(_included_files(values.pop("include", []), path.parent)):
-        values = merge(_read_with_includes(included, (*parents, path), all_read), values)
+        values = merge(_read_with_includes(included, instead, (*parents, path), all_read), values)
     return values
 
 

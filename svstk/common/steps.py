@@ -4,11 +4,12 @@ import glob
 import json
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import asdict, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 from svstk.common import results
+from svstk.common.config import stamped_values
 from svstk.common.console import is_main_process, log
 from svstk.common.distributed import wait_for_others
 from svstk.common.results import Stamp, read_stamp
@@ -73,7 +74,7 @@ def as_json(value: Any) -> Any:
     """The value as a stamp holds it: dataclasses as dicts, tuples as lists, paths as text."""
 
     def plain(other: Any) -> Any:
-        return asdict(other) if is_dataclass(other) and not isinstance(other, type) else str(other)
+        return stamped_values(other) if is_dataclass(other) and not isinstance(other, type) else str(other)
 
     return json.loads(json.dumps(value, default=plain))
 

@@ -17,6 +17,7 @@ from svstk.errors import SvstkError
 FORMAT_VERSIONS = {
     "aligned": 1,
     "bank": 1,
+    "expression": 1,
     "checkpoint": 1,
     "choices": 1,
     "experiment": 1,

@@ -18,6 +18,7 @@ from svstk.common.storage import file_digest, fingerprint
 from svstk.corpora.records import Utterance
 from svstk.corpora.splits import Entry, group_by
 from svstk.dataset.frame_labels import frame_counts
+from svstk.dataset.phrase import Phrase
 from svstk.dataset.shards import TokenItem, write_shard
 from svstk.score.styles import style_bits
 from svstk.text.words import with_tones
@@ -29,6 +30,13 @@ Encode = Callable[[Utterance, Clip, Timbre], TokenItem]
 
 def load_clip(utterance: Utterance) -> Clip:
     return Clip(read_audio(Path(utterance.audio)))
+
+
+def analyse_labelled(utterance: Utterance) -> tuple[Phrase, WorldFrames]:
+    """An utterance's labels over T token frames, and its 2 * T analysis frames."""
+    frames = load_clip(utterance).frames
+    count = len(frames) // 2
+    return Phrase.of_spans(utterance.phonemes, utterance.notes, count), frames[: 2 * count]
 
 
 def fit_world_to(

@@ -10,16 +10,18 @@ from svstk.codecs.base import FRAME_RATE
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.dataset.phrase import Phrase
 from svstk.score.notes import HOLD, Note
-from svstk.text.phonemes import BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, Syllable, is_voiced
+from svstk.text.phonemes import ALIASES, BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, Syllable, is_voiced
 
 # Seconds at an easy pace, closure included.
 _CONSONANT_SEC = {
-    0.05: "ja_r en_dh",
-    0.07: "zh_b zh_d zh_g zh_l ja_b ja_d ja_g ja_y ja_w ja_v en_b en_d en_g en_v",
-    0.08: "zh_m zh_n zh_r ja_m ja_n ja_z ja_ry ja_cl en_m en_n en_ng en_l en_r en_w en_y",
+    0.04: "ipa_ɾ ipa_ʔ",
+    0.05: "ja_r en_dh ipa_ð",
+    0.07: "zh_b zh_d zh_g zh_l ja_b ja_d ja_g ja_y ja_w ja_v en_b en_d en_g en_v ipa_b ipa_d ipa_g ipa_v ipa_j ipa_w "
+    "ipa_ɥ ipa_ʁ",
+    0.08: "zh_m zh_n zh_r ja_m ja_n ja_z ja_ry ja_cl en_m en_n en_ng en_l en_r en_w en_y ipa_m ipa_n ipa_ŋ ipa_l",
     0.09: "zh_z zh_zh zh_j",
-    0.11: "zh_f zh_h en_p en_t en_k en_f en_th en_jh",
-    0.14: "zh_p zh_t zh_k ja_s ja_sh ja_ts ja_ch en_s en_sh en_ch",
+    0.11: "zh_f zh_h en_p en_t en_k en_f en_th en_jh ipa_pʰ ipa_tʰ ipa_kʰ ipa_f ipa_θ ipa_ç ipa_x ipa_dz ipa_dʒ",
+    0.14: "zh_p zh_t zh_k ja_s ja_sh ja_ts ja_ch en_s en_sh en_ch ipa_s ipa_ʃ ipa_ts ipa_tʃ",
     0.16: "zh_c zh_ch zh_q zh_s zh_sh zh_x",
 }
 _LENGTHS = {phoneme: seconds for seconds, phonemes in _CONSONANT_SEC.items() for phoneme in phonemes.split()}
@@ -160,7 +162,8 @@ def _group(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> li
 
 def _lengths(consonants: Sequence[str], pace: float) -> list[float]:
     return [
-        pace * _LENGTHS.get(name, _OTHER_SEC) * (_CLUSTER_FACTOR if len(consonants) > 1 else 1) for name in consonants
+        pace * _LENGTHS.get(ALIASES.get(name, name), _OTHER_SEC) * (_CLUSTER_FACTOR if len(consonants) > 1 else 1)
+        for name in consonants
     ]
 
 

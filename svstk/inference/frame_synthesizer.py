@@ -42,6 +42,7 @@ class FramePrompt:
 
 class FrameSynthesizer:
     info_class: type[FrameModelInfo]
+    has_curves = False
     has_style = False  # whether it takes --style and --style-prompt
     has_timbre_encoder = True  # otherwise its one prompt gives both timbre and style
 
@@ -101,7 +102,7 @@ class FrameSynthesizer:
             for chunk in chunks:
                 with inference_autocast(self.precision, self.generator.width):
                     phrase = request.phrase[chunk.context]
-                    frames = self.generator.generate(phrase, prompt.conditioning, chunk.seed(request.seed))
+                    frames = self.generator.generate(phrase, prompt.conditioning, chunk.seed(request.directions.seed))
                 yield chunk, frames
 
         return synthesize_song(

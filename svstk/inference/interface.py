@@ -11,6 +11,7 @@ from svstk.codecs.base import FeatureConfig
 from svstk.common.config import require, require_positive
 from svstk.dataset.phrase import Phrase
 from svstk.errors import SvstkError
+from svstk.expression.performance import Directions
 from svstk.inference.durations import TimedLabels
 from svstk.inference.model_dir import ModelInfo
 from svstk.score.styles import STYLES
@@ -43,7 +44,7 @@ class SynthesisRequest:
     labels: TimedLabels
     phrase: Phrase  # the labels laid over frames, with their techniques
     words: Sequence[SungWord]
-    seed: int
+    directions: Directions
 
 
 class Synthesizer(Protocol):
@@ -51,6 +52,10 @@ class Synthesizer(Protocol):
 
     @property
     def info(self) -> ModelInfo: ...
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether its pitch and level can be directed, beyond the notes."""
 
     def load_prompt(self, options: PromptOptions) -> Prompt:
         """Checks the options against what the model was trained for, and analyses the prompt."""

@@ -11,12 +11,15 @@ from svstk.common.config import as_dict, build
 from svstk.common.resources import PACKAGE
 from svstk.common.storage import copy_file, file_digest, read_document, write_document, write_text
 from svstk.errors import SvstkError
+from svstk.expression.variation import Variation
 from svstk.inference.prompt import VoicePrompt
 from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
 
 BUNDLED = PACKAGE / "bases" / "small"
+BASES = {name: BUNDLED.with_name(name) for name in ("small", "small-v1")}  # the models in the package
 INFO_FILE = "model.json"
 VOICE_FILE = "voice.safetensors"
+VARIATION_FILE = "variation.safetensors"
 CARD_FILE = "MODEL_CARD.md"
 
 
@@ -40,9 +43,18 @@ def network_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.safetensors"
 
 
+def has_variation(folder: Path) -> bool:
+    """Whether the model is the present bundled base, or made from it: those before it sing every take alike."""
+    return (folder / VARIATION_FILE).is_file()
+
+
+def read_variation(folder: Path | None) -> Variation | None:
+    return Variation.load(folder / VARIATION_FILE) if folder and has_variation(folder) else None
+
+
 def find_model(name: str | Path | None) -> Path:
-    """A model folder, or the bundled one for None and "small"."""
-    folder = BUNDLED if name is None or name == "small" else Path(name)
+    """A model folder, or one of BASES by its name. None is "small"."""
+    folder = BUNDLED if name is None else BASES.get(name, Path(name)) if isinstance(name, str) else name
     if not (folder / INFO_FILE).is_file():
         if name == release.NAME or release.is_release(folder):
             raise SvstkError(
@@ -57,7 +69,7 @@ def find_model(name: str | Path | None) -> Path:
 
 def check_self_contained(folder: Path) -> None:
     """A base's files and card are copied into new models, so a link could pack any file of the user's."""
-    if folder == BUNDLED:  # some installers link a package's files to their cache
+    if folder in BASES.values():  # some installers link a package's files to their cache
         return
     for path in sorted(folder.iterdir()):
         if path.is_symlink() and not path.resolve().is_relative_to(folder.resolve()):

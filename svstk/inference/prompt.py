@@ -9,7 +9,8 @@ import numpy as np
 from svstk.audio.cleaning import cleaned
 from svstk.audio.io import SAMPLE_RATE, read_audio
 from svstk.audio.pitch import hz_to_midi, track_pitch
-from svstk.codecs.base import FRAME_RATE, SAMPLES_PER_FRAME, Clip, Timbre, Tokenizers
+from svstk.audio.world import FineFrames, analyze_finely, filled_above, top_band
+from svstk.codecs.base import FRAME_RATE, SAMPLES_PER_FRAME, AnalysedClip, Clip, Timbre, Tokenizers
 from svstk.codecs.transcript import Transcript
 from svstk.common.storage import read_tensors, write_tensors
 from svstk.corpora.records import Utterance
@@ -23,6 +24,7 @@ _MARGIN_FRAMES = 10
 _MIN_VOICED_SEC = 0.3
 _SILENT_PEAK = 1e-3
 _TIMBRE = "timbre."
+_EXEMPLARS = "exemplars."
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class VoicePrompt:
     median_midi: float
     phones: np.ndarray | None = None  # of its lyrics, for a base that needs them
     remarks: tuple[str, ...] = ()  # for the user; not stored
+    exemplars: FineFrames | None = None  # its own frames, for a model with `decode.prompt_detail`
 
     def best_tokens(self, num_frames: int) -> tuple[np.ndarray, np.ndarray, Transcript | None]:
         """[P] semantic and [P, K] acoustic tokens of the clearest frames. A prompt with lyrics stays whole."""
@@ -46,15 +49,21 @@ class VoicePrompt:
         arrays = {"semantic": self.semantic, "codes": self.codes, "merit": self.frame_quality}
         arrays |= {_TIMBRE + k: v for k, v in self.timbre.items()}
         arrays |= {} if self.phones is None else {"phones": self.phones}
+        if self.exemplars is not None:
+            arrays |= {_EXEMPLARS + name: array.astype(np.float16) for name, array in vars(self.exemplars).items()}
         write_tensors(path, "voice", arrays, {"median_midi": self.median_midi})
 
     @staticmethod
     def load(path: Path) -> "VoicePrompt":
         arrays, content = read_tensors(path, "voice")
-        timbre = {name.removeprefix(_TIMBRE): array for name, array in arrays.items() if name.startswith(_TIMBRE)}
-        return VoicePrompt(
-            arrays["semantic"], arrays["codes"], arrays["merit"], timbre, content["median_midi"], arrays.get("phones")
-        )
+
+        def under(prefix: str) -> dict[str, np.ndarray]:
+            return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+        frames = {name: array.astype(np.float32) for name, array in under(_EXEMPLARS).items()}
+        tokens = (arrays["semantic"], arrays["codes"], arrays["merit"])
+        exemplars = FineFrames(**frames) if frames else None
+        return VoicePrompt(*tokens, under(_TIMBRE), content["median_midi"], arrays.get("phones"), exemplars=exemplars)
 
 
 def read_prompt(path: Path) -> np.ndarray:
@@ -62,10 +71,13 @@ def read_prompt(path: Path) -> np.ndarray:
     return cleaned(read_audio(path, duration_sec=_LONGEST_PROMPT_SEC))
 
 
-def encode_prompt(samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = ()) -> VoicePrompt:
+def encode_prompt(
+    samples: np.ndarray, tokenizers: Tokenizers, source: str, words: Sequence[Word] = (), *, detailed: bool = False
+) -> VoicePrompt:
     """Encodes the clearest 15 seconds of [S] samples.
 
-    For a base that needs the prompt's `words`, it encodes all of them.
+    For a base that needs the prompt's `words`, it encodes all of them. A `detailed` prompt keeps its own frames, and
+    has the top of its band filled in if the file lacks it.
     """
     frame_quality = _frame_quality(samples, source)
     window = best_window(frame_quality, _TIMBRE_SEC * FRAME_RATE)
@@ -80,12 +92,16 @@ def encode_prompt(samples: np.ndarray, tokenizers: Tokenizers, source: str, word
             )
     clip = _voiced_clip(samples, window, source)
     f0_hz = clip.frames.f0_hz
+    exemplars = None
+    if detailed:
+        band = top_band(clip.frames)
+        exemplars = filled_above(analyze_finely(clip.samples, clip.frames), band)
+        clip = AnalysedClip(filled_above(clip.frames, band))
     timbre = tokenizers.acoustic.timbre([clip])
     semantic, codes = tokenizers.encode(clip, timbre)
     median_midi = float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
-    return VoicePrompt(
-        semantic, codes, frame_quality[window][: len(semantic)].astype(np.float32), timbre, median_midi, phones
-    )
+    quality = frame_quality[window][: len(semantic)].astype(np.float32)
+    return VoicePrompt(semantic, codes, quality, timbre, median_midi, phones, exemplars=exemplars)
 
 
 def clearest_clip(samples: np.ndarray, source: str) -> Clip:
@@ -104,11 +120,11 @@ def _voiced_clip(samples: np.ndarray, window: slice, source: str) -> Clip:
     return clip
 
 
-def encode_corpus_prompt(prompt: Utterance, tokenizers: Tokenizers) -> VoicePrompt:
+def encode_corpus_prompt(prompt: Utterance, tokenizers: Tokenizers, *, detailed: bool = False) -> VoicePrompt:
     words: list[Word] = []
     if tokenizers.text is not None:
         words = with_tones(prompt.sung_words()) or read_words(prompt.text, f"the lyrics of the prompt {prompt.id}")
-    return encode_prompt(read_audio(Path(prompt.audio)), tokenizers, prompt.audio, words)
+    return encode_prompt(read_audio(Path(prompt.audio)), tokenizers, prompt.audio, words, detailed=detailed)
 
 
 def _sounding_window(samples: np.ndarray) -> slice:

@@ -8,11 +8,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from svstk.audio.io import SAMPLE_RATE, write_audio
+from svstk.audio.bandwidth import at_rate, check_rate
+from svstk.audio.io import SAMPLE_RATE, resample, write_audio
 from svstk.audio.pitch import LabelledNote
 from svstk.common.arguments import checks_types
 from svstk.common.storage import write_bytes
 from svstk.errors import SvstkError, suggest
+from svstk.expression.performance import MOST_EXPRESSION, Directions
 from svstk.inference.durations import time_phonemes
 from svstk.inference.frontend import ScoreRequest, VocalLine
 from svstk.inference.interface import Precision, PromptOptions, SynthesisRequest, Synthesizer
@@ -48,7 +50,7 @@ class Song:
     @checks_types
     def plot(self, path: PathName) -> None:
         """Draws the spectrogram, the notes and the sung pitch."""
-        plot_notes(Path(path), self.samples, self._notes)
+        plot_notes(Path(path), resample(self.samples, self.sample_rate, SAMPLE_RATE), self._notes)
 
 
 def plot_notes(path: Path, samples: np.ndarray, notes: Sequence[LabelledNote]) -> None:
@@ -100,9 +102,13 @@ class Singer:
         verse: int = 1,
         encoding: str | None = None,
         language: str | None = None,
+        expression: float = 1.0,
+        rate: int = SAMPLE_RATE,
     ) -> Song:
         """The arguments are those of `svstk sing`. Bad input raises `SvstkError`."""
         info = self._synthesizer.info
+        check_rate(rate)
+        self._check_expression(expression)
         request = ScoreRequest(
             path=None if score is None else Path(score),
             lyrics=lyrics,
@@ -136,10 +142,23 @@ class Singer:
 
         sung = line.score.transposed(semitones).notes
         labels = time_phonemes(sung, line.syllables, holds_pitch=True)
-        synthesis = SynthesisRequest(labels, labels.phrase(sung, techniques), line.words, int(seed))
-        samples = _at_listening_level(self._synthesizer.synthesize(synthesis, voice))
+        synthesis = SynthesisRequest(
+            labels, labels.phrase(sung, techniques), line.words, Directions(int(seed), float(expression))
+        )
+        samples = _at_listening_level(at_rate(self._synthesizer.synthesize(synthesis, voice), rate))
         remarks = (*line.score.remarks, *voice.remarks)
-        return Song(samples, SAMPLE_RATE, semitones, remarks, _notes_to_plot(sung, line.syllables))
+        return Song(samples, rate, semitones, remarks, _notes_to_plot(sung, line.syllables))
+
+    def _check_expression(self, expression: float) -> None:
+        if not 0 <= expression <= MOST_EXPRESSION:
+            raise SvstkError(
+                f"--expression {expression:g}: expected a number from 0, which is flat, to {MOST_EXPRESSION:g}."
+            )
+        if expression != 1 and not self._synthesizer.has_curves:
+            raise SvstkError(
+                "--expression: this model's pitch cannot be scaled. Leave the option out, or use the bundled base "
+                "or a model made from it."
+            )
 
 
 def _notes_to_plot(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> tuple[LabelledNote, ...]:

@@ -36,7 +36,7 @@ class Stage(IntEnum):
 STAGES = {"svt": Stage.SVT, "t2s": Stage.T2S, "s2a_1layer": Stage.S2A, "s2a_full": Stage.S2A}
 # Keys that several stages read, with the last of them. Up to that stage, setting one still has an effect.
 _LAST_READER = {"seed": Stage.DECODE} | dict.fromkeys(
-    ("prompts", "losses", "tuning", "lora", "half_weights"), Stage.S2A
+    ("prompts", "masking", "losses", "tuning", "lora", "half_weights"), Stage.S2A
 )
 
 
@@ -171,7 +171,7 @@ def _training_steps(experiment: Experiment, name: str) -> Iterator[_EarlierStep]
     if phases is None:
         return
     keys = {key: f"{name}.{key}" for key in ("model", "pretrain", "finetune", "corpora")}
-    keys |= {"half": "half_weights", "prompts": "prompts", "losses": "losses"}
+    keys |= {"half": "half_weights", "prompts": "prompts", "masking": "masking", "losses": "losses"}
     for phase in phases:
         for step in _step(stage, command, folder / phase, keys):
             if tuning := read_stamp(folder / phase)["inputs"].get("tuning"):

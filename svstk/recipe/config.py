@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from svstk.codecs.world.tokenizer import WorldConfig
-from svstk.common.config import as_dict, build, find_config, merge, parse_overrides, read_yaml, require
+from svstk.common.config import as_dict, build, find_config, merge, parse_overrides, read_yaml, require, shipped_configs
 from svstk.corpora.config import DataConfig
 from svstk.errors import SvstkError, suggest
 from svstk.evaluation.config import EvalConfig
 from svstk.inference.interface import Precision
+from svstk.inference.model_dir import has_variation
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
 from svstk.synthetic.config import RenderingConfig
 from svstk.training.config import TrainConfig
@@ -71,10 +73,20 @@ def build_recipe_config(values: Mapping[str, Any], source: str) -> RecipeConfig:
     return replace(shared, systems=systems)
 
 
-def load_recipe_config(name: str, assignments: Sequence[str] = (), **flags: dict[str, object]) -> RecipeConfig:
-    """Reads the file, lays the flags over it (by section), and then the `--set` assignments."""
+def load_recipe_config(
+    name: str, assignments: Sequence[str] = (), base: Path | None = None, **flags: Mapping[str, object]
+) -> RecipeConfig:
+    """Reads the file, lays the flags over it (by section), and then the `--set` assignments.
+
+    `small` is written for the present bundled base and the models made from it. With any other `base` it stands for
+    `small-v1`, so that work folders which were made with that go on unchanged.
+    """
     path = find_config(name)
-    values = read_yaml(path)
+    if base is not None and has_variation(base):
+        values = merge(load(BASE_SYSTEM, "config").inherited_keys(base), read_yaml(path))
+    else:
+        configs = shipped_configs()
+        values = read_yaml(path, {configs["small"]: configs["small-v1"]})
     build_recipe_config(values, str(path))  # so that the file's faults are reported with its name
     for section, keys in flags.items():
         values = merge(values, {section: {key: value for key, value in keys.items() if value is not None}})

@@ -11,7 +11,7 @@ from svstk.common.cores import usable_cores
 from svstk.common.storage import read_document, remove_unfinished, write_document
 from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import find_model
+from svstk.inference.model_dir import BASES, VOICE_FILE, find_model
 from svstk.recipe.config import RecipeConfig, Section, load_recipe_config
 from svstk.registry import BASE_SYSTEM, check_system
 from svstk.synthetic.sources import CORPUS_FOLDERS
@@ -30,6 +30,14 @@ class Choices:
     config: str | None = None  # by default `paper` for MaskGCT, `scratch` for no base, and otherwise `small`
     test_songs: str | None = None
     voices: str | None = None
+    small_is: str = "small-v1"  # which of BASES "small" was when the folder chose it. The first release did not say
+
+    @property
+    def base_model(self) -> Path | None:
+        """The base's model folder; None without a base, and for MaskGCT's files."""
+        if self.base == NO_BASE or self.release is not None:
+            return None
+        return find_model(self.small_is if self.base == "small" else self.base)
 
     @property
     def release(self) -> Path | None:
@@ -92,9 +100,7 @@ class Experiment:
     @property
     def base(self) -> Path | None:
         """A model folder. MaskGCT's files become one in stage 2."""
-        if self.release is not None:
-            return self.dump / "base"
-        return None if self.choices.base == NO_BASE else find_model(self.choices.base)
+        return self.choices.base_model if self.release is None else self.dump / "base"
 
     @property
     def renders_corpus(self) -> bool:
@@ -122,6 +128,13 @@ def tokenizer_dir(experiment: Experiment) -> Path:
 
 def tokens_dir(experiment: Experiment) -> Path:
     return experiment.dump / "tokens"
+
+
+def default_voice_path(experiment: Experiment) -> Path:
+    """What the model sings like with no prompt. A rendered corpus has no singer of its own, and takes one apart."""
+    apart = experiment.dump / "voice" / VOICE_FILE
+    in_corpus = tokens_dir(experiment) / VOICE_FILE
+    return apart if apart.exists() or (experiment.renders_corpus and not in_corpus.exists()) else in_corpus
 
 
 def model_dir(experiment: Experiment) -> Path:
@@ -153,7 +166,9 @@ def open_experiment(
     system = system or BASE_SYSTEM
     check_system(system, "--system")
     path = folder / _CHOICES_FILE
-    earlier = build(Choices, read_document(path, "choices").get("choices"), str(path)) if path.exists() else Choices()
+    earlier = Choices(small_is="small")
+    if path.exists():
+        earlier = build(Choices, read_document(path, "choices").get("choices"), str(path))
     for name, root in (corpora or {}).items():
         if not root:
             raise SvstkError(f"{flag_of(name)}: the path is empty. Give the corpus's folder, or leave the option out.")
@@ -165,11 +180,13 @@ def open_experiment(
         earlier.config if config is None else _config_choice(config),
         earlier.test_songs if test_songs is None else test_songs,
         earlier.voices if voices is None else str(voices.resolve()),
-    )
-    settings = load_recipe_config(
-        choices.config_name, assignments, data={"test_songs": choices.test_songs}, eval=dict(eval_flags or {})
+        earlier.small_is if earlier.base == "small" else "small",
     )
     _check_base_place(choices.base, folder)
+    data = {"test_songs": choices.test_songs}
+    settings = load_recipe_config(
+        choices.config_name, assignments, choices.base_model, data=data, eval=eval_flags or {}
+    )
     overrides = list(flatten(parse_overrides(assignments)))
     if test_songs is not None:
         overrides.append("data.test_songs")
@@ -189,7 +206,7 @@ def _check_base_place(base: str, workdir: Path) -> None:
 
 
 def _base_choice(base: str) -> str:
-    if base in (NO_BASE, "small", release.NAME):
+    if base in (NO_BASE, *BASES, release.NAME):
         return base
     return str((Path(base) if release.is_release(Path(base)) else find_model(base)).resolve())
 

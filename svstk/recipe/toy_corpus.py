@@ -1,4 +1,4 @@
-"""A practice corpus, sung by the bundled base, for a first run with no data."""
+"""A practice corpus, for a first run with no data: the bundled base's singing, in an accent that it lacks."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,16 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
+from svstk.audio.vocoder import synthesize
+from svstk.codecs.base import FRAME_RATE
 from svstk.codecs.loading import load_tokenizers
 from svstk.common.console import log, track
+from svstk.common.results import read_stamp
 from svstk.common.steps import Summary, run_step
 from svstk.corpora.export import write_m4singer, write_opencpop
 from svstk.corpora.records import Utterance
+from svstk.dataset.phrase import Phrase
 from svstk.inference.durations import time_phonemes
 from svstk.inference.model_dir import BUNDLED
 from svstk.recipe.experiment import Experiment
 from svstk.registry import BASE_SYSTEM, load
 from svstk.score.notes import HOLD
+from svstk.synthetic.accent import with_accent
 from svstk.synthetic.melodies import random_line
 from svstk.text.mandarin import pinyin_syllable, read_characters
 from svstk.text.phonemes import Syllable
@@ -35,7 +40,7 @@ def with_corpus(experiment: Experiment) -> Experiment:
     if experiment.renders_corpus or (experiment.choices.corpora and not experiment.choices.is_practice):
         return experiment
     folder = experiment.folder.resolve() / "practice"
-    log(f"No corpus is given, so the bundled base sings a synthetic practice corpus into {folder}.")
+    log(f"No corpus is given, so a synthetic practice corpus in an invented accent is sung into {folder}.")
     log("It shows how the recipe works, not how well: give --opencpop, --m4singer or --pjs for real results.")
 
     def work(target: Path) -> Summary:
@@ -45,7 +50,9 @@ def with_corpus(experiment: Experiment) -> Experiment:
         )
         return {}
 
-    run_step(folder, "practice corpus", {"base": load_tokenizers(BUNDLED).identity}, work)
+    # A corpus that an earlier base has sung stays, or all that was trained on it would be trained again.
+    inputs = read_stamp(folder).get("inputs", {"base": load_tokenizers(BUNDLED).identity})
+    run_step(folder, "practice corpus", inputs, work)
     corpora = {name: str(folder / name) for name in ("m4singer", "opencpop")}
     return replace(experiment, choices=replace(experiment.choices, corpora=corpora, is_practice=True))
 
@@ -77,7 +84,7 @@ def random_utterance(rng: np.random.Generator, lowest: int, seconds: float, **na
 def sing_phrases(
     voices: dict[str, tuple[int, float]], song_name: str, num_songs: int, num_phrases: int, seconds: float = _PHRASE_SEC
 ) -> Iterator[tuple[Utterance, np.ndarray]]:
-    """Random phrases, sung by the bundled base. `voices` gives each singer's lowest note and vocal-tract warp."""
+    """Random phrases, sung in the accent. `voices` gives each singer's lowest note and vocal-tract warp."""
     sing = load(BASE_SYSTEM, "base").bundled_singer()
     phrases = list(product(voices, range(num_songs), range(num_phrases)))
     for singer, song, phrase in track(phrases, "practice corpus", len(phrases)):
@@ -86,4 +93,5 @@ def sing_phrases(
         utterance = random_utterance(
             rng, lowest, seconds, id=f"{phrase:04d}", singer=singer, song=song_name.format(song)
         )
-        yield utterance, sing(utterance, warp)
+        labels = Phrase.of_spans(utterance.phonemes, utterance.notes, round(utterance.duration_sec * FRAME_RATE))
+        yield utterance, synthesize(with_accent(sing(labels, warp), labels))

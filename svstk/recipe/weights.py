@@ -63,6 +63,8 @@ def trained_weights(experiment: Experiment, name: str) -> TrainedWeights:
             )
         if inputs.get("svt") and has_changed(trained_weights(experiment, "svt").final, inputs["svt"]):
             raise SvstkError(f"{folder / phase}: SVT has been trained again since. Run `svstk {command}` again.")
+        if inputs.get("t2s") and has_changed(trained_weights(experiment, "t2s").final, inputs["t2s"]):
+            raise SvstkError(f"{folder / phase}: T2S has been trained again since. Run `svstk {command}` again.")
         paths.append(folder / phase / WEIGHTS)
     return TrainedWeights(paths[0], paths[-1])
 

@@ -41,7 +41,7 @@ class AugmentedSource:
             rng, self.singer.draw_word, seconds=rng.uniform(3.0, 6.0), lowest=lowest, highest=lowest + _SPAN, level=0.2
         )
         timed = time_phonemes(*line, pace=np.exp(rng.normal(-0.05, 0.25)))
-        frames = _loosened(render(timed, self.singer.templates.drawn(rng)), rng)
+        frames = _loosened(render(timed, self.singer.templates.drawn(rng), self.singer.manner), rng)
         timbre = random_timbre(likely_warp(lowest + _SPAN / 2, rng.normal()), rng)
         voiced = apply_timbre(remove_timbre(frames, plain_timbre(SUNG_DB)), timbre)
         analysed = analyze(_in_a_room(synthesize(voiced), rng))
@@ -50,7 +50,7 @@ class AugmentedSource:
         return labels, apply_timbre(remove_timbre(analysed, self.voice.measure(analysed[::3])), plain_timbre(SUNG_DB))
 
 
-def _wander(count: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
+def wander(count: int, seconds: float, rng: np.random.Generator) -> np.ndarray:
     curve = gaussian_filter1d(rng.standard_normal(count), seconds / STEP_SEC, mode="wrap")
     return curve / curve.std()
 
@@ -60,13 +60,13 @@ def _loosened(frames: WorldFrames, rng: np.random.Generator) -> WorldFrames:
     is_voiced = frames.f0_hz > 0
     pitch = fill_unvoiced(hz_to_midi(frames.f0_hz), is_voiced)
     # The pitch arrives early or late, and slides.
-    pitch = np.interp(np.arange(count) - 1.5 - 2.5 * _wander(count, 0.2, rng), np.arange(count), pitch)
+    pitch = np.interp(np.arange(count) - 1.5 - 2.5 * wander(count, 0.2, rng), np.arange(count), pitch)
     pitch = gaussian_filter1d(pitch, rng.uniform(0.3, 3.5), mode="nearest")
-    depth = rng.exponential(0.25) * np.clip(_wander(count, 0.3, rng), 0, 1.5)
+    depth = rng.exponential(0.25) * np.clip(wander(count, 0.3, rng), 0, 1.5)
     pitch += depth * np.sin(2 * np.pi * rng.uniform(4.5, 7.0) * STEP_SEC * np.arange(count))
-    pitch += rng.uniform(0.03, 0.2) * (_wander(count, 0.15, rng) + 0.5 * _wander(count, 0.03, rng))
+    pitch += rng.uniform(0.03, 0.2) * (wander(count, 0.15, rng) + 0.5 * wander(count, 0.03, rng))
     envelope = gaussian_filter1d(frames.envelope_db, rng.uniform(0.2, 1.5), axis=0)
-    envelope += rng.uniform(0.5, 4.0) * _wander(count, 0.15, rng)[:, None]
+    envelope += rng.uniform(0.5, 4.0) * wander(count, 0.15, rng)[:, None]
     return replace(frames, f0_hz=midi_to_hz(pitch) * is_voiced, envelope_db=envelope.astype(np.float32))
 
 

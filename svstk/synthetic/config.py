@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from svstk.common.config import require, require_positive
-from svstk.text.phonemes import LANGUAGES
+
+LANGUAGES = ("zh", "ja", "en", "de", "it", "es", "fr")  # Latin has no sound that Italian and German lack
 
 
 @dataclass(frozen=True)
@@ -15,11 +16,13 @@ class RenderingConfig:
     studio_phrases: dict[str, int] = field(default_factory=dict)  # for the phoneme recognizer
     styled_phrases: dict[str, int] = field(default_factory=dict)  # for SPSinger and the TCSingers
     held_out_phrases: int = 48  # per language, for each of the dev and test sets
-    english_sentences: int = 200  # that each Flite voice speaks
+    english_sentences: int = 200  # that Kokoro speaks
+    curve_steps: int = 4000  # of training the typical curves on the real singing
+    other_sentences: int = 140  # that it speaks in each of Japanese, Italian, Spanish and French
 
     def __post_init__(self) -> None:
-        require_positive(self, "held_out_phrases", "english_sentences")
-        require(self.phrases.keys() <= LANGUAGES.keys(), f"the languages of phrases are {', '.join(LANGUAGES)}")
+        require_positive(self, "held_out_phrases", "english_sentences", "other_sentences", "curve_steps")
+        require(set(self.phrases) <= set(LANGUAGES), f"the languages of phrases are {', '.join(LANGUAGES)}")
         for name in ("speech_phrases", "studio_phrases", "styled_phrases"):
             require(getattr(self, name).keys() <= self.phrases.keys(), f"{name} may name only the languages of phrases")
         require(not self.phrases or "zh" in self.phrases, "phrases must include zh, which sets the neutral voice")

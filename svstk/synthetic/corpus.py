@@ -16,7 +16,6 @@ from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
 from svstk.dataset.extract import Encode, token_item
 from svstk.dataset.shards import TokenItem, write_shard
 from svstk.synthetic.rendering import SUNG_DB
-from svstk.synthetic.singers import RenderedSinger
 from svstk.text.phonemes import UNKNOWN
 
 RENDERED_TIMBRE = plain_timbre(SUNG_DB)
@@ -30,7 +29,7 @@ class PhraseSource(Protocol):
 
 
 def fit_to_singers(
-    voice: NeutralVoice, singers: Mapping[str, RenderedSinger], real: list[WorldFrames], config: WorldConfig, seed: int
+    voice: NeutralVoice, singers: Mapping[str, PhraseSource], real: list[WorldFrames], config: WorldConfig, seed: int
 ) -> dict[str, np.ndarray]:
     """Codebooks for the rendered singers, and for `real` voices too, which prompts and fine-tuning will bring."""
     count = max(round(config.fit_minutes / _PHRASE_MINUTES / len(singers)), 1)

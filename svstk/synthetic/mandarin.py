@@ -7,47 +7,24 @@ import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE, audio_files, read_audio
 from svstk.audio.pitch import track_pitch
-from svstk.audio.world import BAND_HZ, WorldFrames, analyze, level_db
+from svstk.audio.world import WorldFrames, analyze, level_db
 from svstk.common.parallel import parallel_map
 from svstk.errors import SvstkError
-from svstk.synthetic.speech_bank import SpeechSegment
+from svstk.synthetic.speech_bank import SpeechSegment, aligned_segments
 from svstk.text.mandarin import is_han, pinyin_syllable, read_characters
-from svstk.text.phonemes import SILENCE
-from svstk.transcription.hmm_alignment import align_speaker
 
 # Kept around the voiced part.
 _LEAD_FRAMES = 35
 _TAIL_FRAMES = 10
-_WORST_SHARE = 0.04  # misread characters, mostly
 
 
 def read_speaker(folder: Path, *, jobs: int) -> list[SpeechSegment]:
     texts = {path: text for name, path in audio_files(folder).items() if (text := _phonemes(name))}
     analysed = dict(zip(texts, parallel_map(_analyse, list(texts), jobs=jobs, title=folder.name), strict=True))
-    usable = {path: frames for path, frames in analysed.items() if frames and len(frames) > 5 * len(texts[path]) + 2}
+    usable = {path: frames for path, frames in analysed.items() if frames}
     if not usable:
         raise SvstkError(f"{folder}: holds no recordings named by their pinyin or characters. Check the folder.")
-    alignments = align_speaker(list(usable.values()), [texts[path] for path in usable])
-    worst = np.quantile([alignment.fit for alignment in alignments], _WORST_SHARE)
-    return [
-        SpeechSegment(
-            path.stem, frames, (SILENCE, *texts[path], SILENCE), _at_releases(frames, texts[path], alignment.ends)
-        )
-        for (path, frames), alignment in zip(usable.items(), alignments, strict=True)
-        if alignment.fit >= worst
-    ]
-
-
-def _at_releases(frames: WorldFrames, phonemes: tuple[str, ...], ends: np.ndarray) -> np.ndarray:
-    """Ends l, m and n where the upper formants set in: the aligner lets them run on into the vowel."""
-    rise = np.diff(frames.envelope_db[:, (BAND_HZ > 700) & (BAND_HZ < 4000)].mean(axis=1), prepend=0)
-    ends = ends.copy()
-    for index, phoneme in enumerate(phonemes, 1):
-        earliest = ends[index - 1] + 3
-        latest = min(ends[index] + 2, ends[index + 1] - 4)
-        if phoneme in ("zh_l", "zh_m", "zh_n") and earliest < latest:
-            ends[index] = earliest + np.argmax(rise[earliest:latest])
-    return ends
+    return aligned_segments([path.stem for path in usable], list(usable.values()), [texts[path] for path in usable])
 
 
 def _phonemes(name: str) -> tuple[str, ...]:

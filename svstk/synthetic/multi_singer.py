@@ -14,7 +14,8 @@ from svstk.audio.world import WorldFrames
 from svstk.codecs.base import FRAME_RATE, Timbre
 from svstk.codecs.world.timbre import plain_timbre
 from svstk.corpora.records import StyleSpan, Utterance
-from svstk.dataset.techniques import TechniqueCurves
+from svstk.expression.curves import Curves
+from svstk.expression.techniques import with_techniques
 from svstk.inference.durations import time_phonemes
 from svstk.score.notes import Note
 from svstk.score.styles import RENDERED_TECHNIQUES, style_bits, style_names
@@ -88,7 +89,7 @@ class MultiSingerSource:
             notes, syllables = _spoken_line(syllables, round(synthetic_singer.middle_midi) - _SPOKEN_BELOW, rng)
         timed = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)), holds_pitch=True)
         name = f"styled_{language}_{number:06d}"
-        frames = render(timed, self.singer.templates)
+        frames = render(timed, self.singer.templates, self.singer.manner)
         labels = Utterance(name, "rendered", synthetic_singer.name, name, "", "", timed.phonemes, timed.notes)
         if self.is_spoken:
             return labels, _intoned(frames, notes[0].pitch_midi, rng)
@@ -98,7 +99,7 @@ class MultiSingerSource:
             StyleSpan((*style_names(bits), synthetic_singer.voice_type), end)
             for bits, end in zip(phrase.styles.tolist(), ends.tolist(), strict=True)
         )
-        return replace(labels, styles=tuple(styles)), TechniqueCurves.of(phrase).apply(frames)
+        return replace(labels, styles=tuple(styles)), with_techniques(Curves.of(frames), phrase).apply(frames)
 
 
 def _draw_techniques(num_notes: int, rng: np.random.Generator) -> list[int]:

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from svstk.audio.pitch import STEP_SEC, midi_to_hz, runs
+from svstk.audio.pitch import midi_to_hz, runs
 from svstk.audio.world import BAND_HZ, WorldFrames, level_db
 from svstk.codecs.world.timbre import smooth_spectrum
 from svstk.dataset.frame_labels import frame_counts
+from svstk.dataset.phrase import Phrase
+from svstk.expression.notes import SungCurves
 from svstk.inference.durations import TimedLabels
-from svstk.synthetic.contour import sing_contour
+from svstk.synthetic.manner import Manner
 from svstk.synthetic.templates import (
     APERIODICITY,
     LEVEL,
@@ -19,12 +21,13 @@ from svstk.synthetic.templates import (
     has_closure,
     resample_rows,
 )
-from svstk.text.phonemes import BREATH, PAUSES, SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced
+from svstk.text.phonemes import ALIASES, BREATH, HUM, PAUSES, SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced
 
 SUNG_DB = -20.0
 _SILENT_DB = -70.0
 _CLOSURE_DB = -42.0
-_BREATH_DB = -35.0
+_BREATH_DB = -23.0
+_HUM_DB = -3.0
 # Frames of a vowel's way in and out.
 _MAX_HEAD = 11
 _MAX_TAIL = 24
@@ -40,22 +43,24 @@ _SHARPENING = 0.45
 _BROAD_ORDERS = 8
 _EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
 _VOWEL_APERIODICITY_DB = np.array([-14.0, -5.0, -2.0])
-_BREATH_SHAPE_DB = np.interp(
-    BAND_HZ, [0, 400, 900, 1600, 2300, 3000, 4500, 7000, 12000], [-18, -12, -4, 0, -6, -4, -10, -16, -32]
-)
+_SWELL_FRAMES = 6.0
+_LONGEST_TAIL = 4  # frames
+_TAIL_DB = -12.0
+_TAIL_DB_PER_FRAME = -6.0
+_MUFFLED_DB = np.interp(BAND_HZ, [400, 1200, 3000], [0, -12, -20])
 
 
-def render(timed: TimedLabels, templates: Templates) -> WorldFrames:
+def render(timed: TimedLabels, templates: Templates, manner: Manner) -> WorldFrames:
     num_frames = timed.num_frames
     # Counted in token frames, so that the labels are exact.
     counts = 2 * frame_counts([span.end_sec for span in timed.phonemes], num_frames)
-    note_counts = 2 * frame_counts([note.end_sec for note in timed.notes], num_frames)
+    typical = manner.curves.predict(Phrase.of_spans(timed.phonemes, timed.notes, num_frames))
     names = [span.phoneme for span in timed.phonemes]
     around = [SILENCE, *(SILENCE if name in PAUSES else name for name in names), SILENCE]
     rows = np.concatenate(
         [
-            _pause(name, count)
-            if name in PAUSES
+            _steady(name, count, manner.breath_db)
+            if name in PAUSES or SOUNDS[name][0] == "cl"
             else _stretch(name, templates.between(*around[index : index + 3]), count)
             for index, (name, count) in enumerate(zip(names, counts.tolist(), strict=True))
             if count
@@ -63,30 +68,63 @@ def render(timed: TimedLabels, templates: Templates) -> WorldFrames:
     )
     rows = _smooth_joins(rows, names, counts)
     is_vowel = np.repeat([name in VOWELS for name in names], counts)
-    voice_sec = np.zeros(len(rows))
     for start, end in runs(np.repeat([name not in PAUSES for name in names], counts)):
         rows[start:end, LEVEL] += _phrase_gain_db(is_vowel[start:end])
+    rows[:, LEVEL] += _swells_db(typical.level_db, is_vowel)
     for start, end in runs(rows[:, VOICING] > 0.5):
-        voice_sec[start:end] = np.arange(end - start) * STEP_SEC
         rows[start:end, LEVEL] -= _RELEASE_DB * np.exp(-np.arange(end - start)[::-1] / _EDGE_FRAMES)
-    vowel_sec = np.concatenate([np.arange(count) for count in counts]) * STEP_SEC * is_vowel
-    pitch = sing_contour(np.repeat([note.pitch_midi for note in timed.notes], note_counts), vowel_sec, voice_sec)
     envelope = rows[:, SHAPE] + (SUNG_DB + rows[:, LEVEL] - level_db(rows[:, SHAPE]))[:, None]
-    return WorldFrames(midi_to_hz(pitch) * (rows[:, VOICING] > 0.5), envelope.astype(np.float32), rows[:, APERIODICITY])
+    f0_hz = midi_to_hz(typical.pitch) * (rows[:, VOICING] > 0.5)
+    return _with_tails(WorldFrames(f0_hz, envelope.astype(np.float32), rows[:, APERIODICITY]), typical)
 
 
-def _pause(name: str, count: int) -> np.ndarray:
-    """A breath is noise through an open vocal tract, swelling and fading."""
+def _steady(name: str, count: int, breath_db: np.ndarray) -> np.ndarray:
+    """Silence, a closure, or a breath that swells and fades."""
     rows = np.zeros((count, SHAPE.start + len(BAND_HZ)), dtype=np.float32)
     swell = 20 * np.log10(np.sin(np.pi * (np.arange(count) + 0.5) / count))
-    rows[:, LEVEL] = _BREATH_DB + swell if name == BREATH else _SILENT_DB
-    rows[:, SHAPE] = _BREATH_SHAPE_DB
+    rows[:, LEVEL] = _BREATH_DB + swell if name == BREATH else _SILENT_DB if name == SILENCE else _CLOSURE_DB
+    rows[:, SHAPE] = breath_db
     return rows
+
+
+def _swells_db(typical_db: np.ndarray, is_vowel: np.ndarray) -> np.ndarray:
+    """[T] the slow part of the typical level: how each vowel departs from its own middle, after its first third.
+
+    The edges stay those of the spoken phonemes, which carry the words.
+    """
+    swells = np.zeros(len(typical_db))
+    for start, end in runs(is_vowel):
+        level = gaussian_filter1d(typical_db[start:end], _SWELL_FRAMES, mode="nearest")
+        level[: len(level) // 3] = level[len(level) // 3]
+        swells[start:end] = level - level[len(level) // 3]
+    return swells
+
+
+def _with_tails(frames: WorldFrames, typical: SungCurves) -> WorldFrames:
+    """The voice does not stop dead at a consonant: it dies away, muffled, and is voiced as long as a singer's is."""
+    envelope = frames.envelope_db.copy()
+    f0_hz = frames.f0_hz.copy()
+    aperiodicity = frames.aperiodicity_db.copy()
+    for start, end in runs(frames.f0_hz > 0):
+        last = max(end - 3, start)
+        for step, frame in enumerate(range(end, min(end + _LONGEST_TAIL, len(frames)))):
+            if frames.f0_hz[frame]:
+                break
+            tail = frames.envelope_db[last] + _MUFFLED_DB + _TAIL_DB + _TAIL_DB_PER_FRAME * step
+            tail_db, consonant_db = level_db(np.stack([tail, envelope[frame]]))
+            if typical.is_voiced[frame] and f0_hz[frame - 1] and tail_db > consonant_db:
+                f0_hz[frame] = midi_to_hz(typical.pitch[frame])
+                aperiodicity[frame] = _VOWEL_APERIODICITY_DB / 4
+            envelope[frame] = 10 * np.log10(10 ** (envelope[frame] / 10) + 10 ** (tail / 10))
+    return WorldFrames(f0_hz, envelope, aperiodicity)
 
 
 def _stretch(name: str, template: Template, count: int) -> np.ndarray:
     last = len(template.rows) - 1
-    if name in VOWELS:
+    if ALIASES.get(name) == HUM:
+        rows = np.tile(template.rows[last // 2], (count, 1))
+        rows[:, LEVEL] = _HUM_DB
+    elif name in VOWELS:
         # The way in keeps its spoken pace, the way out is a little slower, and the nucleus takes the rest.
         head = min(template.held_from, 0.3 * count, _MAX_HEAD)
         tail = min(_TAIL_SLOWING * (last - template.held_to), 0.5 * count, _MAX_TAIL)

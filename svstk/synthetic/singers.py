@@ -1,35 +1,44 @@
 """One rendered singer per language, all with the same neutral voice."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from svstk.audio.world import BAND_HZ, WorldFrames, level_db
+from svstk.audio.world import WorldFrames, filled_above, level_db, top_band
 from svstk.codecs.world.timbre import NeutralVoice, fit_neutral_voice, remove_timbre
 from svstk.corpora.records import Utterance
 from svstk.inference.durations import time_phonemes
+from svstk.synthetic.manner import Manner
 from svstk.synthetic.melodies import DrawWord, random_line
 from svstk.synthetic.rendering import render
 from svstk.synthetic.speech_bank import SpeechSegment
 from svstk.synthetic.templates import Templates
-from svstk.synthetic.vocabulary import english_word, spoken_syllables
+from svstk.synthetic.vocabulary import WORDS, spoken_syllables
+from svstk.text.phonemes import HUM, IPA, IPA_LANGUAGES, Syllable
 
 Banks = Mapping[str, Sequence[Sequence[SpeechSegment]]]  # by language, the takes of each speaker
-LOWEST = 38
-HIGHEST = 87
+LOWEST = 37
+HIGHEST = 88
 _SPAN = 17
 _SEGMENTS_PER_TIMBRE = 300
 _PHRASES_PER_VOICE = 80
-_CLIFF_DB = 16.0
-_TOP_DB_PER_HZ = -0.004
+_HUM_ODDS = 0.025
+# The sounds of German that the Italian, Spanish and French voices lack, and where they are taken from.
+_BORROWED = "pʰ=en_p tʰ=en_t kʰ=en_k h=en_hh ŋ=en_ng ç=ja_hy ɪ=en_ih ʊ=en_uh ɐ=en_ah aɪ=en_ay aʊ=en_aw ɔʏ=en_oy"
 
 
 @dataclass(frozen=True)
 class RenderedSinger:
     language: str
     templates: Templates
-    draw_word: DrawWord
+    vocabulary: DrawWord
+    manner: Manner
+
+    def draw_word(self, rng: np.random.Generator) -> list[Syllable]:
+        if self.templates.instances[HUM] and rng.random() < _HUM_ODDS:
+            return [Syllable((), f"{self.language}_hum")]
+        return self.vocabulary(rng)
 
     def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
         rng = np.random.default_rng([seed, number, *self.language.encode()])
@@ -40,7 +49,7 @@ class RenderedSinger:
         name = f"{self.language}_{number:06d}"
         singer = f"rendered_{self.language}"
         utterance = Utterance(name, "rendered", singer, name, "", "", timed.phonemes, timed.notes)
-        return utterance, render(timed, self.templates)
+        return utterance, render(timed, self.templates, self.manner)
 
 
 @dataclass(frozen=True)
@@ -50,38 +59,51 @@ class SingerSet:
     segments: Banks  # in the neutral voice, with a usual loudness of 0 dB
 
 
-def assemble_singers(banks: Banks, seed: int) -> SingerSet:
-    """The neutral voice is the first Mandarin speaker's as she is rendered: what the networks will sing."""
-    rng = np.random.default_rng(seed)
-    banks = {language: [_full_band(segments) for segments in speakers] for language, speakers in banks.items()}
-    spoken = fit_neutral_voice([_sample(banks["zh"][0])], rng, rounds=1)
-    neutral = {language: [_neutral(segments, spoken) for segments in speakers] for language, speakers in banks.items()}
-    singers = {language: _singer(language, speakers) for language, speakers in neutral.items()}
-    mandarin = singers["zh"].templates
+def spoken_voice(segments: Sequence[SpeechSegment], seed: int) -> NeutralVoice:
+    """The voice of the first Mandarin speaker, which all the others are moved to."""
+    return fit_neutral_voice([_sample(_full_band(segments))], np.random.default_rng(seed), rounds=1)
+
+
+def assemble_singers(banks: Banks, languages: Collection[str], manner: Manner, seed: int) -> SingerSet:
+    """A singer for each of `languages`. The neutral voice is the Mandarin one's: what the networks will sing."""
+    spoken = spoken_voice(banks["zh"][0], seed)
+    neutral = {
+        language: [_neutral(_full_band(segments), spoken) for segments in speakers]
+        for language, speakers in banks.items()
+    }
+    templates = _templates(neutral)
+    words = WORDS | {"zh": spoken_syllables([segment for speaker in neutral["zh"] for segment in speaker])}
+    singers = {
+        language: RenderedSinger(language, templates[language], words[language], manner) for language in languages
+    }
+    sung = WorldFrames.join([singers["zh"].phrase(seed, number)[1] for number in range(_PHRASES_PER_VOICE)])
+    voice = replace(fit_neutral_voice([sung], np.random.default_rng(seed), rounds=1), tract=spoken.tract)
+    return SingerSet(voice, singers, neutral)
+
+
+def _templates(banks: Banks) -> dict[str, Templates]:
+    def pooled(languages: Collection[str]) -> Templates:
+        return Templates([segment for language in languages for speaker in banks[language] for segment in speaker])
+
+    templates = {language: pooled([language]) for language in banks if language not in IPA_LANGUAGES}
+    mandarin = templates["zh"]
     # Alone, "e" is spoken far back and heard as "o". Songs mostly have it in 的 and 了, nearer to the vowel of "en".
     if mandarin.instances["zh_e"] and mandarin.instances["zh_en"]:
         mandarin.move_vowel("zh_e", (mandarin.shape_of("zh_e") + mandarin.shape_of("zh_en", 0.25)) / 2)
-    sung = WorldFrames.join([singers["zh"].phrase(seed, number)[1] for number in range(_PHRASES_PER_VOICE)])
-    voice = replace(fit_neutral_voice([sung], rng, rounds=1), tract=spoken.tract)
-    if "ja" in singers:  # PJS's singer has an "a" so far forward that in the neutral voice it is heard as "e"
-        singers["ja"].templates.move_vowel("ja_a", mandarin.shape_of("zh_a"))
-    return SingerSet(voice, singers, neutral)
+    if sharing := [language for language in IPA_LANGUAGES if language in banks]:
+        shared = pooled(sharing)
+        for name, source in (entry.split("=") for entry in _BORROWED.split()):
+            shared.borrow(f"{IPA}_{name}", templates[source[:2]], source)
+        templates |= dict.fromkeys(IPA_LANGUAGES, shared)
+    for language_templates in templates.values():
+        language_templates.borrow(HUM, mandarin, "zh_m")
+    return templates
 
 
 def _full_band(segments: Sequence[SpeechSegment]) -> list[SpeechSegment]:
     """MP3s and 16 kHz files end below 12 kHz. Their top is filled in, or a prompt's timbre would have to undo it."""
-    sample = _sample(segments)
-    levels = level_db(sample.envelope_db)
-    mean = sample.envelope_db[levels > np.percentile(levels, 70)].mean(axis=0)
-    cliffs = np.flatnonzero((mean[:-3] - mean[3:] > _CLIFF_DB) & (BAND_HZ[:-3] > 6000))
-    if not len(cliffs):
-        return list(segments)
-    bands = np.minimum(np.arange(len(BAND_HZ)), cliffs[0])
-    slope = (_TOP_DB_PER_HZ * (BAND_HZ - BAND_HZ[bands])).astype(np.float32)
-    return [
-        replace(segment, frames=replace(segment.frames, envelope_db=segment.frames.envelope_db[:, bands] + slope))
-        for segment in segments
-    ]
+    band = top_band(_sample(segments))
+    return [replace(segment, frames=filled_above(segment.frames, band)) for segment in segments]
 
 
 def _sample(segments: Sequence[SpeechSegment]) -> WorldFrames:
@@ -99,8 +121,8 @@ def _neutral(segments: Sequence[SpeechSegment], voice: NeutralVoice) -> list[Spe
     return changed
 
 
-def _singer(language: str, speakers: Sequence[Sequence[SpeechSegment]]) -> RenderedSinger:
-    segments = [segment for speaker in speakers for segment in speaker]
-    return RenderedSinger(
-        language, Templates(segments), english_word if language == "en" else spoken_syllables(segments)
-    )
+def spoken_languages(sung: Collection[str]) -> list[str]:
+    """The languages besides Mandarin whose speech is needed to sing these. The five of IPA_LANGUAGES pool theirs."""
+    if set(sung) & set(IPA_LANGUAGES):
+        return ["en", "ja", "it", "es", "fr"]
+    return [language for language in ("en", "ja") if language in sung]

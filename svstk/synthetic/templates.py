@@ -13,7 +13,7 @@ import numpy as np
 
 from svstk.audio.world import BAND_HZ, level_db
 from svstk.synthetic.speech_bank import SpeechSegment
-from svstk.text.phonemes import SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced, language_of
+from svstk.text.phonemes import ALIASES, SILENCE, SOUNDS, VOWELS, is_sonorant, is_voiced, language_of
 
 LEVEL = 0
 VOICING = 1
@@ -68,7 +68,12 @@ class Templates:
             rows = _rows(segment)
             for index in range(1, len(segment.phonemes) - 1):
                 if segment.phonemes[index] != SILENCE and segment.ends[index] - segment.starts[index] >= 2:
-                    self.instances[segment.phonemes[index]].append(_instance(segment, rows, index))
+                    name = segment.phonemes[index]
+                    self.instances[ALIASES.get(name, name)].append(_instance(segment, rows, index))
+
+    def borrow(self, phoneme: str, lender: "Templates", source: str) -> None:
+        """Takes the instances of another language's phoneme for one that these recordings lack."""
+        self.instances[phoneme] = lender.instances[source]
 
     def shape_of(self, vowel: str, progress: float = 0.5) -> np.ndarray:
         """[NUM_BANDS] the vowel's mean spectral shape, this far through it."""
@@ -89,7 +94,7 @@ class Templates:
         return twin
 
     def between(self, before: str, phoneme: str, after: str) -> Template:
-        key = (before, phoneme, after)
+        key = (ALIASES.get(before, before), ALIASES.get(phoneme, phoneme), ALIASES.get(after, after))
         if self._rng is not None:
             best = self._best(*key)
             odds = np.array([weight for _, weight in best])
@@ -104,8 +109,8 @@ class Templates:
         # A consonant is coloured by the vowel after it. A Mandarin final owes little to the next syllable.
         weights = (1.0, 0.3 if language_of(phoneme) == "zh" else 0.8) if is_vowel else (0.4, 1.0)
         candidates = self.instances[phoneme]
-        left = {name: _mismatch(before, name, side=2) for name in {c.before for c in candidates}}
-        right = {name: _mismatch(after, name, side=0) for name in {c.after for c in candidates}}
+        left = {name: _mismatch(before, ALIASES.get(name, name), side=2) for name in {c.before for c in candidates}}
+        right = {name: _mismatch(after, ALIASES.get(name, name), side=0) for name in {c.after for c in candidates}}
         costs = np.array([weights[0] * left[c.before] + weights[1] * right[c.after] + c.flaw for c in candidates])
         best = np.argsort(costs, kind="stable")[:_NUM_INSTANCES]
         return [(candidates[index], float(np.exp(-1.5 * (costs[index] - costs[best[0]])))) for index in best]

@@ -1,6 +1,7 @@
-"""The one phoneme set: Mandarin initials and full finals, Japanese, and English.
+"""The one phoneme set: Mandarin initials and full finals, Japanese, English, and the sounds of five more languages.
 
-A phoneme's position in PHONEMES is its id in stored tokens and weights, so new ones go at the end.
+A phoneme's position in PHONEMES is its id in stored tokens and weights, so new ones go at the end. German, Italian,
+Spanish, French and Latin share one inventory: `de_a` and `it_a` are two names for the id of `ipa_a`.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,19 @@ UNKNOWN = "?"
 SILENCE = "SP"
 BREATH = "AP"
 PAUSES = (SILENCE, BREATH)
-LANGUAGES = {"zh": "Mandarin", "ja": "Japanese", "en": "English"}
+HUM = "HUM"  # a note sung with closed lips. In a lyric it is named for the lyric's language, as in `en_hum`
+LANGUAGES = {
+    "zh": "Mandarin",
+    "ja": "Japanese",
+    "en": "English",
+    "de": "German",
+    "it": "Italian",
+    "es": "Spanish",
+    "fr": "French",
+    "la": "Latin",
+}
+IPA = "ipa"
+IPA_LANGUAGES = ("de", "it", "es", "fr", "la")
 
 # `name=first.main.last` gives the sounds that a phoneme starts on, holds and ends on. Languages share the sounds,
 # which lets a network sing a phoneme that was rare in its corpus.
@@ -27,6 +40,11 @@ _VOWELS = {
     "ja": "a i u e o N=n.ng.ng",
     "en": "aa=a ae=æ ah=ʌ ax=@ ao=o aw=a.a.u ay=a.a.i eh=e er=@.r.r ey=e.e.i ih=ɪ iy=i ow=o.o.u oy=o.o.i uh=ʊ uw=u",
 }
+_IPA_CONSONANTS = (
+    "p t k pʰ=p.h.h tʰ=t.h.h kʰ=k.h.h b d g f v θ=th ð=dh s z ʃ=sh ʒ=z.sh.sh ç=x x=h h ts=t.s.s dz=d.z.z tʃ=t.sh.sh "
+    "dʒ=d.sh.sh m n ɲ=n.n.y ŋ=ng l ʎ=l.l.y r=r.r.l ɾ=l ʁ=r j=y w ɥ=y.ü.ü ʔ=cl"
+)
+_IPA_VOWELS = "a e ɛ=e i ɪ o ɔ=o u ʊ y=ü ø=ü œ=@ ə=@ ɐ=ʌ ɑ̃=a ɛ̃=æ ɔ̃=o aɪ=a.a.i aʊ=a.a.u ɔʏ=o.o.i"
 _VOICED_SOUNDS = {"m", "n", "ng", "l", "r", "w", "y", "b", "d", "g", "v", "z", "dh"}
 _SONORANT_SOUNDS = {"m", "n", "ng", "l", "r", "w", "y"}
 
@@ -40,10 +58,21 @@ def _expand(table: dict[str, str]) -> dict[str, tuple[str, ...]]:
     return sounds
 
 
-SOUNDS = {name: (name,) * 3 for name in (UNKNOWN, *PAUSES)} | _expand(_CONSONANTS) | _expand(_VOWELS)
-PHONEMES = tuple(SOUNDS)
-PHONEME_IDS = {name: index for index, name in enumerate(PHONEMES)}
-VOWELS = frozenset(_expand(_VOWELS))
+_NUCLEI = _expand(_VOWELS) | _expand({IPA: _IPA_VOWELS}) | {HUM: ("m",) * 3}
+_WITH_IDS = (
+    {name: (name,) * 3 for name in (UNKNOWN, *PAUSES)}
+    | _expand(_CONSONANTS)
+    | _NUCLEI
+    | _expand({IPA: _IPA_CONSONANTS})
+)
+PHONEMES = tuple(_WITH_IDS)
+# Each further name of a phoneme, with its name in PHONEMES.
+ALIASES = {
+    name.replace(IPA, language): name for name in PHONEMES if name.startswith(IPA) for language in IPA_LANGUAGES
+} | {f"{language}_hum": HUM for language in LANGUAGES}
+SOUNDS = _WITH_IDS | {alias: _WITH_IDS[name] for alias, name in ALIASES.items()}
+PHONEME_IDS = {name: PHONEMES.index(ALIASES.get(name, name)) for name in SOUNDS}
+VOWELS = frozenset(name for name in SOUNDS if ALIASES.get(name, name) in _NUCLEI)
 
 
 @dataclass(frozen=True)
@@ -60,6 +89,12 @@ class Syllable:
 def language_of(phoneme: str) -> str | None:
     language, separator, _ = phoneme.partition("_")
     return language if separator else None
+
+
+def languages_with(phoneme: str) -> tuple[str, ...]:
+    """The languages that use this entry of PHONEMES; none for pauses and the hum."""
+    language = language_of(phoneme)
+    return IPA_LANGUAGES if language == IPA else (language,) if language else ()
 
 
 def is_sonorant(phoneme: str) -> bool:

@@ -10,7 +10,7 @@ from svstk.codecs.base import FRAME_RATE
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.errors import SvstkError
 from svstk.score.notes import HOLD
-from svstk.text.phonemes import BREATH, PHONEME_IDS, PHONEMES, SILENCE, VOWELS, Syllable, language_of
+from svstk.text.phonemes import BREATH, PHONEME_IDS, SILENCE, SOUNDS, VOWELS, Syllable, language_of
 from svstk.text.running import Lyric
 from svstk.transcription.notes import divide
 from svstk.transcription.posteriors import Posteriors
@@ -30,9 +30,9 @@ _CONTROL_SYLLABLES = 100
 _MOST_CONTROLS = 8
 _ALIKE = {
     (language_of(name), name in VOWELS): [
-        p for p in PHONEMES if (language_of(p), p in VOWELS) == (language_of(name), name in VOWELS)
+        p for p in SOUNDS if (language_of(p), p in VOWELS) == (language_of(name), name in VOWELS)
     ]
-    for name in PHONEMES
+    for name in SOUNDS
 }
 
 

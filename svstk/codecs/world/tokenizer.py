@@ -24,12 +24,11 @@ from svstk.codecs.world.timbre import (
     smooth_spectrum,
     warp_matrix,
 )
-from svstk.common.config import require, require_positive
+from svstk.common.config import added, require, require_positive
 from svstk.common.kmeans import fit_kmeans, nearest
 
-CODEBOOK_SIZE = 256
-LOWEST_MIDI = 37
-CODES_PER_SEMITONE = 5
+# By codebook size: the lowest MIDI pitch of codebook 0, and its codes per semitone.
+_PITCH_GRIDS = {256: (37, 5), 512: (31, 8)}
 NUM_CEPSTRA = 40
 _NUM_SEMANTIC_CEPSTRA = 18
 SPECTRUM_WIDTH = 2 * (1 + NUM_CEPSTRA + NUM_APERIODICITIES)
@@ -49,20 +48,22 @@ class WorldConfig:
     num_codebooks: int = 8  # the first is pitch
     semantic_size: int = 512
     fit_minutes: float = 30.0  # of audio, spread over the singers
+    codebook_size: int = added(256)
 
     def __post_init__(self) -> None:
         require_positive(self, "semantic_size", "fit_minutes")
         require(self.num_codebooks >= 2, "num_codebooks must be at least 2")
         require(self.semantic_size <= 32767, "semantic_size must be at most 32767")
+        require(self.codebook_size in _PITCH_GRIDS, "codebook_size must be 256 or 512")
 
 
 class WorldCodec:
-    codebook_size = CODEBOOK_SIZE
-
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"], arrays["tract"])
         self.codebooks = arrays["codebooks"]
         self.num_codebooks = len(self.codebooks) + 1
+        self.codebook_size = self.codebooks.shape[1]
+        self.lowest_midi, self.codes_per_semitone = _PITCH_GRIDS[self.codebook_size]
         self.formant_emphasis = 0.0
 
     def emphasised(self, amount: float) -> "WorldCodec":
@@ -78,7 +79,7 @@ class WorldCodec:
         """Returns [T, K] codes. Codebook 0 is the pitch."""
         neutral = remove_timbre(clip.frames, timbre)
         residual = paired_spectra(neutral)
-        codes = [pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))]
+        codes = [self.pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))]
         for codebook in self.codebooks:
             codes.append(nearest(residual, codebook))
             residual = residual - codebook[codes[-1]]
@@ -97,18 +98,28 @@ class WorldCodec:
         stacked = self.codebooks[np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)
         return neutral_frames_of(stacked, self.code_pitches()[codes[:, 0]], self.formant_emphasis)
 
+    def pitch_and_level(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[T, K] codes to the [2 * T] Hz and dB of `neutral_frames`, without the work of the spectra."""
+        levels = self.codebooks[..., :: SPECTRUM_WIDTH // 2][np.arange(len(self.codebooks)), codes[:, 1:]].sum(axis=1)
+        return _f0_hz(self.code_pitches()[codes[:, 0]]), levels.ravel() / _LEVEL_WEIGHT
+
     def code_vectors(self) -> np.ndarray:
         """[K, V, D]: what each code adds to a frame's spectrum, which for a pitch code is nothing."""
         return np.concatenate([np.zeros_like(self.codebooks[:1]), self.codebooks])
 
+    def pitch_codes(self, pitch_midi: np.ndarray) -> np.ndarray:
+        """[T] MIDI pitches to [T] codes of codebook 0."""
+        steps = np.round((pitch_midi - self.lowest_midi) * self.codes_per_semitone)
+        return np.where(pitch_midi > 0, 1 + np.clip(steps, 0, self.codebook_size - 2), 0).astype(np.int64)
+
     def code_pitches(self) -> np.ndarray:
         """[V] the MIDI pitch of each code of codebook 0; 0 for unvoiced."""
-        return np.concatenate([[0.0], LOWEST_MIDI + np.arange(CODEBOOK_SIZE - 1) / CODES_PER_SEMITONE])
+        return np.concatenate([[0.0], self.lowest_midi + np.arange(self.codebook_size - 1) / self.codes_per_semitone])
 
     def transpose(self, codes: np.ndarray, semitones: int) -> np.ndarray:
         """[T, K] codes, moved by whole semitones."""
         moved = codes.copy()
-        shifted = np.clip(codes[:, 0] + semitones * CODES_PER_SEMITONE, 1, CODEBOOK_SIZE - 1)
+        shifted = np.clip(codes[:, 0] + semitones * self.codes_per_semitone, 1, self.codebook_size - 1)
         moved[:, 0] = np.where(codes[:, 0] > 0, shifted, 0)
         return moved
 
@@ -137,7 +148,7 @@ def fit_codebooks(
     residual = np.concatenate([paired_spectra(frames) for frames in neutral])
     codebooks = []
     for _ in range(config.num_codebooks - 1):
-        codebooks.append(fit_kmeans(residual, CODEBOOK_SIZE, rng))
+        codebooks.append(fit_kmeans(residual, config.codebook_size, rng))
         residual = residual - codebooks[-1][nearest(residual, codebooks[-1])]
     semantic = np.concatenate([_semantic_features(frames) for frames in neutral])
     return {
@@ -162,7 +173,6 @@ def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_empha
     """The inverse of `paired_spectra` and `paired_pitch`, from [T, SPECTRUM_WIDTH] and [T]."""
     features = spectra.reshape(2 * len(spectra), -1)
     is_voiced = np.repeat(pitch_midi > 0, 2)
-    contour = np.interp(np.arange(len(features)), 2 * np.arange(len(spectra)) + 0.5, _smooth_pitch(pitch_midi))
     level = features[:, 0] / _LEVEL_WEIGHT
     # Just above the floor lie the closures of stops, which would hiss. Breaths are a little louder.
     gate_db = np.interp(level, [_SILENCE_DB + 1, _SILENCE_DB + 13], [-43.0, 0.0])
@@ -172,8 +182,15 @@ def neutral_frames_of(spectra: np.ndarray, pitch_midi: np.ndarray, formant_empha
         level + gate_db,
         shape + formant_emphasis * formants,
         features[:, -NUM_APERIODICITIES:] / APERIODICITY_WEIGHT,
-        midi_to_hz(contour) * is_voiced,
+        _f0_hz(pitch_midi),
     )
+
+
+def _f0_hz(pitch_midi: np.ndarray) -> np.ndarray:
+    """[T] MIDI pitches at the token rate to [2 * T] Hz."""
+    count = len(pitch_midi)
+    contour = np.interp(np.arange(2 * count), 2 * np.arange(count) + 0.5, _smooth_pitch(pitch_midi))
+    return midi_to_hz(contour) * np.repeat(pitch_midi > 0, 2)
 
 
 @cache
@@ -203,14 +220,8 @@ def _in_pairs(rows: np.ndarray) -> np.ndarray:
     return even.reshape(len(even) // 2, -1)
 
 
-def pitch_codes(pitch_midi: np.ndarray) -> np.ndarray:
-    """[T] MIDI pitches to [T] codes of codebook 0."""
-    steps = np.round((pitch_midi - LOWEST_MIDI) * CODES_PER_SEMITONE)
-    return np.where(pitch_midi > 0, 1 + np.clip(steps, 0, CODEBOOK_SIZE - 2), 0).astype(np.int64)
-
-
 def _smooth_pitch(pitch_midi: np.ndarray) -> np.ndarray:
-    """Rounds off the 20-cent steps, and removes lone frames that jump away and back."""
+    """Rounds off the codes' steps, and removes lone frames that jump away and back."""
     contour = np.pad(fill_unvoiced(pitch_midi, pitch_midi > 0), 1, mode="edge")
     median = np.median([contour[:-2], contour[1:-1], contour[2:]], axis=0)
     contour = np.pad(np.where(np.abs(contour[1:-1] - median) > 1.0, median, contour[1:-1]), 1, mode="edge")

@@ -14,7 +14,7 @@ from svstk.evaluation.scoring import check_metrics
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.toy_corpus import with_corpus
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
-from svstk.synthetic.english import check_flite
+from svstk.synthetic.kokoro import check_kokoro
 from svstk.text.phonemes import language_of
 from svstk.text.words import read_words
 from svstk.training.config import TrainConfig
@@ -27,8 +27,8 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     config = experiment.config
     roots = experiment.corpus_roots()
     findings = [("config", experiment.choices.config_name), ("base", load(BASE_SYSTEM, "base").check_base(experiment))]
-    if "en" in config.rendering.phrases:
-        check_flite()
+    if config.rendering.phrases.keys() - {"zh"}:
+        check_kokoro()
     utterances, rejected = read_corpora(roots)
     entries = [Entry.of(utterance, place) for place, utterance in enumerate(utterances)]
     for name, root in roots.items():

@@ -14,6 +14,7 @@ from svstk.common.steps import Summary, run_step
 from svstk.dataset.phrase import Phrase
 from svstk.editing.interface import EditRequest
 from svstk.editing.plan import plan_from_labels
+from svstk.expression.performance import Directions
 from svstk.inference.durations import TimedLabels, retimed_as_score
 from svstk.inference.interface import PromptOptions, SynthesisRequest
 from svstk.inference.model_dir import model_digests
@@ -96,7 +97,7 @@ def _sing_case(
     if "sing" in SYSTEMS[system].tasks:
         prompt = model.load_prompt(PromptOptions(Path(case.prompt.audio), case.prompt.text))
         phrase = Phrase.of_spans(labels.phonemes, labels.notes, num_frames, np.zeros(num_frames, dtype=np.int64))
-        return model.synthesize(SynthesisRequest(labels, phrase, words, config.seed), prompt)
+        return model.synthesize(SynthesisRequest(labels, phrase, words, Directions(config.seed)), prompt)
     melody = Recording.read(Path(case.score.audio)).moved(case.semitones)
     voice = Recording.read(Path(case.prompt.audio))
     return model.edit(

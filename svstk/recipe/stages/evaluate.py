@@ -24,9 +24,8 @@ from svstk.text.phonemes import PAUSES
 from svstk.training.config import describe_kept
 
 _PRACTICE = (
-    "The corpus is synthetic: the bundled base sang it, in M4Singer's and Opencpop's layouts. "
-    "These figures show that the recipe runs, and say nothing about real singing: "
-    "fine-tuning cannot bring the base nearer to its own songs."
+    "The corpus is synthetic: it was made from the bundled base's singing, in M4Singer's and Opencpop's layouts. "
+    "These figures show what the recipe learns of an invented voice, and say nothing about real singing."
 )
 _TIMING = {
     "labels": "Phoneme times are taken from the labels of the test recordings, which `svstk sing` cannot do, so the "

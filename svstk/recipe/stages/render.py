@@ -6,35 +6,43 @@ from pathlib import Path
 
 import numpy as np
 
-from svstk.audio.io import audio_files, read_audio
-from svstk.audio.world import WorldFrames, analyze
-from svstk.codecs.base import AnalysedClip, Tokenizers
+from svstk.audio.io import SAMPLE_RATE, audio_files, read_audio, required_audio_files
+from svstk.audio.pitch import track_pitch
+from svstk.audio.world import HOP, WorldFrames, analyze
+from svstk.codecs.base import Tokenizers
 from svstk.codecs.loading import load_tokenizers, save_tokenizers
 from svstk.common.parallel import parallel_map
 from svstk.common.steps import Summary, finished, run_step
 from svstk.common.storage import file_digest, fingerprint
 from svstk.corpora.manifest import read_manifest
-from svstk.dataset.extract import measure_singers, tokenize
+from svstk.dataset.extract import analyse_labelled, measure_singers, tokenize
+from svstk.dataset.phrase import Phrase
 from svstk.dataset.shards import write_index, write_shard
 from svstk.errors import SvstkError
+from svstk.expression.notes import SungCurves
+from svstk.expression.typical import TypicalCurves
 from svstk.inference.model_dir import VOICE_FILE
-from svstk.inference.prompt import VoicePrompt
+from svstk.inference.prompt import encode_prompt
 from svstk.recipe.chain import Stage, check_before
-from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment, default_voice_path, tokenizer_dir, tokens_dir
 from svstk.recipe.stages.prepare import SPLITS
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET, describe_tokens
-from svstk.synthetic import english, mandarin
+from svstk.synthetic import kokoro, mandarin
 from svstk.synthetic.augmented import AugmentedSource
-from svstk.synthetic.corpus import RENDERED_TIMBRE, cross_speaker_item, fit_to_singers, render_shards
+from svstk.synthetic.corpus import cross_speaker_item, fit_to_singers, render_shards
+from svstk.synthetic.legato import read_transition, transition_files
+from svstk.synthetic.manner import Manner, breath_shape
 from svstk.synthetic.multi_singer import MultiSingerSource
-from svstk.synthetic.singers import SingerSet, assemble_singers
-from svstk.synthetic.sources import ENGLISH_VOICES, MANDARIN_FOLDERS, PROMPT_FOLDER
+from svstk.synthetic.singers import SingerSet, assemble_singers, spoken_languages, spoken_voice
+from svstk.synthetic.sources import DEFAULT_VOICE_FOLDER, KOKORO_FOLDER, LEGATO_FOLDER, MANDARIN_FOLDERS, PROMPT_FOLDER
 from svstk.synthetic.speech import Speaker
-from svstk.synthetic.speech_bank import SpeechSegment, load_bank, save_bank, sung_segment
+from svstk.synthetic.speech_bank import SpeechSegment, load_bank, save_bank
+from svstk.synthetic.varied import VariedSource
 
 _BANK = "bank.safetensors"
-_DEFAULT_VOICE_MIDI = 62.0
-_SUNG = ("phrases", "held_out_phrases", "english_sentences")
+_MANNER = Path("manner/manner.safetensors")
+_DEFAULT_VOICE_FILES = 8
+_SUNG = ("phrases", "held_out_phrases", "english_sentences", "other_sentences", "curve_steps")
 
 
 def run_rendering(experiment: Experiment) -> Summary:
@@ -51,20 +59,21 @@ class Rendering:
         self.jobs = experiment.jobs
         self.prepared = finished(experiment.data, "prepare")["fingerprint"]
         self.manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
-        self.names = {
-            "zh": [folder.rpartition("/")[2] for folder in MANDARIN_FOLDERS],
-            "ja": ["pjs"],
-            "en": list(ENGLISH_VOICES),
-        }
-        self.names = {language: self.names[language] for language in self.config.rendering.phrases}
+        self.names = {"zh": [folder.rpartition("/")[2] for folder in MANDARIN_FOLDERS]}
+        for language in spoken_languages(self.config.rendering.phrases):
+            self.names[language] = [kokoro.VOICES[language]]
 
     def run(self) -> Summary:
         experiment = self.experiment
         config = self.config
         inputs = {"banks": self._analyse_speakers(), "real singing": self.prepared, "seed": config.seed}
+        inputs |= {"transitions": self._listing(LEGATO_FOLDER), "curve steps": config.rendering.curve_steps}
+        run_step(experiment.dump / _MANNER.parent, "manner", inputs, self._learn_manner)
         inputs["prompts"] = self._listing(PROMPT_FOLDER)
         run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
         tokenizers = load_tokenizers(tokenizer_dir(experiment))
+        voice = {"recordings": self._listing(DEFAULT_VOICE_FOLDER), "tokenizer": tokenizers.identity}
+        run_step(default_voice_path(experiment).parent, "default voice", voice, partial(self._save_voice, tokenizers))
         inputs |= {
             "tokenizer": tokenizers.identity,
             "rendering": {key: getattr(config.rendering, key) for key in _SUNG},
@@ -78,18 +87,15 @@ class Rendering:
 
     def _analyse_speakers(self) -> list[str]:
         seed = self.config.seed
-        sentences = self.config.rendering.english_sentences
-        sung = [utterance for utterance in self.manifests["train"] if utterance.corpus == "pjs"]
-        readers: dict[str, tuple[object, Callable[[], list[SpeechSegment]]]] = {
-            "pjs": (self.prepared, lambda: list(parallel_map(sung_segment, sung, jobs=self.jobs, title="pjs")))
-        }
+        rendering = self.config.rendering
+        voices = self.experiment.voices
+        readers: dict[str, tuple[object, Callable[[], list[SpeechSegment]]]] = {}
         for name, folder in zip(self.names["zh"], MANDARIN_FOLDERS, strict=True):
-            readers[name] = (
-                self._listing(folder),
-                partial(mandarin.read_speaker, self.experiment.voices / folder, jobs=self.jobs),
-            )
-        for name in ENGLISH_VOICES:
-            readers[name] = (sentences, seed), partial(english.speak, name, sentences, seed=seed, jobs=self.jobs)
+            readers[name] = self._listing(folder), partial(mandarin.read_speaker, voices / folder, jobs=self.jobs)
+        for language, name in kokoro.VOICES.items():
+            count = rendering.english_sentences if language == "en" else rendering.other_sentences
+            speak = partial(kokoro.speak, language, voices / KOKORO_FOLDER, count, seed=seed, jobs=self.jobs)
+            readers[name] = (count, seed), speak
         names = [name for speakers in self.names.values() for name in speakers]
         for name in names:
             source, read = readers[name]
@@ -105,9 +111,28 @@ class Rendering:
         return {"recordings": len(segments)}
 
     @cached_property
+    def sung(self) -> list[tuple[Phrase, WorldFrames]]:
+        """The real singing of the training set."""
+        return list(parallel_map(analyse_labelled, self.manifests["train"], jobs=self.jobs, title="analyse"))
+
+    def _learn_manner(self, folder: Path) -> Summary:
+        seed = self.config.seed
+        paths = transition_files(self.experiment.voices / LEGATO_FOLDER)
+        transitions = [item for item in parallel_map(read_transition, paths, jobs=self.jobs, title="legato") if item]
+        recordings = [(phrase, SungCurves.of(frames)) for phrase, frames in self.sung]
+        curves = TypicalCurves.fit(recordings + transitions, self.config.rendering.curve_steps, seed)
+        voice = spoken_voice(load_bank(self._bank(self.names["zh"][0])), seed)
+        Manner(curves, breath_shape(self.sung, voice)).save(folder / _MANNER.name)
+        return {"phrases": len(recordings), "transitions": len(transitions)}
+
+    @cached_property
     def singer_set(self) -> SingerSet:
         banks = {language: [load_bank(self._bank(name)) for name in names] for language, names in self.names.items()}
-        return assemble_singers(banks, self.config.seed)
+        manner = Manner.load(self.experiment.dump / _MANNER)
+        return assemble_singers(banks, list(self.config.rendering.phrases), manner, self.config.seed)
+
+    def varied(self) -> dict[str, VariedSource]:
+        return {language: VariedSource(singer) for language, singer in self.singer_set.singers.items()}
 
     def speakers(self) -> dict[str, Speaker]:
         return {language: Speaker(language, segments) for language, segments in self.singer_set.segments.items()}
@@ -139,7 +164,7 @@ class Rendering:
     def _fit(self, folder: Path) -> Summary:
         arrays = fit_to_singers(
             self.singer_set.voice,
-            self.singer_set.singers,
+            self.varied(),
             list(self.real.values()),
             self.config.tokenizer,
             self.config.seed,
@@ -147,9 +172,19 @@ class Rendering:
         save_tokenizers(folder, "world", arrays)
         return {}
 
+    def _save_voice(self, tokenizers: Tokenizers, folder: Path) -> Summary:
+        """What the base sings like with no prompt: strings of syllables from all over a singer's recordings."""
+        recordings = self.experiment.voices / DEFAULT_VOICE_FOLDER
+        paths = sorted(required_audio_files(recordings).values())
+        samples = np.concatenate(
+            [_sung_part(read_audio(path)) for path in paths[:: len(paths) // _DEFAULT_VOICE_FILES + 1]]
+        )
+        encode_prompt(samples, tokenizers, str(recordings), detailed=True).save(folder / VOICE_FILE)
+        return {}
+
     def _tokenize(self, tokenizers: Tokenizers, folder: Path) -> Summary:
         rendering = self.config.rendering
-        singers = self.singer_set.singers
+        singers = self.varied()
         timbres = measure_singers(self.manifests["train"], tokenizers, jobs=self.jobs)
         for split in SPLITS:
             numbers = phrase_numbers(rendering.phrases, rendering.held_out_phrases, split)
@@ -161,11 +196,6 @@ class Rendering:
             cross_speaker, [cross_speaker_item(*item, tokenizers) for item in self.real.items()], tokenizers.identity
         )
         write_index(cross_speaker.parent, [cross_speaker], tokenizers.identity)
-        # With no prompt the base sings in the neutral voice, which is nobody's.
-        semantic, codes = tokenizers.encode(AnalysedClip(singers["zh"].phrase(self.config.seed, 0)[1]), RENDERED_TIMBRE)
-        VoicePrompt(semantic, codes, (codes[:, 0] > 0).astype(np.float32), RENDERED_TIMBRE, _DEFAULT_VOICE_MIDI).save(
-            folder / VOICE_FILE
-        )
         return describe_tokens(folder, tokenizers.identity)
 
 
@@ -180,3 +210,9 @@ def phrase_numbers(counts: Mapping[str, int], held_out: int, split: str) -> dict
 
 def _analyse(path: Path) -> WorldFrames:
     return analyze(read_audio(path))
+
+
+def _sung_part(samples: np.ndarray) -> np.ndarray:
+    """The first two seconds of voice in [S] samples, with a little of what comes before."""
+    start = max(int(np.argmax(track_pitch(samples) > 0)) - 10, 0) * HOP
+    return samples[start : start + 2 * SAMPLE_RATE]

@@ -16,13 +16,13 @@ from svstk.corpora.records import Utterance
 from svstk.corpora.splits import Entry, group_by, pick_prompt
 from svstk.dataset.extract import fit_world_to, measure_singers, tokenize
 from svstk.dataset.shards import TokenSet, write_index
-from svstk.inference.model_dir import VOICE_FILE
+from svstk.inference.model_dir import VOICE_FILE, has_variation
 from svstk.inference.prompt import VoicePrompt, encode_corpus_prompt, encode_prompt
 from svstk.recipe.chain import Stage, check_before
 from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
 from svstk.recipe.stages.prepare import SPLITS
 from svstk.registry import BASE_SYSTEM, load
-from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, language_of
+from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, languages_with
 
 CROSS_SPEAKER_SET = "strangers"  # a set of prompts from voices that sing nothing in the corpus
 
@@ -50,7 +50,8 @@ def run_tokenize(experiment: Experiment) -> Summary:
             return {}
         for split in SPLITS:
             write_index(folder / split, shards[split], tokenizers.identity)
-        _default_voice(manifests["train"], tokenizers).save(folder / VOICE_FILE)
+        detailed = experiment.base is not None and has_variation(experiment.base)
+        _default_voice(manifests["train"], tokenizers, detailed).save(folder / VOICE_FILE)
         return describe_tokens(folder, tokenizers.identity)
 
     inputs = data | {"tokenizer": tokenizers.identity}
@@ -76,14 +77,14 @@ def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data
     run_step(tokenizer_dir(experiment), "tokenizer", inputs, work)
 
 
-def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers) -> VoicePrompt:
+def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers, detailed: bool) -> VoicePrompt:
     """What the model sings with when it is given no prompt: the corpus's main singer."""
     entries = (Entry.of(utterance, place) for place, utterance in enumerate(train) if not utterance.has_notes_only)
     main_singer = max(group_by(entries, lambda entry: entry.singer).values(), key=len)
     if tokenizers.text is not None:
         return encode_corpus_prompt(train[pick_prompt(main_singer, "default").place], tokenizers)
     samples = np.concatenate([read_audio(Path(train[entry.place].audio)) for entry in main_singer[:4]])
-    return encode_prompt(samples, tokenizers, train[main_singer[0].place].audio)
+    return encode_prompt(samples, tokenizers, train[main_singer[0].place].audio, detailed=detailed)
 
 
 def describe_tokens(folder: Path, tokenizer: str) -> Summary:
@@ -104,7 +105,7 @@ def describe_tokens(folder: Path, tokenizer: str) -> Summary:
             }
             for split, tokens in sets.items()
         ],
-        "languages": sorted({language for index in phoneme_ids if (language := language_of(PHONEMES[index]))}),
+        "languages": sorted({language for index in phoneme_ids for language in languages_with(PHONEMES[index])}),
         "lowest_midi": min(pitches - {0}),
         "highest_midi": max(pitches),
     }

@@ -1,23 +1,25 @@
 """What the shared stages ask of the base system: checking, fetching and importing a base, and singing with it."""
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from svstk.codecs.base import FRAME_RATE
+from svstk.audio.world import WorldFrames
 from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.maskgct.release import LICENCE_NOTICE, NAME, SIZES, default_folder, release_files
+from svstk.codecs.world.timbre import plain_timbre
+from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.console import log
 from svstk.common.steps import Summary, run_step
 from svstk.common.storage import open_tensors
-from svstk.corpora.records import Utterance
+from svstk.dataset.phrase import Phrase
 from svstk.errors import SvstkError, suggest
-from svstk.inference.durations import TimedLabels
+from svstk.expression.performance import Directions, perform
 from svstk.inference.model_dir import BUNDLED, VOICE_FILE, check_self_contained, network_path
 from svstk.inference.prompt import VoicePrompt
 from svstk.recipe.experiment import Experiment
+from svstk.synthetic.rendering import SUNG_DB
 from svstk.training.config import TrainConfig
 
 from .config import GENERATORS, NETWORKS, Config, read_info
@@ -67,8 +69,8 @@ def check_config(experiment: Experiment, corpora: Collection[str]) -> dict[str, 
     for corpus in config.svt.corpora:
         if corpus not in corpora:
             raise SvstkError(f'svt.corpora: "{corpus}" is not a corpus of this run. {suggest(corpus, corpora)}')
-    if experiment.release is not None and config.decode.formant_emphasis:
-        raise SvstkError("decode.formant_emphasis needs `world` tokens, which MaskGCT has not. Set it to 0.")
+    if experiment.release is not None:
+        config.decode.refuse_world_keys()
     schedules = {}
     for name in NETWORKS:
         is_new = experiment.base is None or (name == "svt" and experiment.release is not None)
@@ -91,16 +93,19 @@ def download_maskgct(folder: Path | None) -> str:
     return f"MaskGCT is whole in {target}. Use it with --base {folder or NAME}"
 
 
-def bundled_singer() -> Callable[[Utterance, float], np.ndarray]:
-    """A function that sings an utterance's labels with the bundled base, at a vocal-tract warp."""
+def bundled_singer() -> Callable[[Phrase, float], WorldFrames]:
+    """A function that gives the frames of a phrase as the bundled base sings it, at a vocal-tract warp."""
     from .generator import SongGenerator
+    from .voicing import coded_curves
 
     generator = SongGenerator.load(BUNDLED)
-    neutral = VoicePrompt.load(BUNDLED / VOICE_FILE)
+    voice = VoicePrompt.load(BUNDLED / VOICE_FILE)
+    codec = generator.tokenizers.acoustic
+    assert isinstance(codec, WorldCodec)
 
-    def sing(utterance: Utterance, warp: float) -> np.ndarray:
-        voice = replace(neutral, timbre={**neutral.timbre, "warp": np.array([warp], dtype=np.float32)})
-        labels = TimedLabels(utterance.phonemes, utterance.notes)
-        return generator.generate(labels, round(utterance.duration_sec * FRAME_RATE), voice, seed=0)
+    def sing(phrase: Phrase, warp: float) -> WorldFrames:
+        codes = generator.codes(phrase, voice, seed=0)
+        curves = perform(phrase, coded_curves(codec, codes), generator.variation, Directions())
+        return curves.apply(codec.world_frames(codes, plain_timbre(SUNG_DB) | {"warp": np.array([warp])}))
 
     return sing

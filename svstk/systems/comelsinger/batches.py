@@ -1,7 +1,7 @@
 """Training batches: crops, prompts, masks, and the two views of Algorithm 1."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,6 +60,8 @@ class Collator:
         transpose: int = 0,
         codec: PitchCoded | None = None,
         cross_speaker: TokenSet | None = None,
+        least_masked: float = 0.0,
+        predict_semantic: Callable[[TokenItem], np.ndarray] | None = None,  # replaces the targets' own tokens
     ) -> None:
         self.tokens = tokens
         self.prompts = prompts
@@ -68,6 +70,8 @@ class Collator:
         self.max_frames = max_frames
         self.transpose = transpose
         self.codec = codec
+        self.least_masked = least_masked
+        self.predict_semantic = predict_semantic
         self.by_singer: dict[str, list[int]] = defaultdict(list)
         for index, singer in enumerate(tokens.singers):
             self.by_singer[singer].append(index)
@@ -84,7 +88,7 @@ class Collator:
         prompts = [chosen[0] for chosen in self._prompts(targets, _T2S_PROMPT_SHARE, rng, count=1)]
         segments = [target.segment for target in targets]
         phones = pad(list(map(phones_of, prompts, segments)), left=True, value=PHONE_PAD)
-        batch = _view(prompts, segments, *_corrupt(segments, rng, _T2S_MIN_MASK_RATE))
+        batch = _view(prompts, segments, *_corrupt(segments, rng, max(self.least_masked, _T2S_MIN_MASK_RATE)))
         return batch | {"phones": phones, "is_phone": phones != PHONE_PAD}
 
     def s2a(
@@ -105,7 +109,7 @@ class Collator:
                 is_true[row] = False
         prompts = self._prompts(targets, _S2A_PROMPT_SHARE, rng, count=2 if two_views else 1)
         segments = [target.segment for target in targets]
-        corruption = _corrupt(segments, rng)
+        corruption = _corrupt(segments, rng, self.least_masked)
         batch = _view([chosen[0] for chosen in prompts], segments, *corruption) | self._notes(targets)
         batch |= {
             "layer": layer,
@@ -123,6 +127,8 @@ class Collator:
 
     def _target(self, index: int, rng: np.random.Generator) -> _Target:
         item = self.tokens[index]
+        if self.predict_semantic is not None:
+            item = replace(item, semantic=self.predict_semantic(item))
         semitones = int(rng.integers(-self.transpose, self.transpose + 1)) if self.codec else 0
         segment = self._moved(_crop(TokenSegment.of(item), self.max_frames, rng), semitones)
         return _Target(index, segment, semitones, item.note_ms, len(segment) == len(item.semantic))
@@ -188,7 +194,7 @@ def _shift(pitch: np.ndarray, semitones: int | np.ndarray) -> np.ndarray:
 
 
 def _corrupt(
-    segments: list[TokenSegment], rng: np.random.Generator, min_rate: float = 0.0
+    segments: list[TokenSegment], rng: np.random.Generator, min_rate: float
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """MaskGCT's noise levels, and which frames each hides."""
     levels = np.maximum(rng.random(len(segments)), 1e-5)

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from svstk.common.config import (
+    added,
+    as_dict,
     require,
     require_positive,
     require_share,
 )
+from svstk.errors import SvstkError
 from svstk.inference import model_dir
 from svstk.nn.config import TransformerConfig
 from svstk.registry import BASE_SYSTEM
@@ -95,6 +98,19 @@ class LossConfig:
 
 
 @dataclass(frozen=True)
+class MaskingConfig:
+    """Ours, for small networks that decode in one step. The defaults are MaskGCT's training."""
+
+    least_masked: float = 0.0  # the smallest share of a target that is hidden
+    semantic: Literal["recorded", "predicted"] = "recorded"  # what S2A is given: the audio's tokens, or T2S's
+    mean_weight: float = 0.0  # `world` tokens only: of the squared error of s2a_full's mean code vector
+
+    def __post_init__(self) -> None:
+        require_share(self, "least_masked")
+        require(self.mean_weight >= 0, "mean_weight must not be negative")
+
+
+@dataclass(frozen=True)
 class PassConfig:
     """One network's iterative decoding. Defaults are MaskGCT's for S2A."""
 
@@ -121,11 +137,20 @@ class DecodeConfig:
     max_frames: int = 1000  # a longer phrase is sung in overlapping parts
     formant_emphasis: float = 0.0  # `world` tokens only: deepens the upper formants, which averaged speech lacks
     mean_codes: bool = False  # `world` tokens only: s2a_full gives the codes of its mean spectrum, and draws none
+    median_pitch: bool = added(False)  # `world` tokens only: s2a_1layer gives its median pitch, and draws none
+    prompt_detail: float = added(0.0)  # `world` tokens only: how much the codec takes from the prompt's own frames
 
     def __post_init__(self) -> None:
         require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")
+        require(0 <= self.prompt_detail <= 1, "prompt_detail must be from 0 to 1")
         require(0 < self.prompt_frames <= 1000, "prompt_frames must be from 1 to 1000")
         require(self.max_frames >= 100, "max_frames must be at least 100")
+
+    def refuse_world_keys(self) -> None:
+        for key in ("formant_emphasis", "mean_codes", "median_pitch", "prompt_detail"):
+            if value := getattr(self, key):
+                off = "false" if isinstance(value, bool) else "0"
+                raise SvstkError(f"decode.{key} needs `world` tokens, which this model has not. Set it to {off}.")
 
 
 @dataclass(frozen=True)
@@ -152,6 +177,7 @@ class Config:
     s2a_1layer: GeneratorSection = GeneratorSection()
     s2a_full: GeneratorSection = GeneratorSection()
     prompts: PromptConfig = PromptConfig()
+    masking: MaskingConfig = MaskingConfig()
     losses: LossConfig = LossConfig()
     tuning: TuningConfig = TuningConfig()
     lora: LoraConfig = LoraConfig()
@@ -161,6 +187,13 @@ class Config:
 @dataclass(frozen=True)
 class ModelInfo(model_dir.ModelInfo):
     decode: DecodeConfig = DecodeConfig()
+    masking: MaskingConfig = added(MaskingConfig())  # as it was trained
+
+
+def inherited_keys(base: Path) -> dict[str, Any]:
+    """What a recipe takes from a base that was trained to decode in one step, where its config says nothing."""
+    info = read_info(base)
+    return {"decode": as_dict(info.decode), "masking": as_dict(info.masking)}
 
 
 def read_info(folder: Path) -> ModelInfo:

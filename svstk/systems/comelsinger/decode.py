@@ -9,13 +9,19 @@ import numpy as np
 from svstk.audio.io import read_audio
 from svstk.codecs.base import PitchCoded
 from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.devices import uses_gpu
 from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest, fingerprint
-from svstk.inference.model_dir import VOICE_FILE, pack_model
+from svstk.corpora.manifest import read_manifest
+from svstk.dataset.phrase import Phrase
+from svstk.dataset.shards import TokenSet
+from svstk.expression.performance import Directions
+from svstk.expression.variation import Variation
+from svstk.inference.model_dir import VARIATION_FILE, pack_model, read_variation
 from svstk.inference.prompt import VoicePrompt, encode_corpus_prompt
 from svstk.recipe.config import RecipeConfig
-from svstk.recipe.experiment import Experiment, model_dir, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, tokenizer_dir, tokens_dir
 from svstk.recipe.licences import data_card, has_only_open_voices, open_voices_card
 from svstk.recipe.packing import packed_recognizer, trained_model_info
 from svstk.recipe.stages.decode import decode_test_sets, timed_labels
@@ -25,6 +31,9 @@ from svstk.registry import BASE_SYSTEM
 
 from .config import GENERATORS, NETWORKS, Config, DecodeConfig, ModelInfo, read_info
 from .generator import SongGenerator
+from .voicing import coded_curves
+
+_MEASURED_ITEMS = 500
 
 
 def decode(experiment: Experiment) -> Summary:
@@ -40,7 +49,8 @@ def decode(experiment: Experiment) -> Summary:
     if experiment.variant is not None:
         rows = ["model"]
     digests = {row: [file_digest(path) for path in paths.values()] for row, paths in networks.items()}
-    sing = partial(_sing_case, tokenizer_dir(experiment), networks, fingerprint(digests), experiment.config)
+    variations = {"model": measured_variation(experiment), "start": read_variation(experiment.base)}
+    sing = partial(_sing_case, tokenizer_dir(experiment), networks, variations, fingerprint(digests), experiment.config)
     # Neural codecs use a GPU, or all the cores, from one process.
     in_workers = not uses_gpu() and load_tokenizers(tokenizer_dir(experiment)).text is None
     inputs = {"weights": digests, "decode": experiment.section(Config).decode}
@@ -55,24 +65,51 @@ def _load_generator(
 
 
 def _sing_case(
-    tokenizer: Path, networks: dict[str, dict[str, Path]], version: str, config: RecipeConfig, case: Case, row: str
+    tokenizer: Path,
+    networks: dict[str, dict[str, Path]],
+    variations: dict[str, Variation | None],
+    version: str,
+    config: RecipeConfig,
+    case: Case,
+    row: str,
 ) -> np.ndarray:
     if row == "codec":
         return load_tokenizers(tokenizer).round_trip(read_audio(case.recording))
     paths = tuple(networks[row].items())
     generator = _load_generator(tokenizer, paths, version, config.section(Config).decode, config.decode_precision)
-    voice = encode_corpus_prompt(case.prompt, generator.tokenizers)
-    return generator.generate(*timed_labels(case, config), voice, config.seed, case.score.sung_words())
+    voice = encode_corpus_prompt(
+        case.prompt, generator.tokenizers, detailed=generator.generator.config.prompt_detail > 0
+    )
+    labels, num_frames = timed_labels(case, config)
+    phrase = Phrase.of_spans(labels.phonemes, labels.notes, num_frames)
+    generator = replace(generator, variation=variations[row])
+    return generator.generate(phrase, voice, Directions(config.seed), case.score.sung_words())
+
+
+def measured_variation(experiment: Experiment) -> Variation | None:
+    """Of the real singing in the training set. A model has one if its base has, or if it is a new base itself."""
+    base = read_variation(experiment.base)
+    tokenizers = load_tokenizers(tokenizer_dir(experiment))
+    codec = tokenizers.acoustic
+    if not (base or experiment.renders_corpus) or not isinstance(codec, WorldCodec):
+        return None
+    tokens = TokenSet(tokens_dir(experiment) / "train", tokenizers.identity)
+    sung = {u.id for u in read_manifest(experiment.data / "train.jsonl") if not u.has_notes_only}
+    places = [place for place, name in enumerate(tokens.ids) if name in sung]
+    items = (tokens[place] for place in places[:: len(places) // _MEASURED_ITEMS + 1])
+    return Variation.measure(((Phrase.of_item(item), coded_curves(codec, item.acoustic)) for item in items), base)
 
 
 def pack(experiment: Experiment) -> Summary:
     networks = {name: trained_weights(experiment, name).final for name in NETWORKS} | packed_recognizer(experiment)
-    voice_path = tokens_dir(experiment) / VOICE_FILE
+    voice_path = default_voice_path(experiment)
     info = _info(experiment)
     text = _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
 
     def work(folder: Path) -> Summary:
+        if variation := measured_variation(experiment):
+            variation.save(folder / VARIATION_FILE)
         pack_model(folder, info, tokenizer_dir(experiment), networks, VoicePrompt.load(voice_path), text)
         return {}
 
@@ -98,7 +135,8 @@ def _info(experiment: Experiment) -> ModelInfo:
             lowest = min(lowest, base.lowest_midi)
             highest = max(highest, base.highest_midi)
     shared = replace(trained, languages=tuple(sorted(languages)), lowest_midi=lowest, highest_midi=highest)
-    return ModelInfo(**vars(shared), decode=experiment.section(Config).decode)
+    config = experiment.section(Config)
+    return ModelInfo(**vars(shared), decode=config.decode, masking=config.masking)
 
 
 def _card(experiment: Experiment) -> str:

@@ -3,22 +3,20 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 
-from svstk.audio.vocoder import synthesize
 from svstk.codecs.base import Tokenizers
 from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.transcript import Transcript
-from svstk.codecs.world.tokenizer import WorldCodec, pitch_codes
+from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.devices import current_device, inference_precision
-from svstk.dataset.frame_labels import align_notes, align_spans
-from svstk.errors import SvstkError
-from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, synthesize_song
-from svstk.inference.durations import TimedLabels
-from svstk.inference.model_dir import network_path
+from svstk.dataset.phrase import Phrase
+from svstk.expression.performance import Directions
+from svstk.expression.variation import Variation
+from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, decode_in_chunks, generate_song
+from svstk.inference.model_dir import network_path, read_variation
 from svstk.inference.prompt import VoicePrompt
 from svstk.nn.fast_linear import speed_up
 from svstk.nn.padding import pad
@@ -30,9 +28,7 @@ from .s2a import S2a
 from .sampler import Sampler, SeededNoise
 from .segments import TokenSegment, lay_out, phones_of
 from .t2s import PHONE_PAD, T2s
-
-if TYPE_CHECKING:
-    from svstk.dataset.techniques import TechniqueCurves
+from .voicing import voice_codes
 
 
 @dataclass(frozen=True)
@@ -85,7 +81,8 @@ class Generator:
             batch["codes"][:, :start],
         )
         codes = batch["codes"][:, start:, :0]
-        codes = Sampler(self.config.s2a_1layer, noise).acoustic(self.s2a_1layer, *conditions, codes)
+        first = Sampler(self.config.s2a_1layer, noise)
+        codes = first.acoustic(self.s2a_1layer, *conditions, codes, median_pitch=self.config.median_pitch)
         return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes, self.code_vectors)
 
 
@@ -98,13 +95,14 @@ _PEAK = 0.97
 class SongGenerator:
     tokenizers: Tokenizers
     generator: Generator
+    variation: Variation | None = None
 
     @staticmethod
     def load(folder: Path, precision: str = "auto") -> "SongGenerator":
         config = read_info(folder).decode
-        return SongGenerator.assemble(
-            load_tokenizers(folder), {name: network_path(folder, name) for name in GENERATORS}, config, precision
-        )
+        networks = {name: network_path(folder, name) for name in GENERATORS}
+        generator = SongGenerator.assemble(load_tokenizers(folder), networks, config, precision)
+        return replace(generator, variation=read_variation(folder))
 
     @staticmethod
     def assemble(
@@ -116,11 +114,8 @@ class SongGenerator:
         if isinstance(codec, WorldCodec):
             tokenizers = replace(tokenizers, acoustic=codec.emphasised(config.formant_emphasis))
             vectors = torch.from_numpy(codec.code_vectors()).to(device) if config.mean_codes else None
-        elif config.formant_emphasis or config.mean_codes:
-            raise SvstkError(
-                "decode.formant_emphasis and decode.mean_codes need `world` tokens, which this model has not. "
-                "Set them to 0 and false."
-            )
+        else:
+            config.refuse_world_keys()
         t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
         first, rest = (
             load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
@@ -131,24 +126,30 @@ class SongGenerator:
 
     def generate(
         self,
-        labels: TimedLabels,
-        num_frames: int,
+        phrase: Phrase,
         voice: VoicePrompt,
-        seed: int,
+        directions: Directions,
         words: Sequence[SungWord] = (),
-        contour: np.ndarray | None = None,
-        techniques: "TechniqueCurves | None" = None,
     ) -> np.ndarray:
-        """Returns [num_frames * SAMPLES_PER_FRAME] samples. Eq. 2 lays the labels over the frames.
-
-        With the `world` codec, a [T] `contour` of MIDI pitches replaces the generated one, and `techniques` are added.
-        """
+        """Returns [T * SAMPLES_PER_FRAME] samples. Without pitch codes, only the seed of `directions` counts."""
         codec = self.tokenizers.acoustic
-        pitch = align_notes(labels.notes, num_frames)
-        aligned = align_spans(labels.phonemes, num_frames)
+        codes = self.codes(phrase, voice, directions.seed, words)
+        if isinstance(codec, WorldCodec):
+            detail = self.generator.config.prompt_detail
+            samples = voice_codes(codec, codes, phrase, voice, self.variation, directions, detail)
+        else:
+            samples = decode_in_chunks(phrase.aligned, lambda frames: codec.decode(codes[frames], voice.timbre))
+        samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
+        return samples
+
+    def codes(self, phrase: Phrase, voice: VoicePrompt, seed: int, words: Sequence[SungWord] = ()) -> np.ndarray:
+        """[T, K] for the whole song."""
+        config = self.generator.config
+        pitch = phrase.pitch
+        aligned = phrase.aligned
         text = self.tokenizers.text
-        transcript = None if text is None else Transcript.of(with_tones(words), text, num_frames)
-        prompt = TokenSegment.unlabelled(*voice.best_tokens(self.generator.config.prompt_frames))
+        transcript = None if text is None else Transcript.of(with_tones(words), text, len(phrase))
+        prompt = TokenSegment.unlabelled(*voice.best_tokens(config.prompt_frames))
 
         def request(chunk: Chunk) -> Request:
             frames = chunk.context
@@ -158,24 +159,9 @@ class SongGenerator:
             for batch in _in_batches(chunks, len(prompt)):
                 yield from zip(batch, self.generator.generate([request(chunk) for chunk in batch]), strict=True)
 
-        def decode(codes: np.ndarray, frames: slice) -> np.ndarray:
-            if not isinstance(codec, WorldCodec):
-                return codec.decode(codes, voice.timbre)
-            if contour is not None:
-                codes = np.column_stack([pitch_codes(contour[frames] * (codes[:, 0] > 0)), codes[:, 1:]])
-            world_frames = codec.world_frames(codes, voice.timbre)
-            return synthesize(world_frames if techniques is None else techniques[frames].apply(world_frames))
-
-        samples = synthesize_song(
-            aligned,
-            max_frames=min(self.generator.config.max_frames, _TOTAL_FRAMES - len(prompt)),
-            context_frames=CONTEXT_FRAMES,
-            silence=np.zeros(codec.num_codebooks, dtype=np.int64),
-            generate=generate,
-            decode=decode,
-        )
-        samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
-        return samples
+        max_frames = min(config.max_frames, _TOTAL_FRAMES - len(prompt))
+        silence = np.zeros(self.tokenizers.acoustic.num_codebooks, dtype=np.int64)
+        return generate_song(aligned, max_frames, CONTEXT_FRAMES, silence, generate)
 
 
 def _in_batches(chunks: list[Chunk], prompt_frames: int) -> list[list[Chunk]]:

@@ -12,6 +12,7 @@ from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.dataset.phrase import Phrase
 from svstk.errors import SvstkError
+from svstk.expression.performance import Directions
 from svstk.inference.interface import PromptOptions, SynthesisRequest, check_trained, refuse_styles
 from svstk.inference.model_dir import BUNDLED, VOICE_FILE
 from svstk.inference.prompt import VoicePrompt, encode_prompt, read_prompt
@@ -41,17 +42,21 @@ class _Model:
 
     def encode_prompt(self, samples: np.ndarray, source: str, lyrics: str | None) -> VoicePrompt:
         if self.tokenizers.text is None:
-            return encode_prompt(samples, self.tokenizers, source)
+            return encode_prompt(samples, self.tokenizers, source, detailed=self.info.decode.prompt_detail > 0)
         if not lyrics:
             raise SvstkError(f'{source}: a MaskGCT model must know the prompt\'s words. Give --prompt-lyrics "...".')
         return encode_prompt(samples, self.tokenizers, source, read_words(lyrics, "--prompt-lyrics"))
 
 
 class Synthesizer(_Model):
+    @property
+    def has_curves(self) -> bool:
+        return isinstance(self.tokenizers.acoustic, WorldCodec)
+
     def load_prompt(self, options: PromptOptions) -> VoicePrompt:
         name = "the bundled base" if self.folder == BUNDLED else str(self.folder)
         refuse_styles(options, name)
-        techniques = RENDERED_TECHNIQUES if isinstance(self.tokenizers.acoustic, WorldCodec) else ()
+        techniques = RENDERED_TECHNIQUES if self.has_curves else ()
         check_trained("--technique", options.techniques, techniques, name)
         if options.prompt is None:
             if not (self.folder / VOICE_FILE).exists():
@@ -66,15 +71,7 @@ class Synthesizer(_Model):
 
     def synthesize(self, request: SynthesisRequest, prompt: VoicePrompt) -> np.ndarray:
         """Returns [S] samples."""
-        curves = None
-        if request.phrase.styles.any():
-            from svstk.dataset.techniques import TechniqueCurves  # imports SciPy
-
-            curves = TechniqueCurves.of(request.phrase)
-        num_frames = len(request.phrase)
-        return self.generator.generate(
-            request.labels, num_frames, prompt, request.seed, request.words, techniques=curves
-        )
+        return self.generator.generate(request.phrase, prompt, request.directions, request.words)
 
 
 class LyricEditor(_Model):
@@ -85,8 +82,8 @@ class LyricEditor(_Model):
         plan = request.plan
         prompt = self.encode_prompt(request.prompt.samples, request.prompt.source, request.prompt_lyrics)
         notes = tuple(note._replace(pitch_midi=self._within_range(note.pitch_midi)) for note in plan.labels.notes)
-        labels = replace(plan.labels, notes=notes)
-        return self.generator.generate(labels, plan.num_frames, prompt, request.seed, plan.words, plan.contour)
+        phrase = Phrase.of_spans(plan.labels.phonemes, notes, plan.num_frames)
+        return self.generator.generate(phrase, prompt, Directions(request.seed, contour=plan.contour), plan.words)
 
     def _within_range(self, pitch_midi: int) -> int:
         return pitch_midi and min(max(pitch_midi, self.info.lowest_midi), self.info.highest_midi)

@@ -19,6 +19,16 @@ def masked_cross_entropy(logits: Tensor, targets: Tensor, is_counted: Tensor, la
     return global_mean(total, is_counted.sum())
 
 
+def mean_vector_error(logits: Tensor, targets: Tensor, is_counted: Tensor, vectors: Tensor) -> Tensor:
+    """The squared distance from the mean of [V, W] `vectors` under [B, T, V] logits to the vector of [B, T] targets.
+
+    Cross-entropy counts a near code as wrong as a far one, and so learns little from a minute of singing.
+    """
+    with torch.autocast(logits.device.type, enabled=False):
+        errors = (logits.float().softmax(dim=-1) @ vectors - vectors[targets]).square().sum(dim=-1)
+    return global_mean((errors * is_counted).sum() / vectors.var(dim=0).sum(), is_counted.sum())
+
+
 def mean_pool(hidden: Tensor, is_pooled: Tensor) -> Tensor:
     """[B, T, D] to the [B, D] mean over the frames where `is_pooled`."""
     return (hidden.float() * is_pooled[..., None]).sum(dim=1) / is_pooled.sum(dim=1, keepdim=True).clamp(min=1)

@@ -1,6 +1,7 @@
 """What each network is trained to do."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -55,21 +56,38 @@ class T2sObjective(Objective):
         }
 
 
+@dataclass(frozen=True)
+class MeanError:
+    """Our further loss for a codec whose codes are vectors that add up."""
+
+    vectors: Tensor  # [K, V, W]
+    weight: float
+
+    def added_to(
+        self, terms: dict[str, Tensor], logits: Tensor, truth: Tensor, is_counted: Tensor, layer: int
+    ) -> dict[str, Tensor]:
+        """From [B, T, V] logits, and [B, T] codes and flags."""
+        error = losses.mean_vector_error(logits, truth, is_counted, self.vectors[layer].to(logits.device))
+        return terms | {"loss": terms["loss"] + self.weight * error, "mean": error}
+
+
 class S2aObjective(Objective):
     """MaskGCT's own objective, for training from scratch."""
 
-    def __init__(self, s2a: S2a) -> None:
+    def __init__(self, s2a: S2a, mean_error: MeanError | None = None) -> None:
         super().__init__()
         self.s2a = s2a
+        self.mean_error = mean_error
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """The scalar mask loss, from a [B, T] batch of `Collator.s2a`."""
         start = batch["target_start"]
         layer = batch["layer"]
         logits = self.s2a.to_logits[layer](self.hidden(batch, layer)[:, start:])
-        return {
-            "loss": losses.masked_cross_entropy(logits, batch["codes"][:, start:, layer], batch["is_masked"][:, start:])
-        }
+        truth = batch["codes"][:, start:, layer]
+        is_masked = batch["is_masked"][:, start:]
+        terms = {"loss": losses.masked_cross_entropy(logits, truth, is_masked)}
+        return terms if self.mean_error is None else self.mean_error.added_to(terms, logits, truth, is_masked, layer)
 
     def hidden(self, view: Batch, layer: int) -> Tensor:
         """[B, T, D] hidden states of one view."""
@@ -83,8 +101,8 @@ class S2aObjective(Objective):
 class MelodyObjective(S2aObjective):
     """Algorithm 1: the mask loss, both contrastive losses, and the frozen transcriber's."""
 
-    def __init__(self, s2a: S2a, svt: Svt | None, config: LossConfig) -> None:
-        super().__init__(s2a)
+    def __init__(self, s2a: S2a, svt: Svt | None, config: LossConfig, mean_error: MeanError | None = None) -> None:
+        super().__init__(s2a, mean_error)
         self.svt = None if svt is None else svt.requires_grad_(False).eval()
         self.config = config
 
@@ -122,7 +140,10 @@ class MelodyObjective(S2aObjective):
         if self.svt is not None and config.svt > 0:
             terms["svt"] = self._transcription(self.svt, batch, logits, is_scored)
             total = total + config.svt * terms["svt"]
-        return {"loss": total, **terms}
+        terms = {"loss": total, **terms}
+        if self.mean_error is None:
+            return terms
+        return self.mean_error.added_to(terms, logits, truth, is_masked & is_scored[:, None], layer)
 
     def _contrasts(self, first: Batch, first_hidden: Tensor, second: Batch, second_hidden: Tensor) -> dict[str, Tensor]:
         start = first["target_start"]

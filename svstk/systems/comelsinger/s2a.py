@@ -55,6 +55,15 @@ class S2a(MaskedNetwork):
         head = self.to_logits[0].get_parameter("weight")
         start_as_pitch_code(head, code_pitches, scale=0.1, first_column=self.config.hidden_size // 2)
 
+    def start_from_code_vectors(self, vectors: Tensor) -> None:
+        """Initialises the tables and heads from [K, V, W] code vectors, so that near codes start with near rows."""
+        width = self.config.hidden_size
+        with torch.no_grad():
+            for table, head, codebook in list(zip(self.token_emb, self.to_logits, vectors, strict=True))[1:]:
+                for weight, scale in ((table.get_parameter("weight"), 0.02), (head.get_parameter("weight"), 0.05)):
+                    projected = (codebook - codebook.mean(dim=0)) @ torch.randn(codebook.shape[1], width)
+                    weight.copy_(scale * projected / projected.std())
+
     def embed_codes(self, codes: Tensor, layer: int, is_prompt: Tensor, is_masked: Tensor) -> Tensor:
         """[B, T, K] to [B, T, D]. A target frame shows its codebooks below `layer`, and one mask for each above."""
         mask = self.mask_emb.weight[0]

@@ -92,11 +92,14 @@ class Sampler:
         prompt: Tensor,
         given: Tensor,
         vectors: Tensor | None = None,
+        *,
+        median_pitch: bool = False,
     ) -> Tensor:
         """[B, T, K] codes, of which `given` [B, T, k] are the first. `prompt` is [B, P, K]; the rest cover P + T.
 
         With the codes' [K, V, D] `vectors`, nothing is drawn: each codebook takes one step, and the code nearest to the
-        mean of its distribution plus what the codebooks before it left over.
+        mean of its distribution plus what the codebooks before it left over. With `median_pitch`, codebook 0 takes one
+        step too, and the middle of its distribution.
         """
         start = prompt.shape[1]
         count = s2a.config.num_quantizer
@@ -108,7 +111,10 @@ class Sampler:
             )
             head = s2a.to_logits[layer]
             is_target = is_valid[:, start:]
-            if vectors is None:
+            if median_pitch and layer == 0:
+                states = self._states(hidden, codes[:, start:, layer].clone(), is_target, is_target, 1.0)
+                codes[:, start:, layer] = _median_pitch_code(head(states).float().softmax(dim=-1))
+            elif vectors is None:
                 steps = self.config.steps[min(number, len(self.config.steps) - 1)]
                 codes[:, start:, layer] = self._fill(hidden, head, is_target, steps)
             else:
@@ -170,6 +176,12 @@ class Sampler:
         weights = is_valid[..., None] / (is_valid.sum(dim=1)[:, None, None] * states.shape[2])
         mean = (states * weights).sum(dim=(1, 2), keepdim=True)
         return ((states - mean).square() * weights).sum(dim=(1, 2), keepdim=True).sqrt()
+
+
+def _median_pitch_code(shares: Tensor) -> Tensor:
+    """[B, T, V] probabilities to [B, T] codes. Code 0 is unvoiced, and the others rise in pitch."""
+    below = shares[..., 1:].cumsum(dim=-1)
+    return (1 + (below < below[..., -1:] / 2).sum(dim=-1)) * (shares[..., 0] < 0.5)
 
 
 def _s2a_hidden(s2a: S2a, codes: Tensor, condition: Tensor, is_valid: Tensor, start: int, layer: int) -> _Hidden:

@@ -12,17 +12,17 @@ import torch
 
 from svstk.codecs.base import PitchCoded
 from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.config import as_dict
 from svstk.common.console import is_main_process, log
 from svstk.common.steps import Summary, finished
 from svstk.corpora.manifest import read_manifest
 from svstk.dataset.shards import TokenSet
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import VOICE_FILE
 from svstk.inference.prompt import VoicePrompt
 from svstk.nn.objective import Batch, Objective
 from svstk.recipe.chain import STAGES, check_before
-from svstk.recipe.experiment import Experiment, model_dir, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, tokenizer_dir, tokens_dir
 from svstk.recipe.phases import PhaseRunner, PhaseSetup
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET
 from svstk.recipe.weights import record_weights, starting_weights, trained_weights
@@ -35,9 +35,10 @@ from svstk.transcription.svt import Svt, score_transcriber
 
 from .base import provide_base
 from .batches import Collator
-from .config import NETWORKS, Config, S2aConfig, T2sConfig
+from .config import NETWORKS, Config, MaskingConfig, S2aConfig, T2sConfig
 from .decode import pack
-from .objectives import MelodyObjective, S2aObjective, SvtObjective, T2sObjective
+from .objectives import MeanError, MelodyObjective, S2aObjective, SvtObjective, T2sObjective
+from .predicted import PredictedSemantic
 from .previews import preview_s2a
 from .s2a import S2a
 from .t2s import T2s
@@ -76,6 +77,10 @@ class _NetworkRunner(PhaseRunner):
         self.pitch_coded = codec if isinstance(codec, PitchCoded) else None
         super().__init__(experiment, name, self.tokenizers.identity)
 
+    @property
+    def _follows_t2s(self) -> bool:
+        return _KINDS[self.name] is S2a and self.config.masking.semantic == "predicted"
+
     def run(self) -> list[Summary]:
         provide_base(self.experiment)
         base = starting_weights(self.experiment, self.name)
@@ -101,6 +106,8 @@ class _NetworkRunner(PhaseRunner):
             inputs["corpora"] = config.svt.corpora
         else:
             inputs |= {"prompts": config.prompts, "tuning": start and [config.tuning, config.lora]}
+            inputs |= {} if config.masking == MaskingConfig() else {"masking": config.masking}
+            inputs |= {"t2s": trained_weights(self.experiment, "t2s").final} if self._follows_t2s else {}
         svt = None
         if start is not None and _KINDS[self.name] is S2a:
             svt = trained_weights(self.experiment, "svt").final if config.losses.svt else None
@@ -159,7 +166,18 @@ class _NetworkRunner(PhaseRunner):
             network = S2a(S2aConfig(**sizes, **semantic, predict_layer_1=is_first))
         if self.pitch_coded is not None and self.name != "s2a_full":
             network.start_from_pitch_codes(torch.from_numpy(self.pitch_coded.code_pitches()))
+        elif isinstance(network, S2a) and (mean_error := self._mean_error()):
+            network.start_from_code_vectors(mean_error.vectors)
         return network
+
+    def _mean_error(self) -> MeanError | None:
+        codec = self.tokenizers.acoustic
+        weight = self.config.masking.mean_weight
+        if not weight or self.name != "s2a_full":
+            return None
+        if not isinstance(codec, WorldCodec):
+            raise SvstkError("masking.mean_weight needs `world` tokens, which this base has not. Set it to 0.")
+        return MeanError(torch.from_numpy(codec.code_vectors()), weight)
 
     def _task(self, network: Network, is_finetuning: bool, svt_path: Path | None) -> _Task:
         losses = self.config.losses
@@ -168,7 +186,10 @@ class _NetworkRunner(PhaseRunner):
         if isinstance(network, T2s):
             return _Task(T2sObjective(network), Collator.t2s)
         svt = None if svt_path is None else self.load(svt_path, Svt)
-        objective = MelodyObjective(network, svt, losses) if is_finetuning else S2aObjective(network)
+        mean_error = self._mean_error()
+        objective = (
+            MelodyObjective(network, svt, losses, mean_error) if is_finetuning else S2aObjective(network, mean_error)
+        )
         two_views = is_finetuning and losses.uses_contrast
         return _Task(objective, partial(Collator.s2a, layer_weights=network.layer_weights(), two_views=two_views))
 
@@ -176,6 +197,8 @@ class _NetworkRunner(PhaseRunner):
         """Of the named corpora; if none is named, of those with lyrics."""
         manifest = read_manifest(self.experiment.data / f"{split}.jsonl")
         others = {u.id for u in manifest if (u.corpus not in corpora if corpora else u.has_notes_only)}
+        if self.experiment.renders_corpus and self.name != "svt":  # its real singers stay unheard, to be tuned on
+            others = {u.id for u in read_manifest(self.experiment.data / f"{split}.jsonl")}
         tokens = TokenSet(tokens_dir(self.experiment) / split, self.tokenizers.identity).without(others)
         if not len(tokens):
             raise SvstkError(f"svt.corpora: {', '.join(corpora)} has nothing in the {split} set. Name more corpora.")
@@ -184,6 +207,10 @@ class _NetworkRunner(PhaseRunner):
     def _examples(self, split: str, task: _Task, schedule: TrainConfig) -> Examples:
         tokens = self._tokens(split, self.config.svt.corpora if self.name == "svt" else ())
         has_cross_speaker = self.config.prompts.stranger_share > 0
+        predict_semantic = None
+        if self._follows_t2s:
+            t2s = self.load(trained_weights(self.experiment, "t2s").final, T2s)
+            predict_semantic = PredictedSemantic(t2s, schedule.max_frames)
         collator = Collator(
             tokens,
             self.config.prompts,
@@ -194,12 +221,14 @@ class _NetworkRunner(PhaseRunner):
             cross_speaker=TokenSet(tokens_dir(self.experiment) / CROSS_SPEAKER_SET, self.tokenizers.identity)
             if has_cross_speaker
             else None,
+            least_masked=self.config.masking.least_masked,
+            predict_semantic=predict_semantic,
         )
         return Examples(tokens.ids, tokens.singers, tokens.num_frames, partial(task.collate, collator))
 
     def _preview(self, network: Network) -> Callable[[], dict[str, np.ndarray]] | None:
         if not isinstance(network, S2a):
             return None
-        timbre = VoicePrompt.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
+        timbre = VoicePrompt.load(default_voice_path(self.experiment)).timbre
         settings = getattr(self.config.decode, self.name)
         return partial(preview_s2a, network, self._tokens("dev", ())[0], self.tokenizers.acoustic, timbre, settings)

@@ -5,9 +5,9 @@ import numpy as np
 from svstk.dataset.frame_labels import PHONEME, SINCE_START, UNTIL_END
 from svstk.dataset.phrase import Phrase, places_in_runs
 from svstk.nn.score_encoder import Row, score_row
-from svstk.text.phonemes import LANGUAGES, PHONEMES, language_of
+from svstk.text.phonemes import IPA, PHONEMES, language_of
 
-_LANGUAGE = np.array([[None, *LANGUAGES].index(language_of(name)) for name in PHONEMES])
+_LANGUAGE = np.array([[None, "zh", "ja", "en", IPA].index(language_of(name)) for name in PHONEMES])
 
 
 def labelled_frames(starts: np.ndarray, length: int, blurred: int, rng: np.random.Generator | None) -> np.ndarray:

@@ -1,0 +1,28 @@
+"""Smoothing over time, in NumPy alone: SciPy takes longer to import than a short song does to sing."""
+
+import numpy as np
+
+
+def smooth(rows: np.ndarray, sigma: float) -> np.ndarray:
+    """[T, ...] rows under a Gaussian of `sigma` rows. The ends are held."""
+    reach = int(3 * sigma + 0.5)
+    kernel = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / sigma))
+    kernel = (kernel / kernel.sum()).astype(np.result_type(rows, np.float32))
+    padded = np.pad(rows.astype(kernel.dtype), [(reach, reach)] + [(0, 0)] * (rows.ndim - 1), mode="edge")
+    if rows.ndim == 1:
+        return np.convolve(padded, kernel, "valid")
+    return np.einsum("t...k,k->t...", np.lib.stride_tricks.sliding_window_view(padded, len(kernel), axis=0), kernel)
+
+
+def smooth_apart(rows: np.ndarray, sigma: float, is_voiced: np.ndarray) -> np.ndarray:
+    """Smooths [T, W] rows so that the voiced ones of [T] and the others do not mix."""
+    mask = is_voiced[:, None].astype(np.float32)
+    share = smooth(mask, sigma)
+    voiced = smooth(rows * mask, sigma)
+    return np.where(mask > 0, voiced, smooth(rows, sigma) - voiced) / np.where(mask > 0, share, 1 - share)
+
+
+def twice_as_fine(rows: np.ndarray) -> np.ndarray:
+    """[T, ...] rows to [2 * T, ...], with each new row halfway to the next."""
+    following = np.concatenate([rows[1:], rows[-1:]])
+    return np.stack([rows, (rows + following) / 2], axis=1).reshape(-1, *rows.shape[1:])

@@ -1,0 +1,88 @@
+"""From the curves that a model proposes to those that are sung."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svstk.audio.pitch import fill_unvoiced
+from svstk.audio.smoothing import smooth
+from svstk.dataset.phrase import Phrase
+from svstk.expression.curves import Curves
+from svstk.expression.notes import SungCurves, SungNotes
+from svstk.expression.techniques import share_of, with_techniques
+from svstk.expression.variation import Variation
+
+MOST_EXPRESSION = 2.0
+_GLIDE_FRAMES = 1.5  # what is left of a change of note without any expression
+_IN_TUNE_SEMITONES = 0.25
+_ANOTHER_NOTE_SEMITONES = 1.5
+_MOST_EXAGGERATION = 1.0  # semitones, so that a leap does not start beyond the note before it
+_SWELL_FRAMES = 5.0
+
+
+@dataclass(frozen=True)
+class Directions:
+    """How a phrase is to be sung, besides its notes and techniques."""
+
+    seed: int = 0
+    expression: float = 1.0  # 0 is flat, 1 is the model's own
+    contour: np.ndarray | None = None  # [T] MIDI pitches to follow in place of the model's
+
+
+def perform(phrase: Phrase, proposed: SungCurves, variation: Variation | None, directions: Directions) -> Curves:
+    zeros = np.zeros(len(proposed.pitch))
+    curves = Curves(fill_unvoiced(proposed.pitch, proposed.is_voiced), zeros, zeros, zeros + 1)
+    notes = SungNotes.of(phrase)
+    if directions.contour is not None:
+        filled = fill_unvoiced(directions.contour, directions.contour > 0)
+        pitch = np.interp(np.arange(len(zeros)), 2 * np.arange(len(filled)) + 0.5, filled)
+        curves = replace(curves, pitch=pitch, flutter=zeros)
+    elif len(notes) and (variation is not None or directions.expression != 1):
+        curves = _expressed(curves, phrase, notes, proposed, variation, directions)
+    return with_techniques(curves, phrase)
+
+
+def _expressed(
+    curves: Curves,
+    phrase: Phrase,
+    notes: SungNotes,
+    proposed: SungCurves,
+    variation: Variation | None,
+    directions: Directions,
+) -> Curves:
+    amount = directions.expression
+    flat = smooth(notes.line, _GLIDE_FRAMES)
+    offset = curves.pitch - flat
+    vibrato = np.zeros(len(flat))
+    gain_db = (amount - 1) * _swells_db(notes, proposed)
+    if variation is not None:
+        take = variation.draw(notes, directions.seed)
+        offset = offset + take.semitones
+        vibrato = take.vibrato * (1 - share_of(phrase, "vibrato"))
+        gain_db += amount * take.level_db
+    offset = min(amount, 1) * offset + max(amount - 1, 0) * np.clip(offset, -_MOST_EXAGGERATION, _MOST_EXAGGERATION)
+    pitch = flat + _in_tune(offset, notes, proposed.is_voiced) + amount * vibrato
+    return Curves(pitch, gain_db, curves.breath, curves.flutter * min(amount, 1))
+
+
+def _swells_db(notes: SungNotes, proposed: SungCurves) -> np.ndarray:
+    """[2 * T] the slow rise and fall of the proposed level within each vowel."""
+    swells = np.zeros(len(proposed.level_db))
+    for start, end in zip(notes.starts, notes.ends, strict=True):
+        level = proposed.level_db[start:end]
+        swells[start:end] = np.clip(level - np.median(level), -6, 6)
+    return smooth(swells, _SWELL_FRAMES)
+
+
+def _in_tune(offset: np.ndarray, notes: SungNotes, is_voiced: np.ndarray) -> np.ndarray:
+    """[2 * T] semitones from the notes, shrunk where a slow scoop would leave a short note out of tune.
+
+    A note that the model has sung on another pitch altogether is left so: that is its error, not its expression.
+    """
+    scales = np.ones(len(notes))
+    for index, (start, end) in enumerate(zip(notes.starts, notes.ends, strict=True)):
+        sung = offset[start:end][is_voiced[start:end]]
+        error = abs(np.median(sung)) if len(sung) else 0.0
+        if _IN_TUNE_SEMITONES < error < _ANOTHER_NOTE_SEMITONES:
+            scales[index] = _IN_TUNE_SEMITONES / error
+    return offset * smooth(scales[notes.note], 1.5)
