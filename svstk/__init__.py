@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from svstk.errors import SvstkError
 
 if TYPE_CHECKING:
-    from svstk.inference.singer import Singer, Song
+    from svstk.inference.singer import Singer
+    from svstk.inference.song import Song
 
 __version__ = "0.1.0"
 __all__ = ["Singer", "Song", "SvstkError", "__version__"]
@@ -18,7 +19,7 @@ __all__ = ["Singer", "Song", "SvstkError", "__version__"]
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts at once.
     if name in ("Singer", "Song"):
-        from svstk.inference import singer
+        from svstk.inference import singer, song
 
-        return getattr(singer, name)
+        return singer.Singer if name == "Singer" else song.Song
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,8 +16,8 @@ WRITABLE_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
 AUDIO_SUFFIXES = (*WRITABLE_SUFFIXES, ".m4a", ".webm", ".opus", ".oga", ".aac", ".aiff", ".aif", ".caf")
 
 
-def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> tuple[np.ndarray, int]:
-    """Returns [S] mono float32 samples at the file's rate, and that rate."""
+def read_channels(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> tuple[np.ndarray, int]:
+    """Returns [S, channels] float32 samples at the file's rate, and that rate."""
     if not path.is_file():
         raise SvstkError(f"{path}: no such audio file. Check the path.")
     channels, rate = decode_audio(path, start_sec, duration_sec)
@@ -25,10 +25,31 @@ def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | Non
         raise SvstkError(f"{path}: holds no samples. Export the audio again.")
     if not np.isfinite(channels).all():
         raise SvstkError(f"{path}: holds samples that are not numbers. Export the audio again.")
+    return channels, rate
+
+
+def read_native(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> tuple[np.ndarray, int]:
+    """Returns [S] mono float32 samples at the file's rate, and that rate."""
+    channels, rate = read_channels(path, start_sec=start_sec, duration_sec=duration_sec)
+    return to_mono(channels), rate
+
+
+def to_mono(channels: np.ndarray) -> np.ndarray:
+    """[S, channels] to [S]."""
     mixed = channels.mean(axis=1)
     loudest = channels[:, np.square(channels).sum(axis=0).argmax()]
     # Channels of opposite polarity would cancel.
-    return (mixed if np.square(mixed).sum() >= 0.01 * np.square(loudest).sum() else loudest.copy()), rate
+    return mixed if np.square(mixed).sum() >= 0.01 * np.square(loudest).sum() else loudest.copy()
+
+
+def sample_format(path: Path) -> str:
+    """The least of PCM_16, PCM_24 and FLOAT that holds what `read_channels` reads from the file."""
+    try:
+        with path.open("rb") as stream:
+            subtype = soundfile.info(stream).subtype
+    except soundfile.LibsndfileError:  # only FFmpeg reads it
+        return "FLOAT"
+    return {"PCM_S8": "PCM_16", "PCM_U8": "PCM_16", "PCM_16": "PCM_16", "PCM_24": "PCM_24"}.get(subtype, "FLOAT")
 
 
 def read_audio(path: Path, *, start_sec: float = 0.0, duration_sec: float | None = None) -> np.ndarray:
@@ -47,11 +68,16 @@ def encode_audio(samples: np.ndarray, suffix: str, rate: int = SAMPLE_RATE) -> b
     return _encoded(samples, suffix, rate).getvalue()
 
 
-def _encoded(samples: np.ndarray, suffix: str, rate: int) -> io.BytesIO:
+def _encoded(samples: np.ndarray, suffix: str, rate: int, subtype: str | None = None) -> io.BytesIO:
     buffer = io.BytesIO()
-    with soundfile.SoundFile(buffer, "w", rate, 1, format=suffix.lstrip(".").upper()) as file:
+    kind = suffix.lstrip(".").upper()
+    subtype = {"WAV": subtype, "FLAC": "PCM_24" if subtype == "FLOAT" else subtype}.get(kind)
+    limit = np.inf if subtype == "FLOAT" else 1.0
+    with soundfile.SoundFile(
+        buffer, "w", rate, samples.shape[1] if samples.ndim > 1 else 1, subtype, format=kind
+    ) as file:
         for start in range(0, len(samples), rate):  # libsndfile's Vorbis encoder overflows its stack on long writes
-            file.write(np.clip(samples[start : start + rate], -1.0, 1.0))
+            file.write(np.clip(samples[start : start + rate], -limit, limit))
     return buffer
 
 
@@ -60,10 +86,15 @@ def check_audio_suffix(path: Path) -> None:
         raise SvstkError(f"{path}: cannot write this type of file. End the name in {', '.join(WRITABLE_SUFFIXES)}.")
 
 
-def write_audio(path: Path, samples: np.ndarray, rate: int = SAMPLE_RATE) -> None:
-    """Writes [S] samples. The suffix chooses the format; WAV and FLAC are 16-bit."""
+def write_audio(path: Path, samples: np.ndarray, rate: int = SAMPLE_RATE, subtype: str | None = None) -> None:
+    """Writes [S] or [S, channels] samples. The suffix chooses the format; WAV and FLAC are 16-bit, or of `subtype`."""
     check_audio_suffix(path)
-    write_bytes(path, _encoded(samples, path.suffix, rate).getbuffer())
+    try:
+        encoded = _encoded(samples, path.suffix, rate, subtype)
+    except soundfile.LibsndfileError:
+        channels = f" in {samples.shape[1]} channels" if samples.ndim > 1 else ""
+        raise SvstkError(f"{path}: this format cannot hold {rate} Hz{channels}. End the name in .wav.") from None
+    write_bytes(path, encoded.getbuffer())
 
 
 def audio_files(folder: Path) -> dict[str, Path]:

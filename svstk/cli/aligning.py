@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from svstk.cli.options import AsJson, Text
-from svstk.cli.singing import Encoding, Language, Model
+from svstk.cli.song_options import Encoding, Language, Model
 from svstk.common.tables import print_json, print_lines, print_table
 from svstk.errors import SvstkError
 

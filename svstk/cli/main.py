@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 from svstk import __version__
-from svstk.cli import aligning, bench, cleaning, experiments, recordings, research, scoring, shipped, singing, stages
+from svstk.cli import (
+    aligning,
+    bench,
+    cleaning,
+    experiments,
+    inspecting,
+    recordings,
+    research,
+    scoring,
+    shipped,
+    singing,
+    stages,
+)
 from svstk.common.tables import print_lines
 from svstk.errors import SvstkError, printable
 
@@ -23,7 +35,7 @@ app = typer.Typer(
 )
 for command in (
     singing.sing,
-    singing.inspect,
+    inspecting.inspect,
     *recordings.COMMANDS,
     aligning.align,
     shipped.examples,

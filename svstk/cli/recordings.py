@@ -1,12 +1,15 @@
 """`svstk transcribe` and `svstk edit`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from svstk.cli.delivery import Delivery, print_time
 from svstk.cli.options import PRECISIONS, Text
-from svstk.cli.singing import Encoding, Language, Model, Plot, Seed, check_outputs, report_song, semitones_of
+from svstk.cli.song_options import DictionaryFile, Encoding, Language, Model, Plot, Seed, Transpose, semitones_of
+from svstk.common.console import log
 from svstk.common.tables import print_lines
 
 Audio = Annotated[Path, Argument(metavar="AUDIO", help="One voice, without accompaniment, in any common format.")]
@@ -26,9 +29,8 @@ def transcribe(
     language: Language = None,
 ) -> None:
     """Write down the notes of a sung recording."""
-    from svstk.common.console import log
     from svstk.common.outputs import keeping_earlier, refuse_overlap
-    from svstk.inference.singer import check_picture_suffix, plot_notes
+    from svstk.inference.song import check_picture_suffix, plot_notes
     from svstk.score.writers import check_score_output, write_score
     from svstk.text.lyrics_file import lyrics_path, typed_or_read
     from svstk.transcription import transcribe as transcription
@@ -55,33 +57,45 @@ def edit(
     audio: Audio,
     lyrics: Annotated[str, Option(metavar="TEXT|FILE.txt", help="The new words, all of them; '|' parts lines.")],
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.wav", help="WAV, FLAC, MP3 or OGG.")],
+    old_lyrics: Annotated[
+        Text, Option(metavar="TEXT|FILE.txt", help="What is sung now. Then only the syllables that differ are changed.")
+    ] = None,
     prompt: Annotated[Path | None, Option(metavar="AUDIO", help="Another voice.  [default: the recording's]")] = None,
     prompt_lyrics: Annotated[
         Text, Option(metavar="TEXT|FILE.txt", help="The words of the prompt, or else of AUDIO, for models that ask.")
     ] = None,
     model: Model = None,
-    transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
+    transpose: Transpose = "0",
     seed: Seed = 0,
     precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
     plot: Plot = None,
     encoding: Encoding = None,
     language: Language = None,
+    dictionary: DictionaryFile = None,
 ) -> None:
     """Sing other words to the melody of a recording."""
+    start = time.monotonic()
     from svstk.editing.editor import Editor
+    from svstk.text.hints import load_dictionary
     from svstk.text.lyrics_file import typed_or_read
 
-    check_outputs(output, plot, model, {"recording": audio, "prompt": prompt})
+    delivery = Delivery({"recording": audio, "prompt": prompt}, model, output, plot)
+    delivery.check()
     song = Editor(model, precision).edit(
         audio,
         typed_or_read(lyrics, encoding),
+        old_lyrics=old_lyrics and typed_or_read(old_lyrics, encoding),
         prompt=prompt,
         prompt_lyrics=prompt_lyrics and typed_or_read(prompt_lyrics, encoding),
         transpose=semitones_of(transpose),
         language=language,
+        dictionary=load_dictionary(dictionary),
         seed=seed,
     )
-    report_song(song, output, plot)
+    if old_lyrics and output.suffix.lower() in (".mp3", ".ogg"):
+        log(f"note: {output.suffix} is lossy, so no sample stays as it was. WAV and FLAC keep them")
+    delivery.deliver(song)
+    print_time(start)
 
 
 COMMANDS = (transcribe, edit)

@@ -1,76 +1,95 @@
-"""`svstk sing` and `svstk inspect`."""
+"""`svstk sing`."""
 
-import re
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from svstk.cli.options import PRECISIONS, AsJson, Text
-from svstk.common.tables import print_json, print_lines
+from svstk.cli import song_options as shared
+from svstk.cli.delivery import Delivery, names_in_folder, print_time
+from svstk.cli.options import PRECISIONS, Text
+from svstk.common.console import log, track
+from svstk.common.watching import saves
 from svstk.errors import SvstkError
 
 if TYPE_CHECKING:
-    from svstk.inference.singer import Song
+    from svstk.inference.song import Song
 
-ScoreFile = Annotated[
-    Path | None, Argument(metavar="[SCORE]", help="MIDI, MusicXML, .mxl, UST, USTX or DiffSinger .ds.")
-]
-Lyrics = Annotated[Text, Option(metavar="TEXT|FILE.txt", help="Words, one syllable per note; '-' holds one.")]
-Notes = Annotated[Text, Option(metavar="'C4 rest G4'", help="A melody, in place of a score file.")]
-Durations = Annotated[Text, Option(metavar="'0.5 0.5 1'", help="Of --notes: seconds, or beats with --tempo.")]
-Tempo = Annotated[float | None, Option(metavar="BPM", help="Of --notes: beats a minute.")]
-Part = Annotated[Text, Option(metavar="NAME|N", help="The part to sing.  [default: the one with the lyrics]")]
-Verse = Annotated[int, Option(metavar="N", help="The verse to start with.")]
-Encoding = Annotated[Text, Option(metavar="NAME", help="Such as gbk, big5 or shift-jis.  [default: detected]")]
-Language = Annotated[Text, Option(metavar="zh|ja|en", help="Read Latin letters as pinyin, romaji or English.")]
-Model = Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")]
-Seed = Annotated[int, Option(metavar="N", help="Another seed is another take; the same gives the same audio.")]
-Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")]
+Deliveries = Mapping[Path | None, Delivery]  # by score; None is a typed one
 
 
 def sing(
-    score: ScoreFile = None,
+    scores: Annotated[list[Path] | None, Argument(metavar="[SCORE]...", help=shared.SCORE_HELP)] = None,
     *,
-    output: Annotated[Path, Option("--output", "-o", metavar="OUT.wav", help="WAV, FLAC, MP3 or OGG.")],
-    prompt: Annotated[Path | None, Option(metavar="AUDIO", help="A few seconds of the voice, sung or spoken.")] = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="OUT.wav", help="WAV, FLAC, MP3 or OGG; a folder for several scores."),
+    ] = None,
+    prompt: Annotated[
+        list[str] | None,
+        Option(metavar="[PART=]AUDIO", help="A few seconds of the voice, sung or spoken; repeatable for a choir."),
+    ] = None,
     prompt_lyrics: Annotated[
         Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT models.")
     ] = None,
-    model: Model = None,
+    model: shared.Model = None,
     technique: Annotated[
         list[str] | None,
         Option(metavar="NAME[:3-8]", help="Such as vibrato, breathy or glissando, on all notes or those; repeatable."),
     ] = None,
     style: Annotated[Text, Option(metavar="TEXT", help='For the TCSingers, as in "a breathy alto".')] = None,
     style_prompt: Annotated[Path | None, Option(metavar="AUDIO", help="For the TCSingers: sing like this.")] = None,
-    transpose: Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")] = "0",
-    seed: Seed = 0,
+    transpose: shared.Transpose = "0",
+    seed: shared.Seed = 0,
     expression: Annotated[float, Option(metavar="0..2", help="Scoops, vibrato and swells: 0 is flat.")] = 1.0,
-    rate: Annotated[int, Option(metavar="HZ", help="The sample rate, such as 44100 or 48000.")] = 24000,
+    plain: shared.Plain = False,
+    part: shared.Part = None,
+    verse: shared.Verse = "1",
+    bars: shared.Bars = None,
+    speed: shared.Speed = 1.0,
+    forward: Annotated[Text, Option(metavar="PART", help="Sing every voice, with this one in front.")] = None,
+    stems: Annotated[Path | None, Option(metavar="DIR", help="Also write each voice to a file of its own.")] = None,
+    backing: Annotated[Path | None, Option(metavar="AUDIO", help="Mix with this, at its rate and length.")] = None,
+    backing_gain: Annotated[float, Option(metavar="DB", help="Makes the backing louder or softer.")] = 0.0,
+    backing_offset: Annotated[float, Option(metavar="SEC", help="Where in the backing the score begins.")] = 0.0,
+    rate: Annotated[int | None, Option(metavar="HZ", help="Such as 48000.  [default: the backing's, or 24000]")] = None,
+    watch: Annotated[bool, Option("--watch", help="Sing again whenever an input is saved, until Ctrl-C.")] = False,
     precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
-    plot: Plot = None,
-    lyrics: Lyrics = None,
-    notes: Notes = None,
-    durations: Durations = None,
-    tempo: Tempo = None,
-    part: Part = None,
-    verse: Verse = 1,
-    encoding: Encoding = None,
-    language: Language = None,
+    plot: shared.Plot = None,
+    lyrics: shared.Lyrics = None,
+    notes: shared.Notes = None,
+    durations: shared.Durations = None,
+    tempo: shared.Tempo = None,
+    encoding: shared.Encoding = None,
+    language: shared.Language = None,
+    dictionary: shared.DictionaryFile = None,
 ) -> None:
     """Sing a score in the voice of a prompt."""
+    start = time.monotonic()
     from svstk.inference.singer import Singer
+    from svstk.text.lyrics_file import lyrics_path
 
-    check_outputs(output, plot, model, {"prompt": prompt, "style prompt": style_prompt})
-    song = Singer(model, precision=precision).sing(
-        score,
-        prompt=prompt,
+    prompts = shared.prompts_of(prompt or [])
+    inputs = {"prompt" if name == "all" else f"prompt of {name}": path for name, path in prompts.items()} | {
+        "style prompt": style_prompt,
+        "backing": backing,
+        "dictionary": dictionary,
+        "lyrics": lyrics_path(lyrics),
+    }
+    deliveries = _deliveries(list(dict.fromkeys(scores or [])), Delivery(inputs, model, output, plot, stems))
+    sing_score = partial(
+        Singer(model, precision=precision).sing,
+        prompt=prompts,
         prompt_lyrics=prompt_lyrics,
         technique=technique or (),
         style=style,
         style_prompt=style_prompt,
-        transpose=semitones_of(transpose),
+        transpose=shared.semitones_of(transpose),
         seed=seed,
         expression=expression,
         rate=rate,
@@ -79,84 +98,75 @@ def sing(
         durations=durations,
         tempo=tempo,
         part=part,
-        verse=verse,
+        verse=shared.verse_of(verse),
         encoding=encoding,
         language=language,
+        plain=plain,
+        dictionary=dictionary,
+        bars=bars,
+        speed=speed,
+        forward=forward,
+        backing=backing,
+        backing_gain=backing_gain,
+        backing_offset=backing_offset,
     )
-    report_song(song, output, plot)
+    if watch:
+        _watch(sing_score, deliveries, [path for path in inputs.values() if path is not None])
+    elif len(deliveries) == 1:
+        for score, delivery in deliveries.items():
+            delivery.deliver(sing_score(score))
+        print_time(start)
+    elif _sing_each(sing_score, deliveries, start):
+        raise Exit(1)
 
 
-def check_outputs(output: Path, plot: Path | None, model: str | None, inputs: dict[str, Path | None]) -> None:
-    from svstk.audio.io import check_audio_suffix
-    from svstk.common.outputs import is_inside, refuse_overlap
-    from svstk.inference.singer import check_picture_suffix
+def _deliveries(scores: list[Path], asked: Delivery) -> Deliveries:
+    output = asked.output
+    if output is None and asked.stems is None:
+        raise SvstkError("there is nowhere to write the singing. Give --output OUT.wav.")
+    deliveries: dict[Path | None, Delivery] = {scores[0] if scores else None: asked}
+    if len(scores) > 1 or (scores and output and output.is_dir()):
+        from svstk.audio.io import WRITABLE_SUFFIXES
 
-    check_audio_suffix(output)
-    if plot is not None:
-        check_picture_suffix(plot)
-        refuse_overlap(plot, inputs, "--plot")
-    refuse_overlap(output, inputs)
-    if model is not None and output.exists() and is_inside(output, Path(model)):
-        raise SvstkError(f"{output}: this is a file of the model, which would be overwritten. Choose another --output.")
-
-
-def semitones_of(transpose: str) -> int | Literal["auto"]:
-    if transpose == "auto":
-        return "auto"
-    if not re.fullmatch(r"[+-]?[0-9]{1,4}", transpose):
-        raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
-    return int(transpose)
-
-
-def report_song(song: "Song", output: Path, plot: Path | None) -> None:
-    from svstk.common.console import log
-
-    for remark in song.remarks:
-        log(f"note: {remark}")
-    song.save(output)
-    moved = f", moved by {song.semitones:+d} semitones" if song.semitones else ""
-    print_lines(f"{output}: {len(song.samples) / song.sample_rate:.1f} s{moved}")
-    if plot is not None:
-        song.plot(plot)
-        print_lines(plot)
-
-
-def inspect(
-    score: ScoreFile = None,
-    as_json: AsJson = False,
-    lyrics: Lyrics = None,
-    notes: Notes = None,
-    durations: Durations = None,
-    tempo: Tempo = None,
-    part: Part = None,
-    verse: Verse = 1,
-    encoding: Encoding = None,
-    language: Language = None,
-) -> None:
-    """Show the notes, lyrics and phonemes that were read from a score."""
-    from svstk.common.console import log
-    from svstk.common.tables import print_table
-    from svstk.inference.frontend import ScoreRequest, describe
-    from svstk.score.notes import pitch_name
-
-    read = describe(ScoreRequest(score, lyrics, notes, durations, tempo, part, verse, encoding, language))
-    if as_json:
-        print_json(read)
-    else:
-        rows = (
-            (
-                number,
-                n["place"],
-                f"{n['onset_sec']:.3f}",
-                f"{n['duration_sec']:.3f}",
-                pitch_name(n["pitch_midi"]),
-                n["lyric"],
-                " ".join(n["phonemes"]),
+        if len(scores) > 1 and (asked.plot or asked.inputs["backing"]):
+            raise SvstkError("--plot and --backing are for one score, but several are given. Sing them one by one.")
+        if output and not output.is_dir() and (output.exists() or output.suffix.lower() in WRITABLE_SUFFIXES):
+            raise SvstkError(f"{output}: one file cannot hold several scores. Give a folder as --output.")
+        deliveries = {
+            score: replace(
+                asked,
+                output=output and output / f"{name}.wav",
+                stems=asked.stems / name if asked.stems and len(scores) > 1 else asked.stems,
             )
-            for number, n in enumerate(read["notes"], 1)
-        )
-        print_table(
-            f"{len(read['notes'])} notes", ("#", "place", "onset (s)", "length (s)", "pitch", "lyric", "phonemes"), rows
-        )
-    for remark in read["remarks"]:
-        log(f"note: {remark}")
+            for score, name in zip(scores, names_in_folder(scores), strict=True)
+        }
+    for delivery in deliveries.values():
+        delivery.check()
+    return deliveries
+
+
+def _sing_each(sing_score: Callable[[Path | None], "Song"], deliveries: Deliveries, start: float) -> int:
+    """A bad score does not keep the others from being sung. Returns how many there were."""
+    num_failed = 0
+    for score in track(deliveries, "scores", len(deliveries)) if len(deliveries) > 1 else deliveries:
+        try:
+            deliveries[score].deliver(sing_score(score))
+        except SvstkError as error:
+            log(f"error: {error}")
+            num_failed += 1
+    if num_failed < len(deliveries):
+        print_time(start)
+    return num_failed
+
+
+def _watch(sing_score: Callable[[Path | None], "Song"], deliveries: Deliveries, others: list[Path]) -> None:
+    paths = [*(score for score in deliveries if score is not None), *others]
+    if not paths:
+        raise SvstkError("--watch: there is no file to watch. Give a score file.")
+    if missing := [path for path in paths if not path.is_file()]:
+        raise SvstkError(f"{missing[0]}: no such file. Check the path.")
+    with suppress(KeyboardInterrupt):
+        for changed in saves(paths):
+            due = {score: each for score, each in deliveries.items() if score in changed or changed & set(others)}
+            _sing_each(sing_score, due, time.monotonic())
+            log("waiting for the next save; Ctrl-C ends")

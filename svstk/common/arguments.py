@@ -3,7 +3,7 @@
 import functools
 import inspect
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from types import UnionType
 from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -44,6 +44,10 @@ def _fits(value: Any, hint: Any) -> bool:
         return any(_fits(value, option) for option in options)
     if origin is Literal:
         return isinstance(value, str) and value in options
+    if origin is Mapping:
+        return isinstance(value, Mapping) and all(
+            _fits(k, options[0]) and _fits(v, options[1]) for k, v in value.items()
+        )
     if origin is Sequence:
         return isinstance(value, list | tuple | set | frozenset) and all(_fits(item, options[0]) for item in value)
     return isinstance(value, _KINDS[origin or hint][0]) and isinstance(value, bool) == (hint is bool)
@@ -56,4 +60,6 @@ def _described(hint: Any) -> str:
         return " or ".join(_described(option) for option in options)
     if origin is Literal:
         return " or ".join(f'"{option}"' for option in options)
+    if origin is Mapping:
+        return "a dict of them"
     return "a list of them" if origin is Sequence else _KINDS[origin or hint][1]

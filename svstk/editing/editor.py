@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.io import SAMPLE_RATE, read_channels, sample_format
 from svstk.audio.pitch import hz_to_midi
 from svstk.errors import SvstkError
 from svstk.inference.model_dir import find_model_for, read_model_info
-from svstk.inference.singer import Song, check_precision
+from svstk.inference.singer import check_precision
+from svstk.inference.song import Song
 from svstk.registry import load
 from svstk.score.notes import pitch_name
+from svstk.text.hints import Dictionary
 from svstk.text.lyrics_file import without_headings
 from svstk.text.phonemes import LANGUAGES, language_of
 from svstk.text.running import Lyric, read_lyrics
@@ -20,6 +22,7 @@ from svstk.transcription.recording import Recording
 
 if TYPE_CHECKING:
     from svstk.editing.interface import LyricEditor
+    from svstk.editing.plan import EditPlan
     from svstk.transcription.posteriors import Transcriber
 
 
@@ -47,14 +50,21 @@ class Editor:
         audio: Path,
         lyrics: str,
         *,
+        old_lyrics: str | None = None,
         prompt: Path | None = None,
         prompt_lyrics: str | None = None,
         transpose: int | Literal["auto"] = 0,
         language: str | None = None,
+        dictionary: Dictionary | None = None,
         seed: int = 0,
     ) -> Song:
         """`prompt_lyrics` are those of the prompt, which is the recording itself unless another is given."""
-        syllables, remarks = read_lyrics(lyrics, "--lyrics", language)
+        syllables, remarks = read_lyrics(lyrics, "--lyrics", language, dictionary)
+        old = None if old_lyrics is None else read_lyrics(old_lyrics, "--old-lyrics", language, dictionary)[0]
+        if old is not None and transpose:
+            raise SvstkError(
+                "--transpose would move the new syllables away from the rest. Leave it or --old-lyrics out."
+            )
         self._check_languages(syllables)
         recording = Recording.read(audio)
         voice = recording if prompt is None else Recording.read(prompt)
@@ -65,14 +75,40 @@ class Editor:
 
         semitones = round(_median_pitch(voice) - _median_pitch(recording)) if transpose == "auto" else transpose
         self._check_range(recording, semitones)
-        plan = plan_edit(recording, self._transcriber.posteriors(recording), syllables, semitones)
+        if old is None:
+            plan = plan_edit(recording, self._transcriber.posteriors(recording), syllables, semitones)
+        else:
+            plan, spans = self._plan_changes(recording, old, syllables, remarks)
+        prompt_lyrics = prompt_lyrics or (old_lyrics if prompt is None else None)
         prompt_lyrics = prompt_lyrics and without_headings(prompt_lyrics)[0]
         sung = self._system.edit(EditRequest(plan, recording.moved(semitones), voice, prompt_lyrics, seed))
         samples = follow_loudness(_to_length(sung, len(recording.samples)), recording.samples)
         drawn = tuple(
             (n.onset_sec, n.end_sec, n.pitch_midi, (n.lyric if n.lyric.isascii() else "")) for n in plan.notes
         )
-        return Song(samples, SAMPLE_RATE, semitones, tuple(remarks), drawn)
+        if old is None:
+            return Song(samples, SAMPLE_RATE, semitones, tuple(remarks), drawn)
+        from svstk.editing.splicing import splice
+
+        channels, rate = read_channels(audio)
+        edited = splice(channels, rate, samples, spans).squeeze()
+        return Song(edited, rate, 0, tuple(remarks), drawn, _sample_format=sample_format(audio))
+
+    def _plan_changes(
+        self, recording: Recording, old: list[Lyric], new: list[Lyric], remarks: list[str]
+    ) -> tuple["EditPlan", list[tuple[float, float]]]:
+        from svstk.editing.changes import plan_changes
+        from svstk.transcription.alignment import align
+        from svstk.transcription.transcribe import DOUBTFUL_AGREEMENT
+
+        posteriors = self._transcriber.posteriors(recording)
+        alignment = align(posteriors, old, recording.source)
+        if alignment.agreement < DOUBTFUL_AGREEMENT:
+            remarks.append(f"--old-lyrics hardly fit {recording.source}, so the change may be misplaced. Check them")
+        local = plan_changes(recording, posteriors, alignment, old, new)
+        listing = ", ".join(f"{start:.2f} to {end:.2f} s" for start, end in local.spans)
+        remarks.append(f"sung anew: {listing}" if local.spans else "the lyrics sound the same, so nothing is changed")
+        return local.plan, local.spans
 
     def _check_languages(self, lyrics: list[Lyric]) -> None:
         known = self._info.languages

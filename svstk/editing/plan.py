@@ -45,7 +45,7 @@ class EditPlan:
 
 def plan_edit(recording: Recording, posteriors: Posteriors, lyrics: Sequence[Lyric], semitones: int) -> EditPlan:
     found = find_notes(posteriors, recording.source)
-    contour, is_sure = _contour(recording, found)
+    contour, is_sure = sung_contour(recording, found)
     found = [note for note in found if is_sure[note.start : note.end].any()] or found  # the others are breaths
     found = [
         note if _touch(note, following) else _ended_with_its_pitch(note, is_sure)
@@ -60,7 +60,7 @@ def plan_edit(recording: Recording, posteriors: Posteriors, lyrics: Sequence[Lyr
     notes = [replace(note, pitch_midi=note.pitch_midi + semitones) for note in notes]
     leads = {note.vowel_start / FRAME_RATE: (note.vowel_start - note.start) / FRAME_RATE for note in found}
     labels = time_phonemes(notes, [[lyric.syllable] if lyric else [] for lyric in sung], holds_pitch=True, leads=leads)
-    plan = EditPlan(notes, labels, _words(notes, sung), contour + semitones)
+    plan = EditPlan(notes, labels, sung_words(notes, sung), contour + semitones)
     return replace(plan, contour=plan.contour[np.minimum(np.arange(plan.num_frames), len(recording) - 1)])
 
 
@@ -117,7 +117,7 @@ def _with_lyrics(
     return notes, sung
 
 
-def _words(notes: Sequence[Note], sung: Sequence[Lyric | None]) -> list[SungWord]:
+def sung_words(notes: Sequence[Note], sung: Sequence[Lyric | None]) -> list[SungWord]:
     words: list[SungWord] = []
     for note, lyric in zip(notes, sung, strict=True):
         if note.lyric != HOLD or not words:
@@ -127,7 +127,7 @@ def _words(notes: Sequence[Note], sung: Sequence[Lyric | None]) -> list[SungWord
     return words
 
 
-def _contour(recording: Recording, notes: Sequence[DetectedNote]) -> tuple[np.ndarray, np.ndarray]:
+def sung_contour(recording: Recording, notes: Sequence[DetectedNote]) -> tuple[np.ndarray, np.ndarray]:
     """The pitch of every frame, and which frames were sung at theirs."""
     pitch = paired_pitch(hz_to_midi(recording.frames.f0_hz))
     written = np.zeros(len(recording))

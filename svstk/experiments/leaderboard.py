@@ -18,7 +18,8 @@ from svstk.evaluation.scoring import INTERVAL, check_metrics
 from svstk.experiments.table import Table, TableOptions, TableSpec, save_table
 from svstk.experiments.test_set import TestItem, evaluate_model, load_test_set, without_test_size
 from svstk.inference.model_dir import BUNDLED, INFO_FILE, read_model_info
-from svstk.inference.singer import Singer, Song
+from svstk.inference.singer import Singer
+from svstk.inference.song import Song
 from svstk.recipe.chain import Stage, check_packed
 from svstk.recipe.experiment import Experiment, model_dir
 from svstk.recipe.stages.train import train_system

@@ -14,7 +14,8 @@ from svstk.experiments.leaderboard import sing_item, trained_model
 from svstk.experiments.table import Table, TableOptions, TableSpec, save_table
 from svstk.experiments.test_set import TestItem, evaluate_model, load_test_set, without_test_size
 from svstk.inference.model_dir import BUNDLED
-from svstk.inference.singer import Singer, Song
+from svstk.inference.singer import Singer
+from svstk.inference.song import Song
 from svstk.recipe.experiment import Experiment
 from svstk.registry import SYSTEMS
 

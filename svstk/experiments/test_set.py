@@ -22,10 +22,10 @@ from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.scoring import Row, score_rows, summarise
 from svstk.experiments.table import TableOptions
-from svstk.inference.frontend import VocalLine
+from svstk.inference.frontend import VocalLine, fitted_shift
 from svstk.inference.model_dir import BUNDLED, model_digests, read_model_info
 from svstk.inference.prompt import clearest_clip, read_prompt
-from svstk.inference.singer import Song
+from svstk.inference.song import Song
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.packing import trained_model_info
 from svstk.score import readers as score_readers
@@ -67,7 +67,7 @@ def load_test_set(experiment: Experiment, options: TableOptions, folder: Path) -
         line = VocalLine.of(score_readers.read_score(path), None)
         prompt = voices[number % len(voices)]
         f0_hz = clearest_clip(read_prompt(prompt), str(prompt)).frames.f0_hz
-        semitones = line.shift_towards(float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), *reach)
+        semitones = fitted_shift(float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))) - line.median_midi, [line], *reach)
         line.check_range(semitones, *reach)
         line.check_languages(trained.languages)
         notes = tuple((n.onset_sec, n.end_sec, n.pitch_midi + semitones, "") for n in line.score.notes)

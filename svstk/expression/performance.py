@@ -8,6 +8,7 @@ from svstk.audio.pitch import fill_unvoiced
 from svstk.audio.smoothing import smooth
 from svstk.dataset.phrase import Phrase
 from svstk.expression.curves import Curves
+from svstk.expression.marks import Marks
 from svstk.expression.notes import SungCurves, SungNotes
 from svstk.expression.techniques import share_of, with_techniques
 from svstk.expression.variation import Variation
@@ -27,6 +28,7 @@ class Directions:
     seed: int = 0
     expression: float = 1.0  # 0 is flat, 1 is the model's own
     contour: np.ndarray | None = None  # [T] MIDI pitches to follow in place of the model's
+    marks: Marks | None = None
 
 
 def perform(phrase: Phrase, proposed: SungCurves, variation: Variation | None, directions: Directions) -> Curves:
@@ -39,7 +41,7 @@ def perform(phrase: Phrase, proposed: SungCurves, variation: Variation | None, d
         curves = replace(curves, pitch=pitch, flutter=zeros)
     elif len(notes) and (variation is not None or directions.expression != 1):
         curves = _expressed(curves, phrase, notes, proposed, variation, directions)
-    return with_techniques(curves, phrase)
+    return with_techniques(curves if directions.marks is None else directions.marks.on(curves), phrase)
 
 
 def _expressed(

@@ -87,7 +87,8 @@ def plan_chunks(aligned: np.ndarray, max_frames: int, context_frames: int) -> li
 def decode_in_chunks(aligned: np.ndarray, decode: Callable[[slice], np.ndarray]) -> np.ndarray:
     """[T * SAMPLES_PER_FRAME] samples of any length, from a codec that is given some frames at a time."""
     song = np.zeros(len(aligned) * SAMPLES_PER_FRAME, dtype=np.float32)
-    for chunk in plan_chunks(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES):
+    chunks = plan_chunks(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES)
+    for chunk in track(chunks, "decode", len(chunks)) if len(chunks) > 1 else chunks:
         samples = decode(chunk.context)
         first = chunk.output_in_context.start * SAMPLES_PER_FRAME
         last = chunk.output_in_context.stop * SAMPLES_PER_FRAME

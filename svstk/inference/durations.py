@@ -91,10 +91,14 @@ def time_phonemes(
     """
     line = _group(notes, syllables)
     for sung in line:
-        sung.onset_secs = _lengths(sung.syllable.onset, pace)
-        sung.coda_secs = _lengths(sung.syllable.coda, pace)
+        sung.onset_secs = consonant_lengths(sung.syllable.onset, pace)
+        sung.coda_secs = consonant_lengths(sung.syllable.coda, pace)
         sung.vowel_start = sung.notes[0].onset_sec
         sung.end = sung.notes[-1].end_sec
+        if given := sum(sung.notes[0].consonant_secs):
+            sung.onset_secs = [
+                seconds * max(given, 1 / FRAME_RATE) / sum(sung.onset_secs) for seconds in sung.onset_secs
+            ]
         if leads and not all(map(is_voiced, sung.syllable.onset)):
             stretch = min(max(leads.get(sung.vowel_start, 0.0) / sum(sung.onset_secs), 1.0), _LONGEST_STRETCH)
             sung.onset_secs = [seconds * stretch for seconds in sung.onset_secs]
@@ -160,7 +164,7 @@ def _group(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> li
     return line
 
 
-def _lengths(consonants: Sequence[str], pace: float) -> list[float]:
+def consonant_lengths(consonants: Sequence[str], pace: float = 1.0) -> list[float]:
     return [
         pace * _LENGTHS.get(ALIASES.get(name, name), _OTHER_SEC) * (_CLUSTER_FACTOR if len(consonants) > 1 else 1)
         for name in consonants

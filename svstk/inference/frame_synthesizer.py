@@ -17,6 +17,7 @@ from svstk.codecs.world.tokenizer import contour_of
 from svstk.dataset.phrase import Phrase
 from svstk.dataset.prompts import Conditioning, FeatureSegment
 from svstk.errors import SvstkError
+from svstk.inference.choir import voice_type_for
 from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, synthesize_song
 from svstk.inference.interface import FrameModelInfo, PromptOptions, SynthesisRequest, check_trained, refuse_styles
 from svstk.inference.model_dir import network_path, read_system_info, voice_path
@@ -72,6 +73,9 @@ class FrameSynthesizer:
         voice_type = next((name for name in labels if name in VOICE_TYPES), DEFAULT_VOICE)
         if options.prompt is not None and voice_type != DEFAULT_VOICE:
             remarks.append(f'the voice is the prompt\'s, whatever "{voice_type}" in --style says')
+        if voice_type == DEFAULT_VOICE and options.range_midi is not None:
+            fitting = voice_type_for(options.range_midi)
+            voice_type = fitting if voice_path(self.folder, fitting).is_file() else voice_type
         clip = _read_clip(options.prompt or voice_path(self.folder, voice_type), remarks)
         timbre = self.tokenizers.acoustic.timbre([clip])
         segment = self._segment(clip, timbre)

@@ -1,15 +1,19 @@
 """A score file or a typed line, with its lyrics, made ready to sing. Nothing here needs torch."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from svstk.errors import SvstkError
+from svstk.score.excerpt import at_speed, span_of_bars, within
 from svstk.score.inline import typed_score
 from svstk.score.notes import ReadOptions, Score, pitch_name
-from svstk.score.readers import read_score
+from svstk.score.parts import ALL_PARTS, num_syllables, with_words_of
+from svstk.score.readers import read_score, read_voices
+from svstk.text.hints import Dictionary
 from svstk.text.lyrics import pronounce
 from svstk.text.lyrics_file import typed_or_read
 from svstk.text.phonemes import LANGUAGES, Syllable, language_of
@@ -27,24 +31,54 @@ class ScoreRequest:
     durations: str | None = None
     tempo: float | None = None
     part: str | None = None
-    verse: int = 1
+    verse: int | Literal["all"] = 1
     encoding: str | None = None
     language: str | None = None
+    plain: bool = False
+    dictionary: Dictionary | None = None
+    bars: str | None = None
+    speed: float = 1.0
 
-    def read(self) -> Score:
+    def read(self) -> list[Score]:
+        """The voices that are asked for, whole."""
         if self.language is not None and self.language not in LANGUAGES:
             raise SvstkError(f"--language {self.language}: unknown. Choose from: {', '.join(LANGUAGES)}.")
         if self.path is not None and (self.notes, self.durations, self.tempo) == (None, None, None):
-            score = read_score(self.path, ReadOptions(self.encoding, self.part, self.verse))
+            options = ReadOptions(self.encoding, self.part, self.verse, self.plain)
+            scores = read_voices(self.path, options) if self.part == ALL_PARTS else [read_score(self.path, options)]
         elif self.path is None and self.notes is not None:
-            score = typed_score(self.notes, self.durations, self.tempo)
+            scores = [typed_score(self.notes, self.durations, self.tempo)]
         else:
             raise SvstkError(
                 'give either a score file, or --notes "C4 C4 G4" with its --lyrics, --durations and --tempo.'
             )
-        if self.lyrics is None:
-            return score
-        return lay_lyrics(score, typed_or_read(self.lyrics, self.encoding), self.language)
+        if self.lyrics is not None:
+            main = max(scores, key=num_syllables)
+            worded = lay_lyrics(main, typed_or_read(self.lyrics, self.encoding), self.language, self.dictionary)
+            scores = [worded if score is main else with_words_of(_without_words(score), worded) for score in scores]
+        return [at_speed(score, self.speed) for score in scores]
+
+    def span(self, scores: Sequence[Score]) -> tuple[float, float] | None:
+        """The seconds at which `bars` begin and end."""
+        return None if self.bars is None else span_of_bars(max(scores, key=lambda score: len(score.bars)), self.bars)
+
+    def cut(self, lines: Sequence["VocalLine"]) -> list["VocalLine"]:
+        """The lines within `bars`. They are cut once they are pronounced, so that half a word keeps its sound."""
+        span = self.span([line.score for line in lines])
+        excerpts = list(lines) if span is None else [line.between(*span) for line in lines]
+        if not any(line.score.notes for line in excerpts):
+            raise SvstkError(f"--bars {self.bars}: nothing is sung there in {lines[0].score.source}. Give other bars.")
+        return excerpts
+
+
+def fitted_shift(semitones: float, lines: Iterable["VocalLine"], lowest: int, highest: int) -> int:
+    """The nearest whole semitones that keep the lines within a model's range."""
+    pitches = [note.pitch_midi for line in lines for note in line.score.notes]
+    return int(np.clip(round(semitones), lowest - min(pitches), highest - max(pitches)))
+
+
+def _without_words(score: Score) -> Score:
+    return replace(score, notes=tuple(replace(note, lyric="", spelling="") for note in score.notes))
 
 
 @dataclass(frozen=True)
@@ -52,14 +86,40 @@ class VocalLine:
     score: Score
     syllables: list[list[Syllable]]  # per note
     words: list[SungWord]
+    languages: Sequence[str] = ()
+    doubts: Sequence[str] = ()  # readings that the context does not settle
 
     @staticmethod
-    def of(score: Score, language: str | None) -> "VocalLine":
-        spoken = pronounce(score, language)
+    def of(score: Score, language: str | None, dictionary: Dictionary | None = None) -> "VocalLine":
+        spoken = pronounce(score, language, dictionary)
         remarks = [*score.remarks, *spoken.remarks]
-        if brief := [note for note in score.notes if note.duration_sec < _SHORTEST_HEARD_SEC]:
+        if brief := [note for note in score.notes if note.duration_sec < _SHORTEST_HEARD_SEC - 1e-6]:
             remarks.append(f"{len(brief)} notes are under 40 ms and may not be heard, the first at {brief[0].place}")
-        return VocalLine(replace(score, remarks=tuple(remarks)), spoken.syllables, spoken.words)
+        score = replace(score, remarks=tuple(remarks))
+        return VocalLine(score, spoken.syllables, spoken.words, spoken.languages, spoken.doubts)
+
+    def between(self, start_sec: float, end_sec: float) -> "VocalLine":
+        """It may have no notes. A syllable that is held into the stretch begins again on its vowel."""
+        notes = self.score.notes
+        kept = [
+            i for i, note in enumerate(notes) if note.end_sec > start_sec + 1e-3 and note.onset_sec < end_sec - 1e-3
+        ]
+        syllables = [self.syllables[index] for index in kept]
+        if kept and not syllables[0]:
+            syllables[0] = [replace(group[-1], onset=()) for group in self.syllables[: kept[0]] if group][-1:]
+        words = [
+            replace(word, start_sec=max(word.start_sec - start_sec, 0), end_sec=min(word.end_sec, end_sec) - start_sec)
+            for word in self.words
+            if word.end_sec > start_sec + 1e-3 and word.start_sec < end_sec - 1e-3
+        ]
+        score = replace(self.score, notes=tuple(within(notes[index], start_sec, end_sec) for index in kept))
+        return replace(self, score=score, syllables=syllables, words=words)
+
+    @property
+    def median_midi(self) -> float:
+        pitches = [note.pitch_midi for note in self.score.notes]
+        lengths = [note.duration_sec for note in self.score.notes]
+        return float(np.quantile(pitches, 0.5, weights=lengths, method="inverted_cdf"))
 
     def check_languages(self, known: tuple[str, ...]) -> None:
         for note, syllables in zip(self.score.notes, self.syllables, strict=True):
@@ -68,13 +128,6 @@ class VocalLine:
                     f'{self.score.source}, {note.place}: "{note.lyric}" is {LANGUAGES[str(language)]}, but the model '
                     f"sings only {' and '.join(LANGUAGES[name] for name in known)}. Change the lyric, or the --model."
                 )
-
-    def shift_towards(self, median_midi: float, lowest: int, highest: int) -> int:
-        """The semitones that bring the song's middle to a voice's, as far as the model's range allows."""
-        pitches = np.array([note.pitch_midi for note in self.score.notes])
-        lengths = [note.duration_sec for note in self.score.notes]
-        middle = np.quantile(pitches, 0.5, weights=lengths, method="inverted_cdf")
-        return int(np.clip(round(median_midi - middle), lowest - pitches.min(), highest - pitches.max()))
 
     def check_range(self, semitones: int, lowest: int, highest: int) -> None:
         pitches = [note.pitch_midi for note in self.score.notes]
@@ -93,13 +146,13 @@ class VocalLine:
 
 def describe(request: ScoreRequest) -> dict[str, Any]:
     """What was read. A score that cannot be sung is shown all the same, with the reason among the remarks."""
-    score = request.read()
-    try:
-        line = VocalLine.of(score, request.language)
-    except SvstkError as error:
-        line = VocalLine(
-            replace(score, remarks=(*score.remarks, f"it cannot be sung yet: {error}")), [[]] * len(score.notes), []
-        )
+    lines = []
+    for score in request.read():
+        try:
+            lines.append(VocalLine.of(score, request.language, request.dictionary))
+        except SvstkError as error:
+            unsung = replace(score, remarks=(*score.remarks, f"it cannot be sung yet: {error}"))
+            lines.append(VocalLine(unsung, [[]] * len(score.notes), []))
     notes = [
         {
             "onset_sec": round(note.onset_sec, 6),
@@ -108,7 +161,14 @@ def describe(request: ScoreRequest) -> dict[str, Any]:
             "lyric": note.lyric,
             "phonemes": [phoneme for syllable in syllables for phoneme in syllable.phonemes],
             "place": note.place,
+            "marks": list(note.marks),
+            "part": line.score.name,
         }
-        for note, syllables in zip(score.notes, line.syllables, strict=True)
+        for line in request.cut(lines)
+        for note, syllables in zip(line.score.notes, line.syllables, strict=True)
     ]
-    return {"notes": notes, "remarks": list(line.score.remarks)}
+    return {
+        "notes": notes,
+        "remarks": list(dict.fromkeys(text for line in lines for text in (*line.score.remarks, *line.doubts))),
+        "languages": list(dict.fromkeys(language for line in lines for language in line.languages)),
+    }

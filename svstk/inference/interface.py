@@ -31,6 +31,7 @@ class PromptOptions:
     style: str | None = None
     style_prompt: Path | None = None
     techniques: tuple[str, ...] = ()  # those that any note has
+    range_midi: float | None = None  # the middle of a part, which the model's own voice is to suit
 
     def __post_init__(self) -> None:
         if self.prompt_lyrics and self.prompt is None:

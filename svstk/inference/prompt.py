@@ -1,17 +1,18 @@
 """A recording to a voice prompt: its clearest stretch, as tokens and a timbre."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from svstk.audio.cleaning import cleaned
 from svstk.audio.io import SAMPLE_RATE, read_audio
-from svstk.audio.pitch import hz_to_midi, track_pitch
+from svstk.audio.pitch import hz_to_midi, midi_to_hz, track_pitch
 from svstk.audio.world import FineFrames, analyze_finely, filled_above, top_band
 from svstk.codecs.base import FRAME_RATE, SAMPLES_PER_FRAME, AnalysedClip, Clip, Timbre, Tokenizers
 from svstk.codecs.transcript import Transcript
+from svstk.codecs.world.timbre import likely_tract, resized, warp_matrix
 from svstk.common.storage import read_tensors, write_tensors
 from svstk.corpora.records import Utterance
 from svstk.errors import SvstkError
@@ -44,6 +45,16 @@ class VoicePrompt:
             return self.semantic, self.codes, Transcript.throughout(self.phones, len(self.semantic))
         best = best_window(self.frame_quality, num_frames)
         return self.semantic[best], self.codes[best], None
+
+    def suited_to(self, median_midi: float) -> "VoicePrompt":
+        """A `world` voice, with the vocal tract of a singer whose notes lie around this pitch."""
+        wanted_hz, own_hz = midi_to_hz(np.array([median_midi, self.median_midi]))
+        warp = round(likely_tract(wanted_hz) / likely_tract(own_hz), 2)
+        own = self.exemplars
+        moved = own and FineFrames(
+            own.f0_hz * wanted_hz / own_hz, own.envelope_db @ warp_matrix(warp), own.aperiodicity_db
+        )
+        return replace(self, timbre=resized(self.timbre, warp), median_midi=median_midi, exemplars=moved)
 
     def save(self, path: Path) -> None:
         arrays = {"semantic": self.semantic, "codes": self.codes, "merit": self.frame_quality}

@@ -1,69 +1,36 @@
 """The public way to sing: `Singer().sing(score, prompt=...).save(path)`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
 
 from svstk.audio.bandwidth import at_rate, check_rate
-from svstk.audio.io import SAMPLE_RATE, resample, write_audio
+from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.mixing import VOICE_LEVEL, Backing, mix, sounding_level
 from svstk.audio.pitch import LabelledNote
+from svstk.audio.world import HOP
 from svstk.common.arguments import checks_types
-from svstk.common.storage import write_bytes
+from svstk.common.console import track
 from svstk.errors import SvstkError, suggest
+from svstk.expression.marks import Marks
 from svstk.expression.performance import MOST_EXPRESSION, Directions
+from svstk.inference.choir import find_voice, prompts_by_voice
 from svstk.inference.durations import time_phonemes
-from svstk.inference.frontend import ScoreRequest, VocalLine
-from svstk.inference.interface import Precision, PromptOptions, SynthesisRequest, Synthesizer
-from svstk.inference.model_dir import find_model_for, read_model_info
+from svstk.inference.frontend import ScoreRequest, VocalLine, fitted_shift
+from svstk.inference.interface import Precision, Prompt, PromptOptions, SynthesisRequest, Synthesizer
+from svstk.inference.model_dir import BUNDLED, find_model_for, read_model_info
+from svstk.inference.song import PathName, Song
 from svstk.registry import load
-from svstk.score.notes import Note
+from svstk.score.articulation import as_sung
+from svstk.score.parts import ALL_PARTS
 from svstk.score.styles import read_techniques, style_names
+from svstk.text.hints import load_dictionary
 from svstk.text.lyrics_file import typed_or_read, without_headings
-from svstk.text.phonemes import Syllable
 
-PathName = str | PathLike[str]
-PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
-# -20 dBFS while singing, whatever the prompt's level.
-_LEVEL = 0.1
-_PEAK = 0.97
-
-
-@dataclass(frozen=True, eq=False)
-class Song:
-    """Mono float32 `samples`. Their time zero is the score's."""
-
-    samples: np.ndarray
-    sample_rate: int
-    semitones: int  # the transposition that was applied
-    remarks: tuple[str, ...]  # choices that were made for you on the way
-    _notes: tuple[LabelledNote, ...] = field(repr=False)
-
-    @checks_types
-    def save(self, path: PathName) -> None:
-        """The suffix chooses WAV, FLAC, MP3 or OGG."""
-        write_audio(Path(path), self.samples, self.sample_rate)
-
-    @checks_types
-    def plot(self, path: PathName) -> None:
-        """Draws the spectrogram, the notes and the sung pitch."""
-        plot_notes(Path(path), resample(self.samples, self.sample_rate, SAMPLE_RATE), self._notes)
-
-
-def plot_notes(path: Path, samples: np.ndarray, notes: Sequence[LabelledNote]) -> None:
-    """Draws [S] samples under their notes."""
-    from svstk.audio.plot import plot_singing
-
-    check_picture_suffix(path)
-    write_bytes(path, plot_singing(samples, notes, image_format=path.suffix[1:].lower()))
-
-
-def check_picture_suffix(path: Path) -> None:
-    if path.suffix.lower() not in PICTURE_SUFFIXES:
-        raise SvstkError(f"{path}: cannot draw this type of file. End the name in {', '.join(PICTURE_SUFFIXES)}.")
+_SEED_STEP = 7919  # between the voices of a choir, or those in unison would sing as one
 
 
 def check_precision(precision: str) -> None:
@@ -78,6 +45,7 @@ class Singer:
     def __init__(self, model: PathName | None = None, *, precision: str = "auto") -> None:
         check_precision(precision)
         folder = find_model_for(model if model is None or isinstance(model, str) else Path(model), "sing")
+        self._is_bundled = folder == BUNDLED
         self._synthesizer: Synthesizer = load(read_model_info(folder).system, "inference").Synthesizer(
             folder, precision
         )
@@ -87,7 +55,7 @@ class Singer:
         self,
         score: PathName | None = None,
         *,
-        prompt: PathName | None = None,
+        prompt: PathName | Mapping[str, PathName] | None = None,
         prompt_lyrics: str | None = None,
         technique: str | Sequence[str] = (),
         style: str | None = None,
@@ -99,55 +67,129 @@ class Singer:
         durations: str | None = None,
         tempo: float | None = None,
         part: str | int | None = None,
-        verse: int = 1,
+        verse: int | Literal["all"] = 1,
         encoding: str | None = None,
         language: str | None = None,
         expression: float = 1.0,
-        rate: int = SAMPLE_RATE,
+        rate: int | None = None,
+        plain: bool = False,
+        dictionary: PathName | Mapping[str, str] | None = None,
+        bars: str | None = None,
+        speed: float = 1.0,
+        forward: str | int | None = None,
+        backing: PathName | None = None,
+        backing_gain: float = 0.0,
+        backing_offset: float = 0.0,
     ) -> Song:
         """The arguments are those of `svstk sing`. Bad input raises `SvstkError`."""
-        info = self._synthesizer.info
-        check_rate(rate)
+        if rate is not None:
+            check_rate(rate)
         self._check_expression(expression)
+        if backing is None and (backing_gain or backing_offset):
+            raise SvstkError("--backing-gain and --backing-offset need a backing. Give --backing AUDIO.")
         request = ScoreRequest(
             path=None if score is None else Path(score),
             lyrics=lyrics,
             notes=notes,
             durations=durations,
             tempo=None if tempo is None else float(tempo),
-            part=None if part is None else str(part),
+            part=str(part) if part is not None else None if forward is None else ALL_PARTS,
             verse=verse,
             encoding=encoding,
             language=language,
+            plain=plain,
+            dictionary=load_dictionary(dictionary),
+            bars=bars,
+            speed=speed,
         )
-        line = VocalLine.of(request.read(), language)
-        line.check_languages(info.languages)
-        techniques = read_techniques([technique] if isinstance(technique, str) else technique, len(line.score.notes))
-        options = PromptOptions(
-            prompt=None if prompt is None else Path(prompt),
-            prompt_lyrics=prompt_lyrics and without_headings(typed_or_read(prompt_lyrics, encoding))[0],
-            style=style,
-            style_prompt=None if style_prompt is None else Path(style_prompt),
-            techniques=style_names(int(np.bitwise_or.reduce(techniques))),
-        )
-        voice = self._synthesizer.load_prompt(options)
+        whole = [VocalLine.of(each, language, request.dictionary) for each in request.read()]
+        names = [line.score.name or "Voice" for line in whole]
+        in_front = None if forward is None else find_voice(names, str(forward), "--forward")
+        lines = {name: line for name, line in zip(names, request.cut(whole), strict=True) if line.score.notes}
+        for line in lines.values():
+            line.check_languages(self._synthesizer.info.languages)
+        accompaniment = None if backing is None else Backing.read(Path(backing), backing_gain, backing_offset, rate)
+        if accompaniment is not None and (span := request.span([line.score for line in whole])):
+            accompaniment = accompaniment.between(*span)
+        rate = accompaniment.rate if accompaniment else rate or SAMPLE_RATE
 
-        if transpose == "auto":
-            as_written = time_phonemes(line.score.notes, line.syllables, holds_pitch=True)
-            target_midi = self._synthesizer.target_pitch(voice, as_written.phrase(line.score.notes, techniques))
-            semitones = line.shift_towards(target_midi, info.lowest_midi, info.highest_midi)
-        else:
-            semitones = int(transpose)
-        line.check_range(semitones, info.lowest_midi, info.highest_midi)
+        requests = [technique] if isinstance(technique, str) else technique
+        techniques = {name: read_techniques(requests, len(line.score.notes)) for name, line in lines.items()}
+        paths = prompts_by_voice(prompt, names)
+        voices = {}
+        for name, line in lines.items():
+            options = PromptOptions(
+                prompt=paths[name],
+                prompt_lyrics=prompt_lyrics and without_headings(typed_or_read(prompt_lyrics, encoding))[0],
+                style=style,
+                style_prompt=None if style_prompt is None else Path(style_prompt),
+                techniques=style_names(int(np.bitwise_or.reduce(techniques[name]))),
+            )
+            if len(names) > 1 or (self._is_bundled and transpose != "auto"):
+                options = replace(options, range_midi=line.median_midi + (0 if transpose == "auto" else transpose))
+            voices[name] = self._synthesizer.load_prompt(options)
+        semitones = self._transposition(lines, voices, techniques) if transpose == "auto" else int(transpose)
+        for line in lines.values():
+            line.check_range(semitones, self._synthesizer.info.lowest_midi, self._synthesizer.info.highest_midi)
 
-        sung = line.score.transposed(semitones).notes
-        labels = time_phonemes(sung, line.syllables, holds_pitch=True)
-        synthesis = SynthesisRequest(
-            labels, labels.phrase(sung, techniques), line.words, Directions(int(seed), float(expression))
+        sung = {name: np.zeros(1, dtype=np.float32) for name in names}
+        for name in track(lines, "voices", len(lines)) if len(lines) > 1 else lines:
+            directions = Directions(int(seed) + _SEED_STEP * names.index(name), float(expression))
+            sung[name] = at_rate(
+                self._sing_line(lines[name], semitones, voices[name], techniques[name], directions), rate
+            )
+        mixed = mix(sung, in_front, accompaniment)
+        remarks = [remark for line in whole for remark in line.score.remarks]
+        remarks += [
+            *(remark for voice in voices.values() for remark in voice.remarks),
+            *self._unsung(lines),
+            *mixed.remarks,
+        ]
+        if accompaniment is not None and speed != 1:
+            remarks.append("--speed changes only the singing, so the backing must be at that speed already")
+        drawn = _notes_to_plot(lines.get(names[0]), semitones, accompaniment.offset_sec if accompaniment else 0.0)
+        return Song(mixed.samples, rate, semitones, tuple(dict.fromkeys(remarks)), drawn, mixed.stems)
+
+    def _transposition(
+        self, lines: Mapping[str, VocalLine], voices: Mapping[str, Prompt], techniques: Mapping[str, list[int]]
+    ) -> int:
+        """The semitones that bring the lines' middles to their voices', as far as the model's range allows."""
+        info = self._synthesizer.info
+        shifts = []
+        for name, line in lines.items():
+            labels = time_phonemes(line.score.notes, line.syllables, holds_pitch=True)
+            phrase = labels.phrase(line.score.notes, techniques[name])
+            shifts.append(self._synthesizer.target_pitch(voices[name], phrase) - line.median_midi)
+        return fitted_shift(float(np.mean(shifts)), lines.values(), info.lowest_midi, info.highest_midi)
+
+    def _sing_line(
+        self, line: VocalLine, semitones: int, voice: Prompt, techniques: list[int], directions: Directions
+    ) -> np.ndarray:
+        """Returns [S] samples: at VOICE_LEVEL but for the score's dynamics, whatever the prompt's level."""
+        notes = [as_sung(note) for note in line.score.transposed(semitones).notes]
+        labels = time_phonemes(notes, line.syllables, holds_pitch=True)
+        marks = Marks.of(notes, 2 * labels.num_frames)
+        request = SynthesisRequest(
+            labels, labels.phrase(notes, techniques), line.words, replace(directions, marks=marks)
         )
-        samples = _at_listening_level(at_rate(self._synthesizer.synthesize(synthesis, voice), rate))
-        remarks = (*line.score.remarks, *voice.remarks)
-        return Song(samples, rate, semitones, remarks, _notes_to_plot(sung, line.syllables))
+        samples = self._synthesizer.synthesize(request, voice)
+        unmarked = samples
+        if marks.gain_db.any():
+            places = np.arange(len(marks.gain_db)) * HOP
+            gains = np.interp(np.arange(len(samples)), places, 10 ** (marks.gain_db / 20)).astype(np.float32)
+            unmarked, samples = (
+                (samples / gains, samples) if self._synthesizer.has_curves else (samples, samples * gains)
+            )
+        samples *= VOICE_LEVEL / max(sounding_level(unmarked), 1e-6)
+        return samples
+
+    def _unsung(self, lines: Mapping[str, VocalLine]) -> list[str]:
+        drawn = [note for line in lines.values() for note in line.score.notes if note.bend or note.breath]
+        if self._synthesizer.has_curves or not drawn:
+            return []
+        return [
+            f"this model cannot follow a drawn pitch or breathiness, first at {drawn[0].place}; the bundled base can"
+        ]
 
     def _check_expression(self, expression: float) -> None:
         if not 0 <= expression <= MOST_EXPRESSION:
@@ -161,16 +203,10 @@ class Singer:
             )
 
 
-def _notes_to_plot(notes: Sequence[Note], syllables: Sequence[Sequence[Syllable]]) -> tuple[LabelledNote, ...]:
+def _notes_to_plot(line: VocalLine | None, semitones: int, offset_sec: float) -> tuple[LabelledNote, ...]:
     """Labelled with their phonemes, since a picture cannot count on a font for Chinese."""
     labelled = []
-    for note, note_syllables in zip(notes, syllables, strict=True):
-        text = "".join(phoneme.partition("_")[2] for syllable in note_syllables for phoneme in syllable.phonemes)
-        labelled.append((note.onset_sec, note.end_sec, note.pitch_midi, text))
+    for note, syllables in zip(line.score.notes, line.syllables, strict=True) if line else ():
+        text = "".join(phoneme.partition("_")[2] for syllable in syllables for phoneme in syllable.phonemes)
+        labelled.append((note.onset_sec + offset_sec, note.end_sec + offset_sec, note.pitch_midi + semitones, text))
     return tuple(labelled)
-
-
-def _at_listening_level(samples: np.ndarray) -> np.ndarray:
-    sounding = np.sqrt(np.dot(samples, samples) / max(np.count_nonzero(samples), 1))
-    samples *= min(_LEVEL / max(sounding, 1e-6), _PEAK / max(samples.max(), -samples.min(), 1e-6))
-    return samples

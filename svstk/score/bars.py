@@ -1,8 +1,12 @@
 """Bar and note numbers for files that count only ticks."""
 
 import bisect
+import math
 from collections import Counter
 from collections.abc import Iterable
+
+from svstk.score.repeats import MAX_BARS
+from svstk.score.tempo import TempoMap
 
 
 class BarCounter:
@@ -22,3 +26,15 @@ class BarCounter:
         bar = self._first_bars[index] + int((quarter - self._starts[index] + 1e-6) // self._lengths[index])
         self._counts[bar] += 1
         return f"bar {bar}, note {self._counts[bar]}"
+
+    def starts(self, tempo_map: TempoMap, last_quarter: float) -> list[tuple[str, float]]:
+        """The number and the start in seconds of each bar, up to the first that lies after `last_quarter`."""
+        bars: list[tuple[str, float]] = []
+        for start, end, length in zip(self._starts, [*self._starts[1:], math.inf], self._lengths, strict=True):
+            quarter = start
+            while quarter < end - 1e-6 and len(bars) < MAX_BARS:
+                bars.append((str(len(bars) + 1), tempo_map.seconds(quarter)))
+                if quarter >= last_quarter:
+                    return bars
+                quarter += length
+        return bars

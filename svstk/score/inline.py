@@ -5,7 +5,8 @@ import unicodedata
 from fractions import Fraction
 
 from svstk.errors import SvstkError
-from svstk.score.notes import MAX_BPM, Note, Score, make_score, parse_pitch
+from svstk.score.notes import Note, Score, make_score, parse_pitch
+from svstk.score.tempo import MAX_BPM
 
 _DEFAULT_SEC = "0.5"
 SOURCE = "the command line"

@@ -1,23 +1,27 @@
 """A vocal line in seconds, and the helpers that every reader needs to make one."""
 
-import bisect
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from svstk.errors import SvstkError
 
 HOLD = "-"
-DEFAULT_BPM = 120.0
 MAX_SCORE_MB = 50
 MAX_SONG_SEC = 2 * 3600
-MAX_BPM = 10_000
 MAX_NOTES = 100_000
 _SHORTEST_SEC = 0.001
 _STEPS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
 _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+_VERSE_LABEL = re.compile(
+    r"^(?:(?:v|vs|verse|str)\.? ?)?\(?[0-9]{1,2}(?:\.? ?(?:[&,+/–-]|and|u\.|et) ?[0-9]{1,2})*(?:\.?[):]|\.)(?![0-9]) *",
+    re.IGNORECASE,
+)
+_BREATH_LYRIC = re.compile(r"br[0-9]?|AP|\(?[Bb]reath\)")
+Points = tuple[tuple[float, float], ...]  # seconds from a note's onset, each with a value. Lines join them
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,11 @@ class Note:
     word_continues: bool = False  # the next lyric is more of the same word
     spelling: str = ""  # a pronunciation that the file gives beside the lyric
     takes_syllable: bool = False  # a HOLD that moves on to its word's next syllable, if there is one
+    marks: tuple[str, ...] = ()  # its marks of expression by name, such as "staccato" or "ff"
+    bend: Points = ()  # semitones from the note, for as long as the file draws its pitch
+    gain_db: Points = ()
+    breath: Points = ()  # breathiness, from 0 to 1
+    consonant_secs: tuple[float, ...] = ()  # the lengths that the file gives its opening consonants
 
     @property
     def end_sec(self) -> float:
@@ -41,6 +50,8 @@ class Score:
     notes: tuple[Note, ...]  # in order, without rests or overlaps
     source: str
     remarks: tuple[str, ...] = ()  # choices made while reading, for the user to see
+    bars: tuple[tuple[str, float], ...] = ()  # each bar's number and start, as they are played
+    name: str = ""  # of its part
 
     def transposed(self, semitones: int) -> "Score":
         return replace(self, notes=tuple(replace(note, pitch_midi=note.pitch_midi + semitones) for note in self.notes))
@@ -50,33 +61,8 @@ class Score:
 class ReadOptions:
     encoding: str | None = None
     part: str | None = None
-    verse: int = 1
-
-
-class TempoMap:
-    """Quarter notes to seconds."""
-
-    def __init__(self, changes: Iterable[tuple[float, float]], source: str) -> None:
-        by_quarter = dict(sorted(changes, key=lambda change: change[0]))
-        for bpm in by_quarter.values():
-            if not 1 <= bpm <= MAX_BPM:
-                raise SvstkError(f"{source}: a tempo of {bpm:g} cannot be sung. Set it between 1 and {MAX_BPM}.")
-        self.remarks = [] if by_quarter else [f"no tempo is given, so it is {DEFAULT_BPM:g} quarter notes a minute"]
-        by_quarter = {0.0: DEFAULT_BPM} | {max(quarter, 0.0): bpm for quarter, bpm in by_quarter.items()}
-        self._quarters = list(by_quarter)
-        self._bpms = list(by_quarter.values())
-        self._seconds = [0.0]
-        for start, end, bpm in zip(self._quarters, self._quarters[1:], self._bpms, strict=False):
-            self._seconds.append(self._seconds[-1] + (end - start) * 60 / bpm)
-
-    def seconds(self, quarter: float) -> float:
-        index = max(bisect.bisect_right(self._quarters, quarter) - 1, 0)
-        return self._seconds[index] + (quarter - self._quarters[index]) * 60 / self._bpms[index]
-
-    def span(self, quarter: float, length: float) -> tuple[float, float]:
-        """Onset and duration in seconds."""
-        onset_sec = self.seconds(quarter)
-        return onset_sec, self.seconds(quarter + length) - onset_sec
+    verse: int | Literal["all"] = 1
+    plain: bool = False  # leaves out the marks of expression
 
 
 def parse_pitch(name: str) -> int | None:
@@ -110,35 +96,23 @@ def parse_number(value: object, what: str, place: str) -> float:
 
 
 def with_lyric(note: Note, written: str) -> Note:
-    """The note with a lyric in the notation that MIDI and UTAU files share: `-`, `+`, `+~`, `twin-`, `乐[yue]`."""
-    text = unicodedata.normalize("NFKC", written).strip()
+    """The note with a lyric in the notation that score files share: `-`, `+`, `+~`, `twin-`, `乐[yue]`."""
+    text = _VERSE_LABEL.sub("", unicodedata.normalize("NFKC", written).strip())
     if re.fullmatch(r"[-–—―_~ー]+|\+[~*]?|\+[0-9]+|\.\.\.", text):
         return replace(note, lyric=HOLD, takes_syllable=text[0] in "+." and text[-1] not in "~*")
-    if hinted := re.fullmatch(r"(.*?)\s*\[(.*)\]", text):
-        return replace(note, lyric=hinted[1] or hinted[2], spelling=hinted[2])
+    if hinted := re.fullmatch(r"([^\[]*?)\s*\[([^\[\]]*)\](\W*)", text):
+        lyric = (hinted[1] or hinted[2]) + hinted[3].strip("-")
+        return replace(note, lyric=lyric, spelling=hinted[2], word_continues=text.endswith("-"))
     return replace(note, lyric=text.strip("-"), word_continues=text.endswith("-"))
 
 
-def choose_part(names: list[str], merits: list[tuple[float, ...]], wanted: str | None, source: str) -> int:
-    """The part that the user named, by number or name; otherwise the first with the highest merit."""
-    if not names:
-        raise SvstkError(f"{source}: holds no notes. Check that it is the right file.")
-    if wanted is None:
-        return merits.index(max(merits))
-    for index, name in enumerate(names):
-        if wanted.casefold() in (str(index + 1), name.casefold()):
-            return index
-    listing = ", ".join(f'{index + 1} "{name}"' for index, name in enumerate(names))
-    raise SvstkError(f'{source}: there is no part "{wanted}". Give --part one of: {listing}.')
+def make_score(
+    notes: Iterable[Note], source: str, remarks: Iterable[str] = (), bars: Iterable[tuple[str, float]] = ()
+) -> Score:
+    """One voice: of notes that start together the highest stays, and a note ends where the next begins.
 
-
-def sounds_vocal(part_name: str) -> bool:
-    words = "voc|voice|voix|sing|melod|lead|sopran|alto|tenor|barit|人声|旋律|歌|唱|ボーカル"
-    return re.search(words, part_name, re.IGNORECASE) is not None
-
-
-def make_score(notes: Iterable[Note], source: str, remarks: Iterable[str] = ()) -> Score:
-    """One voice: of notes that start together the highest stays, and a note ends where the next begins."""
+    A note whose lyric is `br` is a breath, and so a rest.
+    """
     line: list[Note] = []
     num_cut = 0
     for note in sorted(notes, key=lambda note: (round(note.onset_sec, 4), -note.pitch_midi)):
@@ -153,6 +127,7 @@ def make_score(notes: Iterable[Note], source: str, remarks: Iterable[str] = ()) 
             num_cut += line[-1].end_sec > note.onset_sec + 0.01
             line[-1] = replace(line[-1], duration_sec=note.onset_sec - line[-1].onset_sec)
         line.append(note)
+    line = [note for note in line if note.word_continues or not _BREATH_LYRIC.fullmatch(note.lyric)]
     if not line:
         raise SvstkError(f"{source}: holds no notes. Check that it is the right file.")
     if len(line) > MAX_NOTES:
@@ -160,7 +135,7 @@ def make_score(notes: Iterable[Note], source: str, remarks: Iterable[str] = ()) 
     first_word = next((index for index, note in enumerate(line) if note.lyric), len(line))
     line[first_word:] = [note if note.lyric else replace(note, lyric=HOLD) for note in line[first_word:]]
     cut = [f"{num_cut} notes overlap the next one and end where it begins"] if num_cut else []
-    return Score(tuple(line), source, (*remarks, *cut))
+    return Score(tuple(line), source, (*remarks, *cut), tuple(bars))
 
 
 def _check(note: Note, source: str) -> None:

@@ -1,28 +1,78 @@
 """The score formats that svstk reads. A new one is a module like these, and a line in READERS."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from svstk.errors import SvstkError
 from svstk.score.diffsinger import read_ds
 from svstk.score.midi import read_midi
-from svstk.score.musicxml import read_musicxml
+from svstk.score.musicxml.reader import read_musicxml
 from svstk.score.notes import ReadOptions, Score
+from svstk.score.parts import Part, choose_part, with_words_of
 from svstk.score.ust import read_ust
 from svstk.score.ustx import read_ustx
 
-READERS: dict[str, Callable[[Path, ReadOptions], Score]] = {
+READERS: dict[str, Callable[[Path, ReadOptions], list[Part]]] = {
     **dict.fromkeys((".mid", ".midi", ".kar"), read_midi),
     **dict.fromkeys((".musicxml", ".xml", ".mxl"), read_musicxml),
     ".ust": read_ust,
     ".ustx": read_ustx,
     ".ds": read_ds,
 }
+_OTHER_PROGRAMS = {
+    **dict.fromkeys((".mscz", ".mscx"), "a MuseScore project. Export it as MusicXML"),
+    **dict.fromkeys((".sib", ".musx", ".dorico"), "a notation program's own file. Export it as MusicXML"),
+    **dict.fromkeys((".vsq", ".vsqx", ".vpr"), "a VOCALOID project. Import it into OpenUtau, and save it as USTX"),
+    ".svp": "a Synthesizer V project. Export it as MIDI",
+}
+_ONE_PART = (".ust", ".ds")
+
+
+def read_parts(path: Path, options: ReadOptions) -> list[Part]:
+    suffix = path.suffix.lower()
+    if not path.is_file():
+        raise SvstkError(f"{path}: no such score file. Check the path.")
+    if suffix in _OTHER_PROGRAMS:
+        raise SvstkError(f"{path}: this type of file cannot be read, as it is {_OTHER_PROGRAMS[suffix]}.")
+    if suffix not in READERS:
+        raise SvstkError(f"{path}: this type of file cannot be read. Export it as one of {', '.join(READERS)}.")
+    return READERS[suffix](path, options)
 
 
 def read_score(path: Path, options: ReadOptions | None = None) -> Score:
-    if not path.is_file():
-        raise SvstkError(f"{path}: no such score file. Check the path.")
-    if path.suffix.lower() not in READERS:
-        raise SvstkError(f"{path}: this type of file cannot be read. Export it as one of {', '.join(READERS)}.")
-    return READERS[path.suffix.lower()](path, options or ReadOptions())
+    """The part that `options` names, or else the likeliest."""
+    options = options or ReadOptions()
+    parts = read_parts(path, options)
+    chosen = choose_part(parts, None if path.suffix.lower() in _ONE_PART else options.part, str(path))
+    score = read_part(parts, chosen)
+    if len(parts) == 1:
+        return score
+    return replace(
+        score, remarks=(f'singing part {chosen + 1}, "{score.name}"; --part chooses another', *score.remarks)
+    )
+
+
+def read_voices(path: Path, options: ReadOptions) -> list[Score]:
+    """Every part that is a voice, from the top of a choir down. Each has a name of its own."""
+    parts = read_parts(path, options)
+    indices = [index for index, part in enumerate(parts) if part.is_voice] or [choose_part(parts, None, str(path))]
+    names = [parts[index].name for index in indices]
+    scores = []
+    for index in sorted(indices, key=lambda index: parts[index].rank):
+        score = read_part(parts, index)
+        is_clear = score.name and names.count(score.name) == 1
+        scores.append(score if is_clear else replace(score, name=f"{score.name or 'Part'} {index + 1}"))
+    if silent := [f'{n} "{part.name}"' for n, part in enumerate(parts, 1) if n - 1 not in indices]:
+        remark = f"not sung, as no voices: part {', '.join(silent)}; --part sings one"
+        scores[0] = replace(scores[0], remarks=(remark, *scores[0].remarks))
+    return scores
+
+
+def read_part(parts: list[Part], index: int) -> Score:
+    """A voice that lacks words takes them from the likeliest part."""
+    main = choose_part(parts, None, "")
+    score = replace(parts[index].read(), name=parts[index].name)
+    if index == main or not parts[index].is_voice:
+        return score
+    return with_words_of(score, replace(parts[main].read(), name=parts[main].name))

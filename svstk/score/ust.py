@@ -1,26 +1,24 @@
 """UTAU projects."""
 
 import re
+from dataclasses import replace
+from itertools import accumulate, chain, repeat
 from pathlib import Path
 
 from svstk.common.files import detect_encoding, read_bytes, read_text
 from svstk.errors import SvstkError
 from svstk.score.bars import BarCounter
-from svstk.score.notes import MAX_SCORE_MB, Note, ReadOptions, Score, TempoMap, make_score, parse_number, with_lyric
+from svstk.score.notes import MAX_SCORE_MB, ReadOptions, make_score, parse_number
+from svstk.score.parts import Part
+from svstk.score.tempo import DEFAULT_BPM, TempoMap
+from svstk.score.utau import TICKS_PER_QUARTER, PitchPoint, UtauNote, Vibrato, utau_notes
 
-TICKS_PER_QUARTER = 480
-_NOT_SUNG = re.compile(r"|R[0-9]?|r|SP|AP|pau|sil|br[0-9]?|[息吸].*")
-
-
-def sung_lyric(alias: str) -> str | None:
-    """A voicebank alias such as `a か_B3` without its prefix and suffix; None for a rest or a breath."""
-    lyric = re.sub(r"^[-*aiueonN] +(?=[ぁ-ヿ息吸]|R|-$)|^- +", "", alias.strip())
-    lyric = re.sub(r"(?<=[ぁ-ヿ])[^ぁ-ヿ一-鿿\[]+$|(?<=\w)_?[A-G][#b]?[0-9]$|[↑↓]+$", "", lyric)
-    is_release = lyric == "-" and alias.strip() != "-"
-    return None if is_release or _NOT_SUNG.fullmatch(lyric) else lyric
+_SHAPES = {"s": "l", "j": "i", "r": "o"}
+_MODE_1_TICKS = 5  # between the values of the older kind of pitch curve
+_USUAL_BREATH = 50  # of the flag B
 
 
-def read_ust(path: Path, options: ReadOptions) -> Score:
+def read_ust(path: Path, options: ReadOptions) -> list[Part]:
     source = str(path)
     blocks = _read_blocks(path, options.encoding)
     if "SETTING" not in dict(blocks) and not any(name.isdigit() for name, _ in blocks):
@@ -36,19 +34,53 @@ def read_ust(path: Path, options: ReadOptions) -> Score:
             has_delta = "Delta" in fields and "Duration" in fields
             onset = onset + parse_number(fields["Delta"], "Delta", place) / TICKS_PER_QUARTER if has_delta else end
             end = onset + length
-            if (lyric := sung_lyric(fields.get("Lyric", ""))) is not None:
-                written.append((onset, length, round(parse_number(fields.get("NoteNum"), "NoteNum", place)), lyric))
         if fields.get("Tempo") and (name.isdigit() or name == "SETTING"):
             bpm = parse_number(fields["Tempo"].replace(",", "."), "Tempo", place)
             if 0 < bpm <= 1000:  # UTAU writes junk in the header when the first note sets the tempo
                 tempos.append((onset if tempos else 0.0, bpm))
+        if name.isdigit() and fields.get("Lyric", "") not in ("", "R", "r"):
+            pitch_midi = round(parse_number(fields.get("NoteNum"), "NoteNum", place))
+            note = UtauNote(onset, length, pitch_midi, fields["Lyric"])
+            written.append(
+                note if options.plain else _tuned(note, fields, tempos[-1][1] if tempos else DEFAULT_BPM, place)
+            )
     tempo_map = TempoMap(tempos, source)
     bars = BarCounter()
-    notes = [
-        with_lyric(Note(*tempo_map.span(onset, length), pitch, place=bars.place(onset)), lyric)
-        for onset, length, pitch, lyric in written
-    ]
-    return make_score(notes, source, tempo_map.remarks)
+    notes = utau_notes(written, {}, tempo_map, bars, options.plain)
+    return [Part("", (), True, lambda: make_score(notes, source, tempo_map.remarks, bars.starts(tempo_map, end)))]
+
+
+def _tuned(note: UtauNote, fields: dict[str, str], bpm: float, place: str) -> UtauNote:
+    def numbers(key: str) -> list[float]:
+        """UTAU leaves a zero out, and some plug-ins write it as null or NaN."""
+        texts = re.split("[,;]", fields[key]) if fields.get(key) else []
+        return [
+            0.0 if text.strip().lower() in ("", "null", "nan") else parse_number(text, key, place) for text in texts
+        ]
+
+    points = []
+    if start := numbers("PBS"):
+        times = accumulate(numbers("PBW"), initial=start[0])
+        heights = chain([*start, 0.0][1:2], numbers("PBY"), repeat(0.0))
+        shapes = chain(fields.get("PBM", "").split(","), repeat(""))
+        points = [
+            PitchPoint(ms / 1000, y / 10, _SHAPES.get(s, "io"))
+            for ms, y, s in zip(times, heights, shapes, strict=False)
+        ]
+    elif any(cents := numbers("PitchBend") or numbers("Pitches") or numbers("Piches")):
+        first_sec = sum(numbers("PBStart")[:1]) / 1000
+        step_sec = _MODE_1_TICKS / TICKS_PER_QUARTER * 60 / bpm
+        drawn = [PitchPoint(first_sec + index * step_sec, value / 100, "l") for index, value in enumerate([*cents, 0])]
+        points = [point for point in drawn if point.sec >= 0]
+    flag = re.search("B([0-9]{1,3})", fields.get("Flags", ""))
+    return replace(
+        note,
+        points=tuple(points),
+        snaps=bool(start),
+        vibrato=Vibrato(*numbers("VBR")[:7]),
+        volume=[*numbers("Intensity"), 100.0][0],
+        breathiness=max(int(flag[1]) / _USUAL_BREATH - 1, 0) if flag else 0.0,
+    )
 
 
 def _read_blocks(path: Path, encoding: str | None) -> list[tuple[str, dict[str, str]]]:

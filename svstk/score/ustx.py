@@ -1,69 +1,136 @@
 """OpenUtau projects."""
 
+from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from svstk.common.config import parse_yaml
 from svstk.common.files import read_text
 from svstk.errors import SvstkError
 from svstk.score.bars import BarCounter
-from svstk.score.notes import (
-    MAX_SCORE_MB,
-    Note,
-    ReadOptions,
-    Score,
-    TempoMap,
-    choose_part,
-    make_score,
-    parse_number,
-    with_lyric,
-)
-from svstk.score.ust import TICKS_PER_QUARTER, sung_lyric
+from svstk.score.notes import MAX_SCORE_MB, ReadOptions, Score, make_score, parse_number
+from svstk.score.parts import Part
+from svstk.score.tempo import TempoMap
+from svstk.score.utau import TICKS_PER_QUARTER, Curve, PitchPoint, UtauNote, Vibrato, utau_notes
+
+# By OpenUtau's abbreviation: our curve, and the file's units in one of ours.
+_CURVES = {"pitd": ("pitch", 100), "dyn": ("gain", 10), "brec": ("breath", 100)}
+_VIBRATO_KEYS = ("length", "period", "depth", "in", "out", "shift", "drift")
+Entry = dict[str, Any]
 
 
-def read_ustx(path: Path, options: ReadOptions) -> Score:
+def read_ustx(path: Path, options: ReadOptions) -> list[Part]:
     source = str(path)
     # As text, or YAML would read the lyrics "no" and "on" as booleans.
-    project = parse_yaml(read_text(path, options.encoding, limit_mb=MAX_SCORE_MB), path, as_text=True)
-    if not isinstance(project, dict) or "voice_parts" not in project:
+    values = parse_yaml(read_text(path, options.encoding, limit_mb=MAX_SCORE_MB), path, as_text=True)
+    if not isinstance(values, dict) or "voice_parts" not in values:
         raise SvstkError(f"{source}: not a USTX project, as it has no voice_parts. Save it again from OpenUtau.")
+    project = _Project(source, values, options.plain)
+    by_track: dict[int, list[Entry]] = defaultdict(list)
+    for part in project.entries(values, "voice_parts"):
+        if project.entries(part, "notes"):
+            by_track[round(project.number(part, "track_no", "0"))].append(part)
+    tracks = dict(enumerate(project.entries(values, "tracks")))
+    has_solo = any(track.get("solo") == "true" for track in tracks.values())
+    parts = []
+    for number in sorted(by_track):
+        track = tracks.get(number, {})
+        is_heard = track.get("solo") == "true" if has_solo else track.get("mute") != "true"
+        merit = (is_heard, sum(len(part["notes"]) for part in by_track[number]))
+        parts.append(Part(str(track.get("track_name", "")), merit, is_heard, partial(project.score, by_track[number])))
+    return parts
 
-    def number(entry: dict[str, Any], key: str, default: str | None = None) -> float:
-        return parse_number(entry.get(key, default), key, source)
 
-    def entries(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
+class _Project:
+    def __init__(self, source: str, values: Entry, plain: bool) -> None:
+        self.source = source
+        self.values = values
+        self.plain = plain
+        tempos = [(self.quarters(t, "position"), self.number(t, "bpm")) for t in self.entries(values, "tempos")]
+        self.tempo_map = TempoMap(tempos or ([(0.0, self.number(values, "bpm"))] if "bpm" in values else []), source)
+
+    def number(self, entry: Entry, key: str, default: str | None = None) -> float:
+        return parse_number(entry.get(key, default), key, self.source)
+
+    def quarters(self, entry: Entry, key: str, default: str | None = None) -> float:
+        return self.number(entry, key, default) / TICKS_PER_QUARTER
+
+    def entries(self, parent: Entry, key: str, kind: type = dict) -> list[Any]:
         listed = parent.get(key) or []
-        if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
-            raise SvstkError(f"{source}: {key} is not a list of entries. Save the project again from OpenUtau.")
+        if not isinstance(listed, list) or not all(isinstance(entry, kind) for entry in listed):
+            raise SvstkError(f"{self.source}: {key} is not a list of entries. Save the project again from OpenUtau.")
         return listed
 
-    tempos = [(number(t, "position") / TICKS_PER_QUARTER, number(t, "bpm")) for t in entries(project, "tempos")]
-    tempo_map = TempoMap(tempos or ([(0.0, number(project, "bpm"))] if "bpm" in project else []), source)
-    tracks: dict[int, list[tuple[float, float, int, str]]] = {}
-    for part in entries(project, "voice_parts"):
-        for note in entries(part, "notes"):
-            onset = (number(part, "position", "0") + number(note, "position")) / TICKS_PER_QUARTER
-            if (lyric := sung_lyric(str(note.get("lyric", "")))) is not None:
-                written = (onset, number(note, "duration") / TICKS_PER_QUARTER, round(number(note, "tone")), lyric)
-                tracks.setdefault(round(number(part, "track_no", "0")), []).append(written)
-    titles = dict(enumerate(str(track.get("track_name", "")) for track in entries(project, "tracks")))
-    numbers = sorted(tracks)
-    names = [titles.get(track, "") for track in numbers]
-    chosen = choose_part(names, [(len(tracks[track]),) for track in numbers], options.part, source)
+    def section(self, parent: Entry, key: str) -> Entry:
+        return self.entries({key: [parent.get(key) or {}]}, key)[0]
 
-    meters = []
-    bar = 0.0
-    quarter = 0.0
-    length = 4.0
-    for meter in entries(project, "time_signatures"):
-        quarter = quarter + (number(meter, "bar_position") - bar) * length
-        bar = number(meter, "bar_position")
-        length = 4 * max(number(meter, "beat_per_bar"), 1) / max(number(meter, "beat_unit"), 1)
-        meters.append((quarter, length))
-    bars = BarCounter(meters)
-    notes = [
-        with_lyric(Note(*tempo_map.span(onset, duration), pitch, place=bars.place(onset)), lyric)
-        for onset, duration, pitch, lyric in sorted(tracks[numbers[chosen]])
-    ]
-    remarks = [f'singing part {chosen + 1}, "{names[chosen]}"; --part chooses another'] if len(names) > 1 else []
-    return make_score(notes, source, remarks + tempo_map.remarks)
+    def score(self, parts: list[Entry]) -> Score:
+        bars = BarCounter(self._meters())
+        notes = []
+        unsung = set()
+        end = 0.0
+        for part in sorted(parts, key=lambda part: self.number(part, "position", "0")):
+            start = self.quarters(part, "position", "0")
+            written = sorted((self._note(note, start) for note in part["notes"]), key=lambda note: note.quarter)
+            curves = {}
+            for entry in [] if self.plain else self.entries(part, "curves"):
+                name, unit = _CURVES.get(str(entry.get("abbr")), (None, 1))
+                seconds, values = self._curve(entry, start)
+                if name and len(values):
+                    curves[name] = seconds, values / unit
+                elif len(set(values)) > 1:
+                    unsung.add(str(entry.get("abbr")))
+            notes += utau_notes(written, curves, self.tempo_map, bars, self.plain)
+            end = max(end, written[-1].quarter + written[-1].length)
+        remarks = [f"of the curves only pitd, dyn and brec are sung, not {', '.join(sorted(unsung))}"] if unsung else []
+        return make_score(notes, self.source, remarks + self.tempo_map.remarks, bars.starts(self.tempo_map, end))
+
+    def _note(self, entry: Entry, part_start: float) -> UtauNote:
+        place = (part_start + self.quarters(entry, "position"), self.quarters(entry, "duration"))
+        note = (*place, round(self.number(entry, "tone")), str(entry.get("lyric", "")))
+        if self.plain:
+            return UtauNote(*note)
+        pitch = self.section(entry, "pitch")
+        points = tuple(
+            PitchPoint(self.number(point, "x") / 1000, self.number(point, "y") / 10, str(point.get("shape", "io")))
+            for point in self.entries(pitch, "data")
+        )
+        vibrato = self.section(entry, "vibrato")
+        defaults = map(str, vars(Vibrato()).values())
+        settings = {
+            str(e.get("abbr")): self.number(e, "value", "0") for e in self.entries(entry, "phoneme_expressions")
+        }
+        return UtauNote(
+            *note,
+            points,
+            pitch.get("snap_first") != "false",
+            Vibrato(*(self.number(vibrato, key, usual) for key, usual in zip(_VIBRATO_KEYS, defaults, strict=True))),
+            self.number(entry, "tuning", "0") / 100,
+            settings.get("vol", 100.0),
+            settings.get("bre", 0.0) / 100,
+        )
+
+    def _curve(self, entry: Entry, part_start: float) -> Curve:
+        ticks, values = (
+            [parse_number(n, key, self.source) for n in self.entries(entry, key, str)] for key in ("xs", "ys")
+        )
+        if len(ticks) != len(values) or ticks != sorted(ticks):
+            raise SvstkError(f"{self.source}: a curve's xs and ys do not fit. Save the project again from OpenUtau.")
+        return np.array([self.tempo_map.seconds(part_start + tick / TICKS_PER_QUARTER) for tick in ticks]), np.array(
+            values
+        )
+
+    def _meters(self) -> list[tuple[float, float]]:
+        meters = []
+        bar = 0.0
+        quarter = 0.0
+        length = 4.0
+        for meter in self.entries(self.values, "time_signatures"):
+            quarter += (self.number(meter, "bar_position") - bar) * length
+            bar = self.number(meter, "bar_position")
+            length = 4 * max(self.number(meter, "beat_per_bar"), 1) / max(self.number(meter, "beat_unit"), 1)
+            meters.append((quarter, length))
+        return meters

@@ -9,7 +9,8 @@ import mido
 
 from svstk.common.storage import write_bytes
 from svstk.errors import SvstkError
-from svstk.score.notes import DEFAULT_BPM, HOLD, Note, pitch_name
+from svstk.score.notes import HOLD, Note, pitch_name
+from svstk.score.tempo import DEFAULT_BPM
 
 SLOWEST_BPM = 20
 FASTEST_BPM = 400

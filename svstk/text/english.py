@@ -9,7 +9,22 @@ from pathlib import Path
 from svstk.errors import SvstkError
 from svstk.text.phonemes import VOWELS, Syllable
 
-WORD = r"[A-Za-zÀ-ÖØ-öø-ǜ]+(?:['’][A-Za-z]+)*"
+WORD = r"[A-Za-zÀ-ÖØ-öø-ǜ]+(?:['’][A-Za-zÀ-ÖØ-öø-ǜ]+)*"
+_COMMON = (
+    "the a an and or of to in on at by for with from i you he she it we they me my your his her our their thy thee "
+    "thou is are was be been am do not no that this what when where will shall can all so as but if love heart night "
+    "oh o up"
+)
+# Old and poetic words that CMUdict lacks, or reads as something else.
+_POETIC = {
+    "thro": "TH R UW1", "tho": "DH OW1", "altho": "AO0 L DH OW1", "e'er": "EH1 R", "ne'er": "N EH1 R", "o'er": "AO1 R",
+    "e'en": "IY1 N", "ta'en": "T EY1 N", "doth": "D AH1 TH", "dost": "D AH1 S T", "saith": "S EH1 TH",
+    "wert": "W ER1 T", "twas": "T W AH1 Z", "twere": "T W ER1", "twill": "T W IH1 L", "twould": "T W UH1 D",
+    "neath": "N IY1 TH", "mongst": "M AH1 NG S T", "gainst": "G EH1 N S T", "heav'n": "HH EH1 V N",
+    "giv'n": "G IH1 V N", "ev'n": "IY1 V N", "where'er": "W EH0 R EH1 R", "whene'er": "W EH0 N EH1 R",
+    "whate'er": "W AH0 T EH1 R", "howe'er": "HH AW0 EH1 R", "ah": "AA1", "ooh": "UW1", "shew": "SH OW1",
+    "bade": "B AE1 D", "nought": "N AO1 T", "yea": "Y EY1",
+}  # fmt: skip
 _CLUSTERS = (
     "p r,p l,b r,b l,t r,d r,k r,k l,g r,g l,f r,f l,th r,sh r,t w,k w,s w,"
     "s p,s t,s k,s m,s n,s l,s p r,s p l,s t r,s k r,s k w,p y,b y,k y,f y,m y,hh y"
@@ -63,7 +78,17 @@ def dictionary_entries() -> list[tuple[str, list[str]]]:
 
 
 def _plain(word: str) -> str:
-    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word.lower().replace("’", "'")))
+    letters = word.lower().replace("’", "'").replace("æ", "ae").replace("œ", "oe")
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", letters))
+
+
+def evidence(word: str) -> float:
+    """How much a word in lower case speaks for English. CMUdict lists many foreign words too."""
+    if f" {word} " in f" {_COMMON} ":
+        return 2.0
+    if re.search("[^a-z'æœè]", word) or not is_in_dictionary(word):
+        return -1.5
+    return 1.5 if re.search("th|sh|wh|gh|ee|oo|ea|ow|[^aeiou]y$|ing$|ed$|w$|[^aeiou]{2}s$", word) else 0.5
 
 
 def is_in_dictionary(word: str) -> bool:
@@ -72,6 +97,10 @@ def is_in_dictionary(word: str) -> bool:
 
 def _pronunciations(word: str) -> list[list[str]]:
     """The word's own entries, or those of the words that it shortens or inflects."""
+    if word in _POETIC:
+        return [_POETIC[word].split()]
+    if word.startswith("o'er") and (rest := _pronunciations(word[4:])):
+        return [["AO1", "R", *entry] for entry in rest]
     elided = (word.replace("'", letter) for letter in ("e", "", "ve", "o", "a"))
     for spelling in (word, *elided, f"'{word}", word.replace("our", "or")):
         if _entries(spelling):

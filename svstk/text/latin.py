@@ -1,87 +1,37 @@
-"""Words in Latin letters: English, pinyin or romaji, told apart by the words around them."""
+"""Church Latin, in the Italian manner."""
 
-import re
-from collections.abc import Sequence
+from svstk.text.spelling import Rules, Spoken, Written, evidence_of, to_syllables, without_accents
 
-from svstk.text import english
-from svstk.text.japanese import romaji_syllables
-from svstk.text.mandarin import pinyin_syllable, split_pinyin
-from svstk.text.phonemes import Syllable
-
-_NEIGHBOURS = 4
-_MIN_ROMAJI_WORDS = 4
-_FOREIGN_SHARE = 0.25
-_FOREIGN_WORDS = 5
-
-
-def choose_languages(words: Sequence[str], runs: Sequence[int], forced: str | None) -> list[str]:
-    """A language for each word. Words of one run stand together, with no characters or kana between them."""
-    are_moras = all(len(romaji_syllables(word) or ()) == 1 for word in words)
-    if forced is None and are_moras and len(words) >= _MIN_ROMAJI_WORDS and not all(map(pinyin_syllable, words)):
-        forced = "ja"
-    if forced == "ja":
-        return ["ja" if romaji_syllables(word) else "en" for word in words]
-    if forced is not None:
-        return ["zh" if split_pinyin(word) and (forced == "zh" or _is_toned(word)) else "en" for word in words]
-    leanings = [_leaning(word) for word in words]
-    overall = sum(leanings)
-    languages = []
-    for index, word in enumerate(words):
-        near = range(max(index - _NEIGHBOURS, 0), min(index + _NEIGHBOURS + 1, len(words)))
-        local = sum(
-            leanings[other] / abs(other - index) for other in near if other != index and runs[other] == runs[index]
-        )
-        is_alone = all(runs[other] != runs[index] for other in near if other != index)
-        context = local or (0 if is_alone else overall)
-        if pinyin_syllable(word):
-            is_pinyin = _is_toned(word) or context + 0.6 * leanings[index] >= 0
-        else:
-            is_pinyin = bool(split_pinyin(word)) and not english.is_in_dictionary(word) and context >= 0
-        languages.append("zh" if is_pinyin else "en")
-    return languages
+_COMMON = (
+    "et in est ad cum qui quae quod quia non sed ut ab ex pro per de te tu me nos nobis tibi mihi tuum tua tuae tui "
+    "meum mea meus ejus eius deus dei deo deum dominus domine domini domino dominum sanctus sancta sancte sancto "
+    "spiritus ave maria gratia plena agnus miserere gloria excelsis kyrie eleison christe jesu iesu amen alleluia "
+    "pacem dona requiem mater pater filius terra caeli coeli mundi peccata tollis benedictus hosanna sunt es ora "
+    "corpus verum salve regina"
+)
+_TYPICAL = r"(us|um|orum|arum|ibus|ae|æ|[ae]m|tur|it|unt|tis|mus|ii|xit)$|ae|ct[aiou]|^ex[cps]"
+_IMPOSSIBLE = r"[wäöüßñàèìòùâêîôûç']|k(?!y)|sh|ou|oo|ee|sch|zz|cch|gli|[fghpvyz]$|ck|tz|ei[nt]|ie[dr]"
+_RULES = Rules("""
+# Caeli, laudate, mihi, nihil
+'>  (?:ae|oe|æ|œ)>ɛ  au>aʊ  (?<=mi)h(?=i)>k  (?<=ni)h(?=il)>k
+# Before e and i: excelsis, ascendit, ecce, pacem, regina; then agnus, Christe
+xc(?=[eiyæœ]|[ao]e)>k_ʃ  sc(?=[eiyæœ]|[ao]e)>ʃ  cc(?=[eiyæœ]|[ao]e)>ʔ_tʃ  c(?=[eiyæœ]|[ao]e)>tʃ  g(?=[eiyæœ]|[ao]e)>dʒ
+gn>ɲ  cch?>ʔ_k  ch?>k  ph>f  th>t  h>
+# Gratia, tollis, qui, sanguis, Iesu, alleluia
+(?<=[^stx])t(?=iV)>ts  tt>ʔ_t  pp>ʔ_p  qu>k_w  (?<=n)gu(?=V)>g_w  ^i(?=[aeou])>j  (?<=V)i(?=[aou])>j  j>j
+# Exaudi, pax, miserere, sanctus, gloria
+(?<=^e)x(?=V)>g_z  x>k_s  (?<=V)s(?=V)>z  z>dz  n(?=c[^eiy]|q|gu)>ŋ  (?<=V)r(?=V)>ɾ  (?<=[ptcbdgf])r>ɾ  r>r
+# The rest
+a>a  [eë]>ɛ  [iy]>i  o>ɔ  u>u  b>b  d>d  f>f  g>g  k>k  l>l  m>m  n>n  p>p  s>s  t>t  [vw]>v
+""")
 
 
-def _is_toned(word: str) -> bool:
-    return re.search("[0-5āēīōūǖáéíóúǘǎěǐǒǔǚàèìòùǜü]", word) is not None
+def evidence(word: str) -> float:
+    return evidence_of(without_accents(word), _COMMON, _TYPICAL, _IMPOSSIBLE if word.isascii() else "[äöüßñçàèìòùêô']")
 
 
-def _leaning(word: str) -> float:
-    """Evidence for the word's language: above 0 for pinyin, below 0 for English."""
-    if not split_pinyin(word):
-        return -1.0
-    if english.is_in_dictionary(word) and not re.match("(?i)zh|x|q[^u]|z[aiu]|[dljt]ia", word):
-        return 0.1 if pinyin_syllable(word) else -1.0  # CMUdict also lists many Chinese names
-    return 1.0
-
-
-def latin_syllables(pieces: Sequence[str], language: str) -> list[list[Syllable]] | None:
-    """The syllables of a word, shared among the pieces that it is written in; None if it cannot be pronounced."""
-    if language != "en":
-        read = split_pinyin if language == "zh" else romaji_syllables
-        each = [read(piece) or [] for piece in pieces]
-        if all(each):
-            return each
-    word = "".join(pieces)
-    syllables = (
-        english.word_syllables(word, len(pieces) if len(pieces) > 1 else None) if language == "en" else read(word)
-    )
-    if not syllables:
-        return None
-    if len(syllables) < len(pieces) and pieces[-1].lower() in ("ed", "èd", "éd") and len(syllables[-1].coda) > 1:
-        *coda, last, _ = syllables[-1].coda  # bless-ed
-        syllables[-1:] = [
-            Syllable(syllables[-1].onset, syllables[-1].nucleus, tuple(coda)),
-            Syllable((last,), "en_ih", ("en_d",)),
-        ]
-    counts = [1] * len(pieces)
-    room = [len(re.findall("[aeiouy]+(?<!e$)|e(?=.)", piece.lower())) for piece in pieces]
-    for _ in range(len(syllables) - len(pieces)):
-        counts[max(range(len(pieces)), key=lambda index: room[index] - counts[index])] += 1
-    starts = [sum(counts[:index]) for index in range(len(pieces))]
-    return [syllables[start : start + count] for start, count in zip(starts, counts, strict=True)]
-
-
-def looks_foreign(english_words: Sequence[str]) -> bool:
-    distinct = {word.lower() for word in english_words}
-    unknown = sum(not english.is_in_dictionary(word) for word in distinct)
-    return unknown >= _FOREIGN_WORDS and unknown > _FOREIGN_SHARE * len(distinct)
+def pronounce(word: Written) -> Spoken | None:
+    """Every vowel is a syllable, unless the score puts two on one note."""
+    sounds = _RULES.sounds(without_accents(word.text, "ë"), word.borders)
+    every_place = range(len(word.text)) if len(word.pieces) == 1 else ()
+    return None if sounds is None else to_syllables(sounds, word, "la", every_place)

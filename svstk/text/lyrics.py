@@ -1,24 +1,29 @@
 """A score's lyrics to the syllables that each note sings."""
 
-import re
-import unicodedata
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, Score
-from svstk.text import english, latin
-from svstk.text.japanese import KANA, kana_syllables
-from svstk.text.mandarin import HAN, pinyin_syllable, read_characters
-from svstk.text.phonemes import Syllable
+from svstk.text import english, letters
+from svstk.text.heteronyms import choose_reading
+from svstk.text.hints import Dictionary, dictionary_hints, hinted_syllables
+from svstk.text.japanese import kana_syllables
+from svstk.text.kanji import read_japanese
+from svstk.text.languages import BY_RULE, choose_languages, word_syllables
+from svstk.text.lyric_words import LyricWord, follows_on, lyric_words
+from svstk.text.mandarin import pinyin_syllable, split_pinyin
+from svstk.text.phonemes import LANGUAGES, Syllable
+from svstk.text.polyphones import sung_readings
+from svstk.text.spelling import Written
 from svstk.text.words import SungWord
 
-TOKEN = re.compile(f"(?P<han>[{HAN}])|(?P<kana>[{KANA}]+)|(?P<latin>{english.WORD}(?:[0-5](?![0-9]))?)|(?P<other>\\S)")
-_PHRASE_GAP_SEC = 0.6
-_UNSPOKEN_SYMBOLS = "~^`|+=<>♪♫♩♬☆★♡♥"
-_SPOKEN_PUNCTUATION = "%&@#"
 _OPEN_VOWEL = Syllable((), "zh_a")
-_REMEDY = "Use Chinese characters, pinyin, kana or English words, and spell numbers out."
+_REMEDY = "Spell numbers out, or write its reading after it, as in word[hint]."
+_NO_STRESS = str.maketrans("", "", "012")
+_LEAST_KANA_SHARE = 0.5  # of a song's characters, for a line without kana to be Japanese too
+_MOST_UNLIKE_SHARE = 0.3  # of a language's words, that may speak against it
 
 
 @dataclass(frozen=True)
@@ -26,31 +31,31 @@ class Pronunciation:
     syllables: list[list[Syllable]]  # per note; empty where the vowel before is held
     words: list[SungWord]
     remarks: list[str]
+    doubts: list[str]  # readings that the context does not settle
+    languages: list[str]  # the commonest first
 
 
-@dataclass
-class _Word:
-    kind: str
-    pieces: list[str]
-    notes: list[int]  # one per piece
-    phrase: int
-    spoken: list[list[Syllable]] | None = None  # per piece
-
-
-def pronounce(score: Score, language: str | None = None) -> Pronunciation:
-    """`language` settles Latin words that could be pinyin, romaji or English."""
-    words = _words(score)
+def pronounce(score: Score, language: str | None = None, dictionary: Dictionary | None = None) -> Pronunciation:
+    """`language` settles that of the words in Latin letters, and of the characters."""
+    words = lyric_words(score)
     if not words:
         raise SvstkError(f'{score.source}: the notes have no lyrics. Add them, or give --lyrics "...".')
-    remarks = _read_han(score, words, language) + _read_latin(score, words, language)
+    for word, hint in zip(words, dictionary_hints([word.text for word in words], dictionary or {}), strict=True):
+        word.hints[0] = word.hints[0] if any(word.hints) else hint
+    reader = _Reader(score, words, language)
+    reader.read_characters()
+    reader.read_letters()
+    languages = [name for name, _ in Counter(word.language for word in words if word.language).most_common()]
+    languages = languages or [language or ("zh" if not words[0].text.isascii() else "en")]
     syllables: list[list[Syllable]] = [[] for _ in score.notes]
     for word in words:
-        if word.kind == "kana":
-            word.spoken = [moras] if (moras := kana_syllables(word.pieces[0])) is not None else None
+        if word.kind == "hum":
+            word.spoken = [[Syllable((), f"{languages[0]}_hum")], *([] for _ in word.pieces[1:])]
+        reader.take_hints(word)
         if word.spoken is None:
-            raise _error(score, word.notes[0], f'no pronunciation for "{"".join(word.pieces)}". {_REMEDY}')
+            raise reader.error(word, f'no pronunciation for "{word.text}". {_REMEDY}')
         for index, note_syllables in zip(word.notes, word.spoken, strict=True):
-            syllables[index] += note_syllables
+            syllables[index] = _joined(syllables[index], note_syllables)
     _close_on_stops(syllables)
     _spread_over_holds(score, syllables)
     sung = _timed(score, words)
@@ -58,11 +63,152 @@ def pronounce(score: Score, language: str | None = None) -> Pronunciation:
         first = next((index for index, group in enumerate(syllables) if group), 0)
         sung.insert(0, SungWord("a", (_OPEN_VOWEL,), score.notes[0].onset_sec, score.notes[first - 1].end_sec))
         syllables[0] = [_OPEN_VOWEL]
-        remarks.append('the notes before the first lyric are sung on "a"')
-    return Pronunciation(syllables, sung, remarks)
+        reader.remarks.append('the notes before the first lyric are sung on "a"')
+    return Pronunciation(syllables, sung, reader.remarks, list(dict.fromkeys(reader.doubts)), languages)
 
 
-def _timed(score: Score, words: list[_Word]) -> list[SungWord]:
+class _Reader:
+    """Gives the words their languages and their syllables."""
+
+    def __init__(self, score: Score, words: list[LyricWord], language: str | None) -> None:
+        self.score = score
+        self.words = words
+        self.language = language
+        self.counts = Counter(word.kind for word in words)
+        self.remarks: list[str] = []
+        self.doubts: list[str] = []
+
+    def error(self, word: LyricWord, message: str) -> SvstkError:
+        return SvstkError(f"{self.score.source}, {self.score.notes[word.notes[0]].place}: {message}")
+
+    def doubt(self, word: LyricWord, chosen: str, other: str) -> None:
+        if not any(word.hints):
+            place = self.score.notes[word.notes[0]].place
+            self.doubts.append(
+                f'{place}: "{word.text}" is read "{chosen}"; if that is wrong, write {word.text}[{other}]'
+            )
+
+    def read_characters(self) -> None:
+        is_mostly_kana = self.counts["kana"] > _LEAST_KANA_SHARE * (self.counts["kana"] + self.counts["han"])
+        # Kana alone are mostly written as they are sung. Kanji, or an を, show ordinary spelling.
+        is_spelled = bool(self.counts["han"]) or any("を" in word.text for word in self.words)
+        for (is_cjk, _), grouped in groupby(self.words, key=lambda word: (word.kind in ("han", "kana"), word.phrase)):
+            line = list(grouped) if is_cjk else []
+            may_be_japanese = self.language == "ja" or is_mostly_kana or any(word.kind == "kana" for word in line)
+            readings = None
+            if line and may_be_japanese and is_spelled and self.language != "zh":
+                readings = read_japanese([word.text for word in line])
+            for word, reading in zip(line, readings or [word.text for word in line], strict=True):
+                if readings or word.kind == "kana" or self.language == "ja":
+                    word.language = "ja"
+                    word.spoken = None if (moras := kana_syllables(reading)) is None else [moras]
+                if not is_spelled and word.text in ("は", "へ"):
+                    self.doubt(word, *(("ha", "わ") if word.text == "は" else ("he", "え")))
+            for is_unread, run in groupby(line, key=lambda word: not word.language):
+                if is_unread:
+                    self._read_mandarin(list(run))
+        found = {word.language for word in self.words if word.kind == "han"}
+        if self.language is None and self.counts["kana"] and found:
+            names = " and ".join(LANGUAGES[name] for name in sorted(found))
+            self.remarks.append(f"the characters are read as {names}; --language chooses otherwise")
+
+    def _read_mandarin(self, run: list[LyricWord]) -> None:
+        for word, (reading, other) in zip(run, sung_readings("".join(word.text for word in run)), strict=True):
+            syllable = pinyin_syllable(reading)
+            word.language = "zh"
+            word.spoken = [[syllable]] if syllable else None
+            if other:
+                self.doubt(word, reading, other)
+
+    def read_letters(self) -> None:
+        grouped = groupby((word for word in self.words if word.kind != "hum"), key=lambda word: word.kind)
+        places = [(word, run) for run, (kind, group) in enumerate(grouped) for word in group if kind == "latin"]
+        words = [word for word, _ in places]
+        is_phonetic = all(word.hints == word.pieces and split_pinyin(word.text) for word in words)  # as in DiffSinger
+        forced = self.language or ("zh" if is_phonetic else None)
+        chosen = choose_languages(
+            [word.text for word in words], [run for _, run in places], forced, bool(self.counts["kana"])
+        )
+        for index, (word, language) in enumerate(zip(words, chosen, strict=True)):
+            before = words[index - 1].text if index and words[index - 1].phrase == word.phrase else ""
+            after = words[index + 1] if index + 1 < len(words) and words[index + 1].phrase == word.phrase else None
+            word.language = language
+            word.spoken = self._read_word(word, before.lower(), after)
+        self._check_languages(words)
+
+    def _read_word(self, word: LyricWord, before: str, after: LyricWord | None) -> list[list[Syllable]] | None:
+        pieces = [piece.lower() for piece in word.pieces]
+        following = after.text.lower() if after else ""
+        if word.language == "en":
+            pieces[-1] += "g" * (word.is_clipped and pieces[-1].endswith("in"))  # lovin', which is also a name
+            if choice := choose_reading(before, "".join(pieces), following):
+                if choice.other:
+                    self.doubt(word, *(text.lower().translate(_NO_STRESS) for text in (choice.reading, choice.other)))
+                return letters.shared_among(english.syllabify(choice.reading.split()), pieces)
+        later = self.score.notes[word.notes[-1] + 1 : word.notes[-1] + 12]
+        num_notes = len(pieces) + sum(note.takes_syllable for note in takewhile(lambda note: note.lyric == HOLD, later))
+        is_linked = after is not None and follows_on(self.score, word, after)
+        return word_syllables(Written(tuple(pieces), num_notes, following * is_linked), word.language)
+
+    def _check_languages(self, words: list[LyricWord]) -> None:
+        unhinted = [word for word in words if not any(word.hints)]
+        in_english = [word for word in unhinted if word.language == "en"]
+        guessed = [word for word in in_english if not english.is_in_dictionary(word.text)]
+        listing = ", ".join(list(dict.fromkeys(word.text for word in guessed))[:12])
+        if self.language != "en" and letters.looks_foreign([word.text for word in in_english]):
+            raise self.error(
+                guessed[0],
+                f"the lyrics do not look like any language that svstk sings ({listing}). "
+                "Give other words with --lyrics, or --language to have these read as one of them.",
+            )
+        if guessed:
+            self.remarks.append(f"not in the English dictionary, so read by their spelling: {listing}")
+        for language in dict.fromkeys(word.language for word in words if self.language is None):
+            if language in BY_RULE:
+                distinct = {word.text.lower() for word in words if word.language == language}
+                unlike = sum(BY_RULE[language].evidence(text) < 0 for text in distinct) > _MOST_UNLIKE_SHARE * len(
+                    distinct
+                )
+                doubt = ", though many of them do not look like it" * unlike
+                self.remarks.append(
+                    f"the lyrics are read as {LANGUAGES[language]}{doubt}; --language chooses otherwise"
+                )
+            elif language == "ja":
+                self.remarks.append("the lyrics are read as romaji; --language chooses otherwise")
+
+    def take_hints(self, word: LyricWord) -> None:
+        """A hint with one syllable on a word of several pieces is that piece's. Any other is the whole word's."""
+        for place, hint in enumerate(word.hints):
+            if not hint:
+                continue
+            language = word.language or self.language or "en"
+            syllables = [] if hint == "ー" else hinted_syllables(hint, language)
+            if syllables is None:
+                kind = "a pinyin syllable" if language == "zh" else f"a reading in {LANGUAGES[language]}"
+                raise self.error(word, f'"{hint}" is not {kind}. Correct it.')
+            if len(syllables) < len(word.pieces) and word.spoken is not None:
+                word.spoken[place] = syllables
+            else:
+                word.spoken = letters.shared_among(syllables, word.pieces)
+
+
+def _joined(first: list[Syllable], second: list[Syllable]) -> list[Syllable]:
+    """Two words on one note. In Italian and Spanish, vowels that meet there are one syllable, as in "cor‿e"."""
+    if not (first and second and first[-1].nucleus[:2] in ("it", "es")) or first[-1].coda or second[0].onset:
+        return first + second
+    before, after = first[-1], second[0]
+    glides = {f"{before.nucleus[:3]}{vowel}": f"{before.nucleus[:3]}{glide}" for vowel, glide in ("ij", "uw")}
+    if after.nucleus in glides and after.nucleus != before.nucleus:
+        merged = Syllable(before.onset, before.nucleus, (glides[after.nucleus], *after.coda))
+    elif before.nucleus in glides or before.nucleus == after.nucleus:
+        glide = () if before.nucleus == after.nucleus else (glides[before.nucleus],)
+        merged = Syllable(before.onset + glide, after.nucleus, after.coda)
+    else:
+        return first + second
+    return [*first[:-1], merged, *second[1:]]
+
+
+def _timed(score: Score, words: list[LyricWord]) -> list[SungWord]:
     """A word lasts until the note before the next word's."""
     sung = []
     for word, following in zip(words, [*(word.notes[0] for word in words[1:]), len(score.notes)], strict=True):
@@ -70,98 +216,8 @@ def _timed(score: Score, words: list[_Word]) -> list[SungWord]:
         last = score.notes[max(word.notes[-1], following - 1)]
         syllables = tuple(syllable for group in word.spoken or () for syllable in group)
         if syllables:
-            sung.append(SungWord("".join(word.pieces), syllables, first.onset_sec, last.end_sec))
+            sung.append(SungWord(word.text, syllables, first.onset_sec, last.end_sec))
     return sung
-
-
-def is_punctuation(character: str) -> bool:
-    is_mark = unicodedata.category(character)[0] in "PC" and character not in _SPOKEN_PUNCTUATION
-    return is_mark or character in _UNSPOKEN_SYMBOLS
-
-
-def _error(score: Score, index: int, message: str) -> SvstkError:
-    return SvstkError(f"{score.source}, {score.notes[index].place}: {message}")
-
-
-def _words(score: Score) -> list[_Word]:
-    words: list[_Word] = []
-    phrase = 0
-    is_open = False
-    for index, note in enumerate(score.notes):
-        phrase += index > 0 and note.onset_sec - score.notes[index - 1].end_sec > _PHRASE_GAP_SEC
-        if note.lyric in ("", HOLD):
-            continue
-        text = unicodedata.normalize("NFKC", note.lyric).replace("u:", "ü").replace("‘", "’")
-        for match in TOKEN.finditer(text):
-            kind = match.lastgroup or ""
-            piece = match[0]
-            if piece.endswith("in") and text[match.end() :].startswith(("'", "’")):
-                piece += "g"  # lovin', which the dictionary would take for a name
-            if kind == "other" and is_punctuation(piece):
-                phrase += piece not in "'’-"
-            elif kind == "latin" and is_open and words[-1].kind == "latin":
-                is_elided = re.search("['’]$", score.notes[words[-1].notes[-1]].lyric) or text[0] in "'’"
-                words[-1].pieces.append(("'" if is_elided else "") + piece)
-                words[-1].notes.append(index)
-                is_open = False
-            else:
-                words.append(_Word(kind, [piece if kind != "other" else note.lyric], [index], phrase))
-                is_open = False
-        is_open = note.word_continues and bool(words)
-    return words
-
-
-def _read_han(score: Score, words: list[_Word], language: str | None) -> list[str]:
-    kana_notes = {word.notes[0] for word in words if word.kind == "kana"}
-    for (kind, _), grouped in groupby(words, key=lambda word: (word.kind, word.phrase)):
-        run = list(grouped) if kind == "han" else []
-        for word, reading in zip(run, read_characters("".join(w.pieces[0] for w in run)) if run else (), strict=True):
-            note = score.notes[word.notes[0]]
-            if language == "ja" or word.notes[0] in kana_notes:
-                raise _error(
-                    score, word.notes[0], f'"{note.lyric}" has kanji, which svstk cannot read. Write it in kana.'
-                )
-            syllable = pinyin_syllable(note.spelling.replace(" ", "") or reading)
-            if note.spelling and not syllable:
-                raise _error(score, word.notes[0], f'"{note.spelling}" is not a pinyin syllable. Correct it.')
-            word.spoken = [[syllable]] if syllable else None
-    is_mixed = kana_notes and any(word.kind == "han" for word in words)
-    return ["Chinese characters are read in Mandarin; write Japanese words in kana"] if is_mixed else []
-
-
-def _read_latin(score: Score, words: list[_Word], language: str | None) -> list[str]:
-    latin_words = []
-    runs = []
-    for run, (kind, grouped) in enumerate(groupby(words, key=lambda word: word.kind)):
-        for word in grouped if kind == "latin" else ():
-            note = score.notes[word.notes[0]]
-            if note.spelling == note.lyric:  # the file gives phonemes, so it is not English
-                word.spoken = latin.latin_syllables(word.pieces, "zh")
-            else:
-                latin_words.append(word)
-                runs.append(run)
-    texts = ["".join(word.pieces) for word in latin_words]
-    languages = latin.choose_languages(texts, runs, language)
-    for word, chosen in zip(latin_words, languages, strict=True):
-        word.spoken = latin.latin_syllables(word.pieces, chosen)
-    in_english = [
-        (word, text) for word, text, chosen in zip(latin_words, texts, languages, strict=True) if chosen == "en"
-    ]
-    guessed = [(word, text) for word, text in in_english if not english.is_in_dictionary(text)]
-    listing = ", ".join(list(dict.fromkeys(text for _, text in guessed))[:12])
-    if language != "en" and latin.looks_foreign([text for _, text in in_english]):
-        raise _error(
-            score,
-            guessed[0][0].notes[0],
-            f"the lyrics do not look like Mandarin, Japanese or English ({listing}). "
-            "Give other words with --lyrics, or --language en to have these read as English.",
-        )
-    remarks = [f"not in the English dictionary, so read by their spelling: {listing}"] if guessed else []
-    if language is None and "ja" in languages:
-        remarks.append("the lyrics are read as romaji; --language chooses otherwise")
-    if any(score.notes[word.notes[0]].spelling for word in latin_words):
-        remarks.append("phoneme hints in brackets are used only for Chinese characters")
-    return remarks
 
 
 def _close_on_stops(syllables: list[list[Syllable]]) -> None:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, MAX_NOTES, Note, Score, with_lyric
+from svstk.text.hints import Dictionary
 from svstk.text.japanese import KANA
-from svstk.text.lyrics import is_punctuation, pronounce
+from svstk.text.lyric_words import is_punctuation
+from svstk.text.lyrics import pronounce
 from svstk.text.lyrics_file import without_headings
 from svstk.text.mandarin import HAN
 from svstk.text.phonemes import LANGUAGES, Syllable
@@ -22,12 +24,14 @@ class Lyric:
     ends_line: bool = False  # at a line break, a `|`, punctuation, or a space between characters
 
 
-def read_lyrics(text: str, source: str, language: str | None = None) -> tuple[list[Lyric], list[str]]:
+def read_lyrics(
+    text: str, source: str, language: str | None = None, dictionary: Dictionary | None = None
+) -> tuple[list[Lyric], list[str]]:
     """One Lyric per syllable, and remarks on how the words were read."""
     if language is not None and language not in LANGUAGES:
         raise SvstkError(f"--language {language}: unknown. Choose from: {', '.join(LANGUAGES)}.")
     text, remarks = without_headings(text)
-    entries = lyric_entries(_LINE_END.sub("|", text.strip()), language)
+    entries = lyric_entries(_LINE_END.sub("|", text.strip()), language, dictionary)
     if not any(character.isalnum() for character in text) or len(entries) > MAX_NOTES:
         raise SvstkError(
             f"{source}: holds {'too many' if len(entries) > MAX_NOTES else 'no'} words. Write what is sung."

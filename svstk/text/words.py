@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from svstk.errors import SvstkError
-from svstk.text import english, latin
+from svstk.text import english, letters
 from svstk.text.mandarin import HAN, is_han, split_pinyin
 from svstk.text.phonemes import Syllable
 from svstk.text.tones import toned_readings, written_tones
@@ -61,7 +61,7 @@ def read_words(text: str, place: str, language: str | None = None) -> list[Word]
     tokens = [(match.lastgroup, match[0]) for match in _TOKEN.finditer(_normalised(text))]
     in_letters = {index: token for index, (kind, token) in enumerate(tokens) if kind == "latin"}
     runs = [index - position for position, index in enumerate(in_letters)]
-    languages = dict(zip(in_letters, latin.choose_languages(list(in_letters.values()), runs, language), strict=True))
+    languages = dict(zip(in_letters, letters.choose_languages(list(in_letters.values()), runs, language), strict=True))
     words: list[Word] = []
     for index, (kind, token) in enumerate(tokens):
         readings = toned_readings(token) if kind == "han" else []

@@ -44,7 +44,7 @@ class NeutralVoice:
     voiced: np.ndarray  # [64, NUM_BANDS] typical shapes
     unvoiced: np.ndarray  # [16, NUM_BANDS]
     aperiodicity_db: np.ndarray  # [3] mean over voiced frames
-    tract: np.ndarray  # [1] how short its vocal tract is, on the scale of `_likely_tract`
+    tract: np.ndarray  # [1] how short its vocal tract is, on the scale of `likely_tract`
 
     def measure(self, frames: WorldFrames) -> Timbre:
         """The timbre that turns this voice into the one in `frames`."""
@@ -81,7 +81,7 @@ class NeutralVoice:
 
     def _best_warp(self, shapes: np.ndarray, f0_hz: np.ndarray) -> float:
         # A few vowels fit several warps almost equally well, so the voice's pitch has a say.
-        surprise = np.log(_WARPS * self.tract / _likely_tract(f0_hz)) ** 2
+        surprise = np.log(_WARPS * self.tract / likely_tract(f0_hz)) ** 2
         # Only a smooth colour is allowed here, so that the formants' places must be explained by the warp.
         errors = np.array([_fit_colour(shapes[::2], self.voiced @ warp_matrix(warp), 5)[1] for warp in _WARPS])
         return float(_WARPS[np.argmin(np.log(errors + 1e-6) + _WARP_PRIOR * surprise)])
@@ -95,6 +95,12 @@ def plain_timbre(loudness_db: float) -> dict[str, np.ndarray]:
     no_rows = np.zeros((0, NUM_BANDS), dtype=np.float32)
     accent = {"accent_places": no_rows, "accent_db": no_rows, "accent_frames": no_rows[:, 0]}
     return scalars | accent | {"colour_db": flat, "noise_colour_db": flat, "breathiness_db": none}
+
+
+def resized(timbre: Timbre, warp: float) -> Timbre:
+    """The same voice with all its formants higher by this factor."""
+    colours = {name: timbre[name] @ warp_matrix(warp) for name in ("colour_db", "noise_colour_db")}
+    return {**timbre, **colours, "warp": timbre["warp"] * warp}
 
 
 def remove_timbre(frames: WorldFrames, timbre: Timbre) -> NeutralFrames:
@@ -135,7 +141,7 @@ def fit_neutral_voice(singers: list[WorldFrames], rng: np.random.Generator, roun
             fit_kmeans(voiced, NUM_VOICED, rng),
             fit_kmeans(unvoiced if len(unvoiced) else voiced, NUM_UNVOICED, rng),
             aperiodicity,
-            np.array([_likely_tract(singers[0].f0_hz[picks[0][0]])], dtype=np.float32),
+            np.array([likely_tract(singers[0].f0_hz[picks[0][0]])], dtype=np.float32),
         )
         if remaining:
             shapes = [remove_timbre(frames, voice.measure(frames)).shape_db for frames in singers]
@@ -159,7 +165,7 @@ def _accent_at(shapes: np.ndarray, timbre: Timbre) -> np.ndarray:
     return accent.astype(np.float32)
 
 
-def _likely_tract(f0_hz: np.ndarray) -> float:
+def likely_tract(f0_hz: np.ndarray | float) -> float:
     """Formants lie about a quarter higher in a high voice than in a low one."""
     return float(np.interp(np.log(np.median(f0_hz)), np.log([110.0, 330.0]), [0.85, 1.08]))
 

@@ -12,8 +12,8 @@ from svstk.corpora.readers.htk import read_htk
 from svstk.corpora.readers.segmentation import split_at_pauses
 from svstk.corpora.records import NO_AUDIO, LabelError, NoteSpan, PhonemeSpan, Records, Rejected, Utterance
 from svstk.errors import SvstkError
-from svstk.score.musicxml import read_musicxml
 from svstk.score.notes import HOLD, Note, ReadOptions
+from svstk.score.readers import read_score
 from svstk.text.japanese import kana_syllables
 from svstk.text.phonemes import PHONEME_IDS, SILENCE, VOWELS
 
@@ -36,7 +36,9 @@ def read(root: Path) -> Records:
             if audio is None:
                 raise LabelError(NO_AUDIO, f"{song}/{song}_song.wav")
             phonemes = japanese_spans(read_htk(labels))
-            notes = _time_notes(phonemes, read_musicxml(beside(root / song / song, ".musicxml"), ReadOptions()).notes)
+            notes = _time_notes(
+                phonemes, read_score(beside(root / song / song, ".musicxml"), ReadOptions(plain=True)).notes
+            )
         except LabelError as error:
             yield Rejected(song, "pjs", error.reason, error.detail)
         except SvstkError as error:

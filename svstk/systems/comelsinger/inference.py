@@ -61,7 +61,8 @@ class Synthesizer(_Model):
         if options.prompt is None:
             if not (self.folder / VOICE_FILE).exists():
                 raise SvstkError(f"{self.folder} has no voice of its own, but there is no prompt. Give --prompt AUDIO.")
-            return VoicePrompt.load(self.folder / VOICE_FILE)
+            own = VoicePrompt.load(self.folder / VOICE_FILE)
+            return own.suited_to(options.range_midi) if options.range_midi and self.has_curves else own
         samples = read_prompt(options.prompt)
         prompt = self.encode_prompt(samples, str(options.prompt), options.prompt_lyrics)
         return replace(prompt, remarks=tuple(accompaniment_remarks(samples, str(options.prompt))))

@@ -1,0 +1,78 @@
+"""Where a song is written, and what is said about it."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from svstk.common.console import log
+from svstk.common.outputs import is_inside, refuse_overlap
+from svstk.common.tables import print_lines
+from svstk.errors import SvstkError
+
+if TYPE_CHECKING:
+    from svstk.inference.song import Song
+
+
+@dataclass(frozen=True)
+class Delivery:
+    inputs: Mapping[str, Path | None]  # by role
+    model: str | None
+    output: Path | None
+    plot: Path | None = None
+    stems: Path | None = None
+
+    def check(self) -> None:
+        from svstk.audio.io import check_audio_suffix
+        from svstk.inference.song import check_picture_suffix
+
+        if self.output is not None:
+            check_audio_suffix(self.output)
+            self._protect(self.output, "--output")
+        if self.plot is not None:
+            check_picture_suffix(self.plot)
+            refuse_overlap(self.plot, self.inputs, "--plot")
+        if self.stems is not None and self.stems.exists() and not self.stems.is_dir():
+            raise SvstkError(f"{self.stems}: a file, not a folder. Choose another --stems.")
+
+    def _protect(self, path: Path, option: str) -> None:
+        refuse_overlap(path, self.inputs, option)
+        if self.model is not None and path.exists() and is_inside(path, Path(self.model)):
+            raise SvstkError(
+                f"{path}: this is a file of the model, which would be overwritten. Choose another {option}."
+            )
+
+    def deliver(self, song: "Song") -> None:
+        stem_paths = [] if self.stems is None else song.stem_paths(self.stems)
+        for path in stem_paths:
+            self._protect(path, "--stems")
+        for remark in song.remarks:
+            log(f"note: {remark}")
+        if self.stems is not None:
+            song.save_stems(self.stems)
+            print_lines(*stem_paths)
+        if self.output is not None:
+            song.save(self.output)
+            moved = f", moved by {song.semitones:+d} semitones" if song.semitones else ""
+            print_lines(f"{self.output}: {len(song.samples) / song.sample_rate:.1f} s{moved}")
+        if self.plot is not None:
+            song.plot(self.plot)
+            print_lines(self.plot)
+
+
+def names_in_folder(scores: Sequence[Path]) -> list[str]:
+    """A name for each score's audio. Scores of one name keep their suffix, and then get a number."""
+    stems = Counter(score.stem.casefold() for score in scores)
+    names = [score.stem if stems[score.stem.casefold()] == 1 else score.name for score in scores]
+    counts = Counter(name.casefold() for name in names)
+    return [name if counts[name.casefold()] == 1 else f"{name}-{number}" for number, name in enumerate(names, 1)]
+
+
+def print_time(start: float) -> None:
+    from svstk.common.devices import describe_hardware, uses_gpu
+
+    print_lines(
+        f"took {time.monotonic() - start:.1f} s on the {'GPU' if uses_gpu() else 'CPU'} ({describe_hardware()})"
+    )

@@ -1,0 +1,250 @@
+"""One part's bars, as they are written."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element
+
+from svstk.errors import SvstkError
+from svstk.score.notes import parse_number, parse_pitch
+from svstk.score.repeats import JUMPS, BarMarks, jumps_in_words
+
+_QUARTERS = {"long": 16, "breve": 8, "whole": 4, "half": 2, "quarter": 1, "eighth": 0.5, "16th": 0.25, "32nd": 0.125}
+_MAX_NOTES_IN_BAR = 1000
+# Elements under a note's <notations>, with the names that their marks go by.
+_NOTE_MARKS = {
+    **dict.fromkeys(("staccato", "detached-legato"), "staccato"),
+    **dict.fromkeys(("staccatissimo", "spiccato"), "staccatissimo"),
+    **dict.fromkeys(("accent", "strong-accent", "stress"), "accent"),
+    **dict.fromkeys(("breath-mark", "caesura"), "breath"),
+    **dict.fromkeys(("slide", "glissando"), "slide"),
+    **dict.fromkeys(("trill-mark", "turn", "inverted-turn", "mordent", "inverted-mordent"), "ornament"),
+    **{name: name for name in ("fermata", "scoop", "falloff")},
+}
+Lyrics = dict[str, tuple[str, bool]]  # verse name: the text, and whether its word goes on
+
+
+@dataclass
+class Written:
+    """A note or a chord."""
+
+    quarter: float  # from the start of its bar
+    length: float
+    pitches: list[tuple[int, bool]]  # from the top down, each with whether it is tied on. A rest has none
+    staff: str
+    voice: str
+    lyrics: Lyrics
+    place: str
+    marks: set[str] = field(default_factory=set)
+    graces: "list[Written]" = field(default_factory=list)  # those before it
+    is_cue: bool = False
+
+    @property
+    def end(self) -> float:
+        return self.quarter + self.length
+
+
+@dataclass(frozen=True)
+class Direction:
+    quarter: float  # from the start of its bar
+    kind: str  # tempo, tempo ratio, swing, fermata, dynamics, wedge, dashes or words
+    text: str = ""
+    values: tuple[float, ...] = ()
+    staff: str = ""
+
+
+@dataclass
+class Bar:
+    marks: BarMarks
+    meter: float  # the quarters that its time signature gives it
+    length: float = 0.0
+    notes: list[Written] = field(default_factory=list)
+    directions: list[Direction] = field(default_factory=list)
+
+
+class PartReader:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.divisions = 1.0
+        self.transposition = 0
+        self.meter = 4.0
+        self.open_endings: frozenset[int] = frozenset()
+        self.graces: list[Written] = []
+        self.note_counts: Counter[str] = Counter()  # in this bar, by voice
+
+    def read(self, part: Element) -> list[Bar]:
+        measures = part.findall("measure")
+        return [self._read_bar(measure, measure.get("number", str(n))) for n, measure in enumerate(measures, 1)]
+
+    def _read_bar(self, measure: Element, number: str) -> Bar:
+        bar = Bar(BarMarks(number, endings=self.open_endings), self.meter)
+        place = f"{self.source}, bar {number}"
+        now = 0.0
+        self.note_counts.clear()
+        for element in measure:
+            if element.tag == "attributes":
+                self._read_attributes(element, place)
+            elif element.tag in ("backup", "forward"):
+                now = max(0.0, now + self._length(element, place) * (1 if element.tag == "forward" else -1))
+            elif element.tag in ("direction", "sound"):
+                self._read_direction(element, bar, now, place)
+            elif element.tag == "barline":
+                self._read_barline(element, bar.marks, place)
+            elif element.tag == "note":
+                now += self._read_note(element, bar, now, place)
+            bar.length = max(bar.length, now)
+        bar.meter = self.meter
+        bar.length = bar.length or self.meter
+        bar.notes = [note for note in bar.notes if note.lyrics or not note.is_cue]
+        return bar
+
+    def _length(self, element: Element, place: str, tag: str = "duration") -> float:
+        return parse_number(element.findtext(tag, "0"), "a duration", place) / self.divisions
+
+    def _read_attributes(self, element: Element, place: str) -> None:
+        self.divisions = parse_number(element.findtext("divisions", str(self.divisions)), "divisions", place)
+        if self.divisions <= 0:
+            raise SvstkError(f"{place}: divisions must be above 0. Export the score again.")
+        beats = element.findtext("time/beats", "")
+        unit = element.findtext("time/beat-type", "")
+        if re.fullmatch("[0-9]{1,3}", beats) and re.fullmatch("[1-9][0-9]{0,2}", unit):
+            self.meter = 4 * int(beats) / int(unit)
+        if (transpose := element.find("transpose")) is not None:
+            semitones = parse_number(transpose.findtext("chromatic", "0"), "the transposition", place)
+            octaves = parse_number(transpose.findtext("octave-change", "0"), "the transposition", place)
+            self.transposition = round(semitones + 12 * octaves)
+
+    def _read_direction(self, element: Element, bar: Bar, now: float, place: str) -> None:
+        sound = element if element.tag == "sound" else element.find("sound")
+        shown_at = max(now + self._length(element, place, "offset"), 0.0)
+        played_at = shown_at if element.find("offset[@sound='yes']") is not None else now
+        if sound is not None and sound.find("offset") is not None:
+            played_at = max(now + self._length(sound, place, "offset"), 0.0)
+        if sound is not None:
+            _read_sound(sound, bar, played_at, place)
+        metronome = element.find("direction-type/metronome")
+        if metronome is not None and (sound is None or not parse_number(sound.get("tempo", "0"), "the tempo", place)):
+            bar.directions += _read_metronome(metronome, played_at)
+        staff = element.findtext("staff", "").strip()
+        words = " ".join(" ".join(part.text or "" for part in element.iter("words")).split())[:200]
+        bar.marks.printed |= jumps_in_words(words)
+        bar.marks.printed |= {sign for sign in ("segno", "coda") if element.find(f"*/{sign}") is not None}
+        shown = [("words", words)] if words else []
+        shown += [
+            (sign.tag, sign.get("type", "")) for sign in element.iterfind("*/*") if sign.tag in ("wedge", "dashes")
+        ]
+        shown += [("dynamics", (sign.text or "").strip() or sign.tag) for sign in element.iterfind("*/dynamics/*")]
+        bar.directions += [Direction(shown_at, kind, text, staff=staff) for kind, text in shown]
+
+    def _read_barline(self, element: Element, marks: BarMarks, place: str) -> None:
+        marks.jumps |= {sign: element.attrib[sign] for sign in ("segno", "coda") if sign in element.attrib}
+        marks.printed |= {sign for sign in ("segno", "coda") if element.find(sign) is not None}
+        for ending in element.findall("ending"):
+            if ending.get("type") == "start":
+                numbers = re.findall("[0-9]{1,3}", ending.get("number", ""))
+                marks.endings = self.open_endings = frozenset(map(int, numbers))
+            else:
+                self.open_endings = frozenset()
+        for repeat in element.findall("repeat"):
+            if repeat.get("direction") == "forward":
+                marks.starts_repeat = True
+            else:
+                marks.ends_repeat = True
+                marks.after_jump = repeat.get("after-jump") == "yes"
+                self.open_endings = frozenset()
+                marks.times = round(parse_number(repeat.get("times", "0"), "the repeat count", place)) or None
+
+    def _read_note(self, element: Element, bar: Bar, now: float, place: str) -> float:
+        """Adds the note to the bar, and returns the time that it takes."""
+        grace = element.find("grace")
+        is_chord = element.find("chord") is not None
+        voice = element.findtext("voice", "1").strip()
+        length = 0.0 if grace is not None else self._length(element, place)
+        staff = element.findtext("staff", "1").strip()
+        note = Written(now, length, self._pitch(element, place), staff, voice, _read_lyrics(element), "")
+        note.is_cue = element.find("cue") is not None
+        signs = [sign for notations in element.findall("notations") for sign in notations.iter()]
+        note.marks = {_NOTE_MARKS[s.tag] for s in signs if s.tag in _NOTE_MARKS and s.get("type") != "stop"}
+        dynamics = element.iterfind("notations/dynamics/*")
+        bar.directions += [Direction(now, "dynamics", sign.tag, staff=staff) for sign in dynamics]
+        if grace is not None:
+            note.marks = {"grace" if grace.get("slash") == "yes" else "appoggiatura"}
+            self.graces += [note] if note.pitches and not is_chord else []
+            return 0.0
+        if "fermata" in note.marks and not is_chord:
+            bar.directions.append(Direction(now, "fermata", values=(length,)))
+        if is_chord and bar.notes:
+            chord = bar.notes[-1]
+            pitches = (
+                note.pitches if chord.is_cue and not note.is_cue else chord.pitches + note.pitches * (not note.is_cue)
+            )
+            chord.pitches = sorted(pitches, reverse=True)
+            chord.lyrics = note.lyrics | chord.lyrics
+            chord.marks |= note.marks
+            chord.is_cue &= note.is_cue
+            return 0.0
+        if len(bar.notes) == _MAX_NOTES_IN_BAR:
+            raise SvstkError(f"{place}: past the limit of {_MAX_NOTES_IN_BAR} notes in a bar. Add bar lines.")
+        if note.pitches:
+            note.graces = self.graces
+            self.graces = []
+            self.note_counts[voice] += 1
+            note.place = f"bar {bar.marks.number}, note {self.note_counts[voice]}"
+        if note.pitches or element.get("print-object") != "no":
+            bar.notes.append(note)
+        return length
+
+    def _pitch(self, element: Element, place: str) -> list[tuple[int, bool]]:
+        pitch = element.find("pitch")
+        if pitch is None:
+            return []
+        name = pitch.findtext("step", "").strip() + pitch.findtext("octave", "").strip()
+        natural = parse_pitch(name)
+        if not natural:
+            raise SvstkError(f'{place}: "{name}" is not a pitch. Correct the note.')
+        is_tied_on = any(tie.get("type") == "start" for tie in (*element.iter("tie"), *element.iter("tied")))
+        alter = round(parse_number(pitch.findtext("alter", "0"), "alter", place))
+        return [(natural + alter + self.transposition, is_tied_on)]
+
+
+def _read_sound(sound: Element, bar: Bar, now: float, place: str) -> None:
+    bar.marks.jumps |= {jump: sound.attrib[jump] for jump in JUMPS if sound.get(jump, "no") != "no"}
+    bar.marks.starts_repeat |= sound.get("forward-repeat") == "yes"
+    if bpm := parse_number(sound.get("tempo", "0"), "the tempo", place):
+        bar.directions.append(Direction(now, "tempo", values=(bpm,)))
+    if (swing := sound.find("swing")) is not None:
+        first, second = (
+            max(parse_number(swing.findtext(half, "1"), "the swing", place), 1) for half in ("first", "second")
+        )
+        pair = 2 * _QUARTERS.get(swing.findtext("swing-type", "eighth").strip(), 0.5)
+        bar.directions.append(Direction(now, "swing", values=(first / (first + second), pair)))
+
+
+def _read_metronome(metronome: Element, now: float) -> list[Direction]:
+    beats: list[float] = []
+    dot = 0.0
+    for child in metronome:
+        if child.tag == "beat-unit":
+            beats.append(dot := _QUARTERS.get((child.text or "").strip(), 1))
+        elif child.tag == "beat-unit-dot" and beats:
+            beats[-1] += (dot := dot / 2)
+    rate = re.search(r"[0-9]+(\.[0-9]+)?", metronome.findtext("per-minute", ""))
+    if beats and rate:
+        return [Direction(now, "tempo", values=(float(rate[0]) * beats[0],))]
+    if len(beats) == 2:  # "this note value now lasts as long as that one did"
+        return [Direction(now, "tempo ratio", values=(beats[1] / beats[0],))]
+    return []
+
+
+def _read_lyrics(note: Element) -> Lyrics:
+    lyrics = {}
+    for position, lyric in enumerate(note.findall("lyric"), 1):
+        pieces = [
+            " " if child.tag == "elision" else child.text or "" for child in lyric if child.tag in ("text", "elision")
+        ]
+        text = " ".join("".join(pieces).split()) or "mm" * (lyric.find("humming") is not None)
+        syllabics = [(syllabic.text or "").strip() for syllabic in lyric.findall("syllabic")]
+        if text:
+            word_continues = bool(syllabics) and syllabics[-1] in ("begin", "middle")
+            lyrics[lyric.get("number", str(position))] = (text, word_continues)
+    return lyrics

@@ -1,0 +1,300 @@
+"""A MusicXML score's voices, with their repeats played out."""
+
+import bisect
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from svstk.errors import SvstkError
+from svstk.score.articulation import with_articulation
+from svstk.score.musicxml.bars import Bar, Direction, PartReader, Written
+from svstk.score.musicxml.file import read_partwise
+from svstk.score.musicxml.marks import Dynamics, changes_of_pace, fermatas, swing_of, swung
+from svstk.score.musicxml.voices import Line, lines_of, notes_of_verse
+from svstk.score.notes import MAX_NOTES, Note, ReadOptions, Score, make_score, with_lyric
+from svstk.score.parts import Part, sounds_instrumental, sounds_sung, sounds_vocal
+from svstk.score.repeats import MAX_BARS, BarMarks, play_order
+from svstk.score.tempo import DEFAULT_BPM, TempoMap
+
+_MAX_PARTS = 200
+_MAX_VERSES = 100
+_CHOIR = ("soprano", "alto", "tenor", "bass")
+_GRACE_SEC = 0.08
+
+
+def read_musicxml(path: Path, options: ReadOptions) -> list[Part]:
+    """First each written part's main line, so that their numbers are the file's; then the voices that share a part."""
+    source = str(path)
+    root = read_partwise(path, options.encoding)
+    entries = {entry.get("id"): entry for entry in root.iter("score-part")}
+    written = root.findall("part")
+    names = [
+        (entries[p.get("id")].findtext("part-name") or "").strip() if p.get("id") in entries else "" for p in written
+    ]
+    if sum(map(len, written)) > MAX_BARS or len(written) > _MAX_PARTS:
+        raise SvstkError(
+            f"{source}: past the limit of {MAX_BARS} bars or {_MAX_PARTS} parts in all. Export the vocal part alone."
+        )
+    bars = [PartReader(source).read(part) for part in written]
+    lines = [lines_of(part) or [Line("", [[] for _ in part], [[] for _ in part], False)] for part in bars]
+    piece = _Piece(source, options, bars, lines)
+    choir = []
+    main_parts: list[Part] = []
+    further_parts: list[Part] = []
+    for index, (name, part_lines) in enumerate(zip(names, lines, strict=True)):
+        main = max(part_lines, key=lambda line: line.num_lyrics)
+        is_voice = any(map(any, main.notes)) and (bool(main.num_lyrics) or piece.is_sung(name, names, part_lines))
+        # A tune with words may stand over a piano's left hand, in one part.
+        singers = [line for line in part_lines if line is main or piece.moves_with_words(line)] if is_voice else [main]
+        for number, line in enumerate(singers, 1):
+            merit = (line.num_lyrics, any(map(any, line.notes)), sounds_vocal(name), line is main)
+            other_names = (f"{name} {number}",) if line is main else ()
+            part = Part(
+                name if line is main else f"{name} {number}".strip(),
+                merit,
+                is_voice,
+                partial(piece.score, index, line),
+                other_names,
+                len(main_parts) + len(further_parts),
+            )
+            (main_parts if line is main else further_parts).append(part)
+            choir += [part] * is_voice
+    if further_parts and len(choir) == len(_CHOIR):  # four voices in close score go by the usual names
+        named = {
+            id(part): replace(part, name=voice.title(), other_names=(part.name, *part.other_names))
+            for part, voice in zip(choir, _CHOIR, strict=True)
+        }
+        return [named.get(id(part), part) for part in main_parts + further_parts]
+    return main_parts + further_parts
+
+
+@dataclass(frozen=True)
+class _Played:
+    bar: int
+    verse: int  # from 0
+    start: float  # in quarters
+
+
+class _Piece:
+    """What all parts share: the order of the bars, and the time."""
+
+    def __init__(self, source: str, options: ReadOptions, bars: list[list[Bar]], lines: list[list[Line]]) -> None:
+        self.source = source
+        self.options = options
+        self.bars = bars
+        self.worded = [line for part in lines for line in part if line.num_lyrics]
+        self.has_words = [any(line.num_lyrics for line in part) for part in lines]
+        self.columns = [[part[i] for part in bars if i < len(part)] for i in range(max(map(len, bars), default=0))]
+        self.joins_words = any(on for part in bars for bar in part for n in bar.notes for _, on in n.lyrics.values())
+
+    def is_sung(self, name: str, names: list[str], lines: list[Line]) -> bool:
+        """Whether a part without words is a voice: by its name, or as a nameless staff that moves with the words."""
+        is_like_voices = len({line.staff for line in lines}) == 1 and all(map(self.moves_with_words, lines))
+        return sounds_sung(name, names) or (
+            is_like_voices and not sounds_instrumental(name) and not re.search(r"[^\W\d]{5}", name)
+        )
+
+    def moves_with_words(self, line: Line) -> bool:
+        if not self.worded:
+            return True
+        lead = max(self.worded, key=lambda worded: worded.num_lyrics)
+        onsets = {(index, round(note.quarter, 3)) for index, bar in enumerate(line.notes) for note in bar}
+        syllables = {(index, round(n.quarter, 3)) for index, bar in enumerate(lead.notes) for n in bar if n.lyrics}
+        return bool(line.num_lyrics) or 2 * len(onsets & syllables) >= max(len(syllables), 0.8 * len(onsets))
+
+    def score(self, part: int, line: Line) -> Score:
+        remarks: list[str] = []
+        played = self._play(remarks)
+        shared = sorted(self._directions(played, self.bars), key=lambda direction: direction.quarter)
+        tempo_map, paces = self._time(shared, played[-1].start)
+        own = [d for d in self._directions(played, [self.bars[part]]) if d.staff in ("", line.staff)]
+        dynamics = Dynamics.of([] if self.options.plain else own)
+        names = sorted([*dynamics.names, *paces])
+        notes: list[Note] = []
+        is_tied = False
+        named = 0
+        for written, verse, start, end in self._sung(played, line, shared):
+            onset_sec, duration_sec = tempo_map.span(start, end - start)
+            pitch_midi, is_tied_on = written.pitches[0]
+            reached = bisect.bisect_left(names, (end - 1e-6, ""))
+            marks = () if self.options.plain else (*(name for _, name in names[named:reached]), *sorted(written.marks))
+            named = reached
+            corners = dynamics.during(start, end) if dynamics.names else []
+            gain_db = tuple((tempo_map.seconds(quarter) - onset_sec, level) for quarter, level in corners)
+            note = Note(onset_sec, duration_sec, pitch_midi, place=written.place, marks=marks, gain_db=gain_db)
+            new = self._with_graces(note, written, verse)
+            if is_tied and len(new) == 1 and not new[0].lyric and _goes_on(notes[-1], note):
+                notes[-1] = _tied(notes[-1], note)
+            else:
+                notes += new
+            is_tied = is_tied_on
+        bars = [(self.columns[bar.bar][0].marks.number, tempo_map.seconds(bar.start)) for bar in played[:-1]]
+        bars.append(("", tempo_map.seconds(played[-1].start)))
+        return with_articulation(make_score(notes, self.source, remarks + tempo_map.remarks, bars))
+
+    def _play(self, remarks: list[str]) -> list[_Played]:
+        """The bars in order, and last the end of the piece. The part with most words says how many verses there are."""
+        lead = max(self.worded, key=lambda line: line.num_lyrics, default=None)
+        here = [_verse_names(lead, index) if lead else set() for index in range(len(self.columns))]
+        count = max(len(_sorted_verses(set().union(*here))), 1)
+        wanted = self.options.verse
+        if count > _MAX_VERSES:
+            raise SvstkError(f"{self.source}: past the limit of {_MAX_VERSES} verses. Check the numbers of its lyrics.")
+        if wanted != "all" and not 1 <= wanted <= count:
+            raise SvstkError(f"{self.source}: there is no verse {wanted}. Give --verse 1 to {count}, or all.")
+        marks = [_shared_marks(column) for column in self.columns]
+        lengths = [self._length(index, remarks) for index in range(len(self.columns))]
+        sizes = [
+            sum(len(bar.directions) for bar in column) + max(len(bar.notes) for bar in column)
+            for column in self.columns
+        ]
+        played = [_Played(0, 0, 0.0)]
+        verse = 0 if wanted == "all" else wanted - 1
+        size = 0
+        while verse < count:
+            order, found = play_order(marks, self.source, [len(_sorted_verses(names)) - verse for names in here])
+            size += sum(sizes[index] + 1 for index, _ in order)
+            if size > MAX_NOTES:
+                raise SvstkError(f"{self.source}: its repeats pass the limit of {MAX_NOTES} notes. Check their counts.")
+            for index, passes in order:
+                start = played.pop().start
+                played += [_Played(index, verse + passes, start), _Played(0, 0, start + lengths[index])]
+            remarks += [remark for remark in found if remark not in remarks]
+            verse += 1 + max((passes for _, passes in order), default=0)
+            if wanted != "all" and verse < count:
+                remarks.append(f"there are {count} verses but no repeat for them all; --verse chooses one, or all")
+                break
+        return played
+
+    def _length(self, index: int, remarks: list[str]) -> float:
+        """A bar is as long as its longest part, unless the singers fill it exactly and another part runs over."""
+        column = self.columns[index]
+        longest = max(bar.length for bar in column)
+        sung = [part[index] for part, has in zip(self.bars, self.has_words, strict=True) if has and index < len(part)]
+        is_exact = all(abs(bar.length - bar.meter) < 1e-6 for bar in sung)
+        if is_exact and any(note.pitches for bar in sung for note in bar.notes) and longest > sung[0].length + 1e-3:
+            remarks.append(f"bar {sung[0].marks.number} is overlong in another part, and keeps the voice's length")
+            return sung[0].length
+        return longest
+
+    @staticmethod
+    def _directions(played: list[_Played], parts: list[list[Bar]]) -> Iterator[Direction]:
+        for bar in played[:-1]:
+            for part in (part for part in parts if bar.bar < len(part)):
+                yield from (replace(d, quarter=bar.start + d.quarter) for d in part[bar.bar].directions)
+
+    def _time(self, directions: list[Direction], end: float) -> tuple[TempoMap, list[tuple[float, str]]]:
+        """The tempo map, and the quarter and name of each change of pace. Of several parts' tempos, the first holds."""
+        tempos: list[tuple[float, float]] = []
+        for direction in directions:
+            if direction.kind.startswith("tempo") and not (tempos and tempos[-1][0] == direction.quarter):
+                before = tempos[-1][1] if tempos else DEFAULT_BPM
+                tempos.append((direction.quarter, direction.values[0] * (before if "ratio" in direction.kind else 1)))
+        strict = TempoMap(tempos, self.source)
+        if self.options.plain:
+            return strict, []
+        paces = changes_of_pace(directions, end)
+        stretches = fermatas(directions, strict) + [step for _, steps in paces for step in steps]
+        return TempoMap(tempos, self.source, stretches), [(steps[0].start, name) for name, steps in paces]
+
+    def _sung(
+        self, played: list[_Played], line: Line, shared: list[Direction]
+    ) -> Iterator[tuple[Written, str, float, float]]:
+        """Each note with its verse's name, and its first and last quarter."""
+        here = [_verse_names(line, index) for index in range(len(line.notes))]
+        verses = _sorted_verses(set().union(*here))
+        swings = {0.0: (0.5, 1.0)} | {d.quarter: swing for d in shared if (swing := swing_of(d))}
+        swing_starts = list(swings)
+        for bar in (bar for bar in played[:-1] if bar.bar < len(line.notes)):
+            verse = _verse_of(line, here, bar, verses)
+            written = self.columns[bar.bar][0]
+            pickup = max(written.meter - written.length, 0) if bar.bar == 0 else 0.0
+            for note in notes_of_verse(line, bar.bar, verse):
+                swing = swings[swing_starts[bisect.bisect_right(swing_starts, bar.start + note.quarter + 1e-6) - 1]]
+                edges = [note.quarter, note.end]
+                if swing[0] != 0.5:
+                    edges = [max(swung(pickup + edge, *swing) - pickup, 0) for edge in edges]
+                yield note, verse, bar.start + edges[0], bar.start + edges[1]
+
+    def _with_graces(self, note: Note, written: Written, verse: str) -> list[Note]:
+        """Grace notes take the start of their note, an appoggiatura half of it. The first takes its syllable."""
+        texts = [self._text(each, verse) for each in (*written.graces, written)]
+        graces = [] if self.options.plain else written.graces
+        if not graces:
+            joined = "".join(text[:-1] if text.endswith("-") else f"{text} " for text in texts[:-1] if text) + texts[-1]
+            return [with_lyric(note, joined if texts[-1] else next(filter(None, reversed(texts)), ""))]
+        is_leaning = len(graces) == 1 and "appoggiatura" in graces[0].marks
+        seconds = note.duration_sec / 2 if is_leaning else min(_GRACE_SEC, note.duration_sec / 2 / len(graces))
+        if not any(texts[:-1]):
+            texts = [texts[-1], *texts[:-1]]
+        taken = seconds * len(graces)
+        notes = [
+            replace(
+                note,
+                onset_sec=note.onset_sec + index * seconds,
+                duration_sec=seconds,
+                pitch_midi=grace.pitches[0][0],
+                marks=tuple(grace.marks),
+            )
+            for index, grace in enumerate(graces)
+        ]
+        gain_db = tuple((time - taken, level) for time, level in note.gain_db)
+        notes.append(
+            replace(note, onset_sec=note.onset_sec + taken, duration_sec=note.duration_sec - taken, gain_db=gain_db)
+        )
+        return list(map(with_lyric, notes, texts))
+
+    def _text(self, note: Written, verse: str) -> str:
+        """It ends in a hyphen if its word goes on. A typed hyphen says so too, in a file that marks no syllables."""
+        text, word_continues = note.lyrics.get(verse, ("", False))
+        if word_continues:
+            return f"{text}-"
+        return text.rstrip("-") or text if self.joins_words else text
+
+
+def _shared_marks(column: list[Bar]) -> BarMarks:
+    marks = [bar.marks for bar in column]
+    return BarMarks(
+        marks[0].number,
+        any(mark.starts_repeat for mark in marks),
+        any(mark.ends_repeat for mark in marks),
+        next((mark.times for mark in marks if mark.times), None),
+        any(mark.after_jump for mark in marks),
+        next((mark.endings for mark in marks if mark.endings), frozenset()),
+        {jump: label for mark in marks for jump, label in mark.jumps.items()},
+        {jump for mark in marks for jump in mark.printed},
+    )
+
+
+def _verse_names(line: Line, bar: int) -> set[str]:
+    notes = line.notes[bar] + line.guests[bar] if bar < len(line.notes) else []
+    return {name for note in notes for each in (note, *note.graces) for name in each.lyrics}
+
+
+def _sorted_verses(names: set[str]) -> list[str]:
+    """A chorus is sung in every verse, and is none itself."""
+    return sorted((name for name in names if not re.search("(?i)chorus|refrain", name)), key=lambda n: (len(n), n))
+
+
+def _verse_of(line: Line, here: list[set[str]], bar: _Played, verses: list[str]) -> str:
+    """The wanted verse, or the last one before it that has words here: a chorus is written once for all verses."""
+    index = bar.bar
+    is_held_over = sum(bool(note.lyrics) for note in line.notes[index]) == 1 and 0 < index < len(here) - 1
+    # One verse may hold a syllable through a bar where another starts a word.
+    if is_held_over and bar.verse < len(verses) and verses[bar.verse] in here[index - 1] & here[index + 1]:
+        return verses[bar.verse]
+    preferred = [*reversed(verses[: bar.verse + 1]), *verses[bar.verse + 1 :], *sorted(here[index])]
+    return next((name for name in preferred if name in here[index]), "")
+
+
+def _goes_on(first: Note, second: Note) -> bool:
+    return abs(first.end_sec - second.onset_sec) < 1e-3 and first.pitch_midi == second.pitch_midi
+
+
+def _tied(first: Note, second: Note) -> Note:
+    lead = second.onset_sec - first.onset_sec
+    gain_db = first.gain_db + tuple((lead + time, level) for time, level in second.gain_db)
+    marks = tuple(dict.fromkeys(first.marks + second.marks))
+    return replace(first, duration_sec=lead + second.duration_sec, marks=marks, gain_db=gain_db)

@@ -1,0 +1,121 @@
+"""Readings that the user gives: in brackets after a word, or in a dictionary file."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+
+from svstk.common.files import read_text
+from svstk.errors import SvstkError
+from svstk.text import english
+from svstk.text.japanese import KANA, kana_syllables, romaji_syllables
+from svstk.text.kanji import KANJI, spread_reading
+from svstk.text.languages import word_syllables
+from svstk.text.mandarin import split_pinyin
+from svstk.text.phonemes import IPA_LANGUAGES, SOUNDS, VOWELS, Syllable
+from svstk.text.spelling import Written
+
+Dictionary = Mapping[str, str]  # words in lower case, and their hints
+_LONGEST_ENTRY = 12  # characters
+# Other spellings of our phonemes' names.
+_SAME = {
+    "ɡ": "g",
+    "ʏ": "y",
+    "œ̃": "ɛ̃",
+    "ɑ": "a",
+    "ʀ": "ʁ",
+    "ʧ": "tʃ",
+    "ʤ": "dʒ",
+    "ʦ": "ts",
+    "β": "b",
+    "ɣ": "g",
+    "ɔɪ": "ɔʏ",
+}
+_IPA_SOUND = "[ptk]ʰ|[td][sʃzʒ]|a[ɪʊ]|ɔ[ʏɪ]|.\u0303?"
+
+
+def hinted_syllables(hint: str, language: str) -> list[Syllable] | None:
+    """A hint is kana, pinyin, phonemes with spaces between them, IPA, or the word spelled as it sounds."""
+    joined = hint.replace(" ", "")
+    if re.search(f"[{KANA}]", hint):
+        return kana_syllables(joined) or None
+    if language in ("zh", "ja"):
+        read = split_pinyin if language == "zh" else romaji_syllables
+        words = [read(word) for word in hint.split()]
+        apart = [syllable for word in words for syllable in word or ()] if all(words) else None
+        return read(joined) or apart or _from_phonemes(hint.split(), language)
+    is_ipa = language in IPA_LANGUAGES and re.search("[ɐ-ʰçøθðŋ]", hint)
+    sounds = re.findall(_IPA_SOUND, re.sub("[ˈˌː./]", "", joined)) if is_ipa and " " not in hint else hint.split()
+    if len(sounds) > 1 and (syllables := _from_phonemes(sounds, language)):
+        return syllables
+    respelled = [word_syllables(Written((word.lower(),)), language) for word in re.findall(english.WORD, hint)]
+    is_whole = respelled and all(respelled) and not is_ipa
+    return (
+        [syllable for word in respelled for syllable in (word or [[]])[0]]
+        if is_whole
+        else _from_phonemes(sounds, language)
+    )
+
+
+def _from_phonemes(names: Sequence[str], language: str) -> list[Syllable] | None:
+    phonemes = []
+    for name in (name.removeprefix(f"{language}/") for name in names):
+        ours = english.arpabet_phoneme(name.upper()) if language == "en" else f"{language}_{_SAME.get(name, name)}"
+        phonemes.append(name if name in SOUNDS and "_" in name else ours)
+    nuclei = [index for index, phoneme in enumerate(phonemes) if phoneme in VOWELS]
+    if not nuclei or any(phoneme not in SOUNDS for phoneme in phonemes):
+        return None
+    starts = [0, *(max(nucleus - 1, before + 1) for before, nucleus in pairwise(nuclei)), len(phonemes)]
+    return [
+        Syllable(tuple(phonemes[start:nucleus]), phonemes[nucleus], tuple(phonemes[nucleus + 1 : end]))
+        for nucleus, (start, end) in zip(nuclei, pairwise(starts), strict=True)
+    ]
+
+
+def load_dictionary(given: str | PathLike[str] | Mapping[str, str] | None) -> Dictionary:
+    if isinstance(given, Mapping):
+        return {unicodedata.normalize("NFKC", word).lower().replace("’", "'"): hint for word, hint in given.items()}
+    return {} if given is None else read_dictionary(Path(given))
+
+
+def read_dictionary(path: Path) -> dict[str, str]:
+    """Each line has a word and, after a space, its hint. `#` starts a comment."""
+    entries = {}
+    for number, line in enumerate(read_text(path, limit_mb=20).split("\n"), 1):
+        fields = unicodedata.normalize("NFKC", line).partition("#")[0].split(None, 1)
+        if len(fields) == 1:
+            raise SvstkError(
+                f'{path}, line {number}: "{fields[0]}" has no reading. Write one after it, as in: wind w ih n d'
+            )
+        if fields:
+            entries[fields[0].lower().replace("’", "'")] = " ".join(fields[1].split()).strip("[]")
+    return entries
+
+
+def dictionary_hints(words: Sequence[str], dictionary: Dictionary) -> list[str]:
+    """A hint for each word, or "". An entry in characters or kana may span several of them; the longest wins."""
+    hints = [dictionary.get(word.lower().replace("’", "'"), "") for word in words]
+    start = 0
+    while dictionary and start < len(words):
+        spans = (words[start:end] for end in range(min(start + _LONGEST_ENTRY, len(words)), start + 1, -1))
+        span = next(
+            (s for s in spans if re.fullmatch(f"[{KANJI}{KANA}]+", "".join(s)) and "".join(s) in dictionary), None
+        )
+        if span is not None:
+            hints[start : start + len(span)] = _shared_hint(span, dictionary["".join(span)])
+        start += len(span or " ")
+    return hints
+
+
+def _shared_hint(words: Sequence[str], hint: str) -> list[str]:
+    if re.search(f"[{KANA}]", hint):
+        parts = iter(spread_reading("".join(words), hint.replace(" ", "")))
+        return ["".join(next(parts) for _ in word) or "ー" for word in words]
+    if len(hint.split()) != len(words):
+        raise SvstkError(
+            f'--dictionary: "{"".join(words)}" has the reading "{hint}". '
+            "Give one pinyin syllable for each character, with spaces between."
+        )
+    return hint.split()
