@@ -21,6 +21,7 @@ from svstk.text.underlay import lay_lyrics
 from svstk.text.words import SungWord
 
 _SHORTEST_HEARD_SEC = 0.04
+_NO_LYRICS = 'the notes have no lyrics; to sing them, give --lyrics "..."'
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ def describe(request: ScoreRequest) -> dict[str, Any]:
         try:
             lines.append(VocalLine.of(score, request.language, request.dictionary))
         except SvstkError as error:
-            unsung = replace(score, remarks=(*score.remarks, f"it cannot be sung yet: {error}"))
+            reason = f"it cannot be sung yet: {error}" if num_syllables(score) else _NO_LYRICS
+            unsung = replace(score, remarks=(*score.remarks, reason))
             lines.append(VocalLine(unsung, [[]] * len(score.notes), []))
     notes = [
         {

@@ -51,7 +51,7 @@ def choose_part(parts: Sequence[Part], wanted: str | None, source: str, option: 
     names = [(str(index + 1), part.name) for index, part in enumerate(parts)]
     for known in (names, [part.other_names for part in parts]):
         for index, part_names in enumerate(known):
-            if wanted.casefold() in map(str.casefold, part_names):
+            if " ".join(wanted.split()).casefold() in map(str.casefold, part_names):
                 return index
     listing = ", ".join(f'{number} "{name}"' for number, name in names)
     raise SvstkError(f'{source}: there is no part "{wanted}". Give {option} one of: {listing}.')

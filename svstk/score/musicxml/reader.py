@@ -31,7 +31,8 @@ def read_musicxml(path: Path, options: ReadOptions) -> list[Part]:
     entries = {entry.get("id"): entry for entry in root.iter("score-part")}
     written = root.findall("part")
     names = [
-        (entries[p.get("id")].findtext("part-name") or "").strip() if p.get("id") in entries else "" for p in written
+        " ".join(entries[p.get("id")].findtext("part-name", "").split()) if p.get("id") in entries else ""
+        for p in written
     ]
     if sum(map(len, written)) > MAX_BARS or len(written) > _MAX_PARTS:
         raise SvstkError(
@@ -40,12 +41,15 @@ def read_musicxml(path: Path, options: ReadOptions) -> list[Part]:
     bars = [PartReader(source).read(part) for part in written]
     lines = [lines_of(part) or [Line("", [[] for _ in part], [[] for _ in part], False)] for part in bars]
     piece = _Piece(source, options, bars, lines)
+    most_lyrics = max((line.num_lyrics for line in piece.worded), default=0)
     choir = []
     main_parts: list[Part] = []
     further_parts: list[Part] = []
     for index, (name, part_lines) in enumerate(zip(names, lines, strict=True)):
         main = max(part_lines, key=lambda line: line.num_lyrics)
-        is_voice = any(map(any, main.notes)) and (bool(main.num_lyrics) or piece.is_sung(name, names, part_lines))
+        # An instrument's few lyrics are cues, or a "cre-scen-do".
+        has_words = main.num_lyrics > sounds_instrumental(name) * most_lyrics / 2
+        is_voice = any(map(any, main.notes)) and (has_words or piece.is_sung(name, names, part_lines))
         # A tune with words may stand over a piano's left hand, in one part.
         singers = [line for line in part_lines if line is main or piece.moves_with_words(line)] if is_voice else [main]
         for number, line in enumerate(singers, 1):

@@ -44,14 +44,15 @@ def _staff_lines(staff: str, bars: list[list[Written]]) -> list[Line]:
     sung = [[note for note in bar if note.pitches] for bar in bars]
     if not any(sung):
         return []
-    depths = [len(_streams(notes)) for notes in sung if notes]
-    count = max(
-        n for n in range(1, _MOST_LINES + 1) if sum(depth >= n for depth in depths) >= _LEAST_SHARED * len(depths)
-    )
     weights: Counter[str] = Counter()
     for note in (note for notes in sung for note in notes):
         weights[note.voice] += bool(note.lyrics)
     main_voice = weights.most_common(1)[0][0]
+    verses = {name for notes in sung for note in notes if note.voice == main_voice for name in note.lyrics}
+    depths = [len(_streams(_without_variants(notes, main_voice, verses))) for notes in sung if notes]
+    count = max(
+        n for n in range(1, _MOST_LINES + 1) if sum(depth >= n for depth in depths) >= _LEAST_SHARED * len(depths)
+    )
     lines = []
     for number in range(count):
         notes = []
@@ -72,6 +73,18 @@ def _staff_lines(staff: str, bars: list[list[Written]]) -> list[Line]:
             )
         lines.append(Line(staff, notes, guests, count > 1))
     return lines
+
+
+def _without_variants(notes: list[Written], main_voice: str, verses: set[str]) -> list[Written]:
+    """A bar without the voices that only show the rhythm of one of the main voice's verses, which it lacks there."""
+    worded = [note for note in notes if note.voice == main_voice and note.lyrics]
+    variants = {
+        note.voice
+        for note in notes
+        if note.lyrics and note.voice != main_voice and note.lyrics.keys() <= verses and _meets(note, worded)
+        if not _meets(note, [main for main in worded if main.lyrics.keys() & note.lyrics.keys()])
+    }
+    return [note for note in notes if note.voice not in variants]
 
 
 def _streams(notes: list[Written]) -> list[tuple[str, int]]:
