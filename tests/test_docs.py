@@ -3,13 +3,16 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
+import soundfile
 from typer.main import get_command
 
 from svstk import Singer
 from svstk.audio.io import read_audio
 from svstk.cli.main import app
 from tests.builders import ROOT, TINY, run
+from tests.signals import tune
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("egs/*/README.md")]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -53,6 +56,7 @@ def test_the_tutorial_runs_as_typed(tmp_path):
         song.save(tmp_path / f"my_songs/{name}.wav")
         (tmp_path / f"my_songs/{name}.txt").write_text(lyrics, "utf-8")
     song.save(tmp_path / "me.wav")
+    soundfile.write(tmp_path / "backing.wav", np.tile(tune(seconds=6, rate=44100)[:, None], 2), 44100)
     for line in shell_lines(ROOT / "docs/tutorial.md"):
         shorter = ["--config", TINY, "--metrics", "notes"] if "run.sh" in line else []
         result = run(*shlex.split(line), *shorter, cwd=tmp_path)

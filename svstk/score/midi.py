@@ -21,6 +21,7 @@ from svstk.score.tempo import TempoMap
 _DRUM_CHANNEL = 9
 _NEAR_QUARTERS = 0.25  # how far a lyric may lie from its note
 _LOWEST_TUNE_MIDI = 46  # a line that lies lower on average is a bass
+_BASS_HANDICAP = 0.6  # a bass that walks in quarters meets every syllable too
 _LEAST_BEND_SEMITONES = 0.05
 _LEAST_GAIN_DB = -30.0
 _STEP_SEC = 0.005
@@ -132,8 +133,9 @@ def _merit(spans: list[Span], lyrics: list[Text], name: str) -> tuple[float, ...
     matched = sum(abs(onsets[_nearest(onsets, quarter)] - quarter) <= _NEAR_QUARTERS for quarter, _ in lyrics)
     is_one_line = len(onsets) > 0.9 * len(spans)
     height = statistics.mean(span.pitch for span in spans)
-    fit = round(matched / (len(lyrics) + len(onsets)), 1)
-    return (fit, sounds_vocal(name), height >= _LOWEST_TUNE_MIDI, matched, is_one_line, height)
+    is_bass = height < _LOWEST_TUNE_MIDI and not sounds_vocal(name)
+    fit = round(matched / (len(lyrics) + len(onsets)) * (_BASS_HANDICAP if is_bass else 1), 1)
+    return (fit, sounds_vocal(name), not is_bass, matched, is_one_line, height)
 
 
 def _sung_texts(lyrics: list[tuple[float, str]]) -> list[tuple[float, str]]:

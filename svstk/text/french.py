@@ -27,7 +27,7 @@ _NASAL_ENT = (
     r"[tv]ient$"
 )
 _SOUNDED_R = (
-    r"(?:^|')(?:[^aeiouyéèê]*[iu]?er|hiver|amer|enfer|éther|cancer|jupiter|lucifer|univer|traver|enver|diver|rever|"
+    r"(?:^|')(?:(?:m|f|ch|v|hi|fi|ti|s)er|hiver|amer|enfer|éther|cancer|jupiter|lucifer|univer|traver|enver|diver|rever|"
     r"perver)s?$"
 )
 _ASPIRATE = (
@@ -43,24 +43,25 @@ _RULES = Rules("""
 aill?(?=s?$)>a_j  aill>a_j  eill?(?=s?$)>ɛ_j  eill>ɛ_j  (?:eu|œu?|oeu?|(?<=[cg])ue)il(?:l|(?=s?$))>œ_j  ouill>u_j
 (?<=[^q]u)ill>i_j  ill>i_j
 # Vowels in several letters: beau, loin, roi, voyage, amour
-e?aux?$>o  e?au>o  oin(?!V|[nEN])>w_ɛ̃  o[iî]>w_a  oy(?=V|[EN])>w_a_j  ay(?=V|[EN])>ɛ_j  (?<=u)y(?=V|[EN])>i_j
+e?aux?$>o  e?au>o  oin(?!V|[nEN])>w_ɛ̃  o[iî]>w_a  o(?=yV|y[EN])>w_a  a(?=yV|y[EN])>ɛ  (?<=u)y(?=V|[EN])>i_j
 o[uùû]>u
 # Nasal vowels: main, bien, un, enivrer, temps, automne, monde
-(?:[ae][iî][nm]|[iîy][nm])(?!V|[nmhEN])>ɛ̃  (?:(?<=[iyé])en(?=s?$|t$|dr))>ɛ̃  u[nm](?!V|[nmhEN])>ɛ̃
-^e[nm](?=nu|me|mè|ivr)>ɑ̃  [ae][nm](?!V|[nmhEN])>ɑ̃  (?<=aut)om(?=n)>ɔ  o[nm](?!V|[nmhEN])>ɔ̃
+(?:[ae][iî][nm]|[iîy][nm])(?!V|[nmhEN])>ɛ̃  (?<=[iyé])en(?=s?$|t$|dr|tôt|[fhv])>ɛ̃  u[nm](?!V|[nmhEN])>ɛ̃
+(?<![^'])e(?=nnu|mme|mmè|nivr)>ɑ̃  [ae][nm](?!V|[nmhEN])>ɑ̃  (?<=aut)om(?=n)>ɔ  o[nm](?!V|[nmhEN])>ɔ̃
 # Open and closed e and eu: mais, fleur, feu, pied, chantez, dessus, secret, belle, petit
 [ae][iî]|ay|ey>ɛ  (?:eu|œu|oeu)(?=[rlfvnp])>œ  (?:e[uû]|œu|oeu|œ)>ø  eds?$>e  ez$>e  eR>e  (?<=d)e(?=ssu|ssou)>ə
-(?<=^r)e(?=ss)>ə  e(?=(?:C[rl]|ch|ph|th|gn)(?:V|[EN]))(?![lr][lr])>ə  e(?=CC|x|C$)(?![EN]|.[EN])>ɛ  (?<=g)e(?=[aoâ])>
+(?<=^r)e(?=ss)>ə  e(?=(?:C[rl]|ch|ph|th|gn)(?:V|[EN]))(?![lr][lr])>ə  e(?=CC|x|C$)(?![EN]|.[EN])>ɛ  (?<=[gj])e(?=[aoâ])>
 (?<=V)e>  e>ə  é>e  [èêë]>ɛ
 # The other vowels
-ô|o(?=[tsp]*$|s[eEé])>o  o>ɔ  [aàâ]>a  [iîï]>i  y(?=V)>j  y>i  [uûùü]>y
+ô|o(?=[tsp]*$|s[eEé])>o  o>ɔ  [aàâ]>a  [iîï]>i  y(?=V|[EN])>j  y>i  [uûùü]>y
 # Silent letters at the end: temps, corps, doigt, respect, blanc, loup, nuit, doux, and in compte
 (?<=em)ps$>  (?<=r)ps$>  (?<=oi)gts?$>  (?<=in)gts?$>  (?<=[ie]n)cts?$>  (?<=[sp]e)cts?$>  (?<=n)[cg]s?$>
-(?<=[mu])[pb]s?$>  [td]s?$>  [sxz]$>  (?<=om)p(?=t)>
+(?<=[mu])[pb]s?$>  [td]s?$>  [sxz]$>  (?<=om)p(?=t)>  (?<=lon)g(?=t)>
 # Consonants: chœur, écho, chant, digne, guerre, ciel, nation, rose, exil
 ch(?=[rl]|œ|oeu)>k  (?<=^é)ch(?=o)>k  s?ch>ʃ  ph>f  th>t  gn>ɲ  qu>k  gu(?=[eiéèêyEN])>g  sc(?=[eiéèêyEN])>s
 cc(?=[eiéèEN])>k_s  c(?='|[eiéèêîyEN])>s  ç>s  cc|ck|[ckq]>k  g(?=[eiéèêîyEN])>ʒ  gg?>g  j>ʒ  h>
-(?<=[^sx])t(?=ion|ieu|ien[ct]|iN)>s  ss>s  (?<=V)s(?=V|[EN])>z  (?<=^e)x(?=V|h)>g_z  xc(?=[ei])>k_s  x>k_s  bb?>b
+(?<=[^sx])t(?=ion|ieu|ienc|iN)>s  ss>s  (?<=V)s(?=V|[EN])>z  (?:(?<=^e)|(?<='e))x(?=V|h)>g_z  xc(?=[ei])>k_s  x>k_s
+bb?>b
 dd?>d  ff?>f  ll?>l  mm?>m  nn?>n  pp?>p  rr?>ʁ  s>s  tt?>t  [vw]>v  z>z
 """)
 _VOWEL_START = "[aeiouyàâéèêîôûœh]"

@@ -22,7 +22,7 @@ _PREFIXES = (
 # Words that only seem to begin with one, such as beten, geben, Erde, Herz and Angst.
 _NOT_PREFIXED = re.compile(
     r"be(?:te|be|re|se|i|e|ck|tt|ss|ste|rg|cher)|ge(?:be|he|ge|i|lb|ld|rn|st(?:er)?n?$|bt|ht|h$)|"
-    r"er(?:de|ste|nt|n?st|z$|le$|be)|her(?:z|b|de|r|bst)|un(?:se|te|d)|an(?:de|ge[lr]|gst|ke)|abe|eine|hin(?:te|de)|"
+    r"er(?:de|ste|nt|n?st|z$|le$|be)|her(?:z|b|de|r|bst)|un(?:se|te|d)|an(?:de|ge[lr]|gst|ke)|abe|ein[ez]|hin(?:te|de)|"
     r"da(?:n[kn]|m|ch)|zu(?:ck|ng)|mitte"
 )
 _WEAK_CODAS = re.compile("|[nlmst]|st|nd|ns|nds|lt|ln|ls|lnd|r(?:|[ntsm]|nd|st)")  # those that may follow a schwa

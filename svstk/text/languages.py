@@ -57,6 +57,7 @@ def _stretches_by_rule(words: Sequence[str]) -> list[str | None]:
 def _evidence(word: str) -> np.ndarray:
     is_toned = letters.is_toned(word) and bool(split_pinyin(word))
     pinyin = 2.0 if pinyin_syllable(word) else 0.5 * is_toned - 0.3 if split_pinyin(word) else -3.0
+    pinyin += _SWITCH_COST * word[-1].isdigit()  # only pinyin has tone numbers
     moras = len(romaji_syllables(word) or ())
     romaji = 1.5 if moras == 1 else -0.3 if moras else -3.0
     return np.array([english.evidence(word), pinyin, romaji, *(module.evidence(word) for module in BY_RULE.values())])

@@ -1,5 +1,6 @@
 """A score's lyrics to the syllables that each note sings."""
 
+import statistics
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
@@ -23,7 +24,7 @@ _OPEN_VOWEL = Syllable((), "zh_a")
 _REMEDY = "Spell numbers out, or write its reading after it, as in word[hint]."
 _NO_STRESS = str.maketrans("", "", "012")
 _LEAST_KANA_SHARE = 0.5  # of a song's characters, for a line without kana to be Japanese too
-_MOST_UNLIKE_SHARE = 0.3  # of a language's words, that may speak against it
+_LEAST_EVIDENCE = 0.35  # of a mean word. A language that svstk lacks is read as the nearest, with less
 
 
 @dataclass(frozen=True)
@@ -166,10 +167,8 @@ class _Reader:
         for language in dict.fromkeys(word.language for word in words if self.language is None):
             if language in BY_RULE:
                 distinct = {word.text.lower() for word in words if word.language == language}
-                unlike = sum(BY_RULE[language].evidence(text) < 0 for text in distinct) > _MOST_UNLIKE_SHARE * len(
-                    distinct
-                )
-                doubt = ", though many of them do not look like it" * unlike
+                is_unlike = statistics.mean(map(BY_RULE[language].evidence, distinct)) < _LEAST_EVIDENCE
+                doubt = ", though they hardly look like it" * is_unlike
                 self.remarks.append(
                     f"the lyrics are read as {LANGUAGES[language]}{doubt}; --language chooses otherwise"
                 )

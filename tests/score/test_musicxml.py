@@ -9,49 +9,7 @@ from svstk.errors import SvstkError
 from svstk.score.notes import ReadOptions
 from svstk.score.readers import read_score
 from tests.builders import REAL_DATA, needs_real_data
-
-FORWARD = '<barline location="left"><repeat direction="forward"/></barline>'
-BACKWARD = '<barline><repeat direction="backward"/></barline>'
-
-
-def note(step="C", quarters=4, *lyrics, extra="", octave=4):
-    words = "".join(f'<lyric number="{n}"><text>{text}</text></lyric>' for n, text in enumerate(lyrics, 1) if text)
-    pitch = f"<pitch><step>{step}</step><octave>{octave}</octave></pitch>" if step else "<rest/>"
-    return f"<note>{extra}{pitch}<duration>{round(2 * quarters)}</duration>{words}</note>"
-
-
-def ending(number, content):
-    sign = f'<barline location="left"><ending number="{number}" type="start"/></barline>'
-    return f'{sign}{content}<barline><ending number="{number}" type="stop"/></barline>'
-
-
-def document(*parts):
-    listing = "".join(f'<score-part id="P{n}"><part-name>Part{n}</part-name></score-part>' for n in range(len(parts)))
-    opening = "<attributes><divisions>2</divisions><time><beats>4</beats><beat-type>4</beat-type></time></attributes>"
-    bodies = (
-        "".join(f'<measure number="{n}">{opening * (n == 1)}{bar}</measure>' for n, bar in enumerate(bars, 1))
-        for bars in parts
-    )
-    music = "".join(f'<part id="P{n}">{body}</part>' for n, body in enumerate(bodies))
-    declaration = '<?xml version="1.0" encoding="UTF-8"?>'
-    return f"{declaration}<score-partwise><part-list>{listing}</part-list>{music}</score-partwise>"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(*parts, **options):
-        (tmp_path / "song.musicxml").write_text(document(*parts), "utf-8")
-        return read_score(tmp_path / "song.musicxml", ReadOptions(**options))
-
-    return read
-
-
-def rows(score):
-    return [(round(n.onset_sec, 6), round(n.duration_sec, 6), n.pitch_midi, n.lyric) for n in score.notes]
-
-
-def words(score):
-    return "".join(n.lyric for n in score.notes)
+from tests.scores import BACKWARD, FORWARD, document, ending, note, rows, words
 
 
 def test_a_tie_crosses_a_tempo_change_and_a_wordless_note_holds(read):
@@ -67,7 +25,7 @@ def test_no_tempo_is_120_and_says_so(read):
 
 def test_a_chord_gives_its_top_note_and_a_grace_note_its_lyric(read):
     chord = note("C", 2, "一") + note("G", 2, extra="<chord/>")
-    assert rows(read([chord + note("A", 0, "二", extra="<grace/>") + note("B", 2)])) == [
+    assert rows(read([chord + note("A", 0, "二", extra="<grace/>") + note("B", 2)], plain=True)) == [
         (0, 1, 67, "一"),
         (1, 1, 71, "二"),
     ]
@@ -111,7 +69,7 @@ def test_a_verse_can_be_chosen(read):
 def test_the_part_with_lyrics_is_sung_at_the_tempo_of_any_part(read):
     parts = ['<sound tempo="60"/>' + note("C", 4)], [note("E", 4, "la")]
     assert rows(read(*parts)) == [(0, 4, 64, "la")]
-    assert rows(read(*parts, part="part0")) == [(0, 4, 60, "")]
+    assert rows(read(*parts, part="part0")) == [(0, 4, 60, "la")]
     with pytest.raises(SvstkError, match='1 "Part0", 2 "Part1"'):
         read(*parts, part="Tuba")
 
@@ -168,7 +126,7 @@ def music21_notes(path):
 
 
 def assert_agrees_with_music21(path):
-    ours = [value for row in rows(read_score(path)) for value in row[:3]]
+    ours = [value for row in rows(read_score(path, ReadOptions(plain=True))) for value in row[:3]]
     assert ours == pytest.approx([value for row in music21_notes(path) for value in row], abs=1e-3)
 
 

@@ -62,7 +62,7 @@ def test_the_language_settles_words_that_could_be_either():
     assert [spoken(score_of("he|long"), language) for language in ("zh", "en")] == ["h e|l ong", "hh iy|l ao ng"]
 
 
-@pytest.mark.parametrize("lyric", ["xq", "3.6%的SOUL", "사랑", "Привет", "🎤", "食べ"])
+@pytest.mark.parametrize("lyric", ["xq", "3.6%的SOUL", "사랑", "Привет", "🎤"])
 def test_what_cannot_be_pronounced_names_its_note(lyric):
     with pytest.raises(SvstkError, match=f"song, bar 1, note 2: .*{re.escape(lyric)}"):
         pronounce(score_of(f"啦|{lyric}"))
@@ -71,7 +71,7 @@ def test_what_cannot_be_pronounced_names_its_note(lyric):
 def test_a_guessed_word_is_reported_and_a_foreign_song_refused():
     assert "blorfle" in pronounce(score_of("the|blorfle|sings")).remarks[0]
     with pytest.raises(SvstkError, match="do not look like"):
-        pronounce(score_of("Röslein|stehn|morgenschön|vielen|Freuden|sprach|auf"))
+        pronounce(score_of("ach|synku|synku|doma|li|jsi|tatíček|se|ptá|oral|li|jsi"))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ SHEET = "# A song\n\n[Verse 1]\nlove me\nChorus:\n[00:12.50]hold on (Bridge) now
 
 def test_a_file_of_any_text_suffix_is_read_and_its_headings_are_not_sung(tmp_path):
     (tmp_path / "words.md").write_text(SHEET, "utf-8")
-    score = ScoreRequest(lyrics=str(tmp_path / "words.md"), notes="60 60 60 60 60").read()
+    score = ScoreRequest(lyrics=str(tmp_path / "words.md"), notes="60 60 60 60 60").read()[0]
     assert [note.lyric for note in score.notes] == ["love", "me", "hold", "on", "now"]
     assert 'headings in the lyrics are not sung: "# A song", ...' in score.remarks
     assert [lyric.word for lyric in read_lyrics(SHEET, "")[0]] == ["love", "me", "hold", "on", "now"]

@@ -87,7 +87,7 @@ def test_a_corpus_reading_wins_over_the_guess():
 
 def test_a_scores_words_span_their_notes():
     request = ScoreRequest(notes="C4 D4 E4 F4 G4 A4", durations="1 1 1 1 1 1", lyrics="你 - hao3 gol-den 天")
-    words = with_tones(VocalLine.of(request.read(), None).words)
+    words = with_tones(VocalLine.of(request.read()[0], None).words)
     assert [(w.text, w.pinyin, w.start_sec, w.end_sec) for w in words] == [
         ("你", ("ni3",), 0, 2),
         ("hao3", ("hao3",), 2, 3),
