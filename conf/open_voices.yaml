@@ -59,7 +59,7 @@ s2a_1layer:
 
 s2a_full:
   model: {hidden_size: 160, num_layers: 3, num_heads: 2}
-  pretrain: {<<: *pretrain, steps: 8000}
+  pretrain: {<<: *pretrain, steps: 4500}
   finetune: *finetune
 
 # What the rendered singers do at random is not worth drawing, so each network gives its mean, in one step.

@@ -22,6 +22,13 @@ run_stages() {
                 esac
                 if [ "$option" = --stage ]; then stage=$2; else stop_stage=$2; fi
                 ;;
+            --force)
+                case ${2:-} in # Kaldi users write --force true
+                    true | false) ;;
+                    *) set -- "$1" true "${@:2}" ;;
+                esac
+                if [ "$2" = true ]; then arguments+=(--force); fi
+                ;;
             --*)
                 [ $# -gt 1 ] || fail "$1 needs a value. See run.sh --help."
                 arguments+=("$option" "$2")

@@ -1,5 +1,6 @@
 """`svstk clean`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,7 @@ def clean(
     """List superseded and abandoned results with their sizes, or remove them."""
     from svstk.common.results import removable_files, remove_result, superseded_results
     from svstk.common.storage import folder_lock
+    from svstk.recipe.experiment import tag_dir, tags_in
 
     if not workdir.is_dir():
         raise SvstkError(f"{workdir}: no such folder. Check --workdir.")
@@ -26,7 +28,9 @@ def clean(
         for folder in superseded_results(workdir)
     }
     if remove and sizes:
-        with folder_lock(workdir, inside=True):  # an unfinished result may be a running stage's
+        with ExitStack() as locks:  # an unfinished result may be a running stage's
+            for run in (workdir, *(tag_dir(workdir, tag) for tag in tags_in(workdir))):
+                locks.enter_context(folder_lock(run, inside=True))
             for folder in sizes:
                 remove_result(folder)
     if as_json:

@@ -46,7 +46,9 @@ def experiment(
     options = replace(options, system=system)
     if options.metrics is None and spec.metrics is not None:
         options = replace(options, metrics=f"{spec.metrics},per" if options.whisper else spec.metrics)
-    with options.stage(in_processes=True) as opened:
+    if options.force:
+        raise SvstkError("--force is for stages. To make a table afresh, give it a new --tag.")
+    with options.stage(f"experiment-{table}", in_processes=True) as opened:
         results = spec.run(opened, given)
     print_table(table, results["columns"], results["table"])
     print_lines(*results["method"], f"Table: {Path(results['folder']) / 'table.md'}")

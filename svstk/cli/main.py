@@ -18,6 +18,7 @@ from svstk.cli import (
     inspecting,
     recordings,
     research,
+    runs,
     scoring,
     shipped,
     singing,
@@ -45,7 +46,7 @@ for command in (
 ):
     app.command()(command)
 app.command("eval")(scoring.evaluate)
-for command in (experiments.experiment, *research.COMMANDS, bench.bench):
+for command in (*runs.COMMANDS, experiments.experiment, *research.COMMANDS, bench.bench):
     app.command()(command)
 
 

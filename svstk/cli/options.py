@@ -5,14 +5,15 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from svstk.registry import BASE_SYSTEM, SYSTEMS
+from svstk.errors import SvstkError
+from svstk.registry import BASE_SYSTEM, BUILT_IN_SYSTEMS
 
 if TYPE_CHECKING:
     from svstk.recipe.experiment import Experiment
@@ -29,6 +30,8 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on
 @dataclass(frozen=True)
 class StageOptions:
     workdir: Annotated[Path, Option(metavar="DIR", help="Holds data/, dump/ and exp/.")] = Path()
+    tag: Annotated[Text, Option(metavar="NAME", help="A run beside the others, which remembers its settings.")] = None
+    force: Annotated[bool, Option("--force", help="Run a finished stage again. The old result is kept.")] = False
     m4singer: Annotated[Text, Option(metavar="DIR", help="The M4Singer corpus.")] = None
     opencpop: Annotated[Text, Option(metavar="DIR", help="The Opencpop corpus.")] = None
     gtsinger: Annotated[Text, Option(metavar="DIR", help="The GTSinger corpus, with its styles.")] = None
@@ -37,6 +40,12 @@ class StageOptions:
     opensinger: Annotated[Text, Option(metavar="DIR", help="OpenSinger, as prompts for the unseen test set.")] = None
     mir_st500: Annotated[Text, Option(metavar="DIR", help="MIR-ST500, for the transcriber alone.")] = None
     aligned: Annotated[Text, Option(metavar="DIR", help="Your own recordings, as `svstk align` labelled them.")] = None
+    espnet: Annotated[Text, Option(metavar="DIR", help="ESPnet's singing data folders.")] = None
+    diffsinger: Annotated[Text, Option(metavar="DIR", help="A DiffSinger data set: transcriptions.csv, wavs/.")] = None
+    nnsvs: Annotated[Text, Option(metavar="DIR", help="A database of scores, labels and audio, as for NNSVS.")] = None
+    manifest: Annotated[Text, Option(metavar="FILE|DIR", help="A corpus in svstk's own manifests.")] = None
+    corpus: Annotated[list[str] | None, Option(metavar="READER=DIR", help="Any corpus, also a plug-in's.")] = None
+    phoneme_map: Annotated[Path | None, Option(metavar="FILE", help="Their phoneme and ours, on each line.")] = None
     voices: Annotated[Path | None, Option(metavar="DIR", help="For open_voices: recordings you already have.")] = None
     test_songs: Annotated[Text, Option(metavar="A,B", help="Songs to hold out, or 'official'.")] = None
     base: Annotated[
@@ -46,7 +55,8 @@ class StageOptions:
         ),
     ] = None
     system: Annotated[
-        Text, Option(metavar="NAME", help=f"For stages 3 to 7: {', '.join(SYSTEMS)}.  [default: {BASE_SYSTEM}]")
+        Text,
+        Option(metavar="NAME", help=f"For stages 3 to 7: {', '.join(BUILT_IN_SYSTEMS)}.  [default: {BASE_SYSTEM}]"),
     ] = None
     config: Annotated[
         Text,
@@ -75,9 +85,16 @@ class StageOptions:
         from svstk.recipe.experiment import open_experiment
 
         flags = {"decode_precision": self.precision, "decode_timing": self.timing}
+        corpora = {name: root for name in READERS.built_in if (root := getattr(self, name)) is not None}
+        for name, is_given, root in (text.partition("=") for text in self.corpus or ()):
+            if not is_given or name in corpora:
+                raise SvstkError(f"--corpus {name}: expected READER=DIR, once for each of {', '.join(READERS)}.")
+            corpora[name] = root
         return open_experiment(
             self.workdir,
-            corpora={name: root for name in READERS if (root := getattr(self, name)) is not None},
+            corpora=corpora,
+            tag=self.tag,
+            phoneme_map=self.phoneme_map,
             base=self.base,
             config=self.config,
             test_songs=self.test_songs,
@@ -89,10 +106,15 @@ class StageOptions:
         )
 
     @contextmanager
-    def stage(self, *, in_processes: bool = False, uses_workdir: bool = True) -> Iterator["Experiment"]:
-        """The experiment, with its folder locked. Work that can run `in_processes` is run again in --ngpu of them."""
-        from svstk.common.console import is_main_process
-        from svstk.common.storage import folder_lock
+    def stage(self, name: str | None, *numbers: int, in_processes: bool = False) -> Iterator["Experiment"]:
+        """The experiment, with its run locked and the command recorded.
+
+        Args:
+            name: Of the command's log; None if the work does not use the work folder.
+            numbers: The stages that --force runs again.
+            in_processes: The command is run again in --ngpu processes.
+        """
+        from svstk.recipe.running import running
 
         experiment = self.open()
         if "LOCAL_RANK" in os.environ:
@@ -105,7 +127,7 @@ class StageOptions:
             check_process_count(self.ngpu)
             if self.ngpu > 1:
                 raise Exit(launch(self.ngpu, sys.argv[1:]))
-        with folder_lock(self.workdir, inside=True) if uses_workdir and is_main_process() else nullcontext():
+        with running(experiment, name, numbers, force=self.force):
             yield experiment
 
 

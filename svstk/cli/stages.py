@@ -9,7 +9,7 @@ from typer import Argument, Option
 from svstk.cli.options import StageOptions, Text, stage_command
 from svstk.common.tables import print_lines, print_records, print_table
 from svstk.errors import SvstkError
-from svstk.registry import SYSTEMS, check_system
+from svstk.registry import BASE_SYSTEM, BUILT_IN_SYSTEMS, check_system
 
 
 @stage_command
@@ -27,7 +27,7 @@ def download(
     if name == "maskgct":
         print_lines(download_maskgct(folder))
     elif name is None and folder is None:
-        with options.stage() as experiment:
+        with options.stage("download") as experiment:
             print_lines(*run_download(experiment))
     else:
         raise SvstkError("only maskgct can be asked for by name, and --dir goes with it: svstk download maskgct")
@@ -36,7 +36,7 @@ def download(
 @stage_command
 def check(options: StageOptions) -> None:
     """Stage 0: check corpora, config and devices before any long work."""
-    with options.stage() as experiment:
+    with options.stage("check") as experiment:
         from svstk.recipe.stages.check import run_check
 
         print_table("Ready to run", ("subject", "finding"), run_check(experiment, options.ngpu or 0))
@@ -47,80 +47,84 @@ def prepare(options: StageOptions) -> None:
     """Stage 1: corpora to 24 kHz mono audio, manifests and splits."""
     from svstk.recipe.stages.prepare import run_prepare
 
-    with options.stage() as experiment:
+    with options.stage("prepare", 1) as experiment:
         summary = run_prepare(experiment)
-    print_records("Corpora", summary["corpora"])
-    print_records(f"Rejected (each is listed in {experiment.data / 'rejected.csv'})", summary["rejected"])
-    if summary["moved_by_octaves"]:
-        print_lines(f"Notes moved to the octave that is sung: {', '.join(summary['moved_by_octaves'])}")
-    print_lines(f"Test songs: {', '.join(summary['test_songs'])}")
-    print_lines(f"Test items: {summary['seen_pairs']} with seen singers, {summary['unseen_pairs']} with unseen ones")
+        print_records("Corpora", summary["corpora"])
+        print_records(f"Rejected (each is listed in {experiment.data / 'rejected.csv'})", summary["rejected"])
+        if summary["moved_by_octaves"]:
+            print_lines(f"Notes moved to the octave that is sung: {', '.join(summary['moved_by_octaves'])}")
+        print_lines(f"Test songs: {', '.join(summary['test_songs'])}")
+        print_lines(
+            f"Test items: {summary['seen_pairs']} with seen singers, {summary['unseen_pairs']} with unseen ones"
+        )
 
 
 @stage_command
 def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
-    with options.stage(in_processes=True) as experiment:
+    with options.stage("tokenize", 2, in_processes=True) as experiment:
         if experiment.renders_corpus:
             from svstk.recipe.stages.render import run_rendering as run_stage
         else:
             from svstk.recipe.stages.tokenize import run_tokenize as run_stage
         summary = run_stage(experiment)
-    print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
+        print_records(f"Tokens of {summary['tokenizer']}", summary["sets"])
 
 
 @stage_command
 def train_svt(options: StageOptions) -> None:
     """Stage 3: the pitch transcriber, and for open_voices the phoneme recognizer."""
-    _train(options, 3)
+    _train(options, "train-svt", 3)
 
 
 @stage_command
 def train_t2s(options: StageOptions) -> None:
     """Stage 4: lyrics to semantic tokens."""
-    _train(options, 4)
+    _train(options, "train-t2s", 4)
 
 
 @stage_command
 def train_s2a(options: StageOptions) -> None:
     """Stage 5: both acoustic networks; or all of another --system."""
-    _train(options, 5)
+    _train(options, "train-s2a", 5)
 
 
 @stage_command
 def decode(options: StageOptions) -> None:
     """Stage 6: pack a model folder and sing the test sets."""
-    with options.stage(in_processes=True) as experiment:
+    with options.stage("decode", 6, in_processes=True) as experiment:
         from svstk.recipe.stages.decode import run_decode
 
         summary = run_decode(experiment)
-    print_lines(f"Model: {summary['model']}")
-    print_lines(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
+        print_lines(f"Model: {summary['model']}")
+        print_lines(f"Audio: {summary['audio']} ({summary['seen']} seen, {summary['unseen']} unseen)")
 
 
-def _train(options: StageOptions, stage: int) -> None:
-    with options.stage(in_processes=True) as experiment:
-        from svstk.recipe.chain import Stage
+def _train(options: StageOptions, name: str, stage: int) -> None:
+    with options.stage(name, stage, in_processes=True) as experiment:
+        from svstk.recipe.stage import Stage
         from svstk.recipe.stages.train import run_training_stage
 
-        summaries = run_training_stage(experiment, Stage(stage))
-    _print_phases(summaries)
+        _print_phases(run_training_stage(experiment, Stage(stage)))
 
 
 @stage_command
 def train(
-    options: StageOptions, name: Annotated[str, Argument(metavar="|".join(SYSTEMS), help="The system to train.")]
+    options: StageOptions,
+    name: Annotated[str, Argument(metavar="|".join(BUILT_IN_SYSTEMS), help="The system to train.")],
 ) -> None:
     """Train all of one system, and pack it. Run the shared stages first."""
     check_system(name, "train")
     if options.system not in (None, name):
         raise SvstkError(f"train {name}: --system names another system. Leave it out.")
-    with replace(options, system=name).stage(in_processes=True) as experiment:
+    with replace(options, system=name).stage(
+        "train", *((3, 4, 5) if name == BASE_SYSTEM else (5,)), in_processes=True
+    ) as experiment:
         from svstk.recipe.stages.train import train_system
 
         summaries, model = train_system(experiment)
-    _print_phases(summaries)
-    print_lines(f"Model: {model}")
+        _print_phases(summaries)
+        print_lines(f"Model: {model}")
 
 
 def _print_phases(summaries: list[dict[str, Any]]) -> None:

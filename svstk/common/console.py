@@ -5,13 +5,15 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
 
 from svstk.errors import printable
 
 Item = TypeVar("Item")
 _LOG_EVERY_SEC = 30.0
 _open_bars: list[object] = []
+_log_files: list[TextIO] = []
 
 
 @cache
@@ -28,6 +30,24 @@ def is_main_process() -> bool:
 def log(message: str) -> None:
     if is_main_process():
         _console().print(printable(message), soft_wrap=True)
+        record(message)
+
+
+@contextmanager
+def logging_to(path: Path) -> Iterator[None]:
+    """Appends all messages and results to a file too."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a", encoding="utf-8", errors="backslashreplace", buffering=1) as file:
+        _log_files.append(file)
+        try:
+            yield
+        finally:
+            _log_files.pop()
+
+
+def record(message: str) -> None:
+    for file in _log_files:
+        print(time.strftime("%F %T"), printable(message), file=file)
 
 
 @contextmanager

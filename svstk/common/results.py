@@ -17,11 +17,21 @@ from pathlib import Path
 from typing import Any
 
 from svstk.common.outputs import free_previous_name
-from svstk.common.storage import LEDGER, file_digest, read_document, read_ledger, record_written, write_document
+from svstk.common.storage import (
+    LEDGER,
+    copy_file,
+    file_digest,
+    read_document,
+    read_ledger,
+    record_written,
+    write_document,
+)
+from svstk.errors import SvstkError
 
 STAMP = "stamp.json"
 Stamp = dict[str, Any]
 _CHECKPOINTS = ("last.safetensors", "best.safetensors")
+_SPARE_FOLDERS = ("tensorboard/", "checkpoints/")
 _TENSORBOARD_LOGS = "tensorboard/events.out.tfevents.*"
 _SUPERSEDED = re.compile(r".+\.(previous(-\d+)?|unfinished-[0-9a-f]{16})")
 # The first release listed the user's files among its outputs, so in its folders ours are known by name.
@@ -65,7 +75,7 @@ def finish_result(folder: Path, stamp: Stamp, summary: dict[str, Any]) -> None:
     journals = [name for name in names if name.endswith(".journal")]
     digests = {name: file_digest(folder / name) for name in names if name not in journals}
     # Users delete checkpoints and logs to save space, and the result is whole without them.
-    outputs = [name for name in digests if name not in _CHECKPOINTS and not name.startswith("tensorboard/")]
+    outputs = [name for name in digests if name not in _CHECKPOINTS and not name.startswith(_SPARE_FOLDERS)]
     write_document(folder / STAMP, "stamp", stamp | {"summary": summary, "outputs": outputs, "digests": digests})
     for name in (*journals, LEDGER):
         (folder / name).unlink(missing_ok=True)
@@ -122,6 +132,26 @@ def replace_result(folder: Path, successor: Path, name: Path) -> Path | None:
     return kept
 
 
+def finished_results(root: Path) -> list[Path]:
+    """The present results in and under `root`, the outermost last."""
+    folders = [path.parent for depth in (2, 1, 0) for path in sorted(root.glob("*/" * depth + STAMP))]
+    present = [f for f in folders if not any(map(_SUPERSEDED.fullmatch, f.relative_to(root).parts))]
+    return [folder for folder in present if "summary" in read_stamp(folder)]
+
+
+def link_result(folder: Path, target: Path) -> None:
+    """Gives a finished result a second place. The stamp comes last, so an interrupted link can be repeated.
+
+    Audio and weights are hard links, which take no room. Text is copied, as editors change it in place.
+    """
+    stamp = read_stamp(folder)
+    for name in written_files(folder) if "fingerprint" in stamp else ():
+        copy_file(folder / name, target / name, links=name.endswith((".wav", ".flac", ".safetensors")))
+    if read_stamp(folder) != stamp:
+        raise SvstkError(f"{folder}: another run replaced this while it was being taken. Run the command again.")
+    write_document(target / STAMP, "stamp", stamp)
+
+
 def superseded_results(root: Path) -> Iterator[Path]:
     """The earlier and the abandoned results under `root`."""
     seen = set()
@@ -132,7 +162,7 @@ def superseded_results(root: Path) -> Iterator[Path]:
         seen.add(folder.resolve())
         if is_superseded and is_new:
             yield folder
-        is_other_workdir = folder != root and (folder / "choices.json").exists()
+        is_other_workdir = folder != root and folder.parent.name != "runs" and (folder / "choices.json").exists()
         subfolders[:] = [] if is_superseded or is_other_workdir or not is_new else sorted(subfolders)
 
 

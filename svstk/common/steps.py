@@ -2,9 +2,9 @@
 
 import glob
 import json
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
-from dataclasses import is_dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,37 @@ from svstk.common.storage import copy_file, fingerprint, folder_lock, remove_unf
 from svstk.errors import SvstkError
 
 Summary = dict[str, Any]
+_UNCHANGED = "finished earlier, and nothing has changed"
+
+
+@dataclass
+class StepContext:
+    """What a command says about all its steps, and learns of them."""
+
+    is_forced: Callable[[Path], bool] = lambda folder: False
+    elsewhere: Callable[[Path], list[Path]] = lambda folder: []  # other runs' folders for the same step
+    made: list[str] = field(default_factory=list)  # titles
+    taken: dict[str, str] = field(default_factory=dict)  # by title: from where
+
+
+_contexts: list[StepContext] = []
+
+
+@contextmanager
+def steps_in(context: StepContext) -> Iterator[None]:
+    _contexts.append(context)
+    try:
+        yield
+    finally:
+        _contexts.pop()
+
+
+def current_context() -> StepContext:
+    return _contexts[-1] if _contexts else StepContext()
+
+
+def record_taken(title: str, source: str) -> None:
+    current_context().taken[title] = source
 
 
 def run_step(
@@ -40,20 +71,23 @@ def run_step(
     """
     plain = as_json(inputs)
     step = _Step(folder, name or folder, title, {"fingerprint": fingerprint(plain), "inputs": plain})
+    context = current_context()
+    is_forced = context.is_forced(folder) and title not in context.made
     with folder_lock(step.name) if is_main_process() else nullcontext():
         if is_main_process():
-            step.begin(reuses)
+            step.begin(reuses, is_forced)
         wait_for_others()
-        is_finished = results.is_whole(folder, step.fingerprint)
+        is_finished = results.is_whole(folder, step.fingerprint) and not is_forced
         target = step.successor if read_stamp(step.successor) else folder
         wait_for_others()
         if is_finished:
-            log(f"{title}: finished earlier, and nothing has changed")
+            log(f"{title}: " + (f"taken from {context.taken[title]}" if title in context.taken else _UNCHANGED))
         else:
             summary = work(target) if is_shared or is_main_process() else {}
             wait_for_others()
             if is_main_process():
                 step.finish(target, summary)
+            context.made.append(title)
             wait_for_others()
         return read_stamp(folder)["summary"]
 
@@ -92,12 +126,12 @@ class _Step:
         self.fingerprint = stamp["fingerprint"]
         self.successor = self._unfinished(self.fingerprint)
 
-    def begin(self, reuses: str | None) -> None:
+    def begin(self, reuses: str | None, is_forced: bool) -> None:
         """Leaves a whole result in the folder, or else a started one in the folder or in its successor."""
         for successor in unfinished_successors(self.name):
             if "summary" in read_stamp(successor):  # a crash interrupted its move
                 self._replace_with(successor)
-        if results.is_whole(self.folder, self.fingerprint):
+        if results.is_whole(self.folder, self.fingerprint) and not is_forced:
             return
         earlier = read_stamp(self.folder)
         if earlier and "summary" not in earlier:
@@ -107,11 +141,13 @@ class _Step:
                 return
             results.move_result(self.folder, self._unfinished(earlier["fingerprint"]))
             earlier = {}
-        if self._restore_previous():
+        if not is_forced and (self._restore_previous() or self._take_from_elsewhere()):
             return
         if earlier:
-            log(f"{self.title}: {self._reason(earlier)}. The earlier result stays until {self.successor} is complete")
-        self._start(earlier, reuses)
+            reason = "runs again, as --force asks" if is_forced else self._reason(earlier)
+            log(f"{self.title}: {reason}. The earlier result stays until {self.successor} is complete")
+        is_same = earlier.get("fingerprint") == self.fingerprint
+        self._start(earlier, None if is_forced else "*" if is_same else reuses)
 
     def finish(self, target: Path, summary: Summary) -> None:
         results.finish_result(target, self.stamp, summary)
@@ -121,7 +157,7 @@ class _Step:
     def _unfinished(self, inputs_fingerprint: str) -> Path:
         return self.name.with_name(f"{self.name.name}.unfinished-{inputs_fingerprint}")
 
-    def _start(self, earlier: Stamp, reuses: str | None) -> None:
+    def _start(self, earlier: Stamp, pattern: str | None) -> None:
         if self.name == self.folder and not earlier:
             remove_unfinished(self.folder, ".*")
         present = [path for path in self.folder.glob("*") if path.name != results.LEDGER]
@@ -131,7 +167,6 @@ class _Step:
         is_resumed = bool(read_stamp(self.successor))
         remove_unfinished(self.successor, "**/.*")
         results.start_result(self.successor, self.stamp)
-        pattern = "*" if earlier.get("fingerprint") == self.fingerprint else reuses
         if is_resumed or pattern is None:
             return
         for name in results.written_files(self.folder):
@@ -146,6 +181,18 @@ class _Step:
                 log(f"{self.title}: {previous} was made from these inputs, and takes its place again")
                 self._replace_with(previous.rename(self.successor))
                 return True
+        return False
+
+    def _take_from_elsewhere(self) -> bool:
+        """Links in another run's result of these very inputs."""
+        for other in current_context().elsewhere(self.folder):
+            if results.is_whole(other, self.fingerprint) and not read_stamp(self.successor):
+                stamp = read_stamp(other)
+                if not any(results.is_edited(other, name, stamp) for name in results.written_files(other)):
+                    results.link_result(other, self.successor)
+                    self._replace_with(self.successor)
+                    record_taken(self.title, str(other))
+                    return True
         return False
 
     def _replace_with(self, successor: Path) -> None:

@@ -20,12 +20,14 @@ FORMAT_VERSIONS = {
     "expression": 1,
     "checkpoint": 1,
     "choices": 1,
+    "comparison": 1,
     "experiment": 1,
     "listening-key": 1,
     "manifest": 1,
     "model": 1,
     "pairs": 1,
     "ratings": 1,
+    "run": 1,
     "scores": 1,
     "shard": 1,
     "stamp": 1,
@@ -81,10 +83,10 @@ def write_bytes(path: Path, data: bytes | memoryview) -> None:
         temporary.write_bytes(data)
 
 
-def copy_file(source: Path, target: Path) -> None:
-    """A large file gets a second name where that is possible. svstk replaces files, and never alters one."""
+def copy_file(source: Path, target: Path, *, links: bool = False) -> None:
+    """A large file, or any with `links`, gets a second name if it can. svstk replaces files, and never alters one."""
     with atomic_path(target) as temporary:
-        if source.stat().st_size > _LINKED_BYTES:
+        if links or source.stat().st_size > _LINKED_BYTES:
             with suppress(OSError):
                 temporary.hardlink_to(source)
         if not temporary.exists():

@@ -6,9 +6,15 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from svstk.common.console import record
 from svstk.errors import TERMINAL_CONTROLS, printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"}
+    | {"±": r"$\pm$", "↓": r"$\downarrow$", "↑": r"$\uparrow$", "−": "$-$", "–": "--", "<": "$<$", ">": "$>$"}
+)
 _MOST_DRAWN_ROWS = 2000  # rich takes a second to lay out this many
 
 
@@ -23,13 +29,24 @@ def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def markdown_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [columns, ["---"] * len(columns), *rows]
-    return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
+    escaped = ([re.sub(r"[|<\[`*\\]", r"\\\g<0>", " ".join(str(cell).split())) for cell in line] for line in lines)
+    return "\n".join("| " + " | ".join(line) + " |" for line in escaped)
+
+
+def latex_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A tabular that needs no package."""
+    lines = [
+        " & ".join(" ".join(str(cell).split()).translate(_LATEX) for cell in line) + r" \\" for line in (columns, *rows)
+    ]
+    opening = rf"\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}"
+    return "\n".join([opening, r"\hline", lines[0], r"\hline", *lines[1:], r"\hline", r"\end{tabular}"]) + "\n"
 
 
 def print_lines(*lines: object) -> None:
     """Prints results on standard output. They may hold users' names and lyrics."""
     for line in lines:
         print(printable(str(line)))
+        record(str(line))
 
 
 def print_json(document: object) -> None:
@@ -47,6 +64,7 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
     if len(cells) > _MOST_DRAWN_ROWS:
         print_lines(title, *("\t".join(row) for row in (columns, *cells)))
         return
+    record("\n".join([title, *("\t".join(row) for row in (columns, *cells))]))
     table = Table(
         title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title)
     )

@@ -13,6 +13,8 @@ from svstk.common.tables import csv_text
 from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import Utterances, utterance_of, write_manifest
 from svstk.corpora.names import with_distinct_names
+from svstk.corpora.own_labels import in_our_form
+from svstk.corpora.phoneme_names import read_phoneme_map
 from svstk.corpora.readers import READERS, flag_of
 from svstk.corpora.records import Rejected, Utterance
 from svstk.corpora.splits import Entry, Pair, Splits, group_by, make_splits
@@ -23,13 +25,20 @@ from svstk.score.notes import pitch_name
 _PROMPTS_PER_SINGER = 10  # OpenSinger has 50 hours, of which a test needs minutes
 
 
-def read_corpora(roots: Mapping[str, Path]) -> tuple[Utterances, list[Rejected]]:
+def read_corpora(
+    roots: Mapping[str, Path], phoneme_map: str | None = None, remarks: list[str] | None = None
+) -> tuple[Utterances, list[Rejected]]:
+    """`remarks` is given the choices that were made for corpora with labels of their own."""
+    table = {} if phoneme_map is None else read_phoneme_map(Path(phoneme_map))
     found = Utterances()
     rejected = []
     prompt_only: dict[tuple[str, str], list[Utterance]] = defaultdict(list)
     for corpus, root in sorted(roots.items()):
         names = set()
-        for record in READERS[corpus].read(root):
+        read = partial(READERS[corpus].read, root)
+        if getattr(READERS[corpus], "HAS_OWN_LABELS", False):
+            read = partial(in_our_form, read, table, f"{flag_of(corpus)} {root}", [] if remarks is None else remarks)
+        for record in read():
             if isinstance(record, Rejected):
                 rejected.append(record)
             elif safe_name(record.id) in names:

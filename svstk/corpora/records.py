@@ -93,5 +93,6 @@ class LabelError(Exception):
         self.detail = detail
 
 
+UNMEASURED = 1  # the pitch of a note that `prepare` is to take from the audio
 NO_AUDIO = "audio is absent"
 Records = Iterator[Utterance | Rejected]

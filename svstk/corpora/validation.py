@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import SAMPLE_RATE, read_audio, write_audio
-from svstk.audio.pitch import hz_to_midi, note_errors, track_pitch
+from svstk.audio.pitch import STEP_SEC, hz_to_midi, note_errors, track_pitch
+from svstk.audio.vibrato import without_vibrato
 from svstk.corpora.config import DataConfig
-from svstk.corpora.records import LabelError, Rejected, Utterance
+from svstk.corpora.records import UNMEASURED, LabelError, NoteSpan, Rejected, Utterance
 from svstk.errors import SvstkError
-from svstk.score.notes import pitch_name
+from svstk.score.notes import HOLD, pitch_name
 
 _LENGTH_TOLERANCE_SEC = 0.1
 _SILENT_PEAK = 1e-3
 _FAR_SEMITONES = 18  # further than the octave slips of a pitch tracker
+_SHORTEST_MEASURED = 14  # frames of a note within a syllable
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ def validate_utterance(utterance: Utterance, *, wav_dir: Path, config: DataConfi
             raise LabelError("audio is silent")
         if np.mean(f0_hz > 0) < 0.1:
             raise LabelError("audio has no pitch", "it is noise or whisper")
+        utterance = _with_measured_notes(utterance, f0_hz)
         octaves = _octaves_off(utterance, f0_hz) if utterance.notes else 0
         speech = _read_speech(utterance, config)
     except LabelError as error:
@@ -52,6 +55,31 @@ def validate_utterance(utterance: Utterance, *, wav_dir: Path, config: DataConfi
         saved = replace(saved, speech=f"{path.stem}.speech.wav")
         write_audio(path.parent / saved.speech, speech)
     return Validated(saved, float(np.median(hz_to_midi(f0_hz[f0_hz > 0]))), octaves)
+
+
+def _with_measured_notes(utterance: Utterance, f0_hz: np.ndarray) -> Utterance:
+    """A syllable that has no note gets one for each pitch that it holds."""
+    if all(note.pitch_midi != UNMEASURED for note in utterance.notes):
+        return utterance
+    pitch = hz_to_midi(without_vibrato(f0_hz))
+    voiced = np.flatnonzero(pitch > 0)
+    notes = []
+    start = 0
+    for note in utterance.notes:
+        end = round(note.end_sec / STEP_SEC)
+        frames = voiced[(voiced >= start) & (voiced < end)]
+        frames = frames if len(frames) else voiced[[np.abs(voiced - start).argmin()]]
+        steps = np.split(frames, np.flatnonzero(np.diff(np.round(pitch[frames]))) + 1)
+        held = [step for step in steps if len(step) >= _SHORTEST_MEASURED] or [frames]
+        medians = [float(np.median(pitch[step])) for step in held]
+        changes = [0, *(i for i in range(1, len(held)) if abs(medians[i] - medians[i - 1]) > 0.7)]
+        ends = [*(round(float(held[i][0]) * STEP_SEC, 6) for i in changes[1:]), note.end_sec]
+        measured = [
+            NoteSpan(round(medians[i]), at, HOLD if i else note.lyric) for i, at in zip(changes, ends, strict=True)
+        ]
+        notes += measured if note.pitch_midi == UNMEASURED else [note]
+        start = end
+    return replace(utterance, notes=tuple(notes))
 
 
 def _read_speech(utterance: Utterance, config: DataConfig) -> np.ndarray | None:

@@ -1,4 +1,4 @@
-"""Every metric: one function of a trial, and one line in METRICS."""
+"""Every metric: one function of a trial, and one line in _BUILT_IN."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from svstk.evaluation import techniques
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.protocols import PROTOCOLS, Pairing, Recording, paired_by_time
 from svstk.evaluation.whisper import load_whisper
+from svstk.registry import Extensible
 
 _MODEL_RATE = 16000
 
@@ -139,7 +140,7 @@ def _with_pitch(what: str) -> Callable[[EvalConfig], str]:
     return lambda config: f"{what}; {PROTOCOLS[config.protocol].pitch}"
 
 
-METRICS = {
+_BUILT_IN = {
     "mcd": Metric("MCD (dB) ↓", "reference", lambda t: t.pairing.mcd_db, lambda c: PROTOCOLS[c.protocol].spectra),
     "f0rmse": Metric(
         "F0-RMSE ↓", "reference", _f0_rmse, _with_pitch("natural log where both are voiced (a semitone is 0.058)")
@@ -222,6 +223,7 @@ METRICS = {
         lambda c: load_whisper(c.whisper),
     ),
 }
+METRICS = Extensible("svstk.metrics", _BUILT_IN, lambda entry: isinstance(entry, Metric))
 
 
 def protocols(config: EvalConfig) -> dict[str, str]:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from svstk.errors import missing_extra
 from svstk.text.english import WORD, word_syllables
 from svstk.text.japanese import KANA, kana_syllables
 from svstk.text.lyrics_file import without_headings
@@ -53,8 +52,6 @@ def edit_distance(first: Sequence[str], second: Sequence[str]) -> int:
 
 @cache
 def _japanese() -> Any:
-    try:
-        from janome.tokenizer import Tokenizer
-    except ImportError:
-        raise missing_extra("per in Japanese", "asr") from None
+    from janome.tokenizer import Tokenizer
+
     return Tokenizer()

@@ -15,20 +15,31 @@ from svstk.audio.plot import plot_singing
 from svstk.common.parallel import parallel_map
 from svstk.common.storage import write_text
 from svstk.evaluation.metrics import METRICS, Item
+from svstk.evaluation.paired import differences_table
 from svstk.evaluation.results import Results, as_table
 from svstk.evaluation.scoring import Row
 
 _LONGEST_SEC = 30.0  # of each example, which keeps the page small
 
 
-def write_report(path: Path, rows: Sequence[Row], results: Results, num_examples: int, *, jobs: int) -> None:
+def write_report(
+    path: Path,
+    rows: Sequence[Row],
+    results: Results,
+    num_examples: int,
+    *,
+    jobs: int,
+    tables: Sequence[tuple[str, list[str], list[list[str]]]] = (),
+    curves: Sequence[tuple[str, bytes]] = (),
+) -> None:
+    """Further `tables` have a title, columns and rows; `curves` are titled PNG pictures."""
     examples: dict[tuple[str, str], dict[str, Any]] = {}
     shown = []
     for row in rows:
         spread = np.linspace(0, len(row.items) - 1, min(num_examples, len(row.items))).round().astype(int)
         shown += [(row, row.items[index], row.scores[index]) for index in spread]
-    pictures = parallel_map(_media, [item for _, item, _ in shown], jobs=min(jobs, len(shown) // 8), title="report")
-    for (row, item, scores), media in zip(shown, pictures, strict=True):
+    all_media = parallel_map(_media, [item for _, item, _ in shown], jobs=min(jobs, len(shown) // 8), title="report")
+    for (row, item, scores), media in zip(shown, all_media, strict=True):
         example = examples.setdefault((row.test_set, item.name), {"lyrics": "", "versions": []})
         example["lyrics"] = example["lyrics"] or item.lyrics
         if item.voice is not None and "voice" not in example:
@@ -37,9 +48,13 @@ def write_report(path: Path, rows: Sequence[Row], results: Results, num_examples
         example["versions"].append({"system": row.system, "figures": figures, **media})
     columns, table = as_table(results)
     protocols = {METRICS[name].title: text for name, text in results["protocol"].items()}
+    tables = [("", columns, table), *tables]
+    if results.get("differences"):
+        tables.insert(1, ("Paired differences", *differences_table(results["differences"])))
     environment = Environment(loader=PackageLoader("svstk.evaluation", "."), autoescape=True, undefined=StrictUndefined)
-    page = environment.get_template("report.html")
-    write_text(path, page.render(results=results, columns=columns, table=table, protocols=protocols, examples=examples))
+    pictures = [(title, _data_url("image/png", picture)) for title, picture in curves]
+    values = {"results": results, "tables": tables, "protocols": protocols, "curves": pictures, "examples": examples}
+    write_text(path, environment.get_template("report.html").render(values))
 
 
 def _media(item: Item) -> dict[str, str]:

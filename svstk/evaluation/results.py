@@ -34,7 +34,7 @@ def collect(rows: Sequence[Row], config: EvalConfig, headline: str, remarks: Seq
 
 def as_table(results: Results) -> tuple[list[str], list[list[str]]]:
     names = list(results["protocol"])
-    columns = ["Test set", "System", "Files", *(METRICS[name].title for name in names)]
+    columns = ["Test set", "System", "Files", *(metric_title(name) for name in names)]
     rows = [
         [row["test_set"], row["system"], str(row["files"]), *(figure_text(row, n) for n in names)]
         for row in results["rows"]
@@ -42,12 +42,21 @@ def as_table(results: Results) -> tuple[list[str], list[list[str]]]:
     return columns, rows
 
 
+def metric_title(name: str) -> str:
+    """Stored results may hold the metric of a package that is no longer installed."""
+    return METRICS[name].title if name in METRICS else name
+
+
+def digits_of(name: str) -> int:
+    return _DIGITS.get(name, 3)
+
+
 def figure_text(row: dict[str, Any], name: str) -> str:
     if name not in row["mean"]:
         return "–"
     if row["mean"][name] is None:
         return "undefined"
-    digits = _DIGITS.get(name, 3)
+    digits = digits_of(name)
     spread = "n/a" if row["ci95"][name] is None else f"{row['ci95'][name]:.{digits}f}"
     counted = f" ({row['count'][name]} files)" if row["count"][name] < row["files"] else ""
     return f"{row['mean'][name]:.{digits}f} ± {spread}{counted}"

@@ -20,8 +20,9 @@ from svstk.experiments.test_set import TestItem, evaluate_model, load_test_set, 
 from svstk.inference.model_dir import BUNDLED, INFO_FILE, read_model_info
 from svstk.inference.singer import Singer
 from svstk.inference.song import Song
-from svstk.recipe.chain import Stage, check_packed
+from svstk.recipe.chain import check_packed
 from svstk.recipe.experiment import Experiment, model_dir
+from svstk.recipe.stage import Stage
 from svstk.recipe.stages.train import train_system
 from svstk.recipe.weights import trained_weights
 from svstk.registry import BASE_SYSTEM, SYSTEMS, check_system

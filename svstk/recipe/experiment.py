@@ -1,8 +1,11 @@
 """A work folder, and the choices that make it one experiment."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from svstk.codecs.maskgct import release
 from svstk.common.config import as_dict, build, find_config, flatten, parse_overrides, shipped_configs
@@ -17,7 +20,9 @@ from svstk.registry import BASE_SYSTEM, check_system
 from svstk.synthetic.sources import CORPUS_FOLDERS
 
 NO_BASE = "none"
-_CHOICES_FILE = "choices.json"
+CHOICES_FILE = "choices.json"
+UNTAGGED = "default"  # the name of the run that has no tag
+_RUNS = Path("exp/runs")
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Choices:
     test_songs: str | None = None
     voices: str | None = None
     small_is: str = "small-v1"  # which of BASES "small" was when the folder chose it. The first release did not say
+    phoneme_map: str | None = None
 
     @property
     def base_model(self) -> Path | None:
@@ -69,18 +75,33 @@ class Experiment:
     variant: Variant | None = None
     overrides: tuple[str, ...] = ()  # the config keys that the command line set
     system: str = BASE_SYSTEM  # the one that stages 3 to 7 work on
+    tag: str | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)  # what a tag remembers of `--set`, by key
+
+    @property
+    def root(self) -> Path:
+        """Holds `data` and `dump`. A tagged run has all of its own, so that no other run can change it."""
+        return self.folder if self.tag is None else tag_dir(self.folder, self.tag)
 
     @property
     def data(self) -> Path:
-        return self.folder / "data"
+        return self.root / "data"
 
     @property
     def dump(self) -> Path:
-        return self.folder / "dump"
+        return self.root / "dump"
+
+    @property
+    def main_exp(self) -> Path:
+        return self.folder / "exp" if self.tag is None else self.root
 
     @property
     def exp(self) -> Path:
-        return self.folder / "exp" if self.variant is None else self.variant.folder
+        return self.main_exp if self.variant is None else self.variant.folder
+
+    @property
+    def name(self) -> str:
+        return self.tag or (UNTAGGED if self.system == BASE_SYSTEM else f"{UNTAGGED}:{self.system}")
 
     @property
     def system_dir(self) -> Path:
@@ -91,7 +112,7 @@ class Experiment:
         return self.config.section(kind)
 
     def network_dir(self, name: str) -> Path:
-        return (self.exp if self.variant is None or name in self.variant.networks else self.folder / "exp") / name
+        return (self.exp if self.variant is None or name in self.variant.networks else self.main_exp) / name
 
     @property
     def release(self) -> Path | None:
@@ -117,9 +138,38 @@ class Experiment:
         return {name: find_corpus(name, folder) for name, folder in folders.items()}
 
     def remember(self) -> None:
-        if is_main_process():
-            remove_unfinished(self.folder, f".{_CHOICES_FILE}.*")
-            write_document(self.folder / _CHOICES_FILE, "choices", {"choices": as_dict(self.choices)})
+        """The first run, tagged or not, also sets the choices that later tags start from."""
+        if not is_main_process():
+            return
+        content: dict[str, Any] = {"choices": as_dict(self.choices)}
+        if self.tag is not None and not (self.folder / CHOICES_FILE).exists():
+            write_document(self.folder / CHOICES_FILE, "choices", content)
+        content |= {} if self.tag is None else {"system": self.system, "settings": self.settings}
+        remove_unfinished(self.root, f".{CHOICES_FILE}.*")
+        write_document(self.root / CHOICES_FILE, "choices", content)
+
+
+def tag_dir(workdir: Path, tag: str) -> Path:
+    if (
+        not re.fullmatch(r"\w[\w.+=-]{0,63}", tag)
+        or re.search(r"\.(previous|unfinished|retiring)", tag)
+        or tag == UNTAGGED
+    ):
+        raise SvstkError(f'--tag {tag}: expected a name of letters, digits and ._+=-, other than "{UNTAGGED}".')
+    return workdir / _RUNS / tag
+
+
+def with_tag(error: SvstkError, run: Experiment) -> SvstkError:
+    """The error, with the tag in each command that it names."""
+    if run.tag is None:
+        return error
+    return SvstkError(
+        re.sub("`(svstk (?:prepare|tokenize|train|decode|eval)[^`]*)`", rf"`\1 --tag {run.tag}`", error.args[0])
+    )
+
+
+def tags_in(workdir: Path) -> list[str]:
+    return sorted(path.parent.name for path in (workdir / _RUNS).glob(f"[!.]*/{CHOICES_FILE}"))
 
 
 def tokenizer_dir(experiment: Experiment) -> Path:
@@ -161,14 +211,23 @@ def open_experiment(
     eval_flags: Mapping[str, object] | None = None,
     jobs: int | None = None,
     system: str | None = None,
+    tag: str | None = None,
+    phoneme_map: Path | None = None,
 ) -> Experiment:
-    """What is not given is what the folder was last run with, or else the default."""
-    system = system or BASE_SYSTEM
+    """What is not given is what the tag or the folder was last run with, or else the default."""
+    own = folder / CHOICES_FILE if tag is None else tag_dir(folder, tag) / CHOICES_FILE
+    path = own if own.exists() else folder / CHOICES_FILE
+    stored = read_document(path, "choices") if path.exists() else {"choices": {"small_is": "small"}}
+    earlier = build(Choices, stored.get("choices"), str(path))
+    system = system or str(stored.get("system", BASE_SYSTEM))
     check_system(system, "--system")
-    path = folder / _CHOICES_FILE
-    earlier = Choices(small_is="small")
-    if path.exists():
-        earlier = build(Choices, read_document(path, "choices").get("choices"), str(path))
+    remembered = {}
+    if tag is not None:
+        flags = {f"eval.{key}": value for key, value in (eval_flags or {}).items() if value is not None}
+        remembered = dict(stored.get("settings", {})) | flags | flatten(parse_overrides(assignments))
+        assignments = [
+            f"{key}={json.dumps(value, ensure_ascii=False, default=str)}" for key, value in remembered.items()
+        ]
     for name, root in (corpora or {}).items():
         if not root:
             raise SvstkError(f"{flag_of(name)}: the path is empty. Give the corpus's folder, or leave the option out.")
@@ -181,8 +240,9 @@ def open_experiment(
         earlier.test_songs if test_songs is None else test_songs,
         earlier.voices if voices is None else str(voices.resolve()),
         earlier.small_is if earlier.base == "small" else "small",
+        earlier.phoneme_map if phoneme_map is None else str(phoneme_map.resolve()),
     )
-    _check_base_place(choices.base, folder)
+    _check_base_place(choices.base, folder, tag)
     data = {"test_songs": choices.test_songs}
     settings = load_recipe_config(
         choices.config_name, assignments, choices.base_model, data=data, eval=eval_flags or {}
@@ -191,14 +251,17 @@ def open_experiment(
     if test_songs is not None:
         overrides.append("data.test_songs")
     jobs = min(usable_cores(), 8) if jobs is None else jobs
-    return Experiment(folder, choices, settings, jobs, overrides=tuple(overrides), system=system)
+    plain = json.loads(json.dumps(remembered, default=str))
+    return Experiment(folder, choices, settings, jobs, None, tuple(overrides), system, tag, plain)
 
 
-def _check_base_place(base: str, workdir: Path) -> None:
+def _check_base_place(base: str, workdir: Path, tag: str | None) -> None:
     path = Path(base)
     result = path.name.partition(".")[0]  # of exp/model.previous too, which is renamed when another is kept
-    parents = {"model": "exp", "base": "dump"}
-    if path.is_absolute() and result in parents and path.parent == (workdir / parents[result]).resolve():
+    parents = {"model": workdir / "exp", "base": workdir / "dump"}
+    if tag is not None:
+        parents = {"model": tag_dir(workdir, tag), "base": tag_dir(workdir, tag) / "dump"}
+    if path.is_absolute() and result in parents and path.parent == parents[result].resolve():
         raise SvstkError(
             f"--base {base}: this run would replace the model that it starts from. "
             "Copy the model out of the work folder, or use another --workdir."

@@ -10,10 +10,12 @@ import torch
 
 from svstk.common.console import is_main_process, log
 from svstk.common.devices import describe_hardware
+from svstk.common.distributed import wait_for_others
 from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest
 from svstk.nn.objective import Objective
 from svstk.nn.weights import Network, load_network, save_network
+from svstk.recipe.continuing import take_checkpoints
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.weights import WEIGHTS
 from svstk.training.config import TrainConfig
@@ -51,7 +53,7 @@ class PhaseRunner:
         inputs: Mapping[str, Any],
         set_up: Callable[[], PhaseSetup],
         *,
-        schedule_key: str | None = "schedule",
+        schedule_key: str = "schedule",
         folder: Path | None = None,
     ) -> Path:
         """Trains, unless the phase has finished on the same inputs. Returns the file of its weights.
@@ -59,17 +61,20 @@ class PhaseRunner:
         Args:
             inputs: All that the result depends on, besides the schedule and the seed. A path counts by its content.
             set_up: Builds the network and its data. It is called only if there is training to do.
-            schedule_key: The schedule's name in the stamp; None if `inputs` holds it already.
+            schedule_key: The schedule's name in the stamp; a dotted one if it lies within one of the `inputs`.
         """
         config = self.experiment.config
         folder = folder or self.folder / phase
         stamped = {key: file_digest(value) if isinstance(value, Path) else value for key, value in inputs.items()}
         stamped |= {"seed": config.seed, "half": config.half_weights}
-        if schedule_key is not None:
+        if "." not in schedule_key:
             stamped[schedule_key] = schedule
         title = f"{self.name} {phase}"
 
         def work(target: Path) -> Summary:
+            if is_main_process():
+                take_checkpoints(folder, target, schedule, schedule_key)
+            wait_for_others()
             torch.manual_seed(config.seed)
             setup = set_up()
             size = sum(weight.numel() for weight in setup.objective.parameters() if weight.requires_grad)

@@ -10,6 +10,13 @@ from torch import nn
 from svstk.common.storage import read_tensors, write_tensors
 from svstk.errors import SvstkError
 
+LAST = "last.safetensors"
+BEST = "best.safetensors"
+
+
+def step_path(folder: Path, step: int) -> Path:
+    return folder / "checkpoints" / f"step-{step}.safetensors"
+
 
 def save_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any], content: dict[str, Any]) -> None:
     """Saves all but the frozen weights, which are the base's and may be fifteen times the rest."""
@@ -37,3 +44,15 @@ def load_checkpoint(path: Path, network: nn.Module, optimizers: Sequence[Any] = 
                 state.setdefault(int(index), {})[key] = value.clone()
         optimizer.load_state_dict({"state": state, "param_groups": optimizer.state_dict()["param_groups"]})
     return content
+
+
+def load_average(paths: Sequence[Path], network: nn.Module) -> None:
+    """Loads the mean of the checkpoints' weights. Buffers are those of the first."""
+    trained = [weight for weight in network.parameters() if weight.requires_grad]
+    sums = [torch.zeros_like(weight) for weight in trained]
+    for path in reversed(paths):
+        load_checkpoint(path, network)
+        for total, weight in zip(sums, trained, strict=True):
+            total += weight.data
+    for total, weight in zip(sums, trained, strict=True):
+        weight.data.copy_(total / len(paths))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from svstk.common.config import require, require_positive, require_share
+from svstk.common.config import added, require, require_positive, require_share
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,22 @@ class TrainConfig:
     gradient_checkpointing: bool = False  # for transformers: far less memory, for a third more work
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
-    keep: Literal["best", "last"] = "best"  # which checkpoint becomes the stage's result
+    keep: Literal["best", "last", "average"] = "best"  # which checkpoint becomes the stage's result
+    keep_best: int = added(1)  # so many of the best checkpoints are saved; `keep: average` takes their mean
+    keep_step: int | None = added(None)  # the checkpoint of this step becomes the result, whatever `keep` says
+    patience: int = added(0)  # stop after so many validations without a better loss; 0 never stops early
 
     def __post_init__(self) -> None:
         require_positive(self, "batch_size", "accumulation", "max_frames", "learning_rate")
         require_positive(self, "validate_every", "validation_batches", "adam_epsilon")
         require_share(self, "balance_singers")
         require(0 <= self.adam_beta2 < 1, "adam_beta2 must be from 0 to below 1")
-        for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm"):
+        for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm", "patience"):
             require(getattr(self, name) >= 0, f"{name} must not be negative")
+        require(self.keep_best > (self.keep == "average"), "keep_best must be at least 1, and 2 for an average")
+        if (step := self.keep_step) is not None:
+            is_validated = step == self.steps or (0 <= step < self.steps and step % self.validate_every == 0)
+            require(is_validated, "keep_step must be the last step, or a multiple of validate_every before it")
 
 
 def describe_kept(summary: Mapping[str, Any]) -> str:

@@ -24,14 +24,12 @@ from svstk.common.storage import open_tensors
 from svstk.errors import SvstkError
 from svstk.nn.checkpointing import Checkpointable
 from svstk.nn.objective import Batch, Objective
-from svstk.training.checkpoints import load_checkpoint, save_checkpoint
+from svstk.training.checkpoints import BEST, LAST, load_average, load_checkpoint, save_checkpoint, step_path
 from svstk.training.config import TrainConfig, describe_kept
 from svstk.training.examples import Examples
 from svstk.training.optimizers import WeightPlan, learning_rate_at, make_optimizers
 from svstk.training.sampler import BucketedBatches
 
-LAST = "last.safetensors"
-BEST = "best.safetensors"
 _LOG_EVERY = 10
 _VALIDATION_SEED = 20_250_919
 
@@ -117,6 +115,7 @@ class _Trainer:
             lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
         )
         self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None, "start_loss": None}
+        self.state |= {"ranking": [], "since_best": 0}  # the best [loss, step] pairs; validations since the first
         self.writer: SummaryWriter | None = None
 
     def train(self) -> dict[str, Any]:
@@ -130,6 +129,9 @@ class _Trainer:
             self._validate_and_save(0)
         with progress(self.run.name, self.config.steps, self.state["step"]) as advance:
             for step in range(self.state["step"] + 1, self.config.steps + 1):
+                if 0 < self.config.patience <= self.state["since_best"] and step > (self.config.keep_step or 0):
+                    log(f"{self.run.name}: stops after step {step - 1}, as the dev loss has stopped falling")
+                    break
                 with self.run.plan.at(step):
                     metrics = self._step(step)
                 advance(f"loss {metrics['loss']:.3f}")
@@ -138,9 +140,9 @@ class _Trainer:
                 if step % self.config.validate_every == 0 or step == self.config.steps:
                     self.state |= {"step": step, "seconds": round(time.monotonic() - started, 1)}
                     self._validate_and_save(step)
-        kept = load_checkpoint(self.run.folder / (BEST if self.config.keep == "best" else LAST), self.objective)
+        kept = self._load_kept()
         summary = {
-            "steps": self.config.steps,
+            "steps": self.state["step"],
             "kept_step": kept["step"],
             "seconds": self.state["seconds"],
             "start_loss": self.state["start_loss"],
@@ -149,6 +151,20 @@ class _Trainer:
         if finding := describe_kept(summary):
             log(f"note: {self.run.name}: {finding}")
         return summary
+
+    def _load_kept(self) -> dict[str, Any]:
+        """Returns the step of the result, or the steps of an average, and its validation metrics."""
+        folder = self.run.folder
+        if self.config.keep_step is not None:
+            is_last = self.config.keep_step == self.state["step"]
+            return load_checkpoint(
+                folder / LAST if is_last else step_path(folder, self.config.keep_step), self.objective
+            )
+        if self.config.keep != "average":
+            return load_checkpoint(folder / (BEST if self.config.keep == "best" else LAST), self.objective)
+        steps = [step for _, step in self.state["ranking"][: self.config.keep_best]]
+        load_average([step_path(folder, step) for step in steps], self.objective)
+        return {"step": sorted(steps), "valid": self._validate()}
 
     def close(self) -> None:
         if self.writer is not None:
@@ -161,7 +177,7 @@ class _Trainer:
             self._validate_earlier_release()
         saved = load_checkpoint(self.run.folder / LAST, self.objective, self.optimizers)
         names = self.state if "start_loss" in saved else ("step", "seconds")
-        self.state |= {name: saved[name] for name in names}
+        self.state |= {name: saved[name] for name in names if name in saved}
         if self.accelerator.scaler is not None and saved["scaler"]:
             self.accelerator.scaler.load_state_dict(saved["scaler"])
         if "start_loss" not in saved:
@@ -247,13 +263,23 @@ class _Trainer:
         is_best = self.state["best_loss"] is None or metrics["loss"] < self.state["best_loss"]
         if is_best:
             self.state["best_loss"] = metrics["loss"]
+        step = self.state["step"]
+        self.state["since_best"] = 0 if is_best else self.state["since_best"] + 1
+        ranked: list[Any] = sorted(
+            [*(pair for pair in self.state["ranking"] if pair[1] != step), [metrics["loss"], step]]
+        )
+        self.state["ranking"] = ranked[: self.config.keep_best]
+        wanted = {self.config.keep_step, *(step for _, step in self.state["ranking"] if self.config.keep_best > 1)}
         if self.accelerator.is_main_process:
             scaler = self.accelerator.scaler.state_dict() if self.accelerator.scaler else None
             content = {**self.state, "valid": metrics, "scaler": scaler, "config": as_dict(self.config)}
-            if is_best:  # before LAST, which records that it was written
-                save_checkpoint(self.run.folder / BEST, self.objective, (), content)
+            # LAST comes after the others, as it records that they were written.
+            for path in [self.run.folder / BEST] * is_best + [step_path(self.run.folder, step)] * (step in wanted):
+                save_checkpoint(path, self.objective, (), content)
             if is_last:
                 save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
+                for beaten in {step for _, step in ranked} - wanted:
+                    step_path(self.run.folder, beaten).unlink(missing_ok=True)
         self.accelerator.wait_for_everyone()
 
     def _log(self, group: str, metrics: dict[str, float], step: int) -> None:

@@ -11,8 +11,8 @@ from svstk.audio.pitch import note_errors, track_pitch
 from svstk.corpora.export import write_m4singer
 from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
 from svstk.editing.editor import Editor
-from svstk.recipe.chain import Stage
 from svstk.recipe.experiment import open_experiment
+from svstk.recipe.stage import Stage
 from svstk.recipe.stages.decode import run_decode
 from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.tokenize import run_tokenize

@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -11,10 +10,10 @@ from svstk.common.storage import read_document, write_document
 from svstk.errors import SvstkError
 from svstk.evaluation.listening_test import QUESTIONS
 from svstk.evaluation.ratings import clustered_half_interval, summarise_ratings
+from tests.browser import BROWSER
 from tests.builders import assert_refused, svstk
 from tests.signals import vowel
 
-BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 SYSTEMS = {"<b>ours": 1.0, "theirs": 0.1}
 
 

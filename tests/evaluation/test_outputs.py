@@ -13,7 +13,9 @@ from tests.signals import tune
 
 def score(folder, generated, out):
     config = EvalConfig(metrics=("mcd",), examples=0)
-    return score_folders(folder / "ref", folder / generated, config, out=folder / out, model=None, jobs=1)
+    return score_folders(
+        folder / "ref", {"generated": folder / generated}, config, out=folder / out, model=None, jobs=1
+    )
 
 
 def test_the_round_trip_is_not_written_over_the_audio_to_score(tmp_path):

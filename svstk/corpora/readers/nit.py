@@ -26,7 +26,7 @@ def read(root: Path) -> Records:
         try:
             if labels.stem not in audio:
                 raise LabelError(NO_AUDIO, f"wav/{labels.stem}.wav")
-            phonemes, notes = _spans(read_htk(labels))
+            phonemes, notes = full_context_spans(read_htk(labels))
         except LabelError as error:
             yield Rejected(labels.stem, "nit", error.reason, error.detail)
         else:
@@ -36,7 +36,7 @@ def read(root: Path) -> Records:
             )
 
 
-def _spans(labels: list[tuple[str, float]]) -> tuple[list[tuple[str, float]], tuple[NoteSpan, ...]]:
+def full_context_spans(labels: list[tuple[str, float]]) -> tuple[list[tuple[str, float]], tuple[NoteSpan, ...]]:
     notes: list[NoteSpan] = []
     phonemes = []
     last_note = None

@@ -15,7 +15,7 @@ from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, Note, ReadOptions
 from svstk.score.readers import read_score
 from svstk.text.japanese import kana_syllables
-from svstk.text.phonemes import PHONEME_IDS, SILENCE, VOWELS
+from svstk.text.phonemes import PAUSES, PHONEME_IDS, SILENCE, VOWELS
 
 LAYOUT = "pjs001/ with pjs001_song.wav, pjs001.lab and pjs001.musicxml"
 OFFICIAL_TEST_SONGS = ()
@@ -36,7 +36,7 @@ def read(root: Path) -> Records:
             if audio is None:
                 raise LabelError(NO_AUDIO, f"{song}/{song}_song.wav")
             phonemes = japanese_spans(read_htk(labels))
-            notes = _time_notes(
+            notes = time_notes_by_kana(
                 phonemes, read_score(beside(root / song / song, ".musicxml"), ReadOptions(plain=True)).notes
             )
         except LabelError as error:
@@ -61,7 +61,7 @@ def japanese_spans(labels: list[tuple[str, float]]) -> list[PhonemeSpan]:
     return spans
 
 
-def _time_notes(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> tuple[NoteSpan, ...]:
+def time_notes_by_kana(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> tuple[NoteSpan, ...]:
     """Each note starts with its first phoneme. Notes that have none share their syllable's time as the score does."""
     starts = [0.0, *(span.end_sec for span in phonemes)]
     anchors = _first_phonemes(phonemes, written)
@@ -72,7 +72,7 @@ def _time_notes(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> tuple
         limit = anchors.get(following, len(phonemes))
         if starts[begin] > (notes[-1].end_sec if notes else 0.0):
             notes.append(NoteSpan(0, starts[begin]))
-        end = next((index for index in range(begin, limit) if phonemes[index].phoneme == SILENCE), limit)
+        end = next((index for index in range(begin, limit) if phonemes[index].phoneme in PAUSES), limit)
         vowel = next((index for index in range(begin, end) if phonemes[index].phoneme in VOWELS), begin)
         group = written[first:following]
         for note, after in zip(group, group[1:], strict=False):
@@ -94,7 +94,7 @@ def _first_phonemes(phonemes: list[PhonemeSpan], written: tuple[Note, ...]) -> d
     for index, note in enumerate(written):
         syllables = [] if note.lyric == HOLD else kana_syllables(note.lyric.replace("－", "ー")) or []
         expected += [(name, index) for syllable in syllables for name in syllable.phonemes if name != "ja_cl"]
-    labelled = [index for index, span in enumerate(phonemes) if span.phoneme not in (SILENCE, "ja_cl")]
+    labelled = [index for index, span in enumerate(phonemes) if span.phoneme not in (*PAUSES, "ja_cl")]
     wanted = [name for name, _ in expected]
     found = [phonemes[index].phoneme for index in labelled]
     anchors: dict[int, int] = {}

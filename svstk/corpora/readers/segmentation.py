@@ -13,11 +13,11 @@ _KEPT_SILENCE_SEC = 0.3
 _SHORTEST_PHRASE_SEC = 2.0
 
 
-def split_at_pauses(song: Utterance) -> Iterator[Utterance]:
+def split_at_pauses(song: Utterance, pauses: Sequence[str] = (SILENCE,)) -> Iterator[Utterance]:
     """Cuts in each silence that leaves a long enough phrase on both sides, and trims long silences."""
     starts = [0.0, *(span.end_sec for span in song.phonemes)]
     sung = [
-        (start, span.end_sec) for start, span in zip(starts, song.phonemes, strict=False) if span.phoneme != SILENCE
+        (start, span.end_sec) for start, span in zip(starts, song.phonemes, strict=False) if span.phoneme not in pauses
     ]
     phrases: list[list[float]] = []
     for start_sec, end_sec in sung:
@@ -37,7 +37,7 @@ def split_at_pauses(song: Utterance) -> Iterator[Utterance]:
         yield replace(
             song,
             id=f"{song.id}_{index}",
-            text="".join(note.lyric for note in notes if note.lyric != HOLD),
+            text=(" " if " " in song.text else "").join(note.lyric for note in notes if note.lyric not in ("", HOLD)),
             phonemes=_between(song.phonemes, start_sec, end_sec),
             notes=notes,
             duration_sec=round(end_sec - start_sec, 6),

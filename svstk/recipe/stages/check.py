@@ -29,7 +29,7 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     findings = [("config", experiment.choices.config_name), ("base", load(BASE_SYSTEM, "base").check_base(experiment))]
     if config.rendering.phrases.keys() - {"zh"}:
         check_kokoro()
-    utterances, rejected = read_corpora(roots)
+    utterances, rejected = read_corpora(roots, experiment.choices.phoneme_map)
     entries = [Entry.of(utterance, place) for place, utterance in enumerate(utterances)]
     for name, root in roots.items():
         usable = sum(entry.corpus == name for entry in entries)

@@ -18,9 +18,10 @@ from svstk.expression.performance import Directions
 from svstk.inference.durations import TimedLabels, retimed_as_score
 from svstk.inference.interface import PromptOptions, SynthesisRequest
 from svstk.inference.model_dir import model_digests
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.config import RecipeConfig
 from svstk.recipe.experiment import Experiment, decode_dir, model_dir
+from svstk.recipe.stage import Stage
 from svstk.recipe.test_sets import Case, cases_fingerprint, output_path, read_cases
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
 from svstk.transcription.recording import Recording

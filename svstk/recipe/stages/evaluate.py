@@ -14,8 +14,9 @@ from svstk.errors import SvstkError
 from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
-from svstk.recipe.chain import Stage, check_before, decode_command
+from svstk.recipe.chain import check_before, check_decoded
 from svstk.recipe.experiment import Experiment, decode_dir, open_experiment, report_dir
+from svstk.recipe.stage import Stage, decode_command
 from svstk.recipe.test_sets import ROW_TITLES, Case, output_path, read_cases
 from svstk.recipe.weights import trained_summaries
 from svstk.registry import BASE_SYSTEM, SYSTEMS
@@ -59,6 +60,17 @@ def run_eval(experiment: Experiment) -> Results:
     return read_document(report_dir(experiment) / "results.json", "scores")
 
 
+def check_scored(experiment: Experiment) -> None:
+    """Raises unless the report is that of the present weights and audio."""
+    scored = finished(report_dir(experiment), "eval")["inputs"]
+    trained_summaries(experiment)
+    check_decoded(experiment)
+    decoded = finished(decode_dir(experiment), "decode")
+    # The first release's reports name the decoding step alone.
+    if scored.get("decoded audio") not in (decoded["fingerprint"], _audio_fingerprint(experiment, decoded)):
+        raise SvstkError(f"{report_dir(experiment)}: older than the decoded audio. Run `svstk eval` again.")
+
+
 def _audio_fingerprint(experiment: Experiment, decoded: Stamp) -> str:
     """Of the files as they are now: a user may have replaced some."""
     folder = decode_dir(experiment)
@@ -96,12 +108,12 @@ def _rows(experiment: Experiment, systems: list[str]) -> list[Row]:
         if members and test_set == "seen" and experiment.variant is None:
             rows.append(Row(test_set, "recording", [_item(case, case.recording, None) for case in members]))
         for system in systems if members else ():
-            items = [_decoded_item(case, output_path(folder, case, system), system) for case in members]
+            items = [decoded_item(case, output_path(folder, case, system), system) for case in members]
             rows.append(Row(test_set, ROW_TITLES[system], items))
     return rows
 
 
-def _decoded_item(case: Case, audio: Path, system: str) -> Item:
+def decoded_item(case: Case, audio: Path, system: str) -> Item:
     if case.test_set == "seen":
         return _item(case, audio, case.recording)
     if system == "codec":
@@ -111,10 +123,10 @@ def _decoded_item(case: Case, audio: Path, system: str) -> Item:
 
 def _item(case: Case, audio: Path, reference: Path | None) -> Item:
     score = case.score
-    return Item(case.name, audio, reference, Path(case.prompt.audio), _labelled_notes(score), score.text, score.corpus)
+    return Item(case.name, audio, reference, Path(case.prompt.audio), labelled_notes(score), score.text, score.corpus)
 
 
-def _labelled_notes(score: Utterance) -> tuple[LabelledNote, ...]:
+def labelled_notes(score: Utterance) -> tuple[LabelledNote, ...]:
     """Each note with the phonemes that start in it, since a picture cannot count on a font for Chinese."""
     starts = [0.0, *(span.end_sec for span in score.phonemes)]
     sounds = [

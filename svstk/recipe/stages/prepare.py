@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
+from svstk.common.console import log
 from svstk.common.outputs import is_inside
 from svstk.common.results import written_files
 from svstk.common.steps import Summary, run_step
@@ -21,7 +22,10 @@ SPLITS = ("train", "dev", "test")
 
 def run_prepare(experiment: Experiment) -> Summary:
     experiment = with_corpus(experiment)
-    utterances, rejected = read_corpora(experiment.corpus_roots())
+    remarks: list[str] = []
+    utterances, rejected = read_corpora(experiment.corpus_roots(), experiment.choices.phoneme_map, remarks)
+    for remark in remarks:
+        log(f"note: {remark}")
     check_data_folder(experiment.data, utterances)
     experiment.remember()
     return prepare_corpora(experiment, utterances, rejected, experiment.data, experiment.config.data)

@@ -23,8 +23,9 @@ from svstk.expression.notes import SungCurves
 from svstk.expression.typical import TypicalCurves
 from svstk.inference.model_dir import VOICE_FILE
 from svstk.inference.prompt import encode_prompt
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment, default_voice_path, tokenizer_dir, tokens_dir
+from svstk.recipe.stage import Stage
 from svstk.recipe.stages.prepare import SPLITS
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET, describe_tokens
 from svstk.synthetic import kokoro, mandarin

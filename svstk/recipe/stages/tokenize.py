@@ -18,8 +18,9 @@ from svstk.dataset.extract import fit_world_to, measure_singers, tokenize
 from svstk.dataset.shards import TokenSet, write_index
 from svstk.inference.model_dir import VOICE_FILE, has_variation
 from svstk.inference.prompt import VoicePrompt, encode_corpus_prompt, encode_prompt
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.stage import Stage
 from svstk.recipe.stages.prepare import SPLITS
 from svstk.registry import BASE_SYSTEM, load
 from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, languages_with

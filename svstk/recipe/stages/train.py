@@ -8,8 +8,9 @@ from pathlib import Path
 
 from svstk.common.console import log
 from svstk.common.steps import Summary
-from svstk.recipe.chain import STAGES, Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.stage import STAGES, Stage
 from svstk.recipe.stages.train_recognizer import train_recognizer
 from svstk.recipe.weights import COMMANDS, record_system
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load

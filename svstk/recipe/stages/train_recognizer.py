@@ -30,5 +30,5 @@ def train_recognizer(experiment: Experiment) -> Summary:
 
     runner = PhaseRunner(experiment, "listener", IDENTITY)
     inputs = {"features": [sets.fingerprint for sets in datasets], "listener": section}
-    runner.run_phase("pretrain", section.train, inputs, set_up, schedule_key=None, folder=runner.folder)
+    runner.run_phase("pretrain", section.train, inputs, set_up, schedule_key="listener.train", folder=runner.folder)
     return runner.summaries["pretrain"]

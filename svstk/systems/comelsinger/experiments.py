@@ -18,9 +18,10 @@ from svstk.errors import SvstkError
 from svstk.evaluation.metrics import METRICS
 from svstk.evaluation.scoring import check_metrics, half_interval
 from svstk.experiments.table import TableOptions, TableSpec, save_table
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.config import build_recipe_config
 from svstk.recipe.experiment import Experiment, Variant
+from svstk.recipe.stage import Stage
 from svstk.recipe.stages.decode import run_decode
 from svstk.recipe.stages.evaluate import run_eval
 from svstk.recipe.weights import trained_weights

@@ -21,9 +21,10 @@ from svstk.dataset.shards import TokenSet
 from svstk.errors import SvstkError
 from svstk.inference.prompt import VoicePrompt
 from svstk.nn.objective import Batch, Objective
-from svstk.recipe.chain import STAGES, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, tokenizer_dir, tokens_dir
 from svstk.recipe.phases import PhaseRunner, PhaseSetup
+from svstk.recipe.stage import STAGES
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET
 from svstk.recipe.weights import record_weights, starting_weights, trained_weights
 from svstk.training.config import TrainConfig

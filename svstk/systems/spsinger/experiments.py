@@ -15,9 +15,10 @@ from svstk.errors import SvstkError
 from svstk.experiments.table import Table, TableOptions, TableSpec, mean_text, save_table
 from svstk.experiments.test_set import audio_under
 from svstk.inference.prompt import clearest_clip, read_prompt
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.frame_training import clip_of
+from svstk.recipe.stage import Stage
 
 from .inference import Synthesizer
 from .train import SpsingerRun

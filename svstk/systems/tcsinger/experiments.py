@@ -2,8 +2,9 @@
 
 from svstk.common.devices import describe_hardware
 from svstk.experiments.table import Table, TableOptions, TableSpec, save_table
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.stage import Stage
 
 from .config import Config
 from .train import TcsingerRun

@@ -11,8 +11,9 @@ from svstk.dataset.phrase import Phrase
 from svstk.dataset.prompts import Conditioning, FeatureSegment
 from svstk.experiments.table import Table, TableOptions, TableSpec, mean_text, save_table
 from svstk.nn.weights import Network
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.stage import Stage
 from svstk.score.styles import TECHNIQUE_BITS
 
 from .config import Config

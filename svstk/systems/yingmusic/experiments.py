@@ -16,8 +16,9 @@ from svstk.evaluation.edits import score_edits
 from svstk.evaluation.metrics import METRICS, protocols
 from svstk.evaluation.scoring import check_metrics
 from svstk.experiments.table import TableOptions, TableSpec, save_table
-from svstk.recipe.chain import Stage, check_before
+from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.stage import Stage
 
 from .config import WITH_MELODY
 from .train import Curriculum, pack_phase

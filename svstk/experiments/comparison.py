@@ -1,0 +1,190 @@
+"""`svstk compare`: runs of a work folder, and other systems' audio, on one test set."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from svstk.common.config import build
+from svstk.common.results import read_stamp
+from svstk.common.steps import Summary, finished, run_step
+from svstk.common.storage import file_digest, read_document, running_fingerprint, write_document, write_text
+from svstk.common.tables import csv_text, latex_text, markdown_text
+from svstk.errors import SvstkError
+from svstk.evaluation.config import EvalConfig
+from svstk.evaluation.file_sets import listed_audio
+from svstk.evaluation.folders import first_few
+from svstk.evaluation.metrics import protocols
+from svstk.evaluation.paired import differences_table, paired_differences
+from svstk.evaluation.results import Results, as_table, collect
+from svstk.evaluation.scoring import Row, check_metrics, score_rows
+from svstk.experiments.curves import training_curves
+from svstk.recipe.experiment import Experiment, decode_dir, report_dir
+from svstk.recipe.runs import open_run, run_config, run_results
+from svstk.recipe.stages.evaluate import decoded_item
+from svstk.recipe.test_sets import ROW_TITLES, Case, output_path, read_cases
+
+Table = tuple[str, list[str], list[list[str]]]  # title, columns, rows
+_SEEDS = "The intervals cover the choice of test items, not that of the training seed: for that, compare several seeds."
+
+
+@dataclass(frozen=True)
+class Comparison:
+    runs: list[Experiment]
+    outside: Mapping[str, Path]  # other systems' audio, by their names
+    order: list[str]  # all the names. The others are set against the first
+
+    @staticmethod
+    def of(workdir: Path, entries: Mapping[str, Path | None]) -> "Comparison":
+        """An entry without a path is a run's name."""
+        runs = [open_run(workdir, name) for name, path in entries.items() if path is None]
+        if len(entries) < 2 or not runs:
+            raise SvstkError("give at least two different things to compare, and a run among them. See `svstk runs`.")
+        return Comparison(runs, {name: path for name, path in entries.items() if path is not None}, list(entries))
+
+    def write(self, out: Path) -> Results:
+        stored = {run.name: run_results(run) for run in self.runs}
+        cases = list(read_cases(self.runs[0].data))
+        self._check_test_sets()
+        config, remarks = self._shared_metrics(stored)
+        outside = [row for name, path in self.outside.items() for row in _outside_rows(name, path, cases)]
+        configs = {run.name: run_config(run) for run in self.runs}
+        if (stamp := read_stamp(out)) and "compared" not in stamp["inputs"]:
+            raise SvstkError(f"{out}: holds another result of svstk's, which would be replaced. Choose another --out.")
+
+        def work(folder: Path) -> Summary:
+            from svstk.evaluation.report import write_report
+
+            if outside:
+                check_metrics(config)
+            rows = [row for run in self.runs for row in _run_rows(run, stored[run.name], cases, config)]
+            rows += score_rows(outside, config, jobs=self.runs[0].jobs)
+            rows.sort(key=lambda row: (row.test_set, self.order.index(row.system)))
+            results = collect(rows, config, self.order[0], remarks)
+            results |= {"differences": paired_differences(results["items"], self.order, config.metrics)}
+            results |= {"runs": self.order, "config": _differing(configs)}
+            _write_tables(folder, results)
+            write_report(
+                folder / "report.html",
+                rows,
+                results,
+                config.examples,
+                jobs=self.runs[0].jobs,
+                tables=tables_of(results)[:-2],
+                curves=training_curves(self.runs),
+            )
+            return {}
+
+        inputs = {"compared": self.order, "configs": configs}
+        inputs |= {"results": [file_digest(report_dir(run) / "results.json") for run in self.runs]}
+        inputs |= {"audio": running_fingerprint(file_digest(item.audio) for row in outside for item in row.items)}
+        run_step(out, "compare", inputs, work, name=out / "comparison")
+        return read_document(out / "comparison.json", "comparison")
+
+    def _check_test_sets(self) -> None:
+        first, *others = self.runs
+        wanted = _test_set_identity(first)
+        for run in others:
+            if _test_set_identity(run) != wanted:
+                raise SvstkError(
+                    f'the runs "{first.name}" and "{run.name}" have different test sets, so their figures do not '
+                    "compare. Give both the same corpora and `data` keys, and change a seed only from stage 3 on."
+                )
+
+    def _shared_metrics(self, stored: Mapping[str, Results]) -> tuple[EvalConfig, list[str]]:
+        first = self.runs[0]
+        known = [results["protocol"] for results in stored.values()]
+        shared = [name for name in known[0] if all(name in each for each in known)]
+        values = finished(report_dir(first), "eval")["inputs"]["eval"] | {"metrics": shared}
+        if not shared:
+            raise SvstkError("the runs share no metric. Score each again with the same --metrics.")
+        config = build(EvalConfig, values, str(report_dir(first)))
+        for name in shared:
+            if len({each[name] for each in (*known, protocols(config)) if name in each}) > 1:
+                raise SvstkError(
+                    f'"{name}" was measured in different ways. Run `svstk eval` again, alike for each run.'
+                )
+        left_out = sorted({name for each in known for name in each} - set(shared))
+        remarks = [f"Left out, as not every run was scored by them: {', '.join(left_out)}."] if left_out else []
+        return config, [_SEEDS, *remarks]
+
+
+def tables_of(results: Results) -> list[Table]:
+    """The config's keys that differ, if any; the figures; and the paired differences."""
+    differing = results["config"]
+    names = list(next(iter(differing.values()), ()))
+    rows = [
+        [key, *(json.dumps(value, ensure_ascii=False) for value in each.values())] for key, each in differing.items()
+    ]
+    return [
+        *[("Config keys that differ", ["Key", *names], rows)] * bool(rows),
+        (f"Scores: {results['interval']}", *as_table(results)),
+        ("Paired differences", *differences_table(results["differences"])),
+    ]
+
+
+def _differing(configs: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Of the keys that all have: another system's section is not a difference, key by key."""
+    first, *others = configs.values()
+    keys = [key for key in first if all(key in other for other in others)]
+    return {
+        key: {name: each[key] for name, each in configs.items()}
+        for key in keys
+        if any(o[key] != first[key] for o in others)
+    }
+
+
+def _test_set_identity(run: Experiment) -> str:
+    return running_fingerprint(
+        (case.test_set, case.name, case.score.notes, case.score.phonemes)
+        + tuple(file_digest(Path(each.audio)) for each in (case.score, case.prompt))
+        for case in read_cases(run.data)
+    )
+
+
+def _run_rows(run: Experiment, results: Results, cases: Sequence[Case], config: EvalConfig) -> list[Row]:
+    stored = {
+        (item["test_set"], item["name"]): item for item in results["items"] if item["system"] == ROW_TITLES["model"]
+    }
+    rows = []
+    for test_set in dict.fromkeys(case.test_set for case in cases):
+        members = [case for case in cases if case.test_set == test_set]
+        items = [decoded_item(case, output_path(decode_dir(run), case, "model"), "model") for case in members]
+        scores = [
+            {n: value for n, value in stored[test_set, case.name].items() if n in config.metrics} for case in members
+        ]
+        rows.append(Row(test_set, run.name, items, scores))
+    return rows
+
+
+def _outside_rows(name: str, source: Path, cases: Sequence[Case]) -> list[Row]:
+    """It may leave out a test set, but no part of one."""
+    files = listed_audio(source)
+    rows = []
+    for test_set in dict.fromkeys(case.test_set for case in cases):
+        members = [case for case in cases if case.test_set == test_set]
+        lacking = [case.name for case in members if case.name not in files]
+        if lacking and (test_set == "seen" or len(lacking) < len(members)):
+            raise SvstkError(f"{source}: has no audio for {first_few(lacking)}. See `svstk export-test-set`.")
+        if not lacking:
+            rows.append(Row(test_set, name, [decoded_item(case, files[case.name], "model") for case in members]))
+    return rows
+
+
+def _write_tables(folder: Path, results: Results) -> None:
+    tables = tables_of(results)
+    method = [*results["remarks"], *(f"{name}: {text}" for name, text in results["protocol"].items())]
+    write_document(folder / "comparison.json", "comparison", results)
+    parts = [f"## {title}\n\n{markdown_text(columns, rows)}" for title, columns, rows in tables]
+    write_text(folder / "comparison.md", "\n\n".join([*parts, *method]) + "\n")
+    write_text(folder / "comparison.tex", "\n".join(latex_text(columns, rows) for _, columns, rows in tables))
+    paired = {(each["test_set"], each["system"], each["metric"]): each for each in results["differences"]}
+    figures = (
+        [row["test_set"], row["system"], name, mean, row["ci95"][name], row["count"][name]]
+        + [paired.get((row["test_set"], row["system"], name), {}).get(key) for key in ("mean", "ci95", "includes_zero")]
+        for row in results["rows"]
+        for name, mean in row["mean"].items()
+    )
+    columns = ("test_set", "run", "metric", "mean", "ci95", "items", "difference", "difference_ci95", "includes_zero")
+    write_text(folder / "comparison.csv", csv_text(columns, figures))

@@ -1,0 +1,77 @@
+"""What the runs of a work folder take from each other. A result is linked into a run, which then owns it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from svstk.common.console import is_main_process, log
+from svstk.common.distributed import wait_for_others
+from svstk.common.results import finished_results, link_result, read_stamp
+from svstk.common.steps import record_taken
+from svstk.errors import SvstkError
+from svstk.recipe.experiment import Experiment, decode_dir, open_experiment, report_dir, tags_in, tokens_dir
+from svstk.recipe.settings import differences, finished_steps
+from svstk.recipe.stage import Stage, stage_folders
+
+
+def same_folder_in_other_runs(experiment: Experiment, folder: Path) -> list[Path]:
+    others = [replace(experiment, tag=tag) for tag in (None, *tags_in(experiment.folder)) if tag != experiment.tag]
+    for part in ("data", "dump", "main_exp"):
+        if folder.is_relative_to(getattr(experiment, part)):
+            return [getattr(other, part) / folder.relative_to(getattr(experiment, part)) for other in others]
+    return []
+
+
+def take_earlier_stages(experiment: Experiment, first: Stage) -> None:
+    """A tagged run that starts late takes each stage that it lacks from a run with its settings.
+
+    Failing that, it takes the untagged run's, whose `--set`s nothing remembers; the caller then reports the difference.
+    """
+    if experiment.tag is None or experiment.variant is not None:
+        return
+    for stage in (stage for stage in Stage if stage < first and is_main_process()):
+        if _has(experiment, stage):
+            continue
+        runs = [run for run in _other_runs(experiment) if _has(run, stage) and _has_same_data(run, experiment, stage)]
+        alike = [run for run in runs if not _differs(run, experiment, stage)]
+        # With another seed alone, a run shares the stages before its first: that is how seeds are compared.
+        alike = alike or [run for run in runs if not _differs(run, experiment, stage, ignores_seed=True)]
+        for source in (alike or [run for run in runs if run.tag is None])[:1]:
+            later = (decode_dir(source), report_dir(source)) if stage < Stage.DECODE else ()
+            for theirs, ours in zip(stage_folders(source, stage), stage_folders(experiment, stage), strict=True):
+                for result in finished_results(theirs):
+                    if result not in later and not read_stamp(target := ours / result.relative_to(theirs)):
+                        link_result(result, target)
+            log(f"stage {stage}: taken from the run {source.name}")
+            record_taken(f"stage {stage}", source.name)
+    wait_for_others()
+
+
+def _other_runs(experiment: Experiment) -> list[Experiment]:
+    """Each is looked at for this experiment's system."""
+    runs = []
+    for tag in (tag for tag in (None, *tags_in(experiment.folder)) if tag != experiment.tag):
+        try:
+            runs.append(open_experiment(experiment.folder, tag=tag, system=experiment.system))
+        except SvstkError as error:  # its config or base may be gone
+            log(f"note: the run {tag or 'without a tag'} cannot be opened, so nothing is taken from it: {error}")
+    return runs
+
+
+def _has(run: Experiment, stage: Stage) -> bool:
+    return all("summary" in read_stamp(folder) for folder in stage_folders(run, stage)[-1:])
+
+
+def _has_same_data(run: Experiment, experiment: Experiment, stage: Stage) -> bool:
+    if stage == Stage.PREPARE:
+        return run.choices.corpora == experiment.choices.corpora
+    folders = [each.data if stage == Stage.TOKENIZE else tokens_dir(each) for each in (run, experiment)]
+    fingerprints = {read_stamp(folder).get("fingerprint") for folder in folders}
+    return len(fingerprints) == 1 and run.choices.base == experiment.choices.base
+
+
+def _differs(run: Experiment, experiment: Experiment, stage: Stage, *, ignores_seed: bool = False) -> bool:
+    """In a setting of that stage or of one before it, or in the seed of a network."""
+    steps = [step for step in finished_steps(run) if step.stage <= stage]
+    seeds = {read_stamp(step.folder)["inputs"].get("seed") for step in steps if step.stage == stage} - {None}
+    keys = differences(experiment, steps).keys()
+    return bool(keys) or bool(seeds - {experiment.config.seed} and not ignores_seed)
