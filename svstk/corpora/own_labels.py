@@ -17,6 +17,7 @@ from svstk.text.mandarin import HAN
 from svstk.text.phonemes import LANGUAGES, PAUSES, VOWELS, language_of
 
 _LONGEST_PHRASE_SEC = 20.0
+_LONGEST_GAP_SEC = 2.0
 _SHORTEST_NOTE_SEC = 0.03
 _FURTHEST_NOTE_SEC = 0.3  # from a vowel that no note covers
 _LEAST_SONGS = 3
@@ -142,5 +143,5 @@ def _phrases(item: Utterance) -> Iterator[Utterance]:
         return
     phrases = list(split_at_pauses(item))
     if max(phrase.duration_sec for phrase in phrases) > _LONGEST_PHRASE_SEC:
-        phrases = list(split_at_pauses(item, PAUSES))
+        phrases = list(split_at_pauses(item, PAUSES, _LONGEST_GAP_SEC))
     yield from (replace(phrase, start_sec=(item.start_sec or 0.0) + (phrase.start_sec or 0.0)) for phrase in phrases)

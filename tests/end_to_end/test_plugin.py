@@ -45,7 +45,7 @@ def test_all_three_run_through_a_recipe(installed, tmp_path):
     assert (
         100 < json.loads((tmp_path / "exp/lookup/report/results.json").read_text("utf-8"))["mean"]["brightness"] < 5000
     )
-    line = ["--notes", "60 62", "--lyrics", "啊啊", "-o", tmp_path / "a.wav"]
+    line = ["--notes", "64 65", "--lyrics", "啊啊", "-o", tmp_path / "a.wav"]
     assert svstk("sing", "--model", tmp_path / "exp/lookup/model", *line, **installed[1]).returncode == 0
     assert read_audio(tmp_path / "a.wav").std() > 0.01
 

@@ -34,7 +34,7 @@ def test_a_chosen_step_is_what_a_shorter_run_ends_with(tmp_path):
 
 
 def test_it_stops_once_the_dev_loss_has_not_fallen_for_so_long(tmp_path):
-    summary, _ = short_run(tmp_path, "run", steps=400, learning_rate=1.0, patience=2, keep="best")
+    summary, _ = short_run(tmp_path, "run", steps=400, learning_rate=0.05, patience=2, keep="best")
     losses = dev_losses(tmp_path / "run")
     assert summary["steps"] == max(losses) == min(losses, key=losses.get) + 4 < 400
 

@@ -1,5 +1,6 @@
 """Whole labelled songs, cut into phrases."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -13,7 +14,9 @@ _KEPT_SILENCE_SEC = 0.3
 _SHORTEST_PHRASE_SEC = 2.0
 
 
-def split_at_pauses(song: Utterance, pauses: Sequence[str] = (SILENCE,)) -> Iterator[Utterance]:
+def split_at_pauses(
+    song: Utterance, pauses: Sequence[str] = (SILENCE,), longest_gap_sec: float = math.inf
+) -> Iterator[Utterance]:
     """Cuts in each silence that leaves a long enough phrase on both sides, and trims long silences."""
     starts = [0.0, *(span.end_sec for span in song.phonemes)]
     sung = [
@@ -21,10 +24,9 @@ def split_at_pauses(song: Utterance, pauses: Sequence[str] = (SILENCE,)) -> Iter
     ]
     phrases: list[list[float]] = []
     for start_sec, end_sec in sung:
-        if phrases and (
-            start_sec == phrases[-1][1]
-            or min(phrases[-1][1] - phrases[-1][0], sung[-1][1] - start_sec) < _SHORTEST_PHRASE_SEC
-        ):
+        gap_sec = start_sec - phrases[-1][1] if phrases else math.inf
+        is_short = phrases and min(phrases[-1][1] - phrases[-1][0], sung[-1][1] - start_sec) < _SHORTEST_PHRASE_SEC
+        if gap_sec == 0 or (is_short and gap_sec < longest_gap_sec):
             phrases[-1][1] = end_sec
         else:
             phrases.append([start_sec, end_sec])
