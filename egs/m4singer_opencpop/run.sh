@@ -2,7 +2,7 @@
 # From corpora to a report, with CoMelSinger or another --system.
 #
 #   ./run.sh --stage 0 --stop-stage 7 [--m4singer DIR] [--opencpop DIR] [--opensinger DIR] [--pjs DIR]
-#            [--gtsinger DIR] [--aligned DIR] [--base small|maskgct|none|DIR] [--test-songs A,B|official]
+#            [--gtsinger DIR] [--aligned DIR] [--base small|mini|maskgct|none|DIR] [--test-songs A,B|official]
 #            [--config NAME|FILE] [--set KEY=VALUE] [--ngpu N] [--nj N] [--workdir DIR] [--metrics A,B]
 #            [--system NAME] [--tag NAME] [--force]
 #

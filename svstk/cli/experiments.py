@@ -19,7 +19,7 @@ def experiment(
     table: Annotated[str, Argument(metavar="TABLE", help="leaderboard, styles, or one that a system's page lists.")],
     seeds: Annotated[str, Option(metavar="0,1,2", help="CoMelSinger's tables run each row once per seed.")] = "0",
     scores: Annotated[Path | None, Option(metavar="DIR", help="Score files, or a corpus, to sing.")] = None,
-    prompts: Annotated[Path | None, Option(metavar="DIR", help="Voices; for shift, a subfolder per singer.")] = None,
+    prompts: Annotated[Path | None, Option(metavar="DIR", help="Voices, in a subfolder for each.")] = None,
     systems: Annotated[Text, Option(metavar="A,B", help="The leaderboard's rows.  [default: all]")] = None,
     bench: Bench = None,
     root: BenchRoot = None,

@@ -51,7 +51,8 @@ class StageOptions:
     base: Annotated[
         Text,
         Option(
-            metavar="small|maskgct|none|DIR", help="The model to fine-tune; none trains from scratch.  [default: small]"
+            metavar="small|mini|maskgct|none|DIR",
+            help="The model to fine-tune; none trains from scratch.  [default: small]",
         ),
     ] = None
     system: Annotated[

@@ -63,7 +63,9 @@ def prepare(options: StageOptions) -> None:
 def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
     with options.stage("tokenize", 2, in_processes=True) as experiment:
-        if experiment.renders_corpus:
+        if experiment.pretrains_on_speech:
+            from svstk.recipe.stages.render_speech import run_speech_rendering as run_stage
+        elif experiment.renders_corpus:
             from svstk.recipe.stages.render import run_rendering as run_stage
         else:
             from svstk.recipe.stages.tokenize import run_tokenize as run_stage

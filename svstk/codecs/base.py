@@ -88,6 +88,7 @@ class Tokenizers:
     semantic: SemanticTokenizer
     identity: str  # tokens and weights made with another identity do not fit
     text: TextTokenizer | None = None  # for a base with phones of its own, which also needs the prompt's lyrics
+    is_neural: bool = False
 
     def encode(self, clip: Clip, timbre: Timbre) -> tuple[np.ndarray, np.ndarray]:
         """Returns [T] semantic and [T, K] acoustic tokens, trimmed to one length."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from svstk.codecs.base import FeatureConfig, Features, Tokenizers
+from svstk.codecs.pairs import PairInfo
 from svstk.codecs.world.features import WorldFeatures
 from svstk.codecs.world.tokenizer import WorldCodec, WorldSemantic
 from svstk.common.config import build
@@ -29,10 +30,17 @@ def _maskgct(path: Path, content: dict[str, Any]) -> Tokenizers:
     )
 
     file = CodecFile(path, f"maskgct-{content['digest']}", build(CodecConfigs, content["sizes"], str(path)))
-    return Tokenizers(MaskgctCodec(file), MaskgctSemantic(file), file.identity, MaskgctPhones(content["vocabulary"]))
+    return Tokenizers(
+        MaskgctCodec(file), MaskgctSemantic(file), file.identity, MaskgctPhones(content["vocabulary"]), is_neural=True
+    )
 
 
-KINDS: dict[str, Callable[[Path, dict[str, Any]], Tokenizers]] = {"world": _world, "maskgct": _maskgct}
+def _pair(path: Path, content: dict[str, Any]) -> Tokenizers:
+    info = build(PairInfo, content.get("pair"), str(path))
+    return info.tokenizers(read_tensors(path, "tokenizer")[0], f"{info.acoustic}-{file_digest(path)}")
+
+
+KINDS: dict[str, Callable[[Path, dict[str, Any]], Tokenizers]] = {"world": _world, "maskgct": _maskgct, "pair": _pair}
 
 
 def save_tokenizers(folder: Path, kind: str, tensors: Mapping[str, Any], **content: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from svstk.errors import SvstkError
 
 
-def load_pretrained(kind: Any, name: str, setting: str, remedy: str) -> Any:
+def load_pretrained(kind: Any, name: str, setting: str, remedy: str, unused: tuple[str, ...] = ()) -> Any:
     """`kind` is the class of a network, a config or a tokenizer. `setting` is the key that gave `name`."""
     from transformers import PreTrainedModel
     from transformers.utils import logging
@@ -25,7 +25,7 @@ def load_pretrained(kind: Any, name: str, setting: str, remedy: str) -> Any:
         raise SvstkError(f'{setting} "{name}" cannot be loaded ({str(error).splitlines()[0]}). {remedy}') from None
     finally:
         logging.set_verbosity(verbosity)
-    if missing := sorted(loading["missing_keys"]):  # transformers would leave them random
+    if missing := sorted(set(loading["missing_keys"]) - set(unused)):  # transformers would leave them random
         raise SvstkError(f'{setting} "{name}" is not a whole {kind.__name__}: it lacks {missing[0]}. {remedy}')
     return network
 

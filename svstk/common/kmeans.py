@@ -36,3 +36,21 @@ def fit_kmeans(points: np.ndarray, size: int, rng: np.random.Generator, iteratio
             worst = np.argsort(-np.square(points - centroids[labels]).sum(axis=1), kind="stable")
             centroids[empty] = points[np.resize(worst, len(empty))]
     return centroids
+
+
+def fit_residual_kmeans(points: np.ndarray, count: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """[count, size, D] codebooks, each for what those before it leave of [T, D] points."""
+    codebooks = []
+    for _ in range(count):
+        codebooks.append(fit_kmeans(points, size, rng))
+        points = points - codebooks[-1][nearest(points, codebooks[-1])]
+    return np.stack(codebooks)
+
+
+def residual_codes(points: np.ndarray, codebooks: np.ndarray) -> np.ndarray:
+    """[T, D] points to [T, K] codes of [K, size, D] codebooks."""
+    codes = []
+    for codebook in codebooks:
+        codes.append(nearest(points, codebook))
+        points = points - codebook[codes[-1]]
+    return np.stack(codes, axis=1)

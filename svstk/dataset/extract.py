@@ -8,10 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from svstk.audio.io import read_audio
-from svstk.audio.world import WorldFrames
-from svstk.codecs.base import Clip, Features, Timbre, Tokenizers
+from svstk.audio.world import WorldFrames, analyze
+from svstk.codecs.base import AnalysedClip, Clip, Features, Timbre, Tokenizers
+from svstk.codecs.config import TokenizerConfig
+from svstk.codecs.loading import save_tokenizers
+from svstk.codecs.pairs import PairInfo, fit_pair
 from svstk.codecs.transcript import Transcript
-from svstk.codecs.world.tokenizer import WorldConfig, contour_of, fit_world
+from svstk.codecs.world.tokenizer import contour_of
+from svstk.common.config import as_dict
 from svstk.common.distributed import distributed_map, num_processes, shard_for_rank, wait_for_others
 from svstk.common.parallel import Selection, parallel_map
 from svstk.common.storage import file_digest, fingerprint
@@ -39,15 +43,24 @@ def analyse_labelled(utterance: Utterance) -> tuple[Phrase, WorldFrames]:
     return Phrase.of_spans(utterance.phonemes, utterance.notes, count), frames[: 2 * count]
 
 
-def fit_world_to(
-    utterances: Sequence[Utterance], config: WorldConfig, *, seed: int, jobs: int
-) -> dict[str, np.ndarray]:
+def fit_tokenizers(
+    utterances: Sequence[Utterance], config: TokenizerConfig, folder: Path, *, seed: int, jobs: int
+) -> None:
+    """Fits the pair that the config names to a sample of the utterances, and saves it in the folder."""
+    info = PairInfo.of(config)
     singers = singer_samples(utterances, 60 * config.fit_minutes, in_all=True)
     sample = [u for items in singers.values() for u in items]
-    analysed: dict[str, list[WorldFrames]] = {singer: [] for singer in singers}
-    for utterance, frames in zip(sample, parallel_map(_analyse, sample, jobs=jobs, title="analyse"), strict=True):
-        analysed[utterance.singer].append(frames)
-    return fit_world(list(analysed.values()), config, seed)
+    clips: dict[str, list[Clip]] = {singer: [] for singer in singers}
+    loaded = (
+        parallel_map(_analysed, sample, jobs=jobs, title="analyse") if info.needs_analysis else map(load_clip, sample)
+    )
+    for utterance, clip in zip(sample, loaded, strict=True):
+        clips[utterance.singer].append(AnalysedClip(clip.frames) if info.speech is None else clip)
+    arrays = fit_pair(info, list(clips.values()), config, seed)
+    if config.is_world:
+        save_tokenizers(folder, "world", arrays)
+    else:
+        save_tokenizers(folder, "pair", arrays, pair=as_dict(info))
 
 
 def measure_singers(utterances: Sequence[Utterance], tokenizers: Tokenizers, *, jobs: int) -> dict[str, Timbre]:
@@ -107,8 +120,10 @@ def singer_samples(
     return samples
 
 
-def _analyse(utterance: Utterance) -> WorldFrames:
-    return load_clip(utterance).frames
+def _analysed(utterance: Utterance) -> Clip:
+    clip = load_clip(utterance)
+    clip.frames = analyze(clip.samples)
+    return clip
 
 
 def _measure(tokenizers: Tokenizers, utterances: Sequence[Utterance]) -> Timbre:

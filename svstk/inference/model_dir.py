@@ -16,7 +16,7 @@ from svstk.inference.prompt import VoicePrompt
 from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
 
 BUNDLED = PACKAGE / "bases" / "small"
-BASES = {name: BUNDLED.with_name(name) for name in ("small", "small-v1")}  # the models in the package
+BASES = {name: BUNDLED.with_name(name) for name in ("small", "small-v1", "mini")}  # the models in the package
 INFO_FILE = "model.json"
 VOICE_FILE = "voice.safetensors"
 VARIATION_FILE = "variation.safetensors"

@@ -16,7 +16,7 @@ from svstk.recipe.settings import check_settings, finished_steps
 from svstk.recipe.sharing import take_earlier_stages
 from svstk.recipe.stage import STAGES, Stage, decode_command
 from svstk.recipe.test_sets import cases_fingerprint
-from svstk.recipe.weights import COMMANDS, has_changed, trained_summaries, trained_weights
+from svstk.recipe.weights import COMMANDS, has_changed, network_names, trained_summaries, trained_weights
 from svstk.registry import BASE_SYSTEM
 
 
@@ -45,7 +45,9 @@ def check_before(experiment: Experiment, stage: Stage) -> None:
 def check_packed(experiment: Experiment) -> None:
     """Raises if exp/model holds other weights than those that were trained last."""
     packed = read_stamp(model_dir(experiment)).get("inputs")
-    if packed and any(has_changed(trained_weights(experiment, name).final, packed[name]) for name in COMMANDS):
+    if packed and any(
+        has_changed(trained_weights(experiment, name).final, packed[name]) for name in network_names(experiment)
+    ):
         raise SvstkError(f"{model_dir(experiment)}: a network has been trained again since. Run `svstk decode` again.")
 
 

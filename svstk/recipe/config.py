@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from svstk.codecs.world.tokenizer import WorldConfig
+from svstk.codecs.config import TokenizerConfig
 from svstk.common.config import as_dict, build, find_config, merge, parse_overrides, read_yaml, require, shipped_configs
 from svstk.corpora.config import DataConfig
 from svstk.errors import SvstkError, suggest
@@ -32,7 +32,7 @@ class RecipeConfig:
     data: DataConfig = DataConfig()
     rendering: RenderingConfig = RenderingConfig()
     speech_corpus: str | None = None  # for speech pretraining: read speech, as `svstk align` labelled it
-    tokenizer: WorldConfig = WorldConfig()
+    tokenizer: TokenizerConfig = TokenizerConfig()
     listener: RecognizerSection = RecognizerSection()  # the phoneme recognizer
     decode_precision: Precision = "auto"  # depends on the machine, so it is not packed with the model
     decode_timing: Literal["labels", "score"] = "labels"  # where stage 6 takes the phonemes' times from

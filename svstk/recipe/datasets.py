@@ -105,7 +105,7 @@ class FeatureSets:
         if not (utterances := self.recordings(split)):
             return []
         # Neural tokenizers use a GPU, or all the cores, from one process.
-        jobs = self.experiment.jobs if self.tokenizers.text is None else 1
+        jobs = 1 if self.tokenizers.is_neural else self.experiment.jobs
         timbres = measure_singers(utterances, self.tokenizers, jobs=jobs)
         encode = partial(feature_item, self.tokenizers, self.features)
         return tokenize(utterances, folder / split, self.tokenizers, timbres, jobs=jobs, encode=encode)

@@ -32,7 +32,9 @@ class Choices:
     corpora: dict[str, str] = field(default_factory=dict)
     is_practice: bool = False  # the corpora are the synthetic ones that a first run makes
     base: str = "small"
-    config: str | None = None  # by default `paper` for MaskGCT, `scratch` for no base, and otherwise `small`
+    config: str | None = (
+        None  # by default `paper` for MaskGCT, `scratch` for no base, `mini` for that, and otherwise `small`
+    )
     test_songs: str | None = None
     voices: str | None = None
     small_is: str = "small-v1"  # which of BASES "small" was when the folder chose it. The first release did not say
@@ -54,7 +56,9 @@ class Choices:
 
     @property
     def config_name(self) -> str:
-        return self.config or ("paper" if self.release else "scratch" if self.base == NO_BASE else "small")
+        return self.config or (
+            "paper" if self.release else {NO_BASE: "scratch", "mini": "mini"}.get(self.base, "small")
+        )
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,11 @@ class Experiment:
     @property
     def renders_corpus(self) -> bool:
         return bool(self.config.rendering.phrases)
+
+    @property
+    def pretrains_on_speech(self) -> bool:
+        """Whether it makes a base like MaskGCT: with no pitch input, and no transcriber."""
+        return self.renders_corpus and self.config.rendering.spoken
 
     @property
     def voices(self) -> Path:

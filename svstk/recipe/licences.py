@@ -81,8 +81,10 @@ def has_only_open_voices(experiment: Experiment) -> bool:
     return experiment.renders_corpus and _training_counts(experiment).keys() <= CORPUS_FOLDERS.keys()
 
 
-def open_voices_card() -> str:
-    return (PACKAGE / "synthetic" / CARD_FILE).read_text("utf-8")
+def open_voices_card(experiment: Experiment) -> str:
+    return (PACKAGE / "synthetic" / ("MINI_CARD.md" if experiment.pretrains_on_speech else CARD_FILE)).read_text(
+        "utf-8"
+    )
 
 
 def _training_counts(experiment: Experiment) -> dict[str, int]:
@@ -120,7 +122,7 @@ def _base_terms(base: Path) -> list[Terms]:
 
 def _inherited_card(experiment: Experiment) -> str:
     if experiment.renders_corpus:
-        return open_voices_card()
+        return open_voices_card(experiment)
     if experiment.base is not None and (experiment.base / CARD_FILE).is_file():
         return (experiment.base / CARD_FILE).read_text("utf-8", "replace")
     return ""

@@ -17,8 +17,17 @@ def same_folder_in_other_runs(experiment: Experiment, folder: Path) -> list[Path
     others = [replace(experiment, tag=tag) for tag in (None, *tags_in(experiment.folder)) if tag != experiment.tag]
     for part in ("data", "dump", "main_exp"):
         if folder.is_relative_to(getattr(experiment, part)):
-            return [getattr(other, part) / folder.relative_to(getattr(experiment, part)) for other in others]
+            relative = folder.relative_to(getattr(experiment, part))
+            return [*(getattr(other, part) / relative for other in others), *_in_other_rows(experiment, relative)]
     return []
+
+
+def _in_other_rows(experiment: Experiment, relative: Path) -> list[Path]:
+    """A table's run lies in TABLE/ROW/seedN. Another table may have the same, and so may the run itself."""
+    if len(relative.parts) < 4 or not relative.parts[2].startswith("seed"):
+        return []
+    step = Path(*relative.parts[3:])
+    return [experiment.main_exp / step, *sorted(experiment.main_exp.glob(f"*/*/{relative.parts[2]}/{step}"))]
 
 
 def take_earlier_stages(experiment: Experiment, first: Stage) -> None:

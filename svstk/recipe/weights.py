@@ -24,6 +24,10 @@ class TrainedWeights:
     final: Path
 
 
+def network_names(experiment: Experiment) -> list[str]:
+    return [name for name in COMMANDS if not (name == "svt" and experiment.pretrains_on_speech)]
+
+
 def starting_weights(experiment: Experiment, name: str) -> Path | None:
     """What there is to fine-tune, if the network need not be trained from scratch first."""
     variant = experiment.variant
@@ -100,9 +104,9 @@ def record_system(experiment: Experiment, summaries: list[Summary]) -> None:
 def trained_summaries(experiment: Experiment) -> list[Summary]:
     """The metrics of every phase of the experiment's system. Raises if it must be trained again."""
     if experiment.system == BASE_SYSTEM:
-        for name in COMMANDS:
+        for name in network_names(experiment):
             trained_weights(experiment, name)
-        return [summary for name in COMMANDS for summary in trained_phases(experiment, name)]
+        return [summary for name in network_names(experiment) for summary in trained_phases(experiment, name)]
     command = f"train {experiment.system}"
     stamp = finished(experiment.system_dir, command)
     for source, current in _system_sources(experiment).items():

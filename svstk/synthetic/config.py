@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from svstk.common.config import require, require_positive
+from svstk.common.config import added, require, require_positive
 
 LANGUAGES = ("zh", "ja", "en", "de", "it", "es", "fr")  # Latin has no sound that Italian and German lack
 
@@ -19,6 +19,7 @@ class RenderingConfig:
     english_sentences: int = 200  # that Kokoro speaks
     curve_steps: int = 4000  # of training the typical curves on the real singing
     other_sentences: int = 140  # that it speaks in each of Japanese, Italian, Spanish and French
+    spoken: bool = added(False)  # the phrases are speech in many voices, for a base that has no pitch input
 
     def __post_init__(self) -> None:
         require_positive(self, "held_out_phrases", "english_sentences", "other_sentences", "curve_steps")

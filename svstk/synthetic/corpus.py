@@ -9,8 +9,9 @@ import numpy as np
 
 from svstk.audio.world import WorldFrames
 from svstk.codecs.base import AnalysedClip, Tokenizers
+from svstk.codecs.config import TokenizerConfig
 from svstk.codecs.world.timbre import NeutralVoice, plain_timbre, remove_timbre
-from svstk.codecs.world.tokenizer import WorldConfig, fit_codebooks
+from svstk.codecs.world.tokenizer import fit_codebooks
 from svstk.common.parallel import parallel_map
 from svstk.corpora.records import NoteSpan, PhonemeSpan, Utterance
 from svstk.dataset.extract import Encode, token_item
@@ -29,7 +30,11 @@ class PhraseSource(Protocol):
 
 
 def fit_to_singers(
-    voice: NeutralVoice, singers: Mapping[str, PhraseSource], real: list[WorldFrames], config: WorldConfig, seed: int
+    voice: NeutralVoice,
+    singers: Mapping[str, PhraseSource],
+    real: list[WorldFrames],
+    config: TokenizerConfig,
+    seed: int,
 ) -> dict[str, np.ndarray]:
     """Codebooks for the rendered singers, and for `real` voices too, which prompts and fine-tuning will bring."""
     count = max(round(config.fit_minutes / _PHRASE_MINUTES / len(singers)), 1)

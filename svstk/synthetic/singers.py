@@ -64,13 +64,17 @@ def spoken_voice(segments: Sequence[SpeechSegment], seed: int) -> NeutralVoice:
     return fit_neutral_voice([_sample(_full_band(segments))], np.random.default_rng(seed), rounds=1)
 
 
+def in_voice(banks: Banks, voice: NeutralVoice) -> Banks:
+    """With each speaker's timbre taken out."""
+    return {
+        language: [_neutral(_full_band(takes), voice) for takes in speakers] for language, speakers in banks.items()
+    }
+
+
 def assemble_singers(banks: Banks, languages: Collection[str], manner: Manner, seed: int) -> SingerSet:
     """A singer for each of `languages`. The neutral voice is the Mandarin one's: what the networks will sing."""
     spoken = spoken_voice(banks["zh"][0], seed)
-    neutral = {
-        language: [_neutral(_full_band(segments), spoken) for segments in speakers]
-        for language, speakers in banks.items()
-    }
+    neutral = in_voice(banks, spoken)
     templates = _templates(neutral)
     words = WORDS | {"zh": spoken_syllables([segment for speaker in neutral["zh"] for segment in speaker])}
     singers = {

@@ -6,9 +6,10 @@ import pytest
 
 from svstk.audio.pitch import hz_to_midi, track_pitch
 from svstk.audio.world import BAND_HZ
-from svstk.codecs.base import Clip
+from svstk.codecs.base import AnalysedClip, Clip
+from svstk.codecs.config import TokenizerConfig
 from svstk.codecs.loading import load_tokenizers, save_tokenizers
-from svstk.codecs.world.tokenizer import WorldConfig, fit_world
+from svstk.codecs.pairs import PairInfo, fit_pair
 from svstk.corpora.prepare import read_corpora
 from svstk.dataset import extract as corpus
 from svstk.dataset.frame_labels import align_phonemes, frame_counts
@@ -21,7 +22,8 @@ from tests.signals import FORMANTS, tune, vowel
 @pytest.fixture(scope="module")
 def tokenizers(tmp_path_factory):
     folder, clips = tmp_path_factory.mktemp("world"), [Clip(tune(range(low, low + 6), 0.3)).frames for low in (45, 50)]
-    save_tokenizers(folder, "world", fit_world([clips], WorldConfig(num_codebooks=3, semantic_size=8), seed=0))
+    config = TokenizerConfig(num_codebooks=3, semantic_size=8)
+    save_tokenizers(folder, "world", fit_pair(PairInfo("world"), [list(map(AnalysedClip, clips))], config, seed=0))
     return load_tokenizers(folder)
 
 

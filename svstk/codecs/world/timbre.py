@@ -4,6 +4,7 @@ The neutral voice is a set of typical spectra. Comparing each frame with the nea
 mean, keeps the vowels that a short prompt happens to hold from passing for timbre.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -45,6 +46,10 @@ class NeutralVoice:
     unvoiced: np.ndarray  # [16, NUM_BANDS]
     aperiodicity_db: np.ndarray  # [3] mean over voiced frames
     tract: np.ndarray  # [1] how short its vocal tract is, on the scale of `likely_tract`
+
+    @staticmethod
+    def of(arrays: Mapping[str, np.ndarray]) -> "NeutralVoice":
+        return NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"], arrays["tract"])
 
     def measure(self, frames: WorldFrames) -> Timbre:
         """The timbre that turns this voice into the one in `frames`."""

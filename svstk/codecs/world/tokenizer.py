@@ -5,7 +5,6 @@ A token frame is two analysis frames side by side, which keeps the bursts of con
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -14,18 +13,17 @@ from svstk.audio.pitch import fill_unvoiced, hz_to_midi, midi_to_hz
 from svstk.audio.vocoder import synthesize
 from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, WorldFrames
 from svstk.codecs.base import Clip, Timbre
+from svstk.codecs.config import TokenizerConfig
 from svstk.codecs.world.timbre import (
     COSINES,
     NeutralFrames,
     NeutralVoice,
     apply_timbre,
-    fit_neutral_voice,
     remove_timbre,
     smooth_spectrum,
     warp_matrix,
 )
-from svstk.common.config import added, require, require_positive
-from svstk.common.kmeans import fit_kmeans, nearest
+from svstk.common.kmeans import fit_kmeans, fit_residual_kmeans, nearest, residual_codes
 
 # By codebook size: the lowest MIDI pitch of codebook 0, and its codes per semitone.
 _PITCH_GRIDS = {256: (37, 5), 512: (31, 8)}
@@ -43,23 +41,9 @@ APERIODICITY_WEIGHT = 1.5
 _VOICING_WEIGHT = 40.0
 
 
-@dataclass(frozen=True)
-class WorldConfig:
-    num_codebooks: int = 8  # the first is pitch
-    semantic_size: int = 512
-    fit_minutes: float = 30.0  # of audio, spread over the singers
-    codebook_size: int = added(256)
-
-    def __post_init__(self) -> None:
-        require_positive(self, "semantic_size", "fit_minutes")
-        require(self.num_codebooks >= 2, "num_codebooks must be at least 2")
-        require(self.semantic_size <= 32767, "semantic_size must be at most 32767")
-        require(self.codebook_size in _PITCH_GRIDS, "codebook_size must be 256 or 512")
-
-
 class WorldCodec:
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.voice = NeutralVoice(arrays["voiced"], arrays["unvoiced"], arrays["aperiodicity_db"], arrays["tract"])
+        self.voice = NeutralVoice.of(arrays)
         self.codebooks = arrays["codebooks"]
         self.num_codebooks = len(self.codebooks) + 1
         self.codebook_size = self.codebooks.shape[1]
@@ -78,12 +62,8 @@ class WorldCodec:
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
         """Returns [T, K] codes. Codebook 0 is the pitch."""
         neutral = remove_timbre(clip.frames, timbre)
-        residual = paired_spectra(neutral)
-        codes = [self.pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))]
-        for codebook in self.codebooks:
-            codes.append(nearest(residual, codebook))
-            residual = residual - codebook[codes[-1]]
-        return np.stack(codes, axis=1)
+        pitch = self.pitch_codes(paired_pitch(hz_to_midi(neutral.f0_hz)))
+        return np.column_stack([pitch, residual_codes(paired_spectra(neutral), self.codebooks)])
 
     def decode(self, codes: np.ndarray, timbre: Timbre) -> np.ndarray:
         """[T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
@@ -134,28 +114,17 @@ class WorldSemantic:
         return nearest(_semantic_features(remove_timbre(clip.frames, timbre)), self.centroids)
 
 
-def fit_world(singers: list[list[WorldFrames]], config: WorldConfig, seed: int) -> dict[str, np.ndarray]:
-    """The arrays of both tokenizers, from analysed clips grouped by singer."""
-    rng = np.random.default_rng(seed)
-    joined = [WorldFrames.join(clips) for clips in singers]
-    voice = fit_neutral_voice(joined, rng)
-    return fit_codebooks(voice, [remove_timbre(frames, voice.measure(frames)) for frames in joined], config, rng)
-
-
 def fit_codebooks(
-    voice: NeutralVoice, neutral: list[NeutralFrames], config: WorldConfig, rng: np.random.Generator
+    voice: NeutralVoice, neutral: list[NeutralFrames], config: TokenizerConfig, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    residual = np.concatenate([paired_spectra(frames) for frames in neutral])
-    codebooks = []
-    for _ in range(config.num_codebooks - 1):
-        codebooks.append(fit_kmeans(residual, config.codebook_size, rng))
-        residual = residual - codebooks[-1][nearest(residual, codebooks[-1])]
-    semantic = np.concatenate([_semantic_features(frames) for frames in neutral])
-    return {
-        **vars(voice),
-        "codebooks": np.stack(codebooks),
-        "semantic": fit_kmeans(semantic, config.semantic_size, rng),
-    }
+    spectra = np.concatenate([paired_spectra(frames) for frames in neutral])
+    codebooks = fit_residual_kmeans(spectra, config.num_codebooks - 1, config.codebook_size, rng)
+    return {**vars(voice), "codebooks": codebooks, "semantic": fit_semantic(neutral, config.semantic_size, rng)}
+
+
+def fit_semantic(neutral: list[NeutralFrames], size: int, rng: np.random.Generator) -> np.ndarray:
+    """[size, D] the centroids of `WorldSemantic`."""
+    return fit_kmeans(np.concatenate([_semantic_features(frames) for frames in neutral]), size, rng)
 
 
 def paired_spectra(neutral: NeutralFrames) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import is_dataclass
 from pathlib import Path
 
+from svstk.codecs.pairs import PairInfo
 from svstk.common.devices import describe_hardware, inference_precision, resolve_precision
 from svstk.corpora.manifest import Utterances
 from svstk.corpora.prepare import read_corpora
@@ -12,6 +13,7 @@ from svstk.corpora.splits import Entry, Splits, make_splits
 from svstk.errors import SvstkError
 from svstk.evaluation.scoring import check_metrics
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.stages.tokenize import check_tokenizer_keys
 from svstk.recipe.toy_corpus import with_corpus
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
 from svstk.synthetic.kokoro import check_kokoro
@@ -29,6 +31,8 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     findings = [("config", experiment.choices.config_name), ("base", load(BASE_SYSTEM, "base").check_base(experiment))]
     if config.rendering.phrases.keys() - {"zh"}:
         check_kokoro()
+    check_tokenizer_keys(experiment)
+    PairInfo.of(config.tokenizer)
     utterances, rejected = read_corpora(roots, experiment.choices.phoneme_map)
     entries = [Entry.of(utterance, place) for place, utterance in enumerate(utterances)]
     for name, root in roots.items():

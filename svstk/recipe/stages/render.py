@@ -34,7 +34,7 @@ from svstk.synthetic.corpus import cross_speaker_item, fit_to_singers, render_sh
 from svstk.synthetic.legato import read_transition, transition_files
 from svstk.synthetic.manner import Manner, breath_shape
 from svstk.synthetic.multi_singer import MultiSingerSource
-from svstk.synthetic.singers import SingerSet, assemble_singers, spoken_languages, spoken_voice
+from svstk.synthetic.singers import Banks, SingerSet, assemble_singers, spoken_languages, spoken_voice
 from svstk.synthetic.sources import DEFAULT_VOICE_FOLDER, KOKORO_FOLDER, LEGATO_FOLDER, MANDARIN_FOLDERS, PROMPT_FOLDER
 from svstk.synthetic.speech import Speaker
 from svstk.synthetic.speech_bank import SpeechSegment, load_bank, save_bank
@@ -49,6 +49,10 @@ _SUNG = ("phrases", "held_out_phrases", "english_sentences", "other_sentences", 
 def run_rendering(experiment: Experiment) -> Summary:
     if experiment.base is not None:
         raise SvstkError("this config renders the corpus of a new base, so it cannot start from one. Give --base none.")
+    if not experiment.config.tokenizer.is_world:
+        raise SvstkError(
+            "tokenizer: rendered singing has `world` tokens. Leave acoustic and semantic_model as they are."
+        )
     check_before(experiment, Stage.TOKENIZE)
     return Rendering(experiment).run()
 
@@ -67,7 +71,7 @@ class Rendering:
     def run(self) -> Summary:
         experiment = self.experiment
         config = self.config
-        inputs = {"banks": self._analyse_speakers(), "real singing": self.prepared, "seed": config.seed}
+        inputs = {"banks": self.analyse_speakers(), "real singing": self.prepared, "seed": config.seed}
         inputs |= {"transitions": self._listing(LEGATO_FOLDER), "curve steps": config.rendering.curve_steps}
         run_step(experiment.dump / _MANNER.parent, "manner", inputs, self._learn_manner)
         inputs["prompts"] = self._listing(PROMPT_FOLDER)
@@ -86,7 +90,7 @@ class Rendering:
             [(name, path.stat().st_size) for name, path in audio_files(self.experiment.voices / folder).items()]
         )
 
-    def _analyse_speakers(self) -> list[str]:
+    def analyse_speakers(self) -> list[str]:
         seed = self.config.seed
         rendering = self.config.rendering
         voices = self.experiment.voices
@@ -105,6 +109,9 @@ class Rendering:
 
     def _bank(self, name: str) -> Path:
         return self.experiment.dump / "speakers" / name / _BANK
+
+    def banks(self) -> Banks:
+        return {language: [load_bank(self._bank(name)) for name in names] for language, names in self.names.items()}
 
     def _save_bank(self, read: Callable[[], list[SpeechSegment]], folder: Path) -> Summary:
         segments = read()
@@ -128,9 +135,8 @@ class Rendering:
 
     @cached_property
     def singer_set(self) -> SingerSet:
-        banks = {language: [load_bank(self._bank(name)) for name in names] for language, names in self.names.items()}
         manner = Manner.load(self.experiment.dump / _MANNER)
-        return assemble_singers(banks, list(self.config.rendering.phrases), manner, self.config.seed)
+        return assemble_singers(self.banks(), list(self.config.rendering.phrases), manner, self.config.seed)
 
     def varied(self) -> dict[str, VariedSource]:
         return {language: VariedSource(singer) for language, singer in self.singer_set.singers.items()}

@@ -7,15 +7,16 @@ import numpy as np
 
 from svstk.audio.io import read_audio
 from svstk.codecs.base import FRAME_RATE, Tokenizers
-from svstk.codecs.loading import TOKENIZER_FILE, load_tokenizers, save_tokenizers
+from svstk.codecs.loading import TOKENIZER_FILE, load_tokenizers
 from svstk.common.console import is_main_process
 from svstk.common.steps import Summary, finished, run_step
 from svstk.common.storage import copy_file, file_digest
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.records import Utterance
 from svstk.corpora.splits import Entry, group_by, pick_prompt
-from svstk.dataset.extract import fit_world_to, measure_singers, tokenize
+from svstk.dataset.extract import fit_tokenizers, measure_singers, tokenize
 from svstk.dataset.shards import TokenSet, write_index
+from svstk.errors import SvstkError
 from svstk.inference.model_dir import VOICE_FILE, has_variation
 from svstk.inference.prompt import VoicePrompt, encode_corpus_prompt, encode_prompt
 from svstk.recipe.chain import check_before
@@ -40,7 +41,7 @@ def run_tokenize(experiment: Experiment) -> Summary:
     tokenizers = load_tokenizers(tokenizer_dir(experiment))
 
     # Neural tokenizers use a GPU, or all the cores, from one process.
-    jobs = experiment.jobs if tokenizers.text is None else 1
+    jobs = 1 if tokenizers.is_neural else experiment.jobs
 
     def work(folder: Path) -> Summary:
         timbres = measure_singers(manifests["train"], tokenizers, jobs=jobs)
@@ -59,16 +60,20 @@ def run_tokenize(experiment: Experiment) -> Summary:
     return run_step(tokens_dir(experiment), "tokenize", inputs, work, reuses="shard-*", is_shared=True)
 
 
+def check_tokenizer_keys(experiment: Experiment) -> None:
+    if experiment.base is not None and not experiment.config.tokenizer.is_world:
+        raise SvstkError("tokenizer: a base brings its own tokenizers. Give --base none to train on others.")
+
+
 def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data: Summary) -> None:
     """The base's tokenizers; with no base, new ones fitted to the training set."""
     base = experiment.base
     config = experiment.config
+    check_tokenizer_keys(experiment)
 
     def work(folder: Path) -> Summary:
         if base is None:
-            save_tokenizers(
-                folder, "world", fit_world_to(train, config.tokenizer, seed=config.seed, jobs=experiment.jobs)
-            )
+            fit_tokenizers(train, config.tokenizer, folder, seed=config.seed, jobs=experiment.jobs)
         else:
             copy_file(base / TOKENIZER_FILE, folder / TOKENIZER_FILE)
         return {}
@@ -107,6 +112,6 @@ def describe_tokens(folder: Path, tokenizer: str) -> Summary:
             for split, tokens in sets.items()
         ],
         "languages": sorted({language for index in phoneme_ids for language in languages_with(PHONEMES[index])}),
-        "lowest_midi": min(pitches - {0}),
-        "highest_midi": max(pitches),
+        "lowest_midi": min(pitches - {0}, default=1),  # speech has no notes, and so no range
+        "highest_midi": max(pitches - {0}, default=127),
     }

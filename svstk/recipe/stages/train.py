@@ -12,7 +12,7 @@ from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.stage import STAGES, Stage
 from svstk.recipe.stages.train_recognizer import train_recognizer
-from svstk.recipe.weights import COMMANDS, record_system
+from svstk.recipe.weights import network_names, record_system
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
 
 
@@ -25,7 +25,12 @@ def run_training_stage(experiment: Experiment, stage: Stage) -> list[Summary]:
         log(f"{system.title} has no network of this stage. All of it trains in stage {Stage.S2A}")
         return []
     train_network = load(BASE_SYSTEM, "train").train_network
-    summaries = [summary for name in COMMANDS if STAGES[name] == stage for summary in train_network(experiment, name)]
+    summaries = [
+        summary
+        for name in network_names(experiment)
+        if STAGES[name] == stage
+        for summary in train_network(experiment, name)
+    ]
     if stage == Stage.SVT and experiment.config.listener.train.steps:
         summaries.append(train_recognizer(experiment))
     return summaries

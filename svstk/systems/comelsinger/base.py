@@ -69,7 +69,8 @@ def check_config(experiment: Experiment, corpora: Collection[str]) -> dict[str, 
     for corpus in config.svt.corpora:
         if corpus not in corpora:
             raise SvstkError(f'svt.corpora: "{corpus}" is not a corpus of this run. {suggest(corpus, corpora)}')
-    if experiment.release is not None:
+    is_fitted = experiment.base is None
+    if experiment.release is not None or (is_fitted and experiment.config.tokenizer.acoustic != "world"):
         config.decode.refuse_world_keys()
     schedules = {}
     for name in NETWORKS:

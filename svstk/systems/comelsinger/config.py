@@ -188,6 +188,7 @@ class Config:
 class ModelInfo(model_dir.ModelInfo):
     decode: DecodeConfig = DecodeConfig()
     masking: MaskingConfig = added(MaskingConfig())  # as it was trained
+    follows_notes: bool = added(True)  # a base that was trained on speech alone does not
 
 
 def inherited_keys(base: Path) -> dict[str, Any]:

@@ -26,10 +26,10 @@ from svstk.recipe.licences import data_card, has_only_open_voices, open_voices_c
 from svstk.recipe.packing import packed_recognizer, trained_model_info
 from svstk.recipe.stages.decode import decode_test_sets, timed_labels
 from svstk.recipe.test_sets import ROW_TITLES, Case
-from svstk.recipe.weights import trained_summaries, trained_weights
+from svstk.recipe.weights import network_names, trained_summaries, trained_weights
 from svstk.registry import BASE_SYSTEM
 
-from .config import GENERATORS, NETWORKS, Config, DecodeConfig, ModelInfo, read_info
+from .config import GENERATORS, Config, DecodeConfig, ModelInfo, read_info
 from .generator import SongGenerator
 from .voicing import coded_curves
 
@@ -52,7 +52,7 @@ def decode(experiment: Experiment) -> Summary:
     variations = {"model": measured_variation(experiment), "start": read_variation(experiment.base)}
     sing = partial(_sing_case, tokenizer_dir(experiment), networks, variations, fingerprint(digests), experiment.config)
     # Neural codecs use a GPU, or all the cores, from one process.
-    in_workers = not uses_gpu() and load_tokenizers(tokenizer_dir(experiment)).text is None
+    in_workers = not uses_gpu() and not load_tokenizers(tokenizer_dir(experiment)).is_neural
     inputs = {"weights": digests, "decode": experiment.section(Config).decode}
     return decode_test_sets(experiment, rows, inputs, sing, in_workers=in_workers)
 
@@ -101,7 +101,9 @@ def measured_variation(experiment: Experiment) -> Variation | None:
 
 
 def pack(experiment: Experiment) -> Summary:
-    networks = {name: trained_weights(experiment, name).final for name in NETWORKS} | packed_recognizer(experiment)
+    networks = {
+        name: trained_weights(experiment, name).final for name in network_names(experiment)
+    } | packed_recognizer(experiment)
     voice_path = default_voice_path(experiment)
     info = _info(experiment)
     text = _card(experiment)
@@ -131,15 +133,17 @@ def _info(experiment: Experiment) -> ModelInfo:
     else:
         base = read_info(experiment.base)
         languages |= set(base.languages)
-        if experiment.release is None:  # MaskGCT itself knows no notes
+        if experiment.release is None and base.follows_notes:  # a base that has heard only speech knows no notes
             lowest = min(lowest, base.lowest_midi)
             highest = max(highest, base.highest_midi)
     shared = replace(trained, languages=tuple(sorted(languages)), lowest_midi=lowest, highest_midi=highest)
     config = experiment.section(Config)
-    return ModelInfo(**vars(shared), decode=config.decode, masking=config.masking)
+    return ModelInfo(
+        **vars(shared), decode=config.decode, masking=config.masking, follows_notes=not experiment.pretrains_on_speech
+    )
 
 
 def _card(experiment: Experiment) -> str:
     if has_only_open_voices(experiment):
-        return open_voices_card()
+        return open_voices_card(experiment)
     return "# A CoMelSinger model\n\n" + data_card(experiment)

@@ -1,8 +1,9 @@
-"""The paper's Tables V to VII: one run per row and seed, on the tokens and networks of a work folder."""
+"""The paper's Tables I and V to VII, and Fig. 5: one run per row and seed, on a work folder's tokens."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -11,11 +12,13 @@ from svstk.common.config import merge
 from svstk.common.console import is_main_process, log
 from svstk.common.devices import describe_hardware
 from svstk.common.outputs import keeping_earlier
-from svstk.common.storage import write_text
+from svstk.common.storage import write_bytes, write_text
 from svstk.common.tables import csv_text
 from svstk.corpora.manifest import read_manifest
 from svstk.errors import SvstkError
+from svstk.evaluation.leakage import measure_leakage, prompts_by_speaker
 from svstk.evaluation.metrics import METRICS
+from svstk.evaluation.results import metric_title
 from svstk.evaluation.scoring import check_metrics, half_interval
 from svstk.experiments.table import TableOptions, TableSpec, save_table
 from svstk.recipe.chain import check_before
@@ -27,6 +30,7 @@ from svstk.recipe.stages.evaluate import run_eval
 from svstk.recipe.weights import trained_weights
 from svstk.training.config import Strategy
 
+from .melody_probe import AUDIO_FOLDER, METHOD, TITLES, pitch_curves, probe, probed_scores
 from .train import train_network
 
 _S2A = ("s2a_1layer", "s2a_full")
@@ -84,11 +88,11 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
         check_metrics(experiment.config.eval)
         for name in ("svt", "t2s"):
             trained_weights(experiment, name)
-    rows = [_run_row(experiment, table, row, seeds) for row in _ROWS[table](experiment)]
+    rows = [_run_row(experiment, table, row, seeds, options.prompts) for row in _ROWS[table](experiment)]
     folder = experiment.exp / table
     names = list(rows[0]["runs"][0])
     shares = ["Trained share"] if table == "strategies" else []
-    columns = ["", *(METRICS[name].title if name in METRICS else name for name in names), *shares]
+    columns = ["", *(TITLES.get(name) or metric_title(name) for name in names), *shares]
     cells = [
         [row["name"], *(_cell(row["runs"], name) for name in names), *[row["share"]] * len(shares)] for row in rows
     ]
@@ -98,6 +102,7 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
         + f"; trained on {describe_hardware()}."
     )
     protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]
+    protocols += [METHOD.format(count=len(probed_scores(experiment)))] if options.prompts else []
     if is_main_process():
         runs = (
             [row["name"], seed, *run.values()] for row in rows for seed, run in zip(seeds, row["runs"], strict=True)
@@ -107,7 +112,9 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
     return save_table(folder, columns, cells, [method, *protocols], rows, seeds=list(seeds))
 
 
-def _run_row(experiment: Experiment, table: str, row: _Row, seeds: Sequence[int]) -> dict[str, Any]:
+def _run_row(
+    experiment: Experiment, table: str, row: _Row, seeds: Sequence[int], prompts: Path | None
+) -> dict[str, Any]:
     runs = []
     for seed in seeds:
         log(f"== {table}: {row.name}, seed {seed}")
@@ -121,7 +128,43 @@ def _run_row(experiment: Experiment, table: str, row: _Row, seeds: Sequence[int]
         else:
             run_decode(variant)
             runs.append(run_eval(variant)["mean"])
+        if prompts is not None:
+            probed = probe(variant, prompts, variant.exp / "probe", is_tuned=True)
+            runs[-1] = runs[-1] | {name: probed[name] for name in TITLES}
     return {"name": row.name, "share": summaries[-1]["trained_share"], "runs": runs}
+
+
+def run_leakage(experiment: Experiment, options: TableOptions) -> dict[str, Any]:
+    """Table I and Fig. 5, before and after fine-tuning. The runs are those of the ablations' first row."""
+    assert options.prompts is not None
+    seeds = options.seeds or [0]
+    check_before(experiment, Stage.S2A)
+    prompts_by_speaker(options.prompts)
+    runs: dict[str, list[dict[str, Any]]] = {"Before fine-tuning": [], "After": []}
+    panels: dict[str, tuple[Path, dict[str, Any]]] = {}
+    for seed in seeds:
+        variant = _variant(experiment, "ablations", next(_ablations(experiment)), seed)
+        for name in _S2A:
+            train_network(variant, name)
+        for title, name in zip(runs, ("probe_before", "probe"), strict=True):
+            probed = probe(variant, options.prompts, variant.exp / name, is_tuned=name == "probe")
+            leakage = measure_leakage(options.prompts, variant.exp / name / AUDIO_FOLDER, jobs=experiment.jobs)
+            figures = {TITLES[key]: probed[key] for key in TITLES}
+            for row in leakage["features"]:
+                figures |= {f"{row['feature']}, {side}": row[side] for side in ("paired", "unpaired")}
+            runs[title].append(figures | {"Features that leak, of 11": len(leakage["leaks"])})
+            panels.setdefault(title, (variant.exp / name, probed))
+    folder = experiment.exp / "leakage"
+    if is_main_process():
+        with keeping_earlier(folder / "pitch_curves.png") as path:
+            write_bytes(path, pitch_curves(probed_scores(experiment)[0], panels))
+    cells = [[name, *(_cell(each, name) for each in runs.values())] for name in runs["After"][0]]
+    method = [
+        f"Mean over the seeds {', '.join(map(str, seeds))} ± half the 95 % interval; trained on {describe_hardware()}.",
+        METHOD.format(count=len(probed_scores(experiment))),
+        leakage["method"],
+    ]
+    return save_table(folder, ["", *runs], cells, method, runs, seeds=list(seeds))
 
 
 def _variant(experiment: Experiment, table: str, row: _Row, seed: int, start: Any = None) -> Experiment:
@@ -137,4 +180,9 @@ def _cell(runs: list[dict[str, float | None]], name: str) -> str:
     return f"{np.mean(values):.3f}" + ("" if len(values) < 2 else f" ± {half_interval(values):.3f}")
 
 
-TABLES = {name: TableSpec(partial(run_table, name), allows=("seeds",)) for name in _ROWS}
+TABLES = {
+    "leakage": TableSpec(run_leakage, needs=("prompts",), allows=("seeds",)),
+    "ablations": TableSpec(partial(run_table, "ablations"), allows=("seeds", "prompts")),
+    "transcribers": TableSpec(partial(run_table, "transcribers"), allows=("seeds",)),
+    "strategies": TableSpec(partial(run_table, "strategies"), allows=("seeds", "prompts")),
+}

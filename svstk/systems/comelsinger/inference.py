@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 
     from .generator import SongGenerator
 
+_IGNORES_NOTES = (
+    "this base has heard only speech, and will not follow the notes: it takes its pitch from the prompt. "
+    "Fine-tune it with run.sh --base"
+)
+
 
 class _Model:
     def __init__(self, folder: Path, precision: str) -> None:
@@ -54,6 +59,10 @@ class Synthesizer(_Model):
         return isinstance(self.tokenizers.acoustic, WorldCodec)
 
     def load_prompt(self, options: PromptOptions) -> VoicePrompt:
+        prompt = self._read_prompt(options)
+        return prompt if self.info.follows_notes else replace(prompt, remarks=(_IGNORES_NOTES, *prompt.remarks))
+
+    def _read_prompt(self, options: PromptOptions) -> VoicePrompt:
         name = "the bundled base" if self.folder == BUNDLED else str(self.folder)
         refuse_styles(options, name)
         techniques = RENDERED_TECHNIQUES if self.has_curves else ()

@@ -51,6 +51,10 @@ class S2a(MaskedNetwork):
     def start_from_pitch_codes(self, code_pitches: Tensor) -> None:
         """Initialises the pitch tables from the [V] pitches of codebook 0, for training from scratch."""
         start_as_pitch_code(self.pitch_emb.weight, torch.arange(NUM_PITCHES), scale=0.5)
+        self.start_first_codebook(code_pitches)
+
+    def start_first_codebook(self, code_pitches: Tensor) -> None:
+        """Initialises codebook 0's table and head from the [V] pitches of its codes."""
         start_as_pitch_code(self.token_emb[0].get_parameter("weight"), code_pitches, scale=0.05)
         head = self.to_logits[0].get_parameter("weight")
         start_as_pitch_code(head, code_pitches, scale=0.1, first_column=self.config.hidden_size // 2)

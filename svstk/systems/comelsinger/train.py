@@ -12,6 +12,7 @@ import torch
 
 from svstk.codecs.base import PitchCoded
 from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.world.residual import ResidualCodec
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.config import as_dict
 from svstk.common.console import is_main_process, log
@@ -26,7 +27,7 @@ from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, t
 from svstk.recipe.phases import PhaseRunner, PhaseSetup
 from svstk.recipe.stage import STAGES
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET
-from svstk.recipe.weights import record_weights, starting_weights, trained_weights
+from svstk.recipe.weights import network_names, record_weights, starting_weights, trained_weights
 from svstk.training.config import TrainConfig
 from svstk.training.examples import Examples
 from svstk.training.finetuning import trainable_share, tuned
@@ -36,7 +37,7 @@ from svstk.transcription.svt import Svt, score_transcriber
 
 from .base import provide_base
 from .batches import Collator
-from .config import NETWORKS, Config, MaskingConfig, S2aConfig, T2sConfig
+from .config import Config, MaskingConfig, S2aConfig, T2sConfig
 from .decode import pack
 from .objectives import MeanError, MelodyObjective, S2aObjective, SvtObjective, T2sObjective
 from .predicted import PredictedSemantic
@@ -57,7 +58,7 @@ class _Task:
 
 def train(experiment: Experiment) -> tuple[list[Summary], Path]:
     """Stages 3 to 5 in one. Returns each phase's metrics, and the model folder."""
-    summaries = [summary for name in NETWORKS for summary in train_network(experiment, name)]
+    summaries = [summary for name in network_names(experiment) for summary in train_network(experiment, name)]
     pack(experiment)
     return summaries, model_dir(experiment)
 
@@ -169,6 +170,13 @@ class _NetworkRunner(PhaseRunner):
             network.start_from_pitch_codes(torch.from_numpy(self.pitch_coded.code_pitches()))
         elif isinstance(network, S2a) and (mean_error := self._mean_error()):
             network.start_from_code_vectors(mean_error.vectors)
+        elif isinstance(network, S2a) and isinstance(codec, ResidualCodec):
+            network.start_from_code_vectors(torch.from_numpy(codec.code_vectors()[: network.config.num_quantizer]))
+            network.start_first_codebook(torch.from_numpy(codec.first_pitches()))
+        elif isinstance(codec, ResidualCodec):
+            network.start_from_pitch_codes(torch.from_numpy(codec.first_pitches()))
+        if isinstance(network, S2a) and self.experiment.pretrains_on_speech:
+            network.pitch_emb.requires_grad_(False)  # it stays at zero, as if the network had none
         return network
 
     def _mean_error(self) -> MeanError | None:
