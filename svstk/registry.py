@@ -15,7 +15,7 @@ from svstk.errors import SvstkError, suggest
 
 Task = Literal["sing", "edit"]
 Entry = TypeVar("Entry")
-Part = Literal["config", "train", "inference", "experiments", "base", "decode"]
+Part = Literal["config", "train", "inference", "experiments", "base", "decode", "export"]
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ BASE_SYSTEM = "comelsinger"  # every base is a model of this system
 
 
 def load(name: str, part: Part) -> ModuleType:
-    """Imports one module of a system's folder. Only the base system has "base" and "decode"."""
+    """Imports one module of a system's folder. Only the base system has "base", "decode" and "export"."""
     return import_module(f"{SYSTEMS[name].package or f'svstk.systems.{name}'}.{part}")
 
 

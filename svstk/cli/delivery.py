@@ -1,5 +1,6 @@
 """Where a song is written, and what is said about it."""
 
+import sys
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from svstk.common.console import log
+from svstk.common.cores import describe_cores
 from svstk.common.outputs import is_inside, refuse_overlap
 from svstk.common.tables import print_lines
 from svstk.errors import SvstkError
@@ -71,8 +73,12 @@ def names_in_folder(scores: Sequence[Path]) -> list[str]:
 
 
 def print_time(start: float) -> None:
-    from svstk.common.devices import describe_hardware, uses_gpu
+    if "torch" in sys.modules:
+        from svstk.common.devices import describe_hardware, uses_gpu
 
-    print_lines(
-        f"took {time.monotonic() - start:.1f} s on the {'GPU' if uses_gpu() else 'CPU'} ({describe_hardware()})"
-    )
+        place = f"{'GPU' if uses_gpu() else 'CPU'} ({describe_hardware()})"
+    else:
+        from svstk.common.threads import num_threads
+
+        place = f"CPU ({describe_cores(num_threads())})"
+    print_lines(f"took {time.monotonic() - start:.1f} s on the {place}")

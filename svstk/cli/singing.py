@@ -59,7 +59,7 @@ def sing(
     backing_offset: Annotated[float, Option(metavar="SEC", help="Where in the backing the score begins.")] = 0.0,
     rate: Annotated[int | None, Option(metavar="HZ", help="Such as 48000.  [default: the backing's, or 24000]")] = None,
     watch: Annotated[bool, Option("--watch", help="Sing again whenever an input is saved, until Ctrl-C.")] = False,
-    precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",
+    precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks. Any but auto means PyTorch.")] = "auto",
     plot: shared.Plot = None,
     lyrics: shared.Lyrics = None,
     notes: shared.Notes = None,

@@ -22,6 +22,7 @@ FORMAT_VERSIONS = {
     "choices": 1,
     "comparison": 1,
     "experiment": 1,
+    "graphs": 1,
     "listening-key": 1,
     "manifest": 1,
     "model": 1,

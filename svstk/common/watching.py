@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-_POLL_SEC = 0.2
+_POLL_SEC = 0.1
 
 
 def saves(paths: Sequence[Path]) -> Iterator[set[Path]]:
@@ -12,18 +12,20 @@ def saves(paths: Sequence[Path]) -> Iterator[set[Path]]:
 
     A file counts once it is there and holds still: editors write in pieces, or delete a file and rename another.
     """
-    known = {path: _state(path) for path in paths}
+    known = {path: file_state(path) for path in paths}
     yield set(paths)
     while True:
-        before = {path: _state(path) for path in paths}
+        before = {path: file_state(path) for path in paths}
         time.sleep(_POLL_SEC)
-        changed = {path for path in paths if before[path] not in (None, known[path]) and _state(path) == before[path]}
+        changed = {
+            path for path in paths if before[path] not in (None, known[path]) and file_state(path) == before[path]
+        }
         known |= {path: before[path] for path in changed}
         if changed:
             yield changed
 
 
-def _state(path: Path) -> tuple[int, int, int] | None:
+def file_state(path: Path) -> tuple[int, int, int] | None:
     try:
         status = path.stat()
     except OSError:

@@ -8,11 +8,13 @@ import numpy as np
 from svstk.audio.pitch import runs
 from svstk.codecs.base import SAMPLES_PER_FRAME
 from svstk.common.console import track
-from svstk.dataset.frame_labels import PHONEME, SINCE_START
+from svstk.common.threads import threaded_map
+from svstk.dataset.frame_labels import PHONEME, SINCE_START, UNTIL_END
 from svstk.text.phonemes import PAUSES, PHONEME_IDS, PHONEMES, SILENCE, VOWELS, is_voiced
 
 CONTEXT_FRAMES = 20
 _CODEC_FRAMES = 1500
+_SHORT_FRAMES = 200
 _CODEC_CONTEXT_FRAMES = 5
 _FADE_SAMPLES = 240
 _MARGIN_FRAMES = 10  # of the silence on each side of a phrase
@@ -84,12 +86,21 @@ def plan_chunks(aligned: np.ndarray, max_frames: int, context_frames: int) -> li
     return chunks
 
 
-def decode_in_chunks(aligned: np.ndarray, decode: Callable[[slice], np.ndarray]) -> np.ndarray:
-    """[T * SAMPLES_PER_FRAME] samples of any length, from a codec that is given some frames at a time."""
+def decode_in_chunks(
+    aligned: np.ndarray, decode: Callable[[slice], np.ndarray], *, in_threads: bool = False
+) -> np.ndarray:
+    """[T * SAMPLES_PER_FRAME] samples of any length, from a codec that is given some frames at a time.
+
+    `in_threads` is for a codec in NumPy. It gets shorter chunks too, where a seam cannot be heard.
+    """
     song = np.zeros(len(aligned) * SAMPLES_PER_FRAME, dtype=np.float32)
     chunks = plan_chunks(aligned, _CODEC_FRAMES, _CODEC_CONTEXT_FRAMES)
-    for chunk in track(chunks, "decode", len(chunks)) if len(chunks) > 1 else chunks:
-        samples = decode(chunk.context)
+    if in_threads:
+        chunks = [part for chunk in chunks for part in _split_where_unvoiced(aligned, chunk)]
+    decoded = (threaded_map if in_threads else map)(decode, [chunk.context for chunk in chunks])
+    for samples, chunk in zip(
+        track(decoded, "decode", len(chunks)) if len(chunks) > 1 else decoded, chunks, strict=True
+    ):
         first = chunk.output_in_context.start * SAMPLES_PER_FRAME
         last = chunk.output_in_context.stop * SAMPLES_PER_FRAME
         # Neighbours cross-fade over the same samples. At a phrase's edge the fade lies inside the chunk.
@@ -99,6 +110,24 @@ def decode_in_chunks(aligned: np.ndarray, decode: Callable[[slice], np.ndarray])
         start = chunk.context.start * SAMPLES_PER_FRAME
         song[start : start + len(samples)] += samples * np.interp(np.arange(len(samples)), corners, [0, 1, 1, 0])
     return song
+
+
+def _split_where_unvoiced(aligned: np.ndarray, chunk: Chunk) -> list[Chunk]:
+    """Parts of about _SHORT_FRAMES, cut two frames into a pause or an unvoiced consonant that lasts for two more."""
+    frames = np.arange(chunk.output.start, chunk.output.stop - _SHORT_FRAMES // 2)
+    labels = aligned[frames]
+    is_quiet = (_CUT_COSTS[labels[:, PHONEME]] <= 1) & (labels[:, SINCE_START] == 2) & (labels[:, UNTIL_END] >= 1)
+    cuts = [chunk.output.start]
+    for frame in frames[is_quiet].tolist():
+        if frame - cuts[-1] >= _SHORT_FRAMES:
+            cuts.append(frame)
+    starts = [chunk.context.start, *(cut - _CODEC_CONTEXT_FRAMES for cut in cuts[1:])]
+    stops = [*(cut + _CODEC_CONTEXT_FRAMES for cut in cuts[1:]), chunk.context.stop]
+    ends = [*cuts[1:], chunk.output.stop]
+    return [
+        Chunk(slice(*context), slice(*output))
+        for *context, output in zip(starts, stops, zip(cuts, ends, strict=True), strict=True)
+    ]
 
 
 def _phrases(is_sung: np.ndarray) -> list[tuple[int, int]]:

@@ -14,6 +14,7 @@ from svstk.audio.pitch import LabelledNote
 from svstk.audio.world import HOP
 from svstk.common.arguments import checks_types
 from svstk.common.console import track
+from svstk.common.watching import file_state
 from svstk.errors import SvstkError, suggest
 from svstk.expression.marks import Marks
 from svstk.expression.performance import MOST_EXPRESSION, Directions
@@ -30,6 +31,7 @@ from svstk.score.styles import read_techniques, style_names
 from svstk.text.hints import load_dictionary
 from svstk.text.lyrics_file import typed_or_read, without_headings
 
+_KEPT_PROMPTS = 8
 _SEED_STEP = 7919  # between the voices of a choir, or those in unison would sing as one
 
 
@@ -49,6 +51,7 @@ class Singer:
         self._synthesizer: Synthesizer = load(read_model_info(folder).system, "inference").Synthesizer(
             folder, precision
         )
+        self._prompts: dict[tuple[object, ...], Prompt] = {}
 
     @checks_types
     def sing(
@@ -127,7 +130,7 @@ class Singer:
             )
             if len(names) > 1 or (self._is_bundled and transpose != "auto"):
                 options = replace(options, range_midi=line.median_midi + (0 if transpose == "auto" else transpose))
-            voices[name] = self._synthesizer.load_prompt(options)
+            voices[name] = self._load_prompt(options)
         semitones = self._transposition(lines, voices, techniques) if transpose == "auto" else int(transpose)
         for line in lines.values():
             line.check_range(semitones, self._synthesizer.info.lowest_midi, self._synthesizer.info.highest_midi)
@@ -149,6 +152,17 @@ class Singer:
             remarks.append("--speed changes only the singing, so the backing must be at that speed already")
         drawn = _notes_to_plot(lines.get(names[0]), semitones, accompaniment.offset_sec if accompaniment else 0.0)
         return Song(mixed.samples, rate, semitones, tuple(dict.fromkeys(remarks)), drawn, mixed.stems)
+
+    def _load_prompt(self, options: PromptOptions) -> Prompt:
+        """A prompt is analysed again only if its options or its files have changed."""
+        if options.prompt is None and options.style_prompt is None:
+            return self._synthesizer.load_prompt(options)
+        key = (options, *(path and file_state(path) for path in (options.prompt, options.style_prompt)))
+        if key not in self._prompts:
+            self._prompts[key] = self._synthesizer.load_prompt(options)
+            if len(self._prompts) > _KEPT_PROMPTS:
+                del self._prompts[next(iter(self._prompts))]
+        return self._prompts[key]
 
     def _transposition(
         self, lines: Mapping[str, VocalLine], voices: Mapping[str, Prompt], techniques: Mapping[str, list[int]]

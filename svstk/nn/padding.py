@@ -6,17 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from svstk.common.padding import pad_rows
 from svstk.nn.config import FRAME_MULTIPLE
 
 
 def pad(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0, multiple: int = 1) -> Tensor:
     """B arrays of [T_i, ...] to [B, T, ...], where T is the longest, rounded up to a `multiple`."""
-    longest = -(-max(len(row) for row in rows) // multiple) * multiple
-    dtype = {"b": np.bool_, "f": np.float32}.get(rows[0].dtype.kind, np.int64)
-    padded: np.ndarray = np.full((len(rows), longest, *rows[0].shape[1:]), value, dtype=dtype)
-    for target, row in zip(padded, rows, strict=True):
-        target[slice(longest - len(row), None) if left else slice(len(row))] = row
-    return torch.from_numpy(padded)
+    return torch.from_numpy(pad_rows(rows, left=left, value=value, multiple=multiple))
 
 
 def stack(rows: Sequence[Mapping[str, np.ndarray]]) -> dict[str, Tensor]:
@@ -27,6 +23,11 @@ def stack(rows: Sequence[Mapping[str, np.ndarray]]) -> dict[str, Tensor]:
         else pad([np.atleast_1d(row[name]) for row in rows])[:, 0]
         for name, first in rows[0].items()
     }
+
+
+def as_tensors(arrays: Mapping[str, np.ndarray]) -> dict[str, Tensor]:
+    """Of any shapes [...]."""
+    return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
 
 def validity(rows: Sequence[np.ndarray]) -> Tensor:

@@ -11,7 +11,7 @@ import numpy as np
 from svstk.audio.pitch import track_pitch
 from svstk.audio.world import WorldFrames, analyze
 from svstk.common.parallel import parallel_map
-from svstk.errors import SvstkError, missing_extra
+from svstk.errors import SvstkError
 from svstk.synthetic.speech_bank import SpeechSegment, aligned_segments
 from svstk.synthetic.vocabulary import WORDS
 from svstk.text.phonemes import Syllable
@@ -70,10 +70,6 @@ def _spelled(word: Sequence[Syllable], language: str) -> str:
 
 
 def _model_files() -> tuple[str, str]:
-    try:
-        import onnxruntime  # noqa: F401
-    except ImportError:
-        raise missing_extra("rendering speech with Kokoro", "teacher") from None
     from huggingface_hub import hf_hub_download
 
     try:

@@ -23,6 +23,8 @@ from svstk.synthetic.rendering import SUNG_DB
 from svstk.training.config import TrainConfig
 
 from .config import GENERATORS, NETWORKS, Config, read_info
+from .generator import SongGenerator
+from .voicing import coded_curves
 
 
 def check_base(experiment: Experiment) -> str:
@@ -96,9 +98,6 @@ def download_maskgct(folder: Path | None) -> str:
 
 def bundled_singer() -> Callable[[Phrase, float], WorldFrames]:
     """A function that gives the frames of a phrase as the bundled base sings it, at a vocal-tract warp."""
-    from .generator import SongGenerator
-    from .voicing import coded_curves
-
     generator = SongGenerator.load(BUNDLED)
     voice = VoicePrompt.load(BUNDLED / VOICE_FILE)
     codec = generator.tokenizers.acoustic

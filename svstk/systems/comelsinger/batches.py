@@ -12,11 +12,10 @@ from svstk.codecs.base import PitchCoded
 from svstk.dataset.frame_labels import NUM_PITCHES, REST
 from svstk.dataset.shards import TokenItem, TokenSet
 from svstk.nn.objective import Batch
-from svstk.nn.padding import pad
+from svstk.nn.padding import as_tensors, pad
 
 from .config import LossConfig, PromptConfig
-from .segments import TokenSegment, lay_out, phones_of
-from .t2s import PHONE_PAD
+from .segments import PHONE_PAD, TokenSegment, lay_out, phones_of
 
 SECOND_VIEW = "second_"
 _T2S_PROMPT_SHARE = 0.4
@@ -80,7 +79,7 @@ class Collator:
         """No prompts. Adds `note_pitches` and `note_frames` [B, N]."""
         targets = [self._target(index, rng) for index in indices]
         segments = [target.segment for target in targets]
-        return lay_out([segment[:0] for segment in segments], segments) | self._notes(targets)
+        return as_tensors(lay_out([segment[:0] for segment in segments], segments)) | self._notes(targets)
 
     def t2s(self, indices: list[int], rng: np.random.Generator) -> Batch:
         """Adds `phones` and `is_phone` [B, P]."""
@@ -210,4 +209,4 @@ def _view(
 ) -> Batch:
     start = max(len(prompt) for prompt in prompts)
     noise = {"noise_level": torch.from_numpy(levels).float(), "is_masked": functional.pad(pad(masks), (start, 0))}
-    return lay_out(prompts, targets) | noise | {"target_start": start}
+    return as_tensors(lay_out(prompts, targets)) | noise | {"target_start": start}

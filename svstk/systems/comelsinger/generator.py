@@ -1,33 +1,31 @@
 """Eq. 1: phonemes, notes and a prompt to acoustic tokens, and a whole song of those to audio."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from svstk.codecs.base import Tokenizers
 from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.transcript import Transcript
 from svstk.codecs.world.tokenizer import WorldCodec
-from svstk.common.devices import current_device, inference_precision
+from svstk.common.padding import pad_rows
+from svstk.common.recent import Recent, key_of
+from svstk.common.threads import threaded_map
 from svstk.dataset.phrase import Phrase
 from svstk.expression.performance import Directions
 from svstk.expression.variation import Variation
 from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, decode_in_chunks, generate_song
 from svstk.inference.model_dir import network_path, read_variation
 from svstk.inference.prompt import VoicePrompt
-from svstk.nn.fast_linear import speed_up
-from svstk.nn.padding import pad
-from svstk.nn.weights import load_network
 from svstk.text.words import SungWord, with_tones
 
 from .config import GENERATORS, DecodeConfig, read_info
-from .s2a import S2a
-from .sampler import Sampler, SeededNoise
-from .segments import TokenSegment, lay_out, phones_of
-from .t2s import PHONE_PAD, T2s
+from .onnx_runtime import OnnxNetwork, check_exported, is_exported
+from .sampler import Network, Sampler, SeededNoise
+from .segments import PHONE_PAD, TokenSegment, lay_out, phones_of
 from .voicing import voice_codes
 
 
@@ -43,47 +41,41 @@ class Request:
         empty = np.zeros((len(self.pitch), self.prompt.codes.shape[1]), dtype=np.int64)
         return TokenSegment(empty[:, 0], empty, self.pitch, self.aligned, empty[:, 0], self.transcript)
 
+    def key(self) -> bytes:
+        """Of all that its codes depend on, where there are no transcripts."""
+        return key_of(self.pitch, self.aligned, self.prompt.semantic, self.prompt.codes, str(self.seed))
+
 
 @dataclass(frozen=True)
 class Generator:
-    t2s: T2s
-    s2a_1layer: S2a
-    s2a_full: S2a
+    t2s: Network
+    s2a_1layer: Network
+    s2a_full: Network
     config: DecodeConfig
-    code_vectors: torch.Tensor | None = None  # with `config.mean_codes`
+    code_vectors: np.ndarray | None = None  # [K, V, D], with `config.mean_codes`
 
     def generate(self, requests: Sequence[Request]) -> list[np.ndarray]:
         """[T, K] codes for each request."""
-        rows = self.codes(requests).cpu().numpy()
-        return [row[: len(request.pitch)] for row, request in zip(rows, requests, strict=True)]
-
-    def codes(self, requests: Sequence[Request]) -> torch.Tensor:
-        """[B, T, K], padded, on the networks' device."""
-        device = self.t2s.mask_emb.weight.device
         prompts = [request.prompt for request in requests]
         targets = [request.blank() for request in requests]
-        batch = {name: tensor.to(device) for name, tensor in lay_out(prompts, targets).items()}
-        start = max(len(request.prompt) for request in requests)
-        lengths = [len(request.pitch) for request in requests]
-        phones = pad(list(map(phones_of, prompts, targets)), left=True, value=PHONE_PAD).to(device)
-        noise = SeededNoise([request.seed for request in requests], lengths)
-        prompt_semantic = batch["semantic"][:, :start]
-        aligned = batch["aligned"]
+        batch = lay_out(prompts, targets)
+        start = max(len(prompt) for prompt in prompts)
+        noise = SeededNoise([request.seed for request in requests], [len(target) for target in targets])
+        phones = pad_rows(list(map(phones_of, prompts, targets)), left=True, value=PHONE_PAD)
         is_valid = batch["is_valid"]
-        spoken = Sampler(self.config.t2s, noise).semantic(
-            self.t2s, phones, phones != PHONE_PAD, prompt_semantic, aligned, is_valid
+        labels = {name: batch[name] for name in ("semantic", "pitch", "aligned")}
+        labels["semantic"][:, start:] = Sampler(self.config.t2s, noise).semantic(
+            self.t2s, phones, labels["semantic"][:, :start], labels["aligned"], is_valid
         )
-        conditions = (
-            torch.cat([prompt_semantic, spoken], dim=1),
-            batch["pitch"],
-            aligned,
-            is_valid,
-            batch["codes"][:, :start],
-        )
+        prompt = batch["codes"][:, :start]
         codes = batch["codes"][:, start:, :0]
-        first = Sampler(self.config.s2a_1layer, noise)
-        codes = first.acoustic(self.s2a_1layer, *conditions, codes, median_pitch=self.config.median_pitch)
-        return Sampler(self.config.s2a_full, noise).acoustic(self.s2a_full, *conditions, codes, self.code_vectors)
+        codes = Sampler(self.config.s2a_1layer, noise).acoustic(
+            self.s2a_1layer, labels, is_valid, prompt[..., :1], codes, median_pitch=self.config.median_pitch
+        )
+        codes = Sampler(self.config.s2a_full, noise).acoustic(
+            self.s2a_full, labels, is_valid, prompt, codes, self.code_vectors
+        )
+        return [row[: len(target)] for row, target in zip(codes, targets, strict=True)]
 
 
 _TOTAL_FRAMES = 1500  # of prompt and chunk together: the 30 s that MaskGCT was trained on
@@ -96,32 +88,41 @@ class SongGenerator:
     tokenizers: Tokenizers
     generator: Generator
     variation: Variation | None = None
+    recent: Recent = field(default_factory=Recent)
 
     @staticmethod
     def load(folder: Path, precision: str = "auto") -> "SongGenerator":
+        """An exported model runs in ONNX Runtime, unless a precision is named: those are PyTorch's."""
         config = read_info(folder).decode
-        networks = {name: network_path(folder, name) for name in GENERATORS}
-        generator = SongGenerator.assemble(load_tokenizers(folder), networks, config, precision)
+        tokenizers = load_tokenizers(folder)
+        if precision == "auto" and is_exported(folder):
+            check_exported(folder, tokenizers.identity)
+            networks = list(threaded_map(partial(OnnxNetwork, folder), GENERATORS))
+            generator = SongGenerator._of(tokenizers, networks, config)
+        else:
+            paths = {name: network_path(folder, name) for name in GENERATORS}
+            generator = SongGenerator.assemble(tokenizers, paths, config, precision)
         return replace(generator, variation=read_variation(folder))
 
     @staticmethod
     def assemble(
         tokenizers: Tokenizers, networks: Mapping[str, Path], config: DecodeConfig, precision: str
     ) -> "SongGenerator":
+        from .graphs import load_torch_network  # imports torch
+
+        loaded = [load_torch_network(networks[name], name, tokenizers.identity, precision) for name in GENERATORS]
+        return SongGenerator._of(tokenizers, loaded, config)
+
+    @staticmethod
+    def _of(tokenizers: Tokenizers, networks: Sequence[Network], config: DecodeConfig) -> "SongGenerator":
         codec = tokenizers.acoustic
-        device = current_device()
         vectors = None
         if isinstance(codec, WorldCodec):
             tokenizers = replace(tokenizers, acoustic=codec.emphasised(config.formant_emphasis))
-            vectors = torch.from_numpy(codec.code_vectors()).to(device) if config.mean_codes else None
+            vectors = codec.code_vectors() if config.mean_codes else None
         else:
             config.refuse_world_keys()
-        t2s = load_network(networks["t2s"], T2s, tokenizers.identity).to(device)
-        first, rest = (
-            load_network(networks[n], S2a, tokenizers.identity).to(device) for n in ("s2a_1layer", "s2a_full")
-        )
-        for network in (t2s, first, rest):
-            speed_up(network, inference_precision(precision, network.config.hidden_size))
+        t2s, first, rest = networks
         return SongGenerator(tokenizers, Generator(t2s, first, rest, config, vectors))
 
     def generate(
@@ -136,7 +137,7 @@ class SongGenerator:
         codes = self.codes(phrase, voice, directions.seed, words)
         if isinstance(codec, WorldCodec):
             detail = self.generator.config.prompt_detail
-            samples = voice_codes(codec, codes, phrase, voice, self.variation, directions, detail)
+            samples = voice_codes(codec, codes, phrase, voice, self.variation, directions, detail, self.recent)
         else:
             samples = decode_in_chunks(phrase.aligned, lambda frames: codec.decode(codes[frames], voice.timbre))
         samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
@@ -155,7 +156,14 @@ class SongGenerator:
             frames = chunk.context
             return Request(pitch[frames], aligned[frames], prompt, chunk.seed(seed), transcript and transcript[frames])
 
+        def alone(chunk: Chunk) -> tuple[Chunk, np.ndarray]:
+            asked = request(chunk)
+            return chunk, self.recent.get(asked.key(), lambda: self.generator.generate([asked])[0])
+
         def generate(chunks: list[Chunk]) -> Iterator[tuple[Chunk, np.ndarray]]:
+            if isinstance(self.generator.t2s, OnnxNetwork):
+                yield from threaded_map(alone, chunks)
+                return
             for batch in _in_batches(chunks, len(prompt)):
                 yield from zip(batch, self.generator.generate([request(chunk) for chunk in batch]), strict=True)
 

@@ -20,11 +20,10 @@ from svstk.score.styles import RENDERED_TECHNIQUES
 from svstk.text.words import read_words
 
 from .config import read_info
+from .generator import SongGenerator
 
 if TYPE_CHECKING:
     from svstk.editing.interface import EditRequest
-
-    from .generator import SongGenerator
 
 _IGNORES_NOTES = (
     "this base has heard only speech, and will not follow the notes: it takes its pitch from the prompt. "
@@ -40,9 +39,8 @@ class _Model:
         self.tokenizers = load_tokenizers(folder)
 
     @cached_property
-    def generator(self) -> "SongGenerator":
-        from .generator import SongGenerator  # imports torch, so bad input is reported first
-
+    def generator(self) -> SongGenerator:
+        """Loaded on first use, so that bad input is reported first."""
         return SongGenerator.load(self.folder, self.precision)
 
     def encode_prompt(self, samples: np.ndarray, source: str, lyrics: str | None) -> VoicePrompt:

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 
 from svstk.dataset.shards import TokenItem
-from svstk.nn.padding import pad
+from svstk.nn.padding import as_tensors, pad
 
-from .segments import TokenSegment, lay_out, phones_of
-from .t2s import PHONE_PAD, T2s
+from .segments import PHONE_PAD, TokenSegment, lay_out, phones_of
+from .t2s import T2s
 
 
 class PredictedSemantic:
@@ -30,7 +30,7 @@ class PredictedSemantic:
         length = -(-len(whole) // -(-len(whole) // self.max_frames))
         parts = [whole[start : start + length] for start in range(0, len(whole), length)]
         prompts = [whole[:0]] * len(parts)
-        batch = lay_out(prompts, parts)
+        batch = as_tensors(lay_out(prompts, parts))
         phones = pad(list(map(phones_of, prompts, parts)), left=True, value=PHONE_PAD)
         is_valid = batch["is_valid"]
         frames = t2s.embed_frames(batch["semantic"], is_valid) + t2s.embed_timing(batch["aligned"])

@@ -68,19 +68,16 @@ class S2a(MaskedNetwork):
                     projected = (codebook - codebook.mean(dim=0)) @ torch.randn(codebook.shape[1], width)
                     weight.copy_(scale * projected / projected.std())
 
-    def embed_codes(self, codes: Tensor, layer: int, is_prompt: Tensor, is_masked: Tensor) -> Tensor:
+    def embed_codes(self, codes: Tensor, layer: int | Tensor, is_prompt: Tensor, is_masked: Tensor) -> Tensor:
         """[B, T, K] to [B, T, D]. A target frame shows its codebooks below `layer`, and one mask for each above."""
         mask = self.mask_emb.weight[0]
         total = torch.zeros_like(mask)
         for index, table in enumerate(self.token_emb):
-            embedded = table(codes[..., index])
-            if index >= layer:
-                is_shown = is_prompt if index > layer else ~is_masked
-                embedded = torch.where(is_shown[..., None], embedded, mask)
-            total = total + embedded
+            is_shown = (index < layer) | ((index == layer) & ~is_masked) | ((index > layer) & is_prompt)
+            total = total + torch.where(is_shown[..., None], table(codes[..., index]), mask)
         return total
 
-    def embed_condition(self, semantic: Tensor, pitch: Tensor, aligned: Tensor, layer: int) -> Tensor:
+    def embed_condition(self, semantic: Tensor, pitch: Tensor, aligned: Tensor, layer: int | Tensor) -> Tensor:
         """[B, T] semantic and pitch tokens and [B, T, 5] frame labels to [B, T, D]."""
         condition = self.cond_emb(semantic) + self.layer_emb.weight[layer] + self.pitch_emb(pitch)
         if self.aligned_emb is not None:

@@ -1,58 +1,67 @@
-"""MaskGCT's iterative decoding: fill every frame at once, keep the surest, mask the rest again."""
+"""MaskGCT's iterative decoding: fill every frame at once, keep the surest, mask the rest again.
+
+It is written in NumPy, so that it serves PyTorch and ONNX Runtime alike.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
-import torch
-from torch import Tensor
-from torch.nn import functional
+import numpy as np
+
+from svstk.common.kmeans import nearest
 
 from .config import PassConfig
-from .s2a import S2a
-from .t2s import T2s
+from .segments import PHONE_PAD
 
-_Hidden = Callable[[Tensor, Tensor, Tensor, bool], Tensor]  # tokens, is_masked, noise level, with prompt -> [B, T, D]
+Graph = Literal["condition", "step", "head"]
+_Step = Callable[[np.ndarray, np.ndarray, float], np.ndarray]  # [B, T] tokens, is_masked, noise level to [B, T, V]
+
+
+class Network(Protocol):
+    """T2S or S2A on some back end. `graphs.py` says what each of its three graphs takes and gives."""
+
+    def run(self, graph: Graph, **inputs: np.ndarray) -> np.ndarray: ...
 
 
 class Noise(Protocol):
     def start_pass(self) -> None: ...
 
-    def for_tokens(self, candidates: Tensor, vocabulary: int) -> Tensor:
+    def for_tokens(self, candidates: np.ndarray) -> np.ndarray:
         """Gumbel noise for the [B, T, k] candidate tokens."""
 
-    def for_confidence(self, confidence: Tensor) -> Tensor:
+    def for_confidence(self, confidence: np.ndarray) -> np.ndarray:
         """Gumbel noise [B, T]."""
 
 
-def gumbel(uniform: Tensor) -> Tensor:
+def gumbel(uniform: np.ndarray) -> np.ndarray:
     """Uniform noise of any shape [...] to Gumbel noise."""
-    return -torch.log(-torch.log(uniform + 1e-10) + 1e-10)
+    return -np.log(-np.log(uniform + 1e-10) + 1e-10)
 
 
 class SeededNoise:
-    """One stream per item, drawn on the CPU: an item's noise depends on neither its batch nor the device."""
+    """One stream per item: an item's noise depends on neither its batch nor the back end."""
 
     def __init__(self, seeds: Sequence[int], lengths: Sequence[int]) -> None:
         self.seeds = seeds
         self.lengths = lengths
         self.num_passes = 0
-        self.generators = [torch.Generator() for _ in seeds]
+        self.streams: list[np.random.RandomState] = []
 
     def start_pass(self) -> None:
         self.num_passes += 1
-        for generator, seed in zip(self.generators, self.seeds, strict=True):
-            generator.manual_seed((seed * 1009 + self.num_passes) % (1 << 63))
+        self.streams = [np.random.RandomState((seed * 1009 + self.num_passes) % 2**32) for seed in self.seeds]
 
-    def for_tokens(self, candidates: Tensor, vocabulary: int) -> Tensor:
+    def for_tokens(self, candidates: np.ndarray) -> np.ndarray:
         return self.for_confidence(candidates)
 
-    def for_confidence(self, confidence: Tensor) -> Tensor:
-        uniform = torch.full(confidence.shape, 0.5)
-        for row, (generator, length) in enumerate(zip(self.generators, self.lengths, strict=True)):
-            uniform[row, :length] = torch.rand((length, *confidence.shape[2:]), generator=generator)
-        return gumbel(uniform).to(confidence.device)
+    def for_confidence(self, confidence: np.ndarray) -> np.ndarray:
+        uniform = np.full(confidence.shape, 0.5, dtype=np.float32)
+        for row, (stream, length) in enumerate(zip(self.streams, self.lengths, strict=True)):
+            # These are torch.rand's numbers, so a seed keeps the take that it has always given.
+            uniform[row, :length] = stream.randint(2**24, size=(length, *confidence.shape[2:]), dtype=np.uint32) / 2**24
+        return gumbel(uniform)
 
 
 @dataclass(frozen=True)
@@ -61,93 +70,97 @@ class Sampler:
     noise: Noise
     shared_spread: bool = False  # MaskGCT rescales guidance by one deviation for the batch, so items affect each other
 
-    @torch.no_grad()
     def semantic(
-        self, t2s: T2s, phones: Tensor, is_phone: Tensor, prompt: Tensor, aligned: Tensor, is_valid: Tensor
-    ) -> Tensor:
+        self, t2s: Network, phones: np.ndarray, prompt: np.ndarray, aligned: np.ndarray, is_valid: np.ndarray
+    ) -> np.ndarray:
         """[B, T] semantic tokens. `prompt` is [B, P]; `aligned` and `is_valid` cover P + T frames."""
-        start = prompt.shape[1]
-        embedded_phones = t2s.embed_phones(phones)
-        timing = t2s.embed_timing(aligned)
-        embedded_prompt = t2s.cond_emb(prompt)
+        condition = t2s.run("condition", phones=phones, aligned=aligned)
+        with_phones = np.concatenate([phones != PHONE_PAD, is_valid], axis=1)
+        is_target = is_valid[:, prompt.shape[1] :]
 
-        def hidden(tokens: Tensor, is_masked: Tensor, noise_level: Tensor, with_prompt: bool) -> Tensor:
-            target = t2s.embed_frames(tokens, is_masked)
-            if not with_prompt:
-                frames = target + timing[:, start:]
-                return t2s(frames, is_valid[:, start:], embedded_phones[:, :0], is_phone[:, :0], noise_level)
-            frames = torch.cat([embedded_prompt, target], dim=1) + timing
-            return t2s(frames, is_valid, embedded_phones, is_phone, noise_level, start)
+        def step(tokens: np.ndarray, is_masked: np.ndarray, level: float) -> np.ndarray:
+            joined = np.concatenate([prompt, tokens], axis=1)
+            return self._logits(
+                t2s, {"tokens": joined, "condition": condition, "is_valid": with_phones}, is_masked, level
+            )
 
-        return self._fill(hidden, t2s.to_logit, is_valid[:, start:], self.config.steps[0])
+        return self._fill(step, is_target, self.config.steps[0])
 
-    @torch.no_grad()
     def acoustic(
         self,
-        s2a: S2a,
-        semantic: Tensor,
-        pitch: Tensor,
-        aligned: Tensor,
-        is_valid: Tensor,
-        prompt: Tensor,
-        given: Tensor,
-        vectors: Tensor | None = None,
+        s2a: Network,
+        labels: dict[str, np.ndarray],
+        is_valid: np.ndarray,
+        prompt: np.ndarray,
+        given: np.ndarray,
+        vectors: np.ndarray | None = None,
         *,
         median_pitch: bool = False,
-    ) -> Tensor:
-        """[B, T, K] codes, of which `given` [B, T, k] are the first. `prompt` is [B, P, K]; the rest cover P + T.
+    ) -> np.ndarray:
+        """[B, T, K] codes, of which `given` [B, T, k] are the first. `prompt` is [B, P, K], with the network's K.
 
-        With the codes' [K, V, D] `vectors`, nothing is drawn: each codebook takes one step, and the code nearest to the
-        mean of its distribution plus what the codebooks before it left over. With `median_pitch`, codebook 0 takes one
-        step too, and the middle of its distribution.
+        Args:
+            labels: `semantic`, `pitch` and `aligned`. Like `is_valid`, they cover P + T frames.
+            vectors: The codes' [K, V, D] vectors. With them, nothing is drawn: each codebook takes one step, and the
+                code nearest to the mean of its distribution plus what the codebooks before it left over.
+            median_pitch: Codebook 0 takes one step too, and the middle of its distribution.
         """
-        start = prompt.shape[1]
-        count = s2a.config.num_quantizer
-        codes = torch.cat([prompt[..., :count], functional.pad(given, (0, count - given.shape[2]))], dim=1)
-        left_over = torch.zeros((), device=codes.device)
+        start, count = prompt.shape[1:]
+        codes = np.concatenate([prompt, np.pad(given, ((0, 0), (0, 0), (0, count - given.shape[2])))], axis=1)
+        is_target = is_valid[:, start:]
+        left_over = np.zeros((), dtype=np.float32)
         for number, layer in enumerate(range(given.shape[2], count)):
-            hidden = _s2a_hidden(
-                s2a, codes, s2a.embed_condition(semantic, pitch, aligned, layer), is_valid, start, layer
-            )
-            head = s2a.to_logits[layer]
-            is_target = is_valid[:, start:]
+            step = self._s2a_step(s2a, labels, is_valid, codes, layer)
+            target = codes[:, start:, layer]
             if median_pitch and layer == 0:
-                states = self._states(hidden, codes[:, start:, layer].clone(), is_target, is_target, 1.0)
-                codes[:, start:, layer] = _median_pitch_code(head(states).float().softmax(dim=-1))
+                target[:] = _median_pitch_code(_softmax(step(target, is_target, 1.0)))
             elif vectors is None:
-                steps = self.config.steps[min(number, len(self.config.steps) - 1)]
-                codes[:, start:, layer] = self._fill(hidden, head, is_target, steps)
+                target[:] = self._fill(step, is_target, self.config.steps[min(number, len(self.config.steps) - 1)])
             else:
-                states = self._states(hidden, codes[:, start:, layer].clone(), is_target, is_target, 1.0)
-                shares = (head(states).float() / max(self.config.one_step_temperature, 1e-3)).softmax(dim=-1)
+                shares = _softmax(step(target, is_target, 1.0) / max(self.config.one_step_temperature, 1e-3))
                 wanted = left_over + shares @ vectors[layer]
-                codes[:, start:, layer] = torch.cdist(wanted, vectors[layer, None]).argmin(dim=-1)
-                left_over = wanted - vectors[layer][codes[:, start:, layer]]
+                target[:] = nearest(wanted.reshape(target.size, -1), vectors[layer]).reshape(target.shape)
+                left_over = wanted - vectors[layer][target]
         return codes[:, start:]
 
-    def _states(self, hidden: _Hidden, tokens: Tensor, is_masked: Tensor, is_valid: Tensor, level: float) -> Tensor:
-        noise_level = torch.full((len(tokens),), level, device=tokens.device)
-        states = hidden(tokens, is_masked, noise_level, True)
-        if self.config.guidance > 0:
-            return self._guide(states, hidden(tokens, is_masked, noise_level, False), is_valid)
-        return states
+    def _s2a_step(
+        self, s2a: Network, labels: dict[str, np.ndarray], is_valid: np.ndarray, codes: np.ndarray, layer: int
+    ) -> _Step:
+        which = np.array([layer], dtype=np.int64)
+        condition = s2a.run("condition", **labels, layer=which)
 
-    def _fill(self, hidden: _Hidden, head: Callable[[Tensor], Tensor], is_valid: Tensor, steps: int) -> Tensor:
+        def step(tokens: np.ndarray, is_masked: np.ndarray, level: float) -> np.ndarray:
+            codes[:, -tokens.shape[1] :, layer] = tokens
+            frames = {"tokens": codes, "condition": condition, "is_valid": is_valid}
+            return self._logits(s2a, frames, is_masked, level, layer=which)
+
+        return step
+
+    def _logits(
+        self, network: Network, frames: dict[str, np.ndarray], is_masked: np.ndarray, level: float, **layer: np.ndarray
+    ) -> np.ndarray:
+        """[B, T, V] guided logits. The last T columns of each of `frames` are the target."""
+        noise = {"is_masked": is_masked, "noise_level": np.full(len(is_masked), level, dtype=np.float32)}
+        states = network.run("step", **frames, **noise, **layer)
+        if self.config.guidance > 0:
+            target = {name: rows[:, -is_masked.shape[1] :] for name, rows in frames.items()}
+            states = self._guide(states, network.run("step", **target, **noise, **layer), target["is_valid"])
+        return network.run("head", states=states, **layer)
+
+    def _fill(self, step: _Step, is_valid: np.ndarray, steps: int) -> np.ndarray:
         self.noise.start_pass()
-        tokens = torch.zeros_like(is_valid, dtype=torch.long)
+        tokens = np.zeros(is_valid.shape, dtype=np.int64)
         is_masked = is_valid
-        lengths = is_valid.sum(dim=1)
-        for step in range(steps):
-            level = 1 - step / steps
-            states = self._states(hidden, tokens, is_masked, is_valid, level)
-            picks, probability = self._pick(head(states).float(), self._temperature(step, steps))
-            tokens = torch.where(is_masked, picks, tokens)
+        lengths = is_valid.sum(axis=1, dtype=np.float32)
+        for number in range(steps):
+            level = 1 - number / steps
+            picks, probability = self._pick(step(tokens, is_masked, level), self._temperature(number, steps))
+            tokens = np.where(is_masked, picks, tokens)
             confidence = probability + level * self.noise.for_confidence(probability)
-            still_masked = torch.sin(torch.tensor(1 - (step + 1) / steps) * math.pi / 2).to(tokens.device)
-            num_masked = (still_masked * lengths).long()
-            if step == steps - 1 or (not num_masked.is_meta and not num_masked.any()):
+            num_masked = (math.sin((1 - (number + 1) / steps) * math.pi / 2) * lengths).astype(np.int64)
+            if not num_masked.any():
                 break
-            rank = confidence.masked_fill(~is_masked, math.inf).argsort(dim=1).argsort(dim=1)
+            rank = np.where(is_masked, confidence, np.inf).argsort(axis=1).argsort(axis=1)
             is_masked = rank < num_masked[:, None]
         return tokens
 
@@ -157,41 +170,40 @@ class Sampler:
             return max(self.config.one_step_temperature, 1e-3)
         return None if step == steps - 1 else max(self.config.temperature * (1 - step / steps), 1e-3)
 
-    def _pick(self, logits: Tensor, temperature: float | None) -> tuple[Tensor, Tensor]:
-        vocabulary = logits.shape[-1]
-        kept, candidates = logits.topk(math.ceil((1 - self.config.filter_threshold) * vocabulary), dim=-1)
-        scores = kept if temperature is None else kept / temperature + self.noise.for_tokens(candidates, vocabulary)
-        choice = scores.argmax(dim=-1, keepdim=True)
-        return candidates.gather(-1, choice)[..., 0], kept.softmax(dim=-1).gather(-1, choice)[..., 0]
+    def _pick(self, logits: np.ndarray, temperature: float | None) -> tuple[np.ndarray, np.ndarray]:
+        """[B, T, V] logits to [B, T] tokens, and the probability of each."""
+        candidates = _likeliest(logits, math.ceil((1 - self.config.filter_threshold) * logits.shape[-1]))
+        kept = np.take_along_axis(logits, candidates, -1)
+        scores = kept if temperature is None else kept / temperature + self.noise.for_tokens(candidates)
+        choice = scores.argmax(axis=-1, keepdims=True)
+        return np.take_along_axis(candidates, choice, -1)[..., 0], np.take_along_axis(_softmax(kept), choice, -1)[
+            ..., 0
+        ]
 
-    def _guide(self, prompted: Tensor, alone: Tensor, is_valid: Tensor) -> Tensor:
-        prompted = prompted.float()
+    def _guide(self, prompted: np.ndarray, alone: np.ndarray, is_valid: np.ndarray) -> np.ndarray:
         guided = prompted + self.config.guidance * (prompted - alone)
         rescale = self.config.guidance_rescale
         return guided * (rescale * self._spread(prompted, is_valid) / self._spread(guided, is_valid) + 1 - rescale)
 
-    def _spread(self, states: Tensor, is_valid: Tensor) -> Tensor:
+    def _spread(self, states: np.ndarray, is_valid: np.ndarray) -> np.ndarray:
         if self.shared_spread:
             return states.std()
-        weights = is_valid[..., None] / (is_valid.sum(dim=1)[:, None, None] * states.shape[2])
-        mean = (states * weights).sum(dim=(1, 2), keepdim=True)
-        return ((states - mean).square() * weights).sum(dim=(1, 2), keepdim=True).sqrt()
+        return states.std(axis=(1, 2), keepdims=True, where=is_valid[..., None])
 
 
-def _median_pitch_code(shares: Tensor) -> Tensor:
+def _likeliest(logits: np.ndarray, count: int) -> np.ndarray:
+    """[B, T, V] logits to the [B, T, count] tokens with the highest, in falling order."""
+    best = np.argpartition(logits, -count, axis=-1)[..., -count:]
+    return np.take_along_axis(best, np.argsort(-np.take_along_axis(logits, best, -1), axis=-1), -1)
+
+
+def _softmax(logits: np.ndarray) -> np.ndarray:
+    # The floor keeps out subnormal numbers, which are slow to multiply.
+    weights = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -50))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def _median_pitch_code(shares: np.ndarray) -> np.ndarray:
     """[B, T, V] probabilities to [B, T] codes. Code 0 is unvoiced, and the others rise in pitch."""
-    below = shares[..., 1:].cumsum(dim=-1)
-    return (1 + (below < below[..., -1:] / 2).sum(dim=-1)) * (shares[..., 0] < 0.5)
-
-
-def _s2a_hidden(s2a: S2a, codes: Tensor, condition: Tensor, is_valid: Tensor, start: int, layer: int) -> _Hidden:
-    is_prompt = (torch.arange(codes.shape[1], device=codes.device) < start).expand_as(is_valid)
-
-    def hidden(tokens: Tensor, is_masked: Tensor, noise_level: Tensor, with_prompt: bool) -> Tensor:
-        codes[:, start:, layer] = tokens
-        first = 0 if with_prompt else start
-        is_hidden = functional.pad(is_masked, (start - first, 0))
-        embedded = s2a.embed_codes(codes[:, first:], layer, is_prompt[:, first:], is_hidden)
-        return s2a(embedded, condition[:, first:], is_valid[:, first:], noise_level, start - first)
-
-    return hidden
+    below = shares[..., 1:].cumsum(axis=-1)
+    return (1 + (below < below[..., -1:] / 2).sum(axis=-1)) * (shares[..., 0] < 0.5)

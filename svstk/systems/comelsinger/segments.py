@@ -1,13 +1,12 @@
-"""Stretches of frames as NumPy arrays, and how a batch of them is laid out as tensors."""
+"""Stretches of frames as NumPy arrays, and how a batch of them is laid out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from svstk.codecs.transcript import Transcript
+from svstk.common.padding import pad_rows
 from svstk.dataset.frame_labels import (
     NUM_ALIGNED_COLUMNS,
     PHONEME,
@@ -15,7 +14,8 @@ from svstk.dataset.frame_labels import (
     UNKNOWN_PITCH,
 )
 from svstk.dataset.shards import TokenItem
-from svstk.nn.padding import pad
+
+PHONE_PAD = 1023
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,12 @@ def phones_of(prompt: TokenSegment, target: TokenSegment) -> np.ndarray:
     return target.aligned[starts_phoneme, PHONEME]
 
 
-def lay_out(prompts: Sequence[TokenSegment], targets: Sequence[TokenSegment]) -> dict[str, Tensor]:
-    """[B, P + T] tensors. Prompts are padded on the left and targets on the right, so each pair is contiguous."""
+def lay_out(prompts: Sequence[TokenSegment], targets: Sequence[TokenSegment]) -> dict[str, np.ndarray]:
+    """[B, P + T] arrays. Prompts are padded on the left and targets on the right, so each pair is contiguous."""
     before, after = ([vars(p) | {"is_valid": np.ones(len(p), dtype=bool)} for p in side] for side in (prompts, targets))
     return {
-        name: torch.cat([pad([row[name] for row in before], left=True), pad([row[name] for row in after])], dim=1)
+        name: np.concatenate(
+            [pad_rows([row[name] for row in before], left=True), pad_rows([row[name] for row in after])], axis=1
+        )
         for name in ("semantic", "codes", "pitch", "aligned", "is_valid")
     }

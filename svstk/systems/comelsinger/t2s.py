@@ -8,8 +8,7 @@ from svstk.nn.llama import LlamaBackbone, initialise
 
 from .config import T2sConfig
 from .masked_network import MaskedNetwork
-
-PHONE_PAD = 1023
+from .segments import PHONE_PAD
 
 
 class T2s(MaskedNetwork):

@@ -6,6 +6,7 @@ from svstk.audio.pitch import hz_to_midi
 from svstk.audio.vocoder import synthesize
 from svstk.codecs.world.exemplars import with_exemplars
 from svstk.codecs.world.tokenizer import WorldCodec
+from svstk.common.recent import Recent, key_of
 from svstk.dataset.phrase import Phrase
 from svstk.expression.notes import SungCurves
 from svstk.expression.performance import Directions, perform
@@ -28,6 +29,7 @@ def voice_codes(
     variation: Variation | None,
     directions: Directions,
     prompt_detail: float,
+    recent: Recent,
 ) -> np.ndarray:
     """A whole song's [T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
     curves = perform(phrase, coded_curves(codec, codes), variation, directions)
@@ -42,4 +44,11 @@ def voice_codes(
             curves[frames].apply(*with_exemplars(plain, voice.exemplars, loudness_db, prompt_detail, rng))
         )
 
-    return decode_in_chunks(phrase.aligned, decode)
+    voice_key = key_of(voice.codes, voice.median_midi, *voice.timbre.values(), str(directions.seed))
+
+    def decode_once(frames: slice) -> np.ndarray:
+        # Rounded, since a change to one note reaches the last digits of every later one.
+        drawn = (np.round(1e4 * curve).astype(np.int64) for curve in vars(curves[frames]).values())
+        return recent.get(key_of(voice_key.hex(), frames.start, codes[frames], *drawn), lambda: decode(frames))
+
+    return decode_in_chunks(phrase.aligned, decode_once, in_threads=True)
