@@ -17,6 +17,7 @@ from svstk.dataset.frame_labels import NUM_ALIGNED_COLUMNS, PHONEME
 from svstk.nn.fast_linear import speed_up
 from svstk.nn.llama import initialise
 from svstk.systems.comelsinger.config import DecodeConfig, PassConfig
+from svstk.systems.comelsinger.graphs import TorchNetwork
 from svstk.systems.comelsinger.maskgct_weights import Sizes, blank_network
 from svstk.systems.comelsinger.sampler import Sampler, SeededNoise
 
@@ -95,11 +96,13 @@ def _steps(name: str, config: Any, settings: PassConfig) -> tuple[Callable[[Any]
     def tuned(network: Any) -> Tensor:
         logits: list[Tensor] = []
         head = network.to_logit if name == "t2s" else network.to_logits[0]
+        tokens, codes, labels, valid = (tensor.cpu().numpy() for tensor in (semantic, prompt, aligned, is_valid))
         with head.register_forward_hook(lambda _module, _inputs, output: logits.append(output)):
             if name == "t2s":
-                sampler.semantic(network, phones, phones >= 0, semantic[:, :_FRAMES], aligned, is_valid)
+                sampler.semantic(TorchNetwork(network), phones.cpu().numpy(), tokens[:, :_FRAMES], labels, valid)
             else:
-                sampler.acoustic(network, semantic, aligned[..., PHONEME], aligned, is_valid, prompt, prompt[..., :0])
+                frames = {"semantic": tokens, "pitch": labels[..., PHONEME], "aligned": labels}
+                sampler.acoustic(TorchNetwork(network), frames, valid, codes, codes[..., :0])
         return logits[0]
 
     return plain, tuned

@@ -6,7 +6,6 @@ from typing import Any
 
 from svstk.codecs.base import FeatureConfig, Features, Tokenizers
 from svstk.codecs.pairs import PairInfo
-from svstk.codecs.world.features import WorldFeatures
 from svstk.codecs.world.tokenizer import WorldCodec, WorldSemantic
 from svstk.common.config import build
 from svstk.common.storage import file_digest, open_tensors, read_tensors, write_tensors
@@ -62,4 +61,6 @@ def load_features(config: FeatureConfig, tokenizers: Tokenizers, formant_emphasi
         return MelFeatures(config.vocoder)
     if not isinstance(tokenizers.acoustic, WorldCodec):
         raise SvstkError("`world` features need a base with `world` tokens, which this is not. Set features.kind=mel.")
+    from svstk.codecs.world.features import WorldFeatures  # imports scipy
+
     return WorldFeatures(formant_emphasis)

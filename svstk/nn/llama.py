@@ -12,6 +12,8 @@ from torch.nn import functional
 from svstk.nn.attention import AttentionContext, SelfAttention
 from svstk.nn.checkpointing import Checkpointable
 
+_ROW_STEP = 64  # oneDNN compiles a kernel for each new shape
+
 
 class AdaptiveRmsNorm(nn.Module):
     def __init__(self, width: int) -> None:
@@ -46,10 +48,19 @@ class Block(nn.Module):
         self.input_layernorm = AdaptiveRmsNorm(width)
         self.post_attention_layernorm = AdaptiveRmsNorm(width)
 
-    def forward(self, hidden: Tensor, step: Tensor, context: AttentionContext, first: int = 0) -> Tensor:
-        """[B, T, D] and the [B, D] step vector to [B, T - first, D]."""
+    def forward(
+        self, hidden: Tensor, step: Tensor, context: AttentionContext, first: int = 0, rows: Tensor | None = None
+    ) -> Tensor:
+        """[B, T, D] and the [B, D] step vector to [B, T - first, D].
+
+        With [N] `rows`, the MLP sees only those of the B * (T - first) positions.
+        """
         hidden = hidden[:, first:] + self.self_attn(self.input_layernorm(hidden, step), context, first)
-        return hidden + self.mlp(self.post_attention_layernorm(hidden, step))
+        normed = self.post_attention_layernorm(hidden, step)
+        if rows is None:
+            return hidden + self.mlp(normed)
+        update = self.mlp(normed.flatten(0, 1).index_select(0, rows))
+        return hidden.flatten(0, 1).index_add(0, rows, update.to(hidden.dtype)).view(hidden.shape)
 
 
 class LlamaBackbone(Checkpointable):
@@ -85,8 +96,18 @@ class LlamaBackbone(Checkpointable):
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
         for number, layer in enumerate(self.layers, 1):
-            hidden = self.run(layer, hidden, step, context, first if number == len(self.layers) else 0)
+            start = first if number == len(self.layers) else 0
+            rows = _rows_worth_computing(is_valid[:, start:]) if self.training and hidden.is_cpu else None
+            hidden = self.run(layer, hidden, step, context, start, rows)
         return self.norm(hidden, step)
+
+
+def _rows_worth_computing(is_valid: Tensor) -> Tensor | None:
+    """From [B, T] flags, the [N] flat places of the valid positions; None if there is little padding to save."""
+    count = math.ceil(int(is_valid.sum()) / _ROW_STEP) * _ROW_STEP
+    if count > 0.95 * is_valid.numel():
+        return None
+    return (~is_valid).flatten().argsort(stable=True)[:count]
 
 
 def initialise(network: nn.Module) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from torch import nn
 
 from svstk.errors import SvstkError
+from svstk.nn.dropout import QuickDropout
 from svstk.training.config import LoraConfig, TuningConfig
 from svstk.training.optimizers import WeightPlan
 
@@ -34,6 +35,10 @@ def lora_adapters(network: Tunable, config: LoraConfig) -> Iterator[WeightPlan]:
         r=config.rank, lora_alpha=config.alpha, lora_dropout=config.dropout, target_modules=list(config.targets)
     )
     adapted = peft.get_peft_model(network, settings)
+    for layer in network.modules():
+        if isinstance(layer, peft.tuners.lora.LoraLayer):
+            layer.lora_dropout["default"] = QuickDropout(config.dropout)
+            layer.cast_input_dtype_enabled = False  # autocast would cast it straight back
     _thaw_always_tuned(network)
     yield WeightPlan()
     adapted.merge_and_unload()

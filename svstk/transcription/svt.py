@@ -7,6 +7,7 @@ from torch.nn import functional
 from svstk.dataset.frame_labels import NUM_PITCHES
 from svstk.dataset.shards import TokenSet
 from svstk.nn.attention import AttentionContext, SelfAttention
+from svstk.nn.dropout import QuickDropout
 from svstk.nn.pitch_code import start_as_pitch_code
 from svstk.transcription.config import SvtConfig
 
@@ -18,7 +19,7 @@ class _EncoderLayer(nn.Module):
         self.mlp_norm = nn.LayerNorm(width)
         self.self_attn = SelfAttention(width, num_heads)
         self.mlp = nn.Sequential(nn.Linear(width, 4 * width), nn.GELU(), nn.Linear(4 * width, width))
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = QuickDropout(dropout)
 
     def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
         """[B, T, D] to [B, T, D]."""
@@ -53,7 +54,7 @@ class Svt(nn.Module):
     def forward(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
         """[B, T, K] codes to [B, T, NUM_PITCHES] logits.
 
-        `replaced` is a codebook's index and a [B, T, V] distribution that stands in for its codes, so that a gradient
+        `replaced` is a codebook's index and [B, T, D] vectors that stand in for its embedded codes, so that a gradient
         can pass back to whatever made them.
         """
         return self.head(self.encode(codes, is_valid, replaced))
@@ -62,8 +63,8 @@ class Svt(nn.Module):
         """[B, T, K] codes to [B, T, D] hidden states."""
         embedded = [table(codes[..., index]) for index, table in enumerate(self.token_emb)]
         if replaced is not None:
-            index, distribution = replaced
-            embedded[index] = (distribution @ self.token_emb[index].get_parameter("weight")).to(embedded[0].dtype)
+            index, vectors = replaced
+            embedded[index] = vectors
         hidden = self.input_norm(self.project(torch.cat(embedded, dim=-1)).float())
         if self.conv is not None:
             hidden = hidden + functional.gelu(self.conv((hidden * is_valid[..., None]).mT).mT)

@@ -13,6 +13,7 @@ from svstk.recipe.config import load_recipe_config
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig
 from svstk.systems.comelsinger.generator import Generator, Request
+from svstk.systems.comelsinger.graphs import TorchNetwork
 from svstk.systems.comelsinger.maskgct_weights import Sizes, blank_network
 from svstk.systems.comelsinger.objectives import MelodyObjective, SvtObjective, T2sObjective
 from svstk.systems.comelsinger.s2a import S2a
@@ -147,10 +148,23 @@ def test_every_objective_runs_on_another_device_and_in_bf16(tokens, strategy, de
 
 
 def test_decoding_and_the_codecs_run_on_another_device():
+    class OnMeta(TorchNetwork):
+        def run(self, graph, **inputs):
+            tensors = {name: torch.from_numpy(array) for name, array in inputs.items()}
+            tensors = moved(tensors, "meta") | (
+                {"layer": tensors["layer"]} if graph == "head" and "layer" in inputs else {}
+            )
+            output = getattr(self.graphs, graph)(**tensors)
+            assert output.is_meta
+            return np.random.default_rng(0).standard_normal(output.shape, dtype=np.float32)
+
     settings, item = PassConfig(steps=(2, 1)), token_item(0, "ann")
-    networks = (network.to("meta") for network in (tiny_t2s(), tiny_s2a(1), tiny_s2a()))
+    networks = (OnMeta(network.to("meta")) for network in (tiny_t2s(), tiny_s2a(1), tiny_s2a()))
     request = Request(item.pitch, item.aligned, TokenSegment.unlabelled(item.semantic[:5], item.acoustic[:5]), 0)
-    assert Generator(*networks, DecodeConfig(settings, settings, settings)).codes([request]).is_meta
+    assert (
+        Generator(*networks, DecodeConfig(settings, settings, settings)).generate([request])[0].shape
+        == item.acoustic.shape
+    )
     with torch.device("meta"):
         encoder, decoder, semantic = (
             blank_network(name, getattr(Sizes(), name))

@@ -1,6 +1,6 @@
 """What each network is trained to do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -47,10 +47,8 @@ class T2sObjective(Objective):
         t2s = self.t2s
         start = batch["target_start"]
         frames = t2s.embed_frames(batch["semantic"], batch["is_masked"]) + t2s.embed_timing(batch["aligned"])
-        hidden = t2s(
-            frames, batch["is_valid"], t2s.embed_phones(batch["phones"]), batch["is_phone"], batch["noise_level"]
-        )
-        logits = t2s.to_logit(hidden[:, start:])
+        phones = t2s.embed_phones(batch["phones"])
+        logits = t2s.to_logit(t2s(frames, batch["is_valid"], phones, batch["is_phone"], batch["noise_level"], start))
         return {
             "loss": losses.masked_cross_entropy(logits, batch["semantic"][:, start:], batch["is_masked"][:, start:])
         }
@@ -83,19 +81,22 @@ class S2aObjective(Objective):
         """The scalar mask loss, from a [B, T] batch of `Collator.s2a`."""
         start = batch["target_start"]
         layer = batch["layer"]
-        logits = self.s2a.to_logits[layer](self.hidden(batch, layer)[:, start:])
+        logits = self.s2a.to_logits[layer](self.hidden([batch], layer)[0])
         truth = batch["codes"][:, start:, layer]
         is_masked = batch["is_masked"][:, start:]
         terms = {"loss": losses.masked_cross_entropy(logits, truth, is_masked)}
         return terms if self.mean_error is None else self.mean_error.added_to(terms, logits, truth, is_masked, layer)
 
-    def hidden(self, view: Batch, layer: int) -> Tensor:
-        """[B, T, D] hidden states of one view."""
-        is_prompt = torch.zeros_like(view["is_valid"])
-        is_prompt[:, : view["target_start"]] = True
-        embedded = self.s2a.embed_codes(view["codes"], layer, is_prompt, view["is_masked"])
-        condition = self.s2a.embed_condition(view["semantic"], view["pitch"], view["aligned"], layer)
-        return self.s2a(embedded, condition, view["is_valid"], view["noise_level"])
+    def hidden(self, views: Sequence[Batch], layer: int, *, with_prompt: bool = False) -> list[Tensor]:
+        """The [B, T, D] hidden states of each view's target, or of all its frames."""
+        states = []
+        for view, condition in zip(views, self.s2a.embed_conditions(views, layer), strict=True):
+            is_prompt = torch.zeros_like(view["is_valid"])
+            is_prompt[:, : view["target_start"]] = True
+            embedded = self.s2a.embed_codes(view["codes"], layer, is_prompt, view["is_masked"])
+            first = 0 if with_prompt else view["target_start"]
+            states.append(self.s2a(embedded, condition, view["is_valid"], view["noise_level"], first))
+        return states
 
 
 class MelodyObjective(S2aObjective):
@@ -117,22 +118,24 @@ class MelodyObjective(S2aObjective):
         config = self.config
         layer = batch["layer"]
         start = batch["target_start"]
-        hidden = self.hidden(batch, layer)
-        logits = self.s2a.to_logits[layer](hidden[:, start:])
-        is_scored = batch["is_true"] & (~batch["is_sequence_item"] | config.mask_loss_on_sequence_items)
+        second = {name.removeprefix(SECOND_VIEW): batch[name] for name in batch if name.startswith(SECOND_VIEW)}
+        views = [batch, second] if config.uses_contrast else [batch]
+        states = self.hidden(views, layer, with_prompt=config.pool_prompt_frames)
         truth = batch["codes"][:, start:, layer]
+        targets = [hidden[:, -truth.shape[1] :] for hidden in states]
+        logits = self.s2a.to_logits[layer](targets[0])
+        is_scored = batch["is_true"] & (~batch["is_sequence_item"] | config.mask_loss_on_sequence_items)
         is_masked = batch["is_masked"][:, start:]
         terms = {
             "mask": losses.masked_cross_entropy(logits, truth, is_masked & is_scored[:, None], config.label_smoothing)
         }
         total = config.mask * terms["mask"]
         if config.uses_contrast:
-            second = {name.removeprefix(SECOND_VIEW): batch[name] for name in batch if name.startswith(SECOND_VIEW)}
-            second_hidden = self.hidden(second, layer)
-            terms |= self._contrasts(batch, hidden, second, second_hidden)
+            terms["sequence"] = self._sequence_contrast(views, states)
+            terms["frame"] = self._frame_contrast(views, targets)
             total = total + config.contrastive * (config.sequence * terms["sequence"] + config.frame * terms["frame"])
             if config.mask_loss_on_perturbed:
-                second_logits = self.s2a.to_logits[layer](second_hidden[:, second["target_start"] :])
+                second_logits = self.s2a.to_logits[layer](targets[1])
                 terms["second_mask"] = losses.masked_cross_entropy(
                     second_logits, truth, is_masked, config.label_smoothing
                 )
@@ -145,22 +148,20 @@ class MelodyObjective(S2aObjective):
             return terms
         return self.mean_error.added_to(terms, logits, truth, is_masked & is_scored[:, None], layer)
 
-    def _contrasts(self, first: Batch, first_hidden: Tensor, second: Batch, second_hidden: Tensor) -> dict[str, Tensor]:
+    def _sequence_contrast(self, views: Sequence[Batch], states: Sequence[Tensor]) -> Tensor:
+        first, second = (
+            losses.mean_pool(hidden, view["is_valid"][:, -hidden.shape[1] :])
+            for view, hidden in zip(views, states, strict=True)
+        )
+        return losses.sequence_contrast(first, second, views[0]["is_sequence_item"], self.config)
+
+    def _frame_contrast(self, views: Sequence[Batch], targets: Sequence[Tensor]) -> Tensor:
+        first, second = views
         start = first["target_start"]
-        second_start = second["target_start"]
-        pooled = []
-        for view, hidden in ((first, first_hidden), (second, second_hidden)):
-            begin = 0 if self.config.pool_prompt_frames else view["target_start"]
-            pooled.append(losses.mean_pool(hidden[:, begin:], view["is_valid"][:, begin:]))
         is_frame_item = first["is_valid"][:, start:] & ~first["is_sequence_item"][:, None]
-        pitches = (first["pitch"][:, start:], second["pitch"][:, second_start:])
+        pitches = (first["pitch"][:, start:], second["pitch"][:, second["target_start"] :])
         labels = losses.frame_labels(*pitches, first["semantic"][:, start:], is_frame_item, self.config)
-        return {
-            "sequence": losses.sequence_contrast(pooled[0], pooled[1], first["is_sequence_item"], self.config),
-            "frame": losses.frame_contrast(
-                first_hidden[:, start:], second_hidden[:, second_start:], labels, self.config
-            ),
-        }
+        return losses.frame_contrast(targets[0], targets[1], labels, self.config)
 
     def _transcription(self, svt: Svt, batch: Batch, logits: Tensor, is_scored: Tensor) -> Tensor:
         """SVT's loss on the true codes, with S2A's picks from its [B, T, V] logits in the masked places."""
@@ -168,11 +169,12 @@ class MelodyObjective(S2aObjective):
         start = batch["target_start"]
         codes, is_valid, is_masked = (batch[name][:, start:] for name in ("codes", "is_valid", "is_masked"))
         picks = torch.where(is_masked, logits.argmax(dim=-1), codes[..., layer])
-        distribution = functional.one_hot(picks, logits.shape[-1]).float()
+        table = svt.token_emb[layer].get_parameter("weight")
+        vectors = functional.embedding(picks, table)
         if self.config.svt_gradient == "straight_through":
-            probabilities = logits.float().softmax(dim=-1)
-            distribution = distribution + (probabilities - probabilities.detach()) * is_masked[..., None]
-        pitch_logits = svt(codes, is_valid, (layer, distribution))
+            expected = (logits.softmax(dim=-1) @ table).float()
+            vectors = vectors + (expected - expected.detach()) * is_masked[..., None]
+        pitch_logits = svt(codes, is_valid, (layer, vectors))
         notes = (batch["note_pitches"], batch["note_frames"] * is_scored[:, None])
         is_counted = is_valid & is_scored[:, None]
         return losses.transcription_losses(pitch_logits, batch["pitch"][:, start:], is_counted, *notes, self.config)[

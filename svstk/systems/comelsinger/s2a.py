@@ -1,11 +1,15 @@
 """Semantic and pitch tokens to acoustic tokens. Attribute names are the released checkpoints' key names."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from svstk.dataset.frame_labels import NUM_PITCHES
 from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding
 from svstk.nn.llama import LlamaBackbone, initialise
+from svstk.nn.objective import Batch
 from svstk.nn.pitch_code import start_as_pitch_code
 
 from .config import S2aConfig
@@ -83,6 +87,18 @@ class S2a(MaskedNetwork):
         if self.aligned_emb is not None:
             condition = condition + self.aligned_emb(aligned)
         return self.diff_estimator.cond_mlp(condition)
+
+    def embed_conditions(self, views: Sequence[Batch], layer: int) -> list[Tensor]:
+        """`embed_condition` of each view, as [B, T, D]. On a CPU, frames with equal labels are embedded once."""
+        if not views[0]["semantic"].is_cpu:
+            return [self.embed_condition(view["semantic"], view["pitch"], view["aligned"], layer) for view in views]
+        labels = [torch.dstack([view["semantic"], view["pitch"], view["aligned"]]).flatten(0, 1) for view in views]
+        distinct, places = map(torch.from_numpy, np.unique(torch.cat(labels).numpy(), axis=0, return_inverse=True))
+        table = self.embed_condition(distinct[:, 0], distinct[:, 1], distinct[:, 2:], layer).float()
+        return [
+            table.index_select(0, rows).unflatten(0, view["semantic"].shape)
+            for view, rows in zip(views, places.flatten().split(list(map(len, labels))), strict=True)
+        ]
 
     def forward(
         self, embedded: Tensor, condition: Tensor, is_valid: Tensor, noise_level: Tensor, first: int = 0

@@ -3,11 +3,13 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 
 from svstk.nn.fast_linear import speed_up
 from svstk.systems.comelsinger.config import PassConfig
+from svstk.systems.comelsinger.graphs import TorchNetwork
 from svstk.systems.comelsinger.losses import masked_cross_entropy
 from svstk.systems.comelsinger.maskgct_weights import GENERATORS, from_maskgct
 from svstk.systems.comelsinger.sampler import Sampler, gumbel
@@ -34,14 +36,16 @@ class RecordedNoise:
     def start_pass(self):
         pass
 
-    def for_tokens(self, candidates, vocabulary):
+    def for_tokens(self, candidates):
         uniform = self.io.get(f"step{self.step:02d}.u_token")
-        return torch.zeros(candidates.shape) if uniform is None else gumbel(uniform).gather(-1, candidates)
+        if uniform is None:
+            return np.zeros(candidates.shape)
+        return np.take_along_axis(gumbel(uniform.numpy()), candidates, -1)
 
     def for_confidence(self, confidence):
         uniform = self.io.get(f"step{self.step:02d}.u_conf")
         self.step += 1
-        return torch.zeros_like(confidence) if uniform is None else gumbel(uniform)
+        return np.zeros_like(confidence) if uniform is None else gumbel(uniform.numpy())
 
 
 @pytest.mark.parametrize(("name", "case"), cases("t2s", decode=False))
@@ -92,16 +96,18 @@ def test_decoding_step_by_step(name, case, is_tuned):
         tuple(steps), settings["temp"], 0.2, settings["filter_thres"], settings["cfg"], settings["rescale_cfg"]
     )
     sampler = Sampler(config, RecordedNoise(io), shared_spread=batch > 1)
-    valid = torch.ones(batch, io["prompt"].shape[1] + length, dtype=torch.bool)
-    pitch, aligned = any_melody(valid.shape)
+    prompt = io["prompt"].numpy()
+    valid = np.ones((batch, prompt.shape[1] + length), dtype=bool)
+    pitch, aligned = (labels.numpy() for labels in any_melody(valid.shape))
     if name == "t2s":
         heads = [outputs_of(model.to_logit)]
-        output = sampler.semantic(model, io["phones"], io["phones"] >= 0, io["prompt"], aligned, valid)
+        output = sampler.semantic(TorchNetwork(model), io["phones"].numpy(), prompt, aligned, valid)
     else:
         heads = [outputs_of(head) for head in model.to_logits]
-        output = sampler.acoustic(model, io["semantic"], pitch, aligned, valid, io["prompt"], given)
+        labels = {"semantic": io["semantic"].numpy(), "pitch": pitch, "aligned": aligned}
+        output = sampler.acoustic(TorchNetwork(model), labels, valid, prompt[..., : len(heads)], given.numpy())
     logits = [step for head in heads for step in head]
     assert len(logits) == settings["steps_run"]
     for step, actual in enumerate(logits):
         assert_close(actual, io[f"step{step:02d}.logits"])
-    assert torch.equal(output, io["output"])
+    assert np.array_equal(output, io["output"].numpy())

@@ -9,6 +9,7 @@ from svstk.nn.weights import load_network, save_network
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import DecodeConfig, LossConfig, PassConfig, PromptConfig, S2aConfig, T2sConfig
 from svstk.systems.comelsinger.generator import Generator, Request
+from svstk.systems.comelsinger.graphs import TorchNetwork
 from svstk.systems.comelsinger.objectives import S2aObjective, SvtObjective, T2sObjective
 from svstk.systems.comelsinger.s2a import S2a
 from svstk.systems.comelsinger.segments import TokenSegment
@@ -57,7 +58,8 @@ def requests(seed=0):
 
 def test_an_item_is_sung_the_same_alone_as_in_a_batch():
     settings = PassConfig(steps=(4, 1), filter_threshold=0.5)
-    generator = Generator(tiny_t2s(), tiny_s2a(1), tiny_s2a(), DecodeConfig(settings, settings, settings))
+    networks = map(TorchNetwork, (tiny_t2s(), tiny_s2a(1), tiny_s2a()))
+    generator = Generator(*networks, DecodeConfig(settings, settings, settings))
     together = generator.generate(requests())
     assert len({len(codes) for codes in together}) > 1
     assert all(
@@ -75,7 +77,8 @@ def test_mean_codes_add_up_to_the_mean_of_an_undecided_network():
         for head, likely in ((s2a.to_logits[1], [0, 1]), (s2a.to_logits[2], [1])):
             head.weight.zero_()
             head.bias.fill_(-50)[likely] = 0
-    generator = Generator(tiny_t2s(), tiny_s2a(1), s2a, DecodeConfig(settings, settings, settings), vectors)
+    networks = map(TorchNetwork, (tiny_t2s(), tiny_s2a(1), s2a))
+    generator = Generator(*networks, DecodeConfig(settings, settings, settings), vectors.numpy())
     codes = generator.generate(requests())[0]
     assert (codes[:, 1:] == [2, 2]).all()  # between 0 and 10 lies 5, which is 4 + 1
 
