@@ -124,7 +124,7 @@ def test_every_import_is_declared():
         ),
         (
             "import svstk; svstk.Singer().sing(notes='C4', lyrics='la')",
-            "accelerate peft tensorboard diffusers transformers jinja2 torchaudio",
+            "torch scipy accelerate peft tensorboard diffusers transformers jinja2 onnx",
         ),
     ],
     ids=["help", "checking input", "singing"],

@@ -16,14 +16,14 @@ from svstk.errors import missing_extra
 Results = dict[str, Any]
 _SONG_SEC = 180
 _JOBS = 2
-_HARDWARE = f"on {describe_cores(usable_cores())}"
+HARDWARE = f"on {describe_cores(usable_cores())}"
 _LISTING = """import pathlib, sys
 from svstk.corpora.manifest import read_manifest
 from svstk.dataset.extract import singer_samples
 singer_samples(read_manifest(pathlib.Path(sys.argv[1])), 40)"""
 
 
-def _make(kind: str, path: Path, size: int) -> Path:
+def make_material(kind: str, path: Path, size: int) -> Path:
     log(f"making the benchmark's {kind} ({size})")
     time_python("-m", "svstk.benchmarks.material", kind, path, size)
     return path
@@ -34,13 +34,13 @@ def _row(work: str, cost: Cost, **figures: float) -> dict[str, Any]:
 
 
 def _sing(scratch: Path, seconds: int, repeats: int) -> Cost:
-    score = _make("song", scratch / f"{seconds}.mid", seconds)
-    return time_svstk("sing", score, "--prompt", _prompt(scratch), "-o", scratch / "song.wav", repeats=repeats)
+    score = make_material("song", scratch / f"{seconds}.mid", seconds)
+    return time_svstk("sing", score, "--prompt", make_prompt(scratch), "-o", scratch / "song.wav", repeats=repeats)
 
 
-def _prompt(scratch: Path) -> Path:
+def make_prompt(scratch: Path) -> Path:
     if not (scratch / "prompt.wav").exists():
-        time_svstk("sing", _make("song", scratch / "prompt.mid", 6), "-o", scratch / "prompt.wav")
+        time_svstk("sing", make_material("song", scratch / "prompt.mid", 6), "-o", scratch / "prompt.wav")
     return scratch / "prompt.wav"
 
 
@@ -50,7 +50,7 @@ def bench_song(scratch: Path, repeats: int) -> Results:
         "real_time_factor": cost.seconds / _SONG_SEC,
         "peak_megabytes": cost.megabytes,
         "rows": [_row("sing, 3 minutes", cost, real_time_factor=cost.seconds / _SONG_SEC)],
-        "method": f"The bundled base, a MIDI score, a 6 s prompt; whole process, best of {repeats}, {_HARDWARE}.",
+        "method": f"The bundled base, a MIDI score, a 6 s prompt; whole process, best of {repeats}, {HARDWARE}.",
     }
 
 
@@ -60,13 +60,13 @@ def bench_phrase(scratch: Path, repeats: int) -> Results:
     return {
         "seconds_over_import": cost.seconds - baseline.seconds,
         "rows": [_row("import torch", baseline), _row("sing, 5 s", cost)],
-        "method": f"The bundled base, Chinese lyrics, a 6 s prompt; whole processes, best of {repeats}, {_HARDWARE}.",
+        "method": f"The bundled base, Chinese lyrics, a 6 s prompt; whole processes, best of {repeats}, {HARDWARE}.",
     }
 
 
 def bench_tokenize(scratch: Path, repeats: int, workdir: Path | None = None) -> Results:
     if workdir is None:
-        time_svstk("prepare", "--opencpop", _make("corpus", scratch / "corpus", 150), "--workdir", scratch)
+        time_svstk("prepare", "--opencpop", make_material("corpus", scratch / "corpus", 150), "--workdir", scratch)
     else:
         read_document(workdir / "data/stamp.json", "stamp")
         shutil.copytree(workdir / "data", scratch / "data")
@@ -82,7 +82,7 @@ def bench_tokenize(scratch: Path, repeats: int, workdir: Path | None = None) -> 
         "times_real_time": speed,
         "rows": [_row(f"tokenize, {minutes:.0f} minutes", min(costs), times_real_time=speed)],
         "method": f"The bundled tokenizers on {'synthetic singing' if workdir is None else workdir}, {_JOBS} jobs; "
-        f"whole process, best of {repeats}, {_HARDWARE}.",
+        f"whole process, best of {repeats}, {HARDWARE}.",
     }
 
 
@@ -94,7 +94,7 @@ def _eval(reference: Path, generated: Path, *options: str, repeats: int = 1) -> 
 def bench_eval(scratch: Path, repeats: int, folders: tuple[Path, Path] | None = None) -> Results:
     if not (find_spec("pysptk") and find_spec("fastdtw")):
         raise missing_extra("the eval benchmark", "bench")
-    reference, generated = folders or (_make("pairs", scratch, 40) / "ref", scratch / "gen")
+    reference, generated = folders or (make_material("pairs", scratch, 40) / "ref", scratch / "gen")
     costs = {"svstk": _eval(reference, generated, repeats=repeats)}
     costs["svstk --protocol espnet"] = _eval(reference, generated, "--protocol", "espnet")
     costs["pyworld, pysptk and fastdtw"] = baseline = time_python(
@@ -109,17 +109,17 @@ def bench_eval(scratch: Path, repeats: int, folders: tuple[Path, Path] | None = 
         "speedup_espnet_protocol": rows[1]["speedup"],
         "rows": rows,
         "method": f"{'40 synthetic pairs of 6 s' if folders is None else generated}, {_JOBS} jobs each; "
-        f"whole processes, {_HARDWARE}. The first row has svstk's own protocol, so its figures differ.",
+        f"whole processes, {HARDWARE}. The first row has svstk's own protocol, so its figures differ.",
     }
 
 
 def bench_scale(scratch: Path, repeats: int) -> Results:
     def check(count: int) -> Cost:
-        corpus = _make("corpus", scratch / f"corpus{count}", count)
+        corpus = make_material("corpus", scratch / f"corpus{count}", count)
         return time_svstk("check", "--opencpop", corpus, "--metrics", "mcd", "--workdir", scratch / "work")
 
     def score(count: int) -> Cost:
-        folder = _make("pairs", scratch / f"pairs{count}", count)
+        folder = make_material("pairs", scratch / f"pairs{count}", count)
         return _eval(folder / "ref", folder / "gen")
 
     works: dict[str, tuple[int, Callable[[int], Cost]]] = {
@@ -127,9 +127,9 @@ def bench_scale(scratch: Path, repeats: int) -> Results:
         "check {:,} label lines": (20_000, check),
         "read {:,} manifest lines": (
             20_000,
-            lambda n: time_python("-c", _LISTING, _make("manifest", scratch / "m.jsonl", n)),
+            lambda n: time_python("-c", _LISTING, make_material("manifest", scratch / "m.jsonl", n)),
         ),
         "eval {:,} pairs": (200, score),
     }
     rows = [_row(name.format(size), run(size)) for name, (usual, run) in works.items() for size in (usual, 10 * usual)]
-    return {"rows": rows, "method": f"Synthetic material; whole processes, run once, {_HARDWARE}."}
+    return {"rows": rows, "method": f"Synthetic material; whole processes, run once, {HARDWARE}."}

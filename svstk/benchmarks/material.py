@@ -16,6 +16,11 @@ _PHRASE_SEC = 5.0
 _NUM_PHRASES = 8
 _LOWEST = 55
 _TICKS_PER_SEC = 960  # at MIDI's default tempo
+_KANA = "あいうえおかきくけこさしすせそたちつてとなにぬねのはひふへほまみむめもやゆよらりるれろわ"
+_FIRST_BAR = (
+    "<attributes><divisions>2</divisions><time><beats>4</beats><beat-type>4</beat-type></time></attributes>"
+    '<direction><sound tempo="120"/></direction>'
+)
 
 
 def song(path: Path, seconds: int) -> None:
@@ -34,6 +39,27 @@ def song(path: Path, seconds: int) -> None:
                 tick = off
         start += phrase.duration_sec
     mido.MidiFile(tracks=[track], ticks_per_beat=_TICKS_PER_SEC // 2, charset="utf-8").save(path)
+
+
+def japanese(path: Path, seconds: int) -> None:
+    """MusicXML that Sinsy reads too: random kana on a random tune, in bars of 2 s, with a rest in every third."""
+    rng = np.random.default_rng(0)
+    bars = []
+    for number, first in enumerate(range(0, 4 * seconds, 8)):
+        eighths = min(8, 4 * seconds - first)
+        rest = 2 * (number % 3 == 0)
+        notes = [f"<note><rest/><duration>{rest}</duration></note>"] * (rest > 0)
+        left = eighths - rest
+        while left:
+            length = min(int(rng.choice([1, 2, 2, 2, 4])), left)
+            left -= length
+            pitch = f"<pitch><step>{rng.choice(list('CDEGA'))}</step><octave>4</octave></pitch>"
+            lyric = f"<lyric><syllabic>single</syllabic><text>{rng.choice(list(_KANA))}</text></lyric>"
+            notes.append(f"<note>{pitch}<duration>{length}</duration>{lyric}</note>")
+        bars.append(f'<measure number="{number + 1}">{_FIRST_BAR * (number == 0)}{"".join(notes)}</measure>')
+    part = '<part-list><score-part id="P1"><part-name>Voice</part-name></score-part></part-list><part id="P1">'
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', "<score-partwise>", part, *bars, "</part></score-partwise>"]
+    path.write_text("\n".join(lines), "utf-8")
 
 
 def corpus(folder: Path, count: int) -> None:
@@ -66,4 +92,5 @@ def manifest(path: Path, count: int) -> None:
 
 
 if __name__ == "__main__":
-    {make.__name__: make for make in (song, corpus, pairs, manifest)}[sys.argv[1]](Path(sys.argv[2]), int(sys.argv[3]))
+    makers = {make.__name__: make for make in (song, japanese, corpus, pairs, manifest)}
+    makers[sys.argv[1]](Path(sys.argv[2]), int(sys.argv[3]))

@@ -19,14 +19,15 @@ class Cost:
 
 def time_python(*arguments: object, repeats: int = 1) -> Cost:
     """The quickest of `repeats` runs."""
-    return min(_once([sys.executable, *map(str, arguments)]) for _ in range(repeats))
+    return min(time_command(sys.executable, *arguments) for _ in range(repeats))
 
 
 def time_svstk(*arguments: object, repeats: int = 1) -> Cost:
     return time_python("-m", "svstk", *arguments, repeats=repeats)
 
 
-def _once(command: list[str]) -> Cost:
+def time_command(*arguments: object) -> Cost:
+    command = list(map(str, arguments))
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         started = time.perf_counter()
         with subprocess.Popen(command, stdout=output, stderr=errors) as process:
@@ -36,7 +37,8 @@ def _once(command: list[str]) -> Cost:
         errors.seek(0)
         if status:
             last_line = "".join(errors.read().decode(errors="replace").strip().splitlines()[-1:])
-            raise SvstkError(f"the benchmark's `{' '.join(command[1:4])}` failed: {last_line.removeprefix('error: ')}")
+            name = " ".join(command[1:4]).splitlines()[0]
+            raise SvstkError(f"the benchmark's `{name}` failed: {last_line.removeprefix('error: ')}")
         return Cost(
             seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output.read().decode()
         )

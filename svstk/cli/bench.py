@@ -18,7 +18,7 @@ _USUAL = ("song", "phrase", "tokenize", "eval", "decode")  # decode is last, as 
 
 def bench(
     name: Annotated[
-        str | None, Argument(metavar="[decode|song|phrase|tokenize|eval|scale]", help="[default: all but scale]")
+        str | None, Argument(metavar="[decode|song|phrase|sinsy|tokenize|eval|scale]", help="[default: all but scale]")
     ] = None,
     repeats: Annotated[int, Option(min=1, help="The best of this many runs counts.")] = 3,
     workdir: Annotated[
@@ -26,17 +26,23 @@ def bench(
     ] = None,
     ref: Annotated[Path | None, Option(metavar="DIR", help="For eval, with --gen: your own pairs.")] = None,
     gen: Annotated[Path | None, Option(metavar="DIR")] = None,
+    sinsy: Annotated[
+        Path | None, Option(metavar="PYTHON", help="Of an environment that has pysinsy, if this one has not.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Time a tuned path beside its baseline. Run it on an idle machine."""
     from svstk.benchmarks import commands
+    from svstk.benchmarks.sinsy import bench_sinsy, sinsy_python
     from svstk.common.tables import print_records
 
     if (ref is None) != (gen is None):
         raise SvstkError("--ref and --gen go together. Give both, or neither.")
+    peer = sinsy_python(sinsy)
     benchmarks: dict[str, Callable[[Path, int], dict[str, Any]]] = {
         "song": commands.bench_song,
         "phrase": commands.bench_phrase,
+        "sinsy": partial(bench_sinsy, python=peer),
         "tokenize": partial(commands.bench_tokenize, workdir=workdir),
         "eval": partial(commands.bench_eval, folders=(ref, gen) if ref and gen else None),
         "decode": _decode,
@@ -45,7 +51,7 @@ def bench(
     if name is not None and name not in benchmarks:
         raise SvstkError(f'there is no benchmark "{name}". {suggest(name, benchmarks)}')
     results = {}
-    for chosen in [name] if name else _USUAL:
+    for chosen in [name] if name else ["sinsy"] * (peer is not None) + list(_USUAL):
         with tempfile.TemporaryDirectory() as scratch:
             results[chosen] = benchmarks[chosen](Path(scratch), repeats)
         if not as_json:

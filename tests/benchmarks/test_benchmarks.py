@@ -3,9 +3,11 @@
 import pytest
 
 from svstk.benchmarks.decode import bench_decode
+from svstk.benchmarks.material import japanese
 from svstk.benchmarks.timing import time_python, time_svstk
 from svstk.common.devices import inference_precision, inference_precisions
 from svstk.errors import SvstkError
+from svstk.inference.frontend import ScoreRequest
 from svstk.systems.comelsinger.config import S2aConfig, T2sConfig
 from svstk.systems.comelsinger.maskgct_weights import Sizes
 
@@ -25,6 +27,12 @@ def test_precision_goes_by_the_device_and_one_that_it_lacks_is_refused(monkeypat
         assert (inference_precision("auto", 1024), inference_precision("auto", 128)) == (expected, "fp32")
     with pytest.raises(SvstkError, match="int8: this hardware lacks it"):
         inference_precision("int8", 1024)
+
+
+def test_the_song_for_sinsy_is_as_long_as_asked(tmp_path):
+    japanese(tmp_path / "song.musicxml", 25)
+    notes = ScoreRequest(path=tmp_path / "song.musicxml").read()[0].notes
+    assert notes[-1].end_sec == pytest.approx(25) and 30 < len(notes) < 70
 
 
 def test_a_timed_process_reports_its_output_and_its_failure():
