@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-_MOST_UNFUSED = 256  # positions: beyond it, the stored scores take too much memory
+_MOST_UNFUSED = {True: 256, False: 1024}  # positions, in training and out of it: more would take too much memory
 
 
 @dataclass(frozen=True)
@@ -78,13 +78,14 @@ class SelfAttention(nn.Module):
 
 
 def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor:
-    if not (query.is_cpu and torch.is_grad_enabled()):
-        return functional.scaled_dot_product_attention(query, key, value, is_key)
-    # On a CPU the fused kernel's backward pass is slower in bf16 than in fp32, and plain products beat both.
-    if value.dtype == torch.bfloat16 and key.shape[2] <= _MOST_UNFUSED:
+    is_training = torch.is_grad_enabled()
+    # On a CPU, the fused kernel takes twice as long in bf16 as plain products do.
+    if query.is_cpu and value.dtype == torch.bfloat16 and key.shape[2] <= _MOST_UNFUSED[is_training]:
         scores = (query * query.shape[-1] ** -0.5) @ key.mT
         return scores.add_(torch.where(is_key, 0.0, -1e9).to(scores.dtype)).softmax(dim=-1) @ value
-    with torch.autocast("cpu", enabled=False):
+    if not (query.is_cpu and is_training):
+        return functional.scaled_dot_product_attention(query, key, value, is_key)
+    with torch.autocast("cpu", enabled=False):  # its backward pass is slower in bf16 than in fp32
         return functional.scaled_dot_product_attention(query.float(), key.float(), value.float(), is_key).to(
             value.dtype
         )

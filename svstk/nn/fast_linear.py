@@ -1,9 +1,12 @@
 """Linear layers for inference only, on the quickest kernel that each precision has."""
 
+import math
 import os
 from collections.abc import Callable
+from functools import cache
 
 import torch
+from scipy.linalg import hadamard
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -12,6 +15,8 @@ from svstk.nn.llama import Block
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 _SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", "up_proj"), ("down_proj",))
 _USUAL_ROWS = 512
+_SENSITIVE_SHARE = 0.25  # of the blocks: an error in the first ones passes through all the others
+_MIXED_CHANNELS = 64
 Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
 
 
@@ -21,10 +26,12 @@ def speed_up(network: nn.Module, precision: str) -> None:
     for cache in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
         os.environ.setdefault(cache, "64")
     network.eval().requires_grad_(False)
-    for block in [module for module in network.modules() if isinstance(module, Block)]:
+    blocks = [module for module in network.modules() if isinstance(module, Block)]
+    for depth, block in enumerate(blocks):
+        is_sensitive = precision == "int8" and depth < round(_SENSITIVE_SHARE * len(blocks))
         for names in _SHARING_AN_INPUT:
             owner = block.self_attn if hasattr(block.self_attn, names[0]) else block.mlp
-            rounding = _Rounding(precision)
+            rounding = _Rounding(_int8_result() if is_sensitive else precision, mixes=names == ("down_proj",))
             for name in names:
                 setattr(owner, name, FastLinear(getattr(owner, name), rounding, is_last=name == names[-1]))
     for parent in list(network.modules()):
@@ -36,8 +43,9 @@ def speed_up(network: nn.Module, precision: str) -> None:
 class _Rounding:
     """Casts an input to the layers' precision. It remembers the last one, which the next layer usually shares."""
 
-    def __init__(self, precision: str) -> None:
+    def __init__(self, precision: str, *, mixes: bool = False) -> None:
         self.precision = precision
+        self.mixes = mixes and precision == "int8"
         self.last: tuple[Tensor, Rounded] | None = None
 
     def __call__(self, hidden: Tensor, *, forget: bool) -> Rounded:
@@ -49,6 +57,8 @@ class _Rounding:
     def _round(self, hidden: Tensor) -> Rounded:
         if self.precision != "int8":
             return hidden.to(_DTYPES[self.precision]), None
+        if self.mixes:
+            hidden = _mixed(hidden)
         scale = (
             torch.maximum(hidden.amax(-1, keepdim=True), -hidden.amin(-1, keepdim=True)).float().clamp(min=1e-12) / 127
         )
@@ -61,7 +71,7 @@ class FastLinear(nn.Module):
         self.rounding = rounding
         self.is_last = is_last
         if rounding.precision == "int8":
-            self.product = _int8_product(layer.weight.data)
+            self.product = _int8_product(_mixed(layer.weight.data) if rounding.mixes else layer.weight.data)
         else:
             self.product = _float_product(layer.weight.data.to(_DTYPES[rounding.precision]), layer.bias)
 
@@ -70,6 +80,25 @@ class FastLinear(nn.Module):
         rows, scale = self.rounding(hidden, forget=self.is_last)
         product = self.product(rows)
         return product if scale is None else product.mul_(scale.to(product.dtype))
+
+
+def _mixed(rows: Tensor) -> Tensor:
+    """[..., D], with each group of channels rotated by a Hadamard matrix.
+
+    A few large values would set the scale of a whole row; this spreads them out. Rotating both sides keeps a product.
+    """
+    size = math.gcd(rows.shape[-1], _MIXED_CHANNELS)
+    return (rows.reshape(-1, size) @ _hadamard(size, rows.dtype)).view(rows.shape)
+
+
+@cache
+def _hadamard(size: int, dtype: torch.dtype) -> Tensor:
+    return torch.from_numpy(hadamard(size) / math.sqrt(size)).to(dtype)
+
+
+def _int8_result() -> str:
+    """The precision that int8 products are given in, and that sensitive blocks keep."""
+    return "bf16" if torch.cpu._is_avx512_bf16_supported() else "fp32"
 
 
 def _float_product(weight: Tensor, bias: Tensor | None) -> Callable[[Tensor], Tensor]:
@@ -95,7 +124,7 @@ def _int8_product(weight: Tensor) -> Callable[[Tensor], Tensor]:
     scale = weight.abs().amax(dim=1).clamp(min=1e-12) / 127
     packed = torch.ops.onednn.qlinear_prepack((weight / scale[:, None]).round_().to(torch.int8), None)
     zeros = torch.zeros(len(weight), dtype=torch.long)
-    result = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+    result = _DTYPES[_int8_result()]
     return lambda rows: torch.ops.onednn.qlinear_pointwise(
         rows, 1.0, 128, packed, scale, zeros, None, 1.0, 0, result, "none", [], ""
     )
