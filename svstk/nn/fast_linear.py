@@ -23,8 +23,8 @@ Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and
 def speed_up(network: nn.Module, precision: str) -> None:
     """The blocks' projections get `precision`. Norms, the residual stream and the heads stay in fp32."""
     # oneDNN keeps a kernel for every shape that it has met, which over a long song adds up to most of a gigabyte.
-    for cache in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
-        os.environ.setdefault(cache, "64")
+    for name in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+        os.environ.setdefault(name, "64")
     network.eval().requires_grad_(False)
     blocks = [module for module in network.modules() if isinstance(module, Block)]
     for depth, block in enumerate(blocks):
