@@ -66,7 +66,7 @@ s2a_full:
 decode:
   prompt_frames: 20
   max_frames: 160
-  formant_emphasis: 0.6
+  formant_emphasis: 0.9
   mean_codes: true
   median_pitch: true
   prompt_detail: 1

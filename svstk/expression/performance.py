@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from svstk.audio.pitch import fill_unvoiced
+from svstk.audio.pitch import fill_unvoiced, runs
 from svstk.audio.smoothing import smooth
 from svstk.dataset.phrase import Phrase
 from svstk.expression.curves import Curves
@@ -15,10 +15,13 @@ from svstk.expression.variation import Variation
 
 MOST_EXPRESSION = 2.0
 _GLIDE_FRAMES = 1.5  # what is left of a change of note without any expression
-_IN_TUNE_SEMITONES = 0.25
+_IN_TUNE_SEMITONES = 0.2
 _ANOTHER_NOTE_SEMITONES = 1.5
 _MOST_EXAGGERATION = 1.0  # semitones, so that a leap does not start beyond the note before it
 _SWELL_FRAMES = 5.0
+_LEAD_FRAMES = 4
+_FALL_SEMITONES = 0.8
+_FALL_FRAMES = 2.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def _expressed(
 ) -> Curves:
     amount = directions.expression
     flat = smooth(notes.line, _GLIDE_FRAMES)
-    offset = curves.pitch - flat
+    offset = (curves.pitch if variation is None else _on_the_beat(curves.pitch, proposed.is_voiced)) - flat
     vibrato = np.zeros(len(flat))
     gain_db = (amount - 1) * _swells_db(notes, proposed)
     if variation is not None:
@@ -65,6 +68,17 @@ def _expressed(
     offset = min(amount, 1) * offset + max(amount - 1, 0) * np.clip(offset, -_MOST_EXAGGERATION, _MOST_EXAGGERATION)
     pitch = flat + _in_tune(offset, notes, proposed.is_voiced) + amount * vibrato
     return Curves(pitch, gain_db, curves.breath, curves.flutter * min(amount, 1))
+
+
+def _on_the_beat(pitch: np.ndarray, is_voiced: np.ndarray) -> np.ndarray:
+    """[2 * T] MIDI pitches, a little later, and falling as each stretch of voice dies away.
+
+    The singer whom the base learnt from runs ahead of his scores, and the tokens are too coarse for that fall.
+    """
+    later = np.pad(pitch, (_LEAD_FRAMES, 0), mode="edge")[: len(pitch)]
+    for start, end in runs(is_voiced):
+        later[start:end] -= _FALL_SEMITONES * np.exp(-np.arange(end - start)[::-1] / _FALL_FRAMES)
+    return later
 
 
 def _swells_db(notes: SungNotes, proposed: SungCurves) -> np.ndarray:
@@ -82,9 +96,10 @@ def _in_tune(offset: np.ndarray, notes: SungNotes, is_voiced: np.ndarray) -> np.
     A note that the model has sung on another pitch altogether is left so: that is its error, not its expression.
     """
     scales = np.ones(len(notes))
+    leaps = np.abs(notes.leaps)
     for index, (start, end) in enumerate(zip(notes.starts, notes.ends, strict=True)):
         sung = offset[start:end][is_voiced[start:end]]
         error = abs(np.median(sung)) if len(sung) else 0.0
-        if _IN_TUNE_SEMITONES < error < _ANOTHER_NOTE_SEMITONES:
+        if _IN_TUNE_SEMITONES < error < max(_ANOTHER_NOTE_SEMITONES, leaps[index]):
             scales[index] = _IN_TUNE_SEMITONES / error
     return offset * smooth(scales[notes.note], 1.5)

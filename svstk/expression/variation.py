@@ -36,8 +36,10 @@ _ENDING_FRAMES = 3
 _SHORTEST_BODY = 25
 _SHORTEST_WITH_VIBRATO = 45
 _FURTHEST_SEMITONES = 3.0
-# A recording's curves also hold its labels' errors and its singer's slips, so a take has this share of their spread.
-_SHARE = 0.6
+# A recording's curves also hold its labels' errors and its singer's slips, so a take has these shares of their spread.
+_ONSET_SHARE = 1.0
+_PITCH_SHARE = 0.4
+_LEVEL_SHARE = 0.35
 _VIBRATO_RISE_FRAMES = 30
 _VIBRATO_WANDER = (0.06, 0.25)  # of its rate and of its depth
 _VIBRATO_DB_PER_SEMITONE = 1.5
@@ -100,8 +102,8 @@ class Variation:
         since = np.maximum(notes.since_start, 0)
         length = (notes.ends - notes.starts)[notes.note]
         until = np.maximum(length - 1 - notes.since_start, 0)
-        semitones = drawn("onset") * np.exp(-np.square(since / np.clip(0.3 * length, 3, 10)))
-        semitones += drawn("ending") * np.exp(-np.square(until / np.clip(0.15 * length, 2, 5))) * (since > 0)
+        onsets = drawn("onset") * np.exp(-np.square(notes.since_start / np.clip(0.25 * length, 3, 7)))
+        semitones = drawn("ending") * np.exp(-np.square(until / np.clip(0.15 * length, 2, 5))) * (since > 0)
         semitones += drawn("drift") * (0.8 * wander(0, 14.0) + 0.6 * wander(1, 4.0))
 
         rate_hz = drawn("vibrato_rate") * (1 + _VIBRATO_WANDER[0] * wander(2, 15.0))
@@ -112,9 +114,10 @@ class Variation:
 
         slope_db = max(np.median(self.quantiles["slope"]), 0) * (notes.line - np.median(notes.pitches))
         level = drawn("accent") + drawn("swell") * np.clip(2 * since / length - 1, -1, 1)
-        level = _SHARE * (level + self.quantiles["swell"].std() * wander(4, 25.0))
+        level = _LEVEL_SHARE * (level + self.quantiles["swell"].std() * wander(4, 25.0))
         level += np.clip(slope_db, -_MOST_SLOPE_DB, _MOST_SLOPE_DB)
-        return Take(smooth(_SHARE * semitones, 1.5), vibrato, smooth(level, 3.0) + _VIBRATO_DB_PER_SEMITONE * vibrato)
+        semitones = smooth(_ONSET_SHARE * onsets + _PITCH_SHARE * semitones, 1.5)
+        return Take(semitones, vibrato, smooth(level, 3.0) + _VIBRATO_DB_PER_SEMITONE * vibrato)
 
 
 def _observations(notes: SungNotes, curves: SungCurves) -> Iterator[tuple[str, int, float]]:

@@ -1,8 +1,8 @@
 """Decoded frames made more like a prompt's, from the stretches of the prompt that resemble them.
 
-A path through the prompt follows the song. From it, every frame takes the voice's flutter and breath noise. A frame
-takes the prompt's colour too, but only where the two are near and the song holds still: a moving spectrum carries the
-words, and a distant one is another phoneme.
+A path through the prompt follows the song. From it, every frame takes the voice's flutter and breath noise, and every
+few syllables take their mean difference in colour. A single sound takes its own colour only in part, and only where the
+two are near and the song holds still: a moving spectrum carries the words, and a distant one is another phoneme.
 """
 
 import numpy as np
@@ -26,19 +26,26 @@ _VOICING_WEIGHT = 12.0
 _SEMITONE_WEIGHT = 0.8
 _UNREST_WEIGHT = 2.0
 # The costs of leaving the prompt's own order, in the same dB.
-_JUMP_COST = 13.0
+_JUMP_COST = 18.0
 _STAY_COST = 3.0
 _SKIP_COST = 2.0
 _CHANCE_DB = 1.5  # so that a long note does not go round the same stretch, and each seed takes others
 _CHANCE_STEPS = 12
-# Flutter is what smoothing over so many fine frames removes.
+# Grain is what smoothing over so many fine frames removes; flutter, what the second smoothing removes as well.
+_GRAIN_FRAMES = 1.5
 _FLUTTER_FRAMES = 5.0
 _FLUTTER_GAIN = 1.2
+_FUNDAMENTAL_SHARE = 0.6  # of the flutter. In full, it clicks on a note that lies far above the prompt's
 _MOST_FLUTTER_DB = 6.0
 _MOST_FLUTTER_SEMITONES = 0.25
-_COLOUR_SHARE = 0.8
-_NEAR_DB = (6.0, 10.0)  # the colour is taken in full up to the first distance, and not at all from the second
+# A difference is taken in full up to the first of these distances, and not at all from the second.
+_NEAR_DB = (6.0, 10.0)
+_ROUGHLY_NEAR_DB = (7.0, 13.0)
 _STILL_DB = (0.4, 1.1)  # likewise, by the song's change from one fine frame to the next
+_BROAD_FRAMES = 120.0
+_LOUD_DB = -15.0
+_VOWEL_SHARE = 0.3  # of a single sound's colour, in the bands that carry the words
+_IS_FORMANT = np.append(0, np.interp(BAND_HZ, [200, 400, 2800, 4000], [0, 1, 1, 0])).astype(np.float32)
 
 
 def with_exemplars(
@@ -55,8 +62,6 @@ def with_exemplars(
     is_prompt_voiced = prompt.f0_hz > 0
     rows = _rows(song, loudness_db)
     prompt_rows = _rows(prompt, loudness_db)
-    slow = smooth_apart(rows, _FLUTTER_FRAMES, is_voiced)
-    prompt_slow = smooth_apart(prompt_rows, _FLUTTER_FRAMES, is_prompt_voiced)
     features = _features(rows, is_voiced)
     prompt_features = _features(prompt_rows, is_prompt_voiced)
     pitch = fill_unvoiced(hz_to_midi(song.f0_hz), is_voiced)
@@ -69,11 +74,19 @@ def with_exemplars(
     places = _follow(wanted, offered, is_voiced, rng)
 
     distance = np.linalg.norm(features - prompt_features[places], axis=1)
-    change = np.linalg.norm(np.gradient(features, axis=0), axis=1)
-    trust = smooth(np.interp(distance, _NEAR_DB, [1, 0]) * np.interp(change, _STILL_DB, [1, 0]), 3.0)
-    colour = _COLOUR_SHARE * trust[:, None] * smooth_apart(prompt_slow[places] - slow, 2.0, is_voiced)
-    flutter = _FLUTTER_GAIN * np.clip(prompt_rows - prompt_slow, -_MOST_FLUTTER_DB, _MOST_FLUTTER_DB)[places]
-    moved = (amount * np.interp(rows[:, 0], _AUDIBLE_DB, [0, 1]))[:, None] * (colour + flutter)
+    grainless = smooth_apart(prompt_rows, _GRAIN_FRAMES, is_prompt_voiced)
+    slow = smooth_apart(prompt_rows, _FLUTTER_FRAMES, is_prompt_voiced)
+    is_alike = is_voiced == is_prompt_voiced[places]
+    roughly_near = np.interp(distance, _ROUGHLY_NEAR_DB, [1, 0]) * is_alike
+    near = np.interp(distance, _NEAR_DB, [1, 0])
+    still = np.interp(np.linalg.norm(np.gradient(features, axis=0), axis=1), _STILL_DB, [1, 0])
+    gap = slow[places] - smooth_apart(rows, _FLUTTER_FRAMES, is_voiced)
+    colour = _colour(gap, is_voiced, roughly_near * (rows[:, 0] > _LOUD_DB), near * still) * is_voiced[:, None]
+    grain = np.clip(prompt_rows - grainless, -_MOST_FLUTTER_DB, _MOST_FLUTTER_DB)[places]
+    flutter = np.clip(grainless - slow, -_MOST_FLUTTER_DB, _MOST_FLUTTER_DB)[places]
+    flutter *= smooth(near, 3.0)[:, None] * _in_formants(smooth(still, 3.0))
+    detail = _flutter_gains(song.f0_hz) * (grain + flutter)
+    moved = (amount * np.interp(rows[:, 0], _AUDIBLE_DB, [0, 1]))[:, None] * (colour + detail)
 
     envelope = song.envelope_db + moved[:, 1:].astype(np.float32)
     envelope += (level_db(song.envelope_db) + moved[:, 0] - level_db(envelope))[:, None]
@@ -81,6 +94,31 @@ def with_exemplars(
     noise = song.aperiodicity_db + both_voiced[:, None] * (prompt.aperiodicity_db[places] - song.aperiodicity_db)
     wobble = np.clip(prompt_pitch - smooth(prompt_pitch, 4.0), -_MOST_FLUTTER_SEMITONES, _MOST_FLUTTER_SEMITONES)
     return FineFrames(song.f0_hz, envelope, noise), smooth(wobble[places] * both_voiced, 1.0)
+
+
+def _colour(gap: np.ndarray, is_voiced: np.ndarray, counted: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """The part of the [T, 1 + NUM_BANDS] gap to the prompt that is closed.
+
+    The gap's mean over a few syllables, by the [T] weights `counted`, favours no phoneme. Of the rest, `trusted` frames
+    take a share.
+    """
+    weights = (counted * is_voiced)[:, None].astype(np.float32)
+    broad = smooth(gap * weights, _BROAD_FRAMES) / (smooth(weights, _BROAD_FRAMES) + 0.05)
+    broad[:, 0] = 0
+    shares = smooth(trusted, 3.0)[:, None] * _in_formants(np.full(len(gap), _VOWEL_SHARE))
+    return broad + shares * smooth_apart(gap - broad, 2.0, is_voiced)
+
+
+def _in_formants(shares: np.ndarray) -> np.ndarray:
+    """[T, 1 + NUM_BANDS]: the [T] shares in the bands that carry the words, and 1 elsewhere."""
+    return 1 + (shares[:, None].astype(np.float32) - 1) * _IS_FORMANT
+
+
+def _flutter_gains(f0_hz: np.ndarray) -> np.ndarray:
+    """[T, 1 + NUM_BANDS], for the level and each band."""
+    harmonic = np.append(0, BAND_HZ) / np.maximum(f0_hz, 1)[:, None]
+    shares = np.clip(_FUNDAMENTAL_SHARE + (1 - _FUNDAMENTAL_SHARE) * (harmonic - 1.3), _FUNDAMENTAL_SHARE, 1)
+    return (_FLUTTER_GAIN * np.where(f0_hz[:, None] > 0, shares, 1)).astype(np.float32)
 
 
 def _rows(frames: WorldFrames, loudness_db: float) -> np.ndarray:
