@@ -44,6 +44,7 @@ _ROUGHLY_NEAR_DB = (7.0, 13.0)
 _STILL_DB = (0.4, 1.1)  # likewise, by the song's change from one fine frame to the next
 _BROAD_FRAMES = 120.0
 _LOUD_DB = -15.0
+_LEVEL_SHARE = 0.4  # the song has swells of its own
 _VOWEL_SHARE = 0.3  # of a single sound's colour, in the bands that carry the words
 _IS_FORMANT = np.append(0, np.interp(BAND_HZ, [200, 400, 2800, 4000], [0, 1, 1, 0])).astype(np.float32)
 
@@ -87,6 +88,7 @@ def with_exemplars(
     flutter *= smooth(near, 3.0)[:, None] * _in_formants(smooth(still, 3.0))
     detail = _flutter_gains(song.f0_hz) * (grain + flutter)
     moved = (amount * np.interp(rows[:, 0], _AUDIBLE_DB, [0, 1]))[:, None] * (colour + detail)
+    moved[:, 0] *= _LEVEL_SHARE
 
     envelope = song.envelope_db + moved[:, 1:].astype(np.float32)
     envelope += (level_db(song.envelope_db) + moved[:, 0] - level_db(envelope))[:, None]
