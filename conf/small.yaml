@@ -14,6 +14,7 @@ decode:
   mean_codes: true
   median_pitch: true
   prompt_detail: 1
+  memory_sec: 240
   t2s: {steps: [1], one_step_temperature: 0}
   s2a_1layer: {steps: [1]}
   s2a_full: {steps: [1], one_step_temperature: 1}

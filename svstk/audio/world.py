@@ -39,11 +39,11 @@ class WorldFrames:
     def __len__(self) -> int:
         return len(self.f0_hz)
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "WorldFrames":
+    def __getitem__(self: Frames, rows: slice | np.ndarray) -> Frames:
         return type(self)(self.f0_hz[rows], self.envelope_db[rows], self.aperiodicity_db[rows])
 
     @staticmethod
-    def join(parts: "list[WorldFrames]") -> "WorldFrames":
+    def join(parts: list[Frames]) -> Frames:
         return type(parts[0])(
             np.concatenate([part.f0_hz for part in parts]),
             np.concatenate([part.envelope_db for part in parts]),

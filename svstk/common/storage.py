@@ -25,6 +25,7 @@ FORMAT_VERSIONS = {
     "graphs": 1,
     "listening-key": 1,
     "manifest": 1,
+    "memory": 1,
     "model": 1,
     "pairs": 1,
     "ratings": 1,

@@ -139,15 +139,17 @@ class DecodeConfig:
     mean_codes: bool = False  # `world` tokens only: s2a_full gives the codes of its mean spectrum, and draws none
     median_pitch: bool = added(False)  # `world` tokens only: s2a_1layer gives its median pitch, and draws none
     prompt_detail: float = added(0.0)  # `world` tokens only: how much the codec takes from the prompt's own frames
+    memory_sec: float = added(0.0)  # `world` tokens only: how much of each singer's training clips the model keeps
 
     def __post_init__(self) -> None:
         require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")
         require(0 <= self.prompt_detail <= 1, "prompt_detail must be from 0 to 1")
+        require(0 <= self.memory_sec <= 1200, "memory_sec must be from 0 to 1200")
         require(0 < self.prompt_frames <= 1000, "prompt_frames must be from 1 to 1000")
         require(self.max_frames >= 100, "max_frames must be at least 100")
 
     def refuse_world_keys(self) -> None:
-        for key in ("formant_emphasis", "mean_codes", "median_pitch", "prompt_detail"):
+        for key in ("formant_emphasis", "mean_codes", "median_pitch", "prompt_detail", "memory_sec"):
             if value := getattr(self, key):
                 off = "false" if isinstance(value, bool) else "0"
                 raise SvstkError(f"decode.{key} needs `world` tokens, which this model has not. Set it to {off}.")

@@ -12,7 +12,7 @@ from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.devices import uses_gpu
 from svstk.common.steps import Summary, run_step
-from svstk.common.storage import file_digest, fingerprint
+from svstk.common.storage import copy_file, file_digest, fingerprint
 from svstk.corpora.manifest import read_manifest
 from svstk.dataset.phrase import Phrase
 from svstk.dataset.shards import TokenSet
@@ -25,15 +25,21 @@ from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, t
 from svstk.recipe.licences import data_card, has_only_open_voices, open_voices_card
 from svstk.recipe.packing import packed_recognizer, trained_model_info
 from svstk.recipe.stages.decode import decode_test_sets, timed_labels
-from svstk.recipe.test_sets import ROW_TITLES, Case
+from svstk.recipe.test_sets import ROW_TITLES, Case, cases_fingerprint
 from svstk.recipe.weights import network_names, trained_summaries, trained_weights
 from svstk.registry import BASE_SYSTEM
 
 from .config import GENERATORS, Config, DecodeConfig, ModelInfo, read_info
 from .generator import SongGenerator
+from .memorising import memorise
+from .memory import MEMORY_FILE, read_memory
 from .voicing import coded_curves
 
 _MEASURED_ITEMS = 500
+_HOLDS_RECORDINGS = (
+    f"`{MEMORY_FILE}` holds the spectra of some training clips, from which those clips can be played again. "
+    "Share it only as you would share them.\n\n"
+)
 
 
 def decode(experiment: Experiment) -> Summary:
@@ -45,12 +51,15 @@ def decode(experiment: Experiment) -> Summary:
         "model": {name: paths.final for name, paths in weights.items()},
         "start": {name: paths.start for name, paths in weights.items()},
     }
-    rows = [row for row in ROW_TITLES if row != "start" or networks["start"] != networks["model"]]
+    has_memory = experiment.section(Config).decode.memory_sec > 0
+    rows = [row for row in ROW_TITLES if row != "start" or networks["start"] != networks["model"] or has_memory]
     if experiment.variant is not None:
         rows = ["model"]
     digests = {row: [file_digest(path) for path in paths.values()] for row, paths in networks.items()}
     variations = {"model": measured_variation(experiment), "start": read_variation(experiment.base)}
-    sing = partial(_sing_case, tokenizer_dir(experiment), networks, variations, fingerprint(digests), experiment.config)
+    memories = {"model": memorise(experiment), "start": experiment.base}
+    version = fingerprint([digests, cases_fingerprint(experiment.data)])
+    sing = partial(_sing_case, tokenizer_dir(experiment), networks, variations, memories, version, experiment.config)
     # Neural codecs use a GPU, or all the cores, from one process.
     in_workers = not uses_gpu() and not load_tokenizers(tokenizer_dir(experiment)).is_neural
     inputs = {"weights": digests, "decode": experiment.section(Config).decode}
@@ -59,15 +68,22 @@ def decode(experiment: Experiment) -> Summary:
 
 @lru_cache(maxsize=1)
 def _load_generator(
-    tokenizer: Path, networks: tuple[tuple[str, Path], ...], _version: str, config: DecodeConfig, precision: str
+    tokenizer: Path,
+    networks: tuple[tuple[str, Path], ...],
+    memory: Path | None,
+    _version: str,
+    config: DecodeConfig,
+    precision: str,
 ) -> SongGenerator:
-    return SongGenerator.assemble(load_tokenizers(tokenizer), dict(networks), config, precision)
+    generator = SongGenerator.assemble(load_tokenizers(tokenizer), dict(networks), config, precision)
+    return replace(generator, memory=read_memory(memory))
 
 
 def _sing_case(
     tokenizer: Path,
     networks: dict[str, dict[str, Path]],
     variations: dict[str, Variation | None],
+    memories: dict[str, Path | None],
     version: str,
     config: RecipeConfig,
     case: Case,
@@ -76,7 +92,8 @@ def _sing_case(
     if row == "codec":
         return load_tokenizers(tokenizer).round_trip(read_audio(case.recording))
     paths = tuple(networks[row].items())
-    generator = _load_generator(tokenizer, paths, version, config.section(Config).decode, config.decode_precision)
+    settings = config.section(Config).decode
+    generator = _load_generator(tokenizer, paths, memories[row], version, settings, config.decode_precision)
     voice = encode_corpus_prompt(
         case.prompt, generator.tokenizers, detailed=generator.generator.config.prompt_detail > 0
     )
@@ -108,8 +125,12 @@ def pack(experiment: Experiment) -> Summary:
     info = _info(experiment)
     text = _card(experiment)
     digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
+    memory = memorise(experiment)
+    digests |= {"memory": file_digest(memory / MEMORY_FILE)} if memory else {}
 
     def work(folder: Path) -> Summary:
+        if memory:
+            copy_file(memory / MEMORY_FILE, folder / MEMORY_FILE)
         if variation := measured_variation(experiment):
             variation.save(folder / VARIATION_FILE)
         pack_model(folder, info, tokenizer_dir(experiment), networks, VoicePrompt.load(voice_path), text)
@@ -146,4 +167,5 @@ def _info(experiment: Experiment) -> ModelInfo:
 def _card(experiment: Experiment) -> str:
     if has_only_open_voices(experiment):
         return open_voices_card(experiment)
-    return "# A CoMelSinger model\n\n" + data_card(experiment)
+    has_memory = experiment.section(Config).decode.memory_sec > 0
+    return "# A CoMelSinger model\n\n" + _HOLDS_RECORDINGS * has_memory + data_card(experiment)

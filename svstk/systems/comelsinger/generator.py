@@ -23,10 +23,11 @@ from svstk.inference.prompt import VoicePrompt
 from svstk.text.words import SungWord, with_tones
 
 from .config import GENERATORS, DecodeConfig, read_info
+from .memory import Memory, read_memory
 from .onnx_runtime import OnnxNetwork, check_exported, is_exported
 from .sampler import Network, Sampler, SeededNoise
 from .segments import PHONE_PAD, TokenSegment, lay_out, phones_of
-from .voicing import voice_codes
+from .voicing import Voicing, voice_codes
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class SongGenerator:
     tokenizers: Tokenizers
     generator: Generator
     variation: Variation | None = None
+    memory: Memory | None = None
     recent: Recent = field(default_factory=Recent)
 
     @staticmethod
@@ -102,7 +104,7 @@ class SongGenerator:
         else:
             paths = {name: network_path(folder, name) for name in GENERATORS}
             generator = SongGenerator.assemble(tokenizers, paths, config, precision)
-        return replace(generator, variation=read_variation(folder))
+        return replace(generator, variation=read_variation(folder), memory=read_memory(folder))
 
     @staticmethod
     def assemble(
@@ -136,8 +138,8 @@ class SongGenerator:
         codec = self.tokenizers.acoustic
         codes = self.codes(phrase, voice, directions.seed, words)
         if isinstance(codec, WorldCodec):
-            detail = self.generator.config.prompt_detail
-            samples = voice_codes(codec, codes, phrase, voice, self.variation, directions, detail, self.recent)
+            voicing = Voicing(self.variation, self.memory, self.generator.config.prompt_detail)
+            samples = voice_codes(codec, codes, phrase, voice, voicing, directions, self.recent)
         else:
             samples = decode_in_chunks(phrase.aligned, lambda frames: codec.decode(codes[frames], voice.timbre))
         samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))

@@ -1,10 +1,13 @@
-"""`world` codes to sound: their curves are performed, and the prompt lends its detail."""
+"""`world` codes to sound: their curves are performed, and the prompt and the model's singers lend their detail."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from svstk.audio.pitch import hz_to_midi
 from svstk.audio.vocoder import synthesize
-from svstk.codecs.world.exemplars import with_exemplars
+from svstk.audio.world import finer
+from svstk.codecs.world.exemplars import Exemplars
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.recent import Recent, key_of
 from svstk.dataset.phrase import Phrase
@@ -14,6 +17,8 @@ from svstk.expression.variation import Variation
 from svstk.inference.chunking import decode_in_chunks
 from svstk.inference.prompt import VoicePrompt
 
+from .memory import Memory
+
 
 def coded_curves(codec: WorldCodec, codes: np.ndarray) -> SungCurves:
     """The pitch and level that [T, K] codes hold."""
@@ -21,34 +26,47 @@ def coded_curves(codec: WorldCodec, codes: np.ndarray) -> SungCurves:
     return SungCurves(hz_to_midi(f0_hz), level_db, f0_hz > 0)
 
 
+@dataclass(frozen=True)
+class Voicing:
+    """What a model adds to its codes."""
+
+    variation: Variation | None = None
+    memory: Memory | None = None
+    prompt_detail: float = 0.0
+
+
 def voice_codes(
     codec: WorldCodec,
     codes: np.ndarray,
     phrase: Phrase,
     voice: VoicePrompt,
-    variation: Variation | None,
+    voicing: Voicing,
     directions: Directions,
-    prompt_detail: float,
     recent: Recent,
 ) -> np.ndarray:
     """A whole song's [T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
-    curves = perform(phrase, coded_curves(codec, codes), variation, directions)
+    curves = perform(phrase, coded_curves(codec, codes), voicing.variation, directions)
+    loudness_db = float(voice.timbre["loudness_db"][0])
+    exemplars = Exemplars(voice.exemplars, loudness_db) if voice.exemplars and voicing.prompt_detail else None
+    singer = voicing.memory and voicing.memory.nearest_to(voice.timbre)
 
     def decode(frames: slice) -> np.ndarray:
         plain = codec.world_frames(codes[frames], voice.timbre)
-        if voice.exemplars is None or not prompt_detail:
+        if exemplars is None and singer is None:
             return synthesize(curves[frames].apply(plain))
         rng = np.random.default_rng([directions.seed % 2**63, frames.start])
-        loudness_db = float(voice.timbre["loudness_db"][0])
-        return synthesize(
-            curves[frames].apply(*with_exemplars(plain, voice.exemplars, loudness_db, prompt_detail, rng))
-        )
+        sung, flutter = exemplars.lend(finer(plain), voicing.prompt_detail, rng) if exemplars else (finer(plain), 0.0)
+        if singer is not None:
+            sung = singer.lend(sung, phrase.aligned[frames], loudness_db, rng)
+        return synthesize(curves[frames].apply(sung, flutter))
 
     voice_key = key_of(voice.codes, voice.median_midi, *voice.timbre.values(), str(directions.seed))
 
     def decode_once(frames: slice) -> np.ndarray:
         # Rounded, since a change to one note reaches the last digits of every later one.
         drawn = (np.round(1e4 * curve).astype(np.int64) for curve in vars(curves[frames]).values())
-        return recent.get(key_of(voice_key.hex(), frames.start, codes[frames], *drawn), lambda: decode(frames))
+        return recent.get(
+            key_of(voice_key.hex(), frames.start, codes[frames], phrase.aligned[frames], *drawn), lambda: decode(frames)
+        )
 
     return decode_in_chunks(phrase.aligned, decode_once, in_threads=True)
