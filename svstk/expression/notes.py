@@ -48,6 +48,12 @@ class SungNotes:
         return self.pitches[self.note].astype(float)
 
     @property
+    def by_beat(self) -> np.ndarray:
+        """[2 * T] each frame's note as a score has it: a note lasts through the consonants of the next."""
+        is_early = (self.since_start < 0) & ~self.follows_rest[self.note]
+        return self.note - is_early
+
+    @property
     def since_start(self) -> np.ndarray:
         """[2 * T] frames since each frame's note began; negative in its consonants."""
         return np.arange(len(self.note)) - self.starts[self.note]

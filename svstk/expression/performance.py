@@ -15,7 +15,7 @@ from svstk.expression.variation import Variation
 
 MOST_EXPRESSION = 2.0
 _GLIDE_FRAMES = 1.5  # what is left of a change of note without any expression
-_IN_TUNE_SEMITONES = 0.2
+_IN_TUNE_SEMITONES = 0.25
 _ANOTHER_NOTE_SEMITONES = 1.5
 _MOST_EXAGGERATION = 1.0  # semitones, so that a leap does not start beyond the note before it
 _SWELL_FRAMES = 5.0
@@ -56,7 +56,7 @@ def _expressed(
     directions: Directions,
 ) -> Curves:
     amount = directions.expression
-    flat = smooth(notes.line, _GLIDE_FRAMES)
+    flat = smooth(notes.pitches[notes.by_beat], _GLIDE_FRAMES)
     offset = (curves.pitch if variation is None else _on_the_beat(curves.pitch, proposed.is_voiced)) - flat
     vibrato = np.zeros(len(flat))
     gain_db = (amount - 1) * _swells_db(notes, proposed)
@@ -96,10 +96,12 @@ def _in_tune(offset: np.ndarray, notes: SungNotes, is_voiced: np.ndarray) -> np.
     A note that the model has sung on another pitch altogether is left so: that is its error, not its expression.
     """
     scales = np.ones(len(notes))
-    leaps = np.abs(notes.leaps)
-    for index, (start, end) in enumerate(zip(notes.starts, notes.ends, strict=True)):
+    leaps = np.maximum(np.abs(notes.leaps), np.abs(np.roll(notes.leaps, -1)))
+    note = notes.by_beat
+    ends = np.searchsorted(note, np.arange(len(notes)), "right")
+    for index, (start, end) in enumerate(zip(notes.starts, ends, strict=True)):
         sung = offset[start:end][is_voiced[start:end]]
         error = abs(np.median(sung)) if len(sung) else 0.0
         if _IN_TUNE_SEMITONES < error < max(_ANOTHER_NOTE_SEMITONES, leaps[index]):
             scales[index] = _IN_TUNE_SEMITONES / error
-    return offset * smooth(scales[notes.note], 1.5)
+    return offset * smooth(scales[note], 1.5)

@@ -40,6 +40,8 @@ _FURTHEST_SEMITONES = 3.0
 _ONSET_SHARE = 1.0
 _PITCH_SHARE = 0.4
 _LEVEL_SHARE = 0.35
+_VIBRATO_SHARE = 0.55  # only a deep vibrato is found with certainty, so the measured ones are too deep
+_EARLIEST_VIBRATO = 15
 _VIBRATO_RISE_FRAMES = 30
 _VIBRATO_WANDER = (0.06, 0.25)  # of its rate and of its depth
 _VIBRATO_DB_PER_SEMITONE = 1.5
@@ -108,8 +110,9 @@ class Variation:
 
         rate_hz = drawn("vibrato_rate") * (1 + _VIBRATO_WANDER[0] * wander(2, 15.0))
         turns = np.cumsum(rate_hz * STEP_SEC)
-        depth = drawn("vibrato_depth") * np.exp(_VIBRATO_WANDER[1] * wander(3, 20.0))
-        rise = np.clip((since - drawn("vibrato_delay")) / _VIBRATO_RISE_FRAMES, 0, 1) * np.minimum(until / 4, 1)
+        depth = _VIBRATO_SHARE * drawn("vibrato_depth") * np.exp(_VIBRATO_WANDER[1] * wander(3, 20.0))
+        delay = np.maximum(drawn("vibrato_delay"), _EARLIEST_VIBRATO)
+        rise = np.clip((since - delay) / _VIBRATO_RISE_FRAMES, 0, 1) * np.minimum(until / 4, 1)
         vibrato = depth * rise * np.sin(2 * np.pi * (turns - turns[notes.starts][notes.note]))
 
         slope_db = max(np.median(self.quantiles["slope"]), 0) * (notes.line - np.median(notes.pitches))

@@ -22,7 +22,7 @@ def test_the_round_trip_is_not_written_over_the_audio_to_score(tmp_path):
     write_audio(tmp_path / "ref/a.wav", tune())
     write_audio(tmp_path / "e/codec/a.wav", tune(tract=1.2))
     before = (tmp_path / "e/codec/a.wav").read_bytes()
-    with pytest.raises(SvstkError, match="the audio to score, which would be overwritten. Choose another --out"):
+    with pytest.raises(SvstkError, match="the audio of generated, which would be overwritten. Choose another --out"):
         score(tmp_path, "e/codec", "e")
     assert (tmp_path / "e/codec/a.wav").read_bytes() == before
 

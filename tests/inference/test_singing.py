@@ -31,7 +31,7 @@ def band_db(samples, low, high):
 
 
 def test_the_base_is_small_and_carries_its_card():
-    assert sum(path.stat().st_size for path in BUNDLED.iterdir()) < 25e6
+    assert sum(path.stat().st_size for path in BUNDLED.iterdir()) < 20e6
     assert (BUNDLED / "MODEL_CARD.md").read_bytes() == (shipped("synthetic") / "MODEL_CARD.md").read_bytes()
 
 
@@ -40,7 +40,9 @@ def test_each_example_is_in_tune_and_on_time(singer, path):
     song, notes = singer.sing(path), read_score(path).notes
     assert in_tune(song, [(note.onset_sec, note.end_sec, note.pitch_midi) for note in notes]) > 0.95
     assert 0 <= len(song.samples) / song.sample_rate - notes[-1].end_sec < 0.25
-    assert not song.samples[: round((notes[0].onset_sec - 0.9) * 24000)].any() and np.abs(song.samples).max() < 1
+    assert (
+        not song.samples[: max(round((notes[0].onset_sec - 0.9) * 24000), 0)].any() and np.abs(song.samples).max() < 1
+    )
 
 
 def test_the_seed_decides_the_audio(singer):

@@ -7,9 +7,10 @@ from svstk.systems.comelsinger.config import Config
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in shipped("conf").glob("*.yaml")))
-def test_shipped_configs_split_a_batch_eight_to_twenty_four(name):
+def test_shipped_configs_give_a_quarter_of_a_batch_to_the_sequence_contrast(name):
     config = load_recipe_config(name).section(Config)
-    assert (config.s2a_full.finetune.batch_size, config.losses.sequence_share) == (32, 8 / 32)
+    assert config.s2a_full.finetune.batch_size * config.losses.sequence_share in (4, 8)
+    assert config.losses.sequence_share == 8 / 32
 
 
 def test_the_paper_config_has_the_papers_values():

@@ -13,7 +13,11 @@ from svstk.audio.io import write_audio
 from svstk.audio.pitch import hz_to_midi, is_spoken, note_errors
 from svstk.audio.world import BAND_HZ
 from svstk.corpora.export import write_opencpop
+from svstk.dataset.frame_labels import PHONEME
+from svstk.dataset.phrase import IS_VOWEL, Phrase
 from svstk.errors import SvstkError
+from svstk.expression.notes import SungCurves, SungNotes
+from svstk.expression.typical import TypicalCurves
 from svstk.inference.durations import TimedLabels, time_phonemes
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.prepare import run_prepare
@@ -26,6 +30,7 @@ from svstk.score.styles import VOICE_TYPES
 from svstk.synthetic import sources
 from svstk.synthetic.augmented import AugmentedSource
 from svstk.synthetic.mandarin import read_speaker
+from svstk.synthetic.manner import Manner
 from svstk.synthetic.multi_singer import MultiSingerSource
 from svstk.synthetic.rendering import render
 from svstk.synthetic.singers import assemble_singers
@@ -56,22 +61,41 @@ def segments(tmp_path_factory):
     return read_speaker(write_syllables(tmp_path_factory.mktemp("speaker")), jobs=1)
 
 
+@pytest.fixture(scope="module")
+def manner():
+    """Learnt from a singer who starts every note a semitone flat, and takes about 80 ms to reach it."""
+    recordings = []
+    for pitches in np.random.default_rng(0).integers(55, 68, (30, 4)).tolist():
+        notes = [Note(0.5 + 0.6 * place, 0.6, pitch) for place, pitch in enumerate(pitches)]
+        timed = time_phonemes(notes, [[pinyin_syllable(name)] for name in ("sa", "xi", "su", "sa")])
+        phrase = Phrase.of_spans(timed.phonemes, timed.notes, timed.num_frames)
+        sung = SungNotes.of(phrase)
+        is_voiced = np.repeat(IS_VOWEL[phrase.aligned[:, PHONEME]], 2)
+        pitch = sung.line - np.exp(-np.square(np.maximum(sung.since_start, 0) / 5))
+        recordings.append((phrase, SungCurves(pitch, np.where(is_voiced, 0.0, -30.0), is_voiced)))
+    return Manner(TypicalCurves.fit(recordings, 300, seed=0), np.zeros(len(BAND_HZ), dtype=np.float32))
+
+
+@pytest.fixture(scope="module")
+def singer_set(segments, manner):
+    return assemble_singers({"zh": [segments]}, ["zh"], manner, seed=0)
+
+
 def test_alignment_finds_where_the_hiss_ends(segments):
     assert len(segments) >= 11
     for segment in segments:
         assert (segment.ends[1] - segment.ends[0]) / 100 == pytest.approx(HISS_SEC[segment.phonemes[2][-1]], abs=0.045)
 
 
-def test_rendering_puts_spoken_vowels_on_the_notes(segments):
-    templates = assemble_singers({"zh": [segments]}, seed=0).singers["zh"].templates
+def test_rendering_puts_spoken_vowels_on_the_notes_with_the_learnt_scoop(singer_set, manner):
     performance = time_phonemes(
         [Note(0.5, 1.5, 64), Note(2, 0.5, 60)], [[pinyin_syllable("sa")], [pinyin_syllable("xi")]]
     )
-    frames = render(performance, templates)
+    frames = render(performance, singer_set.singers["zh"].templates, manner)
     pitch, second_formant = hz_to_midi(frames.f0_hz), frames.envelope_db[:, np.searchsorted(BAND_HZ, [1200, 2300])]
     assert not pitch[:48].any() and not pitch[188:198].any()
     assert [np.median(pitch[60:180]), np.median(pitch[210:240])] == pytest.approx([64, 60], abs=0.1)
-    assert np.ptp(pitch[62:75]) < 0.15 < 0.5 < np.ptp(pitch[120:170])  # vibrato sets in late
+    assert pitch[51] == pytest.approx(63, abs=0.3) and np.ptp(pitch[70:170]) < 0.15
     assert np.diff(second_formant[120]) < -6 and np.diff(second_formant[225]) > 6
 
 
@@ -80,9 +104,12 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
     for folder in sources.MANDARIN_FOLDERS:
         write_syllables(tmp_path / "downloads" / folder)
     write_audio(tmp_path / "downloads" / sources.PROMPT_FOLDER / "reader.flac", tune())
+    write_audio(tmp_path / "downloads" / sources.DEFAULT_VOICE_FOLDER / "voice.wav", tune())
+    write_audio(tmp_path / "downloads" / sources.LEGATO_FOLDER / "vowel_a_d5_fromc5.wav", tune((60, 62, 62), 0.3))
     write_opencpop(tmp_path / "downloads/sung", [recorded("", f"200{song}", 0) for song in range(4)])
     settings = [
         "rendering={phrases: {zh: 5}, speech_phrases: {zh: 3}, studio_phrases: {zh: 2}, held_out_phrases: 2}",
+        "rendering.curve_steps=20",
         "listener={model: {hidden_size: 16}, train: {steps: 30, batch_size: 4, learning_rate: 0.01, warmup_steps: 1}}",
         "tokenizer.fit_minutes=0.5",
         "prompts.stranger_share=1",
@@ -102,8 +129,7 @@ def test_the_recipe_renders_tokens_that_train(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("number", range(3))
-def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(segments, number):
-    singer_set = assemble_singers({"zh": [segments]}, seed=0)
+def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(singer_set, number):
     for source in (
         Speaker("zh", singer_set.segments["zh"]),
         AugmentedSource(singer_set.singers["zh"], singer_set.voice),
@@ -115,11 +141,11 @@ def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(seg
         assert np.nanmedian(np.abs(note_errors(frames.f0_hz, [note[:3] for note in labels.timed_notes()]))) < 0.4
 
 
-def test_the_troupes_techniques_are_where_its_labels_say(segments):
-    multi_singer, seen = MultiSingerSource(assemble_singers({"zh": [segments]}, seed=0).singers["zh"]), set()
+def test_the_troupes_techniques_are_where_its_labels_say(singer_set, manner):
+    multi_singer, seen = MultiSingerSource(singer_set.singers["zh"]), set()
     for number in range(24):
         labels, frames = multi_singer.phrase(0, number)
-        plain = render(TimedLabels(labels.phonemes, labels.notes), multi_singer.singer.templates)
+        plain = render(TimedLabels(labels.phonemes, labels.notes), multi_singer.singer.templates, manner)
         ends = [round(100 * span.end_sec) for span in labels.styles]
         used = {name for span in labels.styles for name in span.names}
         for span, start, end in zip(labels.styles, [0, *ends], ends, strict=False):
