@@ -19,11 +19,11 @@ from svstk.dataset.phrase import Phrase
 from svstk.dataset.shards import TokenItem
 from svstk.inference.frame_synthesizer import DEFAULT_VOICE
 from svstk.inference.interface import FrameModelInfo
-from svstk.inference.model_dir import VOICE_FILE, pack_model, voice_path
+from svstk.inference.model_dir import pack_model, voice_path
 from svstk.inference.prompt import VoicePrompt
 from svstk.nn.autoencoder import Autoencoder
 from svstk.recipe.datasets import SINGING, STYLED, FeatureSets
-from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment, default_voice_path, tokenizer_dir
 from svstk.recipe.licences import data_card
 from svstk.recipe.packing import has_speech_phase, trained_model_info
 from svstk.recipe.phases import PhaseRunner
@@ -81,7 +81,7 @@ class FrameSystemRunner(PhaseRunner):
     @torch.no_grad()
     def _preview(self, objective: Any, held_out: Examples) -> dict[str, np.ndarray]:
         features = self.singing.features
-        timbre = VoicePrompt.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
+        timbre = VoicePrompt.load(default_voice_path(self.experiment)).timbre
         batch = {
             name: rows.to(current_device()) for name, rows in held_out.collate([0], np.random.default_rng(0)).items()
         }

@@ -46,4 +46,5 @@ def test_a_song_takes_the_prompts_colour_but_not_another_vowel():
         changes[letter] = (sung.envelope_db - song.envelope_db)[40:-40].mean(axis=0)
     assert changes["a"][is_high].mean() - changes["a"][~is_high].mean() == pytest.approx(6, abs=1.5)
     between_vowels = (fine("a").envelope_db - fine("i").envelope_db).mean(axis=0)
-    assert changes["i"][~is_high].std() < 0.25 * between_vowels[~is_high].std()
+    is_formant = (BAND_HZ > 400) & (BAND_HZ < 2800)
+    assert changes["i"][is_formant].std() < 0.25 * between_vowels[is_formant].std()

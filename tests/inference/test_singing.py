@@ -144,3 +144,22 @@ def test_prompts_with_no_voice_are_refused(singer, tmp_path, samples, message):
 def test_a_note_outside_the_range_is_named(singer):
     with pytest.raises(SvstkError, match="note 2: C8 is outside the model's range"):
         singer.sing(notes="C4 C8 C4", lyrics="啦啦啦")
+
+
+def test_expression_scales_the_distance_from_the_written_notes(singer):
+    pitches = [60, 65, 62, 67]
+    written = np.repeat(pitches, 120)
+    is_body = np.arange(480) % 120 // 8 % 14 > 0  # a change of note takes time, even without expression
+    spreads = []
+    for expression in (0, 1, 2):
+        song = singer.sing(notes="60 65 62 67", durations="1.2", lyrics="妈妈来啦", expression=expression)
+        spreads.append(np.abs(hz_to_midi(track_pitch(song.samples))[:480] - written)[is_body].mean())
+    assert spreads[0] < 0.03 and 0.08 < spreads[1] < 0.7 * spreads[2]
+
+
+@pytest.mark.parametrize(
+    ("pitches", "lyrics"), [((36, 38, 43), "a la ma"), ((84, 86, 89), "a la ma"), ((57, 60, 64), "mm mm mm")]
+)
+def test_the_ends_of_the_range_and_a_hum_are_in_tune(singer, pitches, lyrics):
+    song = singer.sing(notes=" ".join(map(str, pitches)), durations="0.8", lyrics=lyrics)
+    assert in_tune(song, [(0.8 * n, 0.8 * n + 0.8, pitch) for n, pitch in enumerate(pitches)]) == 1

@@ -63,7 +63,7 @@ def segments(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def manner():
-    """Learnt from a singer who starts every note a semitone flat, and takes about 80 ms to reach it."""
+    """Learnt from a singer who starts every note a semitone flat, and takes about 50 ms to reach it."""
     recordings = []
     for pitches in np.random.default_rng(0).integers(55, 68, (30, 4)).tolist():
         notes = [Note(0.5 + 0.6 * place, 0.6, pitch) for place, pitch in enumerate(pitches)]
@@ -71,7 +71,7 @@ def manner():
         phrase = Phrase.of_spans(timed.phonemes, timed.notes, timed.num_frames)
         sung = SungNotes.of(phrase)
         is_voiced = np.repeat(IS_VOWEL[phrase.aligned[:, PHONEME]], 2)
-        pitch = sung.line - np.exp(-np.square(np.maximum(sung.since_start, 0) / 5))
+        pitch = sung.line - np.exp(-np.square(np.maximum(sung.since_start, 0) / 3))
         recordings.append((phrase, SungCurves(pitch, np.where(is_voiced, 0.0, -30.0), is_voiced)))
     return Manner(TypicalCurves.fit(recordings, 300, seed=0), np.zeros(len(BAND_HZ), dtype=np.float32))
 
@@ -95,7 +95,7 @@ def test_rendering_puts_spoken_vowels_on_the_notes_with_the_learnt_scoop(singer_
     pitch, second_formant = hz_to_midi(frames.f0_hz), frames.envelope_db[:, np.searchsorted(BAND_HZ, [1200, 2300])]
     assert not pitch[:48].any() and not pitch[188:198].any()
     assert [np.median(pitch[60:180]), np.median(pitch[210:240])] == pytest.approx([64, 60], abs=0.1)
-    assert pitch[51] == pytest.approx(63, abs=0.3) and np.ptp(pitch[70:170]) < 0.15
+    assert pitch[50] == pytest.approx(63.1, abs=0.3) and np.ptp(pitch[70:170]) < 0.15
     assert np.diff(second_formant[120]) < -6 and np.diff(second_formant[225]) > 6
 
 
@@ -152,7 +152,7 @@ def test_the_troupes_techniques_are_where_its_labels_say(singer_set, manner):
             middle = (start + end) // 2
             if end - start >= 30 and plain.f0_hz[middle]:
                 is_breathy = frames.aperiodicity_db[middle, 0] > plain.aperiodicity_db[middle, 0] + 6
-                moved = np.abs(hz_to_midi(frames.f0_hz) - hz_to_midi(plain.f0_hz))[start + 8 : end - 8].max()
+                moved = np.abs(hz_to_midi(frames.f0_hz) - hz_to_midi(plain.f0_hz))[start + 4 : end - 8].max()
                 assert is_breathy == ("breathy" in span.names)
                 assert (moved > 0.1) == bool({"vibrato", "glissando"} & set(span.names)), (number, span)
                 seen |= set(span.names)

@@ -22,6 +22,7 @@ _MOST_FLUTTER_SEMITONES = 0.25
 _NEAR_DB = (6.0, 10.0)
 _ROUGHLY_NEAR_DB = (7.0, 13.0)
 _BROAD_FRAMES = 120.0
+_MOST_BROAD_DB = 2.0
 _LOUD_DB = -15.0
 _VOWEL_SHARE = 0.3  # of a single sound's colour, in the bands that carry the words
 _IS_FORMANT = np.append(0, np.interp(BAND_HZ, [200, 400, 2800, 4000], [0, 1, 1, 0])).astype(np.float32)
@@ -68,6 +69,9 @@ def _colour(gap: np.ndarray, is_voiced: np.ndarray, counted: np.ndarray, trusted
     weights = counted[:, None].astype(np.float32)
     broad = smooth(gap * weights, _BROAD_FRAMES) / (smooth(weights, _BROAD_FRAMES) + 0.05)
     broad[:, 0] = 0
+    # On a long note the mean is that of one vowel, and a large one would turn it into another.
+    size = broad[:, _IS_FORMANT > 0].std(axis=1)
+    broad *= _in_formants(_MOST_BROAD_DB / np.maximum(size, _MOST_BROAD_DB))
     shares = smooth(trusted, 3.0)[:, None] * _in_formants(np.full(len(gap), _VOWEL_SHARE))
     return broad + shares * smooth_apart(gap - broad, 2.0, is_voiced)
 

@@ -11,12 +11,12 @@ from svstk.common.devices import current_device
 from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest
 from svstk.dataset.frame_labels import NUM_PITCHES
-from svstk.inference.model_dir import VOICE_FILE, pack_model
+from svstk.inference.model_dir import pack_model
 from svstk.inference.prompt import VoicePrompt
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig, AutoencoderObjective
 from svstk.nn.objective import Objective
 from svstk.recipe.datasets import SINGING, SPEECH, FeatureSets, pretrains_on_speech
-from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment, default_voice_path, tokenizer_dir
 from svstk.recipe.frame_training import standardise
 from svstk.recipe.licences import data_card
 from svstk.recipe.packing import has_speech_phase, packed_recognizer, trained_model_info
@@ -112,7 +112,7 @@ class Curriculum(PhaseRunner):
                 f"{self.name} {phase}: validation " + ", ".join(f"{name} {value:.3f}" for name, value in before.items())
             )
         generator = Generator(network, encoders, section.decode, phase in WITH_MELODY)
-        timbre = VoicePrompt.load(tokens_dir(self.experiment) / VOICE_FILE).timbre
+        timbre = VoicePrompt.load(default_voice_path(self.experiment)).timbre
         preview = partial(preview_flow, generator, sets["dev"][0], sets.features, timbre)
         return PhaseSetup(network, objective, *examples, preview, lambda: before)
 
