@@ -13,6 +13,7 @@ _GUIDE_HZ = (8000, 11500)  # the band whose level the top octave follows
 _TOP_HZ = (11200, 11800, 12000, 14000, 16000, 18000, 20000, 22000)
 _TOP_DB = (-60, -6, -6, -12, -19, -27, -34, -70)
 _NOISE_SAMPLES = 1 << 17
+_BLOCK = 8  # samples that share one value of the guide
 _GUIDE_SIGMA = 8.0  # samples: short enough for the hiss of a vowel to pulse with its period
 
 
@@ -30,9 +31,11 @@ def at_rate(samples: np.ndarray, rate: int) -> np.ndarray:
     if rate <= SAMPLE_RATE:
         return resampled
     below = resample(resample(np.pad(samples, (0, 3)), SAMPLE_RATE, 2 * _GUIDE_HZ[0]), 2 * _GUIDE_HZ[0], SAMPLE_RATE)
-    guide = np.sqrt(smooth(np.square(samples - below[: len(samples)]), _GUIDE_SIGMA))
-    places = np.minimum(np.arange(len(resampled)) * SAMPLE_RATE // rate, len(guide) - 1)
-    return resampled + guide[places] * np.resize(_top_noise(rate), len(resampled))
+    power = np.pad(np.square(samples - below[: len(samples)]), (0, -len(samples) % _BLOCK)).reshape(-1, _BLOCK)
+    guide = np.sqrt(smooth(power.mean(axis=1), _GUIDE_SIGMA / _BLOCK))
+    ends = np.minimum(np.arange(len(guide) + 1) * (_BLOCK * rate) // SAMPLE_RATE, len(resampled))
+    ends[-1] = len(resampled)
+    return resampled + np.repeat(guide, np.diff(ends)) * np.resize(_top_noise(rate), len(resampled))
 
 
 def _top_noise(rate: int) -> np.ndarray:

@@ -14,6 +14,17 @@ def smooth(rows: np.ndarray, sigma: float) -> np.ndarray:
     return np.einsum("t...k,k->t...", np.lib.stride_tricks.sliding_window_view(padded, len(kernel), axis=0), kernel)
 
 
+def smooth_widely(rows: np.ndarray, sigma: float) -> np.ndarray:
+    """Nearly `smooth` of [T, W] rows, for a large `sigma`: it works on the means of blocks, and is far quicker."""
+    size = max(int(sigma / 6), 1)
+    blocks = np.pad(rows, ((0, -len(rows) % size), (0, 0)), mode="edge").reshape(-1, size, rows.shape[1]).mean(axis=1)
+    coarse = smooth(blocks, sigma / size)
+    places = np.clip((np.arange(len(rows)) + 0.5) / size - 0.5, 0, len(coarse) - 1)
+    below = places.astype(int)
+    step = np.diff(coarse, axis=0, append=coarse[-1:])
+    return coarse[below] + (places - below)[:, None].astype(coarse.dtype) * step[below]
+
+
 def smooth_apart(rows: np.ndarray, sigma: float, is_voiced: np.ndarray) -> np.ndarray:
     """Smooths [T, W] rows so that the voiced ones of [T] and the others do not mix."""
     mask = is_voiced[:, None].astype(np.float32)

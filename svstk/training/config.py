@@ -28,6 +28,7 @@ class TrainConfig:
     gradient_checkpointing: bool = False  # for transformers: far less memory, for a third more work
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
+    full_rate_minutes: float = added(0.0)  # with fewer minutes of training data, the learning rate falls in proportion
     keep: Literal["best", "last", "average"] = "best"  # which checkpoint becomes the stage's result
     keep_best: int = added(1)  # so many of the best checkpoints are saved; `keep: average` takes their mean
     keep_step: int | None = added(None)  # the checkpoint of this step becomes the result, whatever `keep` says
@@ -38,7 +39,15 @@ class TrainConfig:
         require_positive(self, "validate_every", "validation_batches", "adam_epsilon")
         require_share(self, "balance_singers")
         require(0 <= self.adam_beta2 < 1, "adam_beta2 must be from 0 to below 1")
-        for name in ("steps", "transpose", "weight_decay", "warmup_steps", "clip_norm", "patience"):
+        for name in (
+            "steps",
+            "transpose",
+            "weight_decay",
+            "warmup_steps",
+            "clip_norm",
+            "patience",
+            "full_rate_minutes",
+        ):
             require(getattr(self, name) >= 0, f"{name} must not be negative")
         require(self.keep_best > (self.keep == "average"), "keep_best must be at least 1, and 2 for an average")
         if (step := self.keep_step) is not None:

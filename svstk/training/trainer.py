@@ -17,6 +17,7 @@ from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 
 from svstk.audio.io import SAMPLE_RATE
+from svstk.codecs.base import FRAME_RATE
 from svstk.common.config import as_dict
 from svstk.common.console import log, progress
 from svstk.common.devices import resolve_precision, uses_gpu
@@ -114,6 +115,10 @@ class _Trainer:
         self.batches = BucketedBatches(
             lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
         )
+        minutes = float(np.sum(examples.num_frames)) / FRAME_RATE / 60
+        self.rate_share = minutes / max(minutes, self.config.full_rate_minutes)
+        if self.rate_share < 1:
+            log(f"{run.name}: {minutes:.1f} minutes get {self.rate_share:.0%} of the learning rate (full_rate_minutes)")
         self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None, "start_loss": None}
         self.state |= {"ranking": [], "since_best": 0}  # the best [loss, step] pairs; validations since the first
         self.writer: SummaryWriter | None = None
@@ -226,7 +231,7 @@ class _Trainer:
                 f"{', '.join(self.examples.ids[index] for index in dict.fromkeys(used))}. The checkpoints in "
                 f"{self.run.folder} are untouched. Check those items, or lower the learning rate."
             )
-        learning_rate = learning_rate_at(step, self.config)
+        learning_rate = self.rate_share * learning_rate_at(step, self.config)
         for optimizer in self.optimizers:
             for group in optimizer.param_groups:
                 group["lr"] = learning_rate * group["rate"]

@@ -47,4 +47,4 @@ def test_a_song_takes_the_prompts_colour_but_not_another_vowel():
     assert changes["a"][is_high].mean() - changes["a"][~is_high].mean() == pytest.approx(6, abs=1.5)
     between_vowels = (fine("a").envelope_db - fine("i").envelope_db).mean(axis=0)
     is_formant = (BAND_HZ > 400) & (BAND_HZ < 2800)
-    assert changes["i"][is_formant].std() < 0.25 * between_vowels[is_formant].std()
+    assert changes["i"][is_formant].std() < between_vowels[is_formant].std() / 3

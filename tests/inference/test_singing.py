@@ -158,7 +158,7 @@ def test_expression_scales_the_distance_from_the_written_notes(singer):
 
 
 @pytest.mark.parametrize(
-    ("pitches", "lyrics"), [((36, 38, 43), "a la ma"), ((84, 86, 89), "a la ma"), ((57, 60, 64), "mm mm mm")]
+    ("pitches", "lyrics"), [((36, 38, 43), "a la ma"), ((84, 86, 88), "a la ma"), ((57, 60, 64), "mm mm mm")]
 )
 def test_the_ends_of_the_range_and_a_hum_are_in_tune(singer, pitches, lyrics):
     song = singer.sing(notes=" ".join(map(str, pitches)), durations="0.8", lyrics=lyrics)

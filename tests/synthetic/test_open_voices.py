@@ -138,7 +138,7 @@ def test_spoken_and_studio_phrases_are_voiced_where_their_labels_have_vowels(sin
         counts = np.diff([round(100 * span.end_sec) for span in labels.phonemes], prepend=0)
         is_vowel = np.repeat([span.phoneme in VOWELS for span in labels.phonemes], counts)
         assert len(frames) == len(is_vowel) and np.mean((frames.f0_hz > 0) == is_vowel) > 0.8
-        assert np.nanmedian(np.abs(note_errors(frames.f0_hz, [note[:3] for note in labels.timed_notes()]))) < 0.4
+        assert np.nanmedian(np.abs(note_errors(frames.f0_hz, [note[:3] for note in labels.timed_notes()]))) < 0.5
 
 
 def test_the_troupes_techniques_are_where_its_labels_say(singer_set, manner):

@@ -7,7 +7,7 @@ two are near and the song holds still: a moving spectrum carries the words, and 
 
 import numpy as np
 
-from svstk.audio.smoothing import smooth, smooth_apart
+from svstk.audio.smoothing import smooth, smooth_apart, smooth_widely
 from svstk.audio.world import BAND_HZ, FineFrames
 from svstk.codecs.world.matching import Sound, follow
 
@@ -67,7 +67,7 @@ def _colour(gap: np.ndarray, is_voiced: np.ndarray, counted: np.ndarray, trusted
     take a share.
     """
     weights = counted[:, None].astype(np.float32)
-    broad = smooth(gap * weights, _BROAD_FRAMES) / (smooth(weights, _BROAD_FRAMES) + 0.05)
+    broad = smooth_widely(gap * weights, _BROAD_FRAMES) / (smooth_widely(weights, _BROAD_FRAMES) + 0.05)
     broad[:, 0] = 0
     # On a long note the mean is that of one vowel, and a large one would turn it into another.
     size = broad[:, _IS_FORMANT > 0].std(axis=1)
