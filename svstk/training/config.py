@@ -28,7 +28,7 @@ class TrainConfig:
     gradient_checkpointing: bool = False  # for transformers: far less memory, for a third more work
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
-    full_rate_minutes: float = added(0.0)  # with fewer minutes of training data, the learning rate falls in proportion
+    full_rate_minutes: float = added(0.0)  # with half as much training data, the learning rate is a quarter
     keep: Literal["best", "last", "average"] = "best"  # which checkpoint becomes the stage's result
     keep_best: int = added(1)  # so many of the best checkpoints are saved; `keep: average` takes their mean
     keep_step: int | None = added(None)  # the checkpoint of this step becomes the result, whatever `keep` says

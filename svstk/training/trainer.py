@@ -116,9 +116,9 @@ class _Trainer:
             lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
         )
         minutes = float(np.sum(examples.num_frames)) / FRAME_RATE / 60
-        self.rate_share = minutes / max(minutes, self.config.full_rate_minutes)
+        self.rate_share = (minutes / max(minutes, self.config.full_rate_minutes)) ** 2
         if self.rate_share < 1:
-            log(f"{run.name}: {minutes:.1f} minutes get {self.rate_share:.0%} of the learning rate (full_rate_minutes)")
+            log(f"{run.name}: {minutes:.1f} minutes get {self.rate_share:.1%} of the learning rate (full_rate_minutes)")
         self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None, "start_loss": None}
         self.state |= {"ranking": [], "since_best": 0}  # the best [loss, step] pairs; validations since the first
         self.writer: SummaryWriter | None = None
