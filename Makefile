@@ -32,8 +32,10 @@ $(BIN)/pip:
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --editable .
+	$(BIN)/python -m compileall -q svstk
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --editable ".[dev]"
+	$(BIN)/python -m compileall -q svstk
 	@touch $@ .venv/.installed

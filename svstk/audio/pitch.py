@@ -1,7 +1,6 @@
 """Pitch tracking with Praat's autocorrelation method."""
 
 import numpy as np
-import parselmouth
 
 from svstk.audio.io import SAMPLE_RATE
 
@@ -35,6 +34,8 @@ def midi_to_hz(pitch_midi: np.ndarray) -> np.ndarray:
 
 def track_pitch(samples: np.ndarray, *, floor_hz: float = FLOOR_HZ, ceiling_hz: float = CEILING_HZ) -> np.ndarray:
     """[S] samples to [T] F0 in Hz at 0, 10, 20... ms, with 0 where unvoiced."""
+    import parselmouth  # singing without a prompt never needs it
+
     num_frames = -(-len(samples) // _HOP)
     # Praat centres its frames in the sound and skips the edges: this padding puts them on our grid.
     margin = _MARGIN_FRAMES * _HOP

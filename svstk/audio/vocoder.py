@@ -9,9 +9,10 @@ from numpy import fft
 
 from svstk.audio.io import SAMPLE_RATE
 from svstk.audio.pitch import fill_unvoiced
-from svstk.audio.world import BAND_HZ, BIN_HZ, HOP, WorldFrames, interpolation_matrix
+from svstk.audio.world import BAND_HZ, BIN_HZ, FFT_SIZE, HOP, WorldFrames, interpolation_matrix
 
-_TABLE_SIZE = 2048
+_LARGEST_TABLE = 2048
+_SAMPLES_PER_CYCLE = 12  # of the highest harmonic, at least
 _TOP_HZ = (11000.0, 11600.0)  # harmonics fade out here, short of aliasing
 _APERIODICITY_HZ = np.array([0.0, 3000.0, 6000.0, 9000.0, 12000.0])
 _NOISE_HOP = HOP // 2
@@ -19,6 +20,10 @@ _NOISE_HZ = fft.rfftfreq(4 * _NOISE_HOP, 1 / SAMPLE_RATE)
 _NEPERS_PER_DB = float(np.log(10) / 20)
 _BANDS_TO_BINS, _BANDS_TO_NOISE = (interpolation_matrix(BAND_HZ, hz) for hz in (BIN_HZ, _NOISE_HZ))
 _APERIODICITY_TO_BANDS = interpolation_matrix(_APERIODICITY_HZ, BAND_HZ)
+# The minimum phase of a spectrum is linear in its logarithm.
+_BANDS_TO_PHASES = (2 * fft.rfft(fft.irfft(_BANDS_TO_BINS) * (np.arange(FFT_SIZE) < len(BIN_HZ))).imag).astype(
+    np.float32
+)
 
 
 def synthesize(frames: WorldFrames) -> np.ndarray:
@@ -37,34 +42,41 @@ def synthesize(frames: WorldFrames) -> np.ndarray:
 def _harmonics(frames: WorldFrames, periodic_db: np.ndarray) -> np.ndarray:
     is_voiced = frames.f0_hz > 0
     f0_hz = fill_unvoiced(frames.f0_hz, is_voiced)
-    log_magnitude = (frames.envelope_db @ _BANDS_TO_BINS).astype(np.float32) * _NEPERS_PER_DB
-    cepstrum = fft.irfft(log_magnitude)
-    cepstrum[:, len(BIN_HZ) :] = 0
-    spectrum = (
-        log_magnitude + (periodic_db @ _BANDS_TO_BINS) * _NEPERS_PER_DB + 2j * fft.rfft(cepstrum).imag
-    )  # minimum phase
-    hz = f0_hz[:, None] * np.arange(min(int(_TOP_HZ[1] / f0_hz.min()) + 1, _TABLE_SIZE // 2))
-    place = np.minimum(hz / BIN_HZ[1], len(BIN_HZ) - 1.001)
-    below, above = (np.take_along_axis(spectrum, place.astype(int) + step, axis=1) for step in (0, 1))
-    # Each harmonic carries the envelope's power over one harmonic's width.
-    gain = np.sqrt(4 * f0_hz / SAMPLE_RATE)[:, None] * np.interp(hz, _TOP_HZ, [1, 0]) * (hz > 0) * is_voiced[:, None]
-    harmonics = below + place % 1 * (above - below)
-    # A singer raises her first formant to a note that lies above it. Left below, it would sound in no harmonic.
-    harmonics[:, 1].real = np.maximum(harmonics[:, 1].real, _mean_below(spectrum.real, place[:, 1]))
-    amplitudes = (gain * np.exp(harmonics)).astype(np.complex64)
-    tables = fft.irfft(amplitudes, _TABLE_SIZE, norm="forward").ravel() / 2
-
-    frame, offset = np.divmod(np.arange((len(f0_hz) - 1) * frames.hop), frames.hop)
-    share = (offset / frames.hop).astype(np.float32)
-    position = np.cumsum(f0_hz[frame] + share * np.diff(f0_hz)[frame]) / SAMPLE_RATE % 1 * _TABLE_SIZE
-    left = position.astype(int)
-    between = (position % 1).astype(np.float32)
-    right = (left + 1) % _TABLE_SIZE
-    now, later = (
-        tables[row + left] * (1 - between) + tables[row + right] * between
-        for row in (frame * _TABLE_SIZE, (frame + 1) * _TABLE_SIZE)
+    hz = f0_hz.astype(np.float32)[:, None] * np.arange(_num_harmonics(f0_hz), dtype=np.float32)
+    place = np.minimum(hz / np.float32(BIN_HZ[1]), np.float32(len(BIN_HZ) - 1.001))
+    envelope = (frames.envelope_db * _NEPERS_PER_DB).astype(np.float32)
+    log_magnitude = (envelope + (periodic_db * _NEPERS_PER_DB).astype(np.float32)) @ _BANDS_TO_BINS
+    bins = place.astype(np.int32) + len(BIN_HZ) * np.arange(len(place))[:, None]
+    magnitudes, phases = (
+        _between(rows.ravel(), bins, place % 1) for rows in (log_magnitude, envelope @ _BANDS_TO_PHASES)
     )
-    return now + share * (later - now)
+    # A singer raises her first formant to a note that lies above it. Left below, it would sound in no harmonic.
+    magnitudes[:, 1] = np.maximum(magnitudes[:, 1], _mean_below(log_magnitude, place[:, 1]))
+    # Each harmonic carries the envelope's power over one harmonic's width.
+    gain = (np.sqrt(f0_hz / SAMPLE_RATE) * is_voiced).astype(np.float32)[:, None] * (hz > 0)
+    amplitudes = gain * np.clip((_TOP_HZ[1] - hz) / (_TOP_HZ[1] - _TOP_HZ[0]), 0, 1) * np.exp(magnitudes)
+    size = min(1 << (_SAMPLES_PER_CYCLE * hz.shape[1]).bit_length(), _LARGEST_TABLE)
+    tables = fft.irfft(amplitudes * (np.cos(phases) + 1j * np.sin(phases)), size, norm="forward")
+    tables = np.concatenate([tables, tables[:, :1]], axis=1).ravel()
+
+    share = np.arange(frames.hop, dtype=np.float32) / frames.hop
+    turns = np.cumsum(f0_hz[:-1, None] + share * np.diff(f0_hz)[:, None]).reshape(-1, frames.hop) / SAMPLE_RATE
+    position = (turns - np.floor(turns)) * size
+    left = position.astype(np.int32)
+    fraction = (position - left).astype(np.float32)
+    rows = (size + 1) * np.arange(len(left))[:, None]
+    now, later = (_between(tables, left + first, fraction) for first in (rows, rows + size + 1))
+    return (now + share * (later - now)).ravel()
+
+
+def _num_harmonics(f0_hz: np.ndarray) -> int:
+    return min(int(_TOP_HZ[1] / f0_hz.min()) + 1, _LARGEST_TABLE // 2)
+
+
+def _between(values: np.ndarray, places: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+    """[N] values, read a `fraction` of the way from [...] `places` to the next."""
+    below = values.take(places)
+    return below + fraction * (values.take(places + 1) - below)
 
 
 def _mean_below(log_magnitude: np.ndarray, place: np.ndarray) -> np.ndarray:
