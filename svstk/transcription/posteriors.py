@@ -8,7 +8,8 @@ import torch
 
 from svstk.codecs.loading import load_tokenizers
 from svstk.common.devices import current_device
-from svstk.inference.model_dir import find_recognizer, network_path
+from svstk.errors import SvstkError
+from svstk.inference.model_dir import BASES, find_recognizer, network_path
 from svstk.nn.weights import load_network
 from svstk.transcription.recognizer import PhonemePosteriors, load_recognizer, recognize
 from svstk.transcription.recording import Recording
@@ -29,6 +30,8 @@ class Transcriber:
     def __init__(self, folder: Path) -> None:
         self.tokenizers = load_tokenizers(folder)
         self.device = current_device()
+        if folder == BASES["mini"]:
+            raise SvstkError("--model mini: this base has heard only speech, and knows no notes. Leave --model out.")
         self.svt = load_network(network_path(folder, "svt"), Svt, self.tokenizers.identity).to(self.device)
         self.recognizer = load_recognizer(find_recognizer(folder)).to(self.device)
 

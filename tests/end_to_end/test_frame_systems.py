@@ -16,6 +16,7 @@ from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
 from svstk.experiments.leaderboard import run_leaderboard
 from svstk.experiments.table import TableOptions
+from svstk.inference.exporting import export_model
 from svstk.recipe.config import load_recipe_config
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.prepare import run_prepare
@@ -73,6 +74,8 @@ def test_a_moved_model_sings_a_song_of_several_parts(trained, tmp_path, name):
     assert len(first) == 4.8 * 24000 and np.isfinite(first).all() and (first == again).all() and (first != other).any()
     with pytest.raises(SvstkError, match="svstk sing --model"):
         Editor(tmp_path / "歌 model")
+    with pytest.raises(SvstkError, match="this is a ..Singer.*, and only a CoMelSinger model can be exported"):
+        export_model(tmp_path / "歌 model", tmp_path / "exported")
 
 
 def test_spsingers_shift_comes_from_its_head(trained, monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 
 from svstk import Singer, SvstkError
 from svstk.common.storage import read_tensors
+from svstk.inference.exporting import export_model
 from svstk.inference.model_dir import BASES
 from tests.builders import TINY, run_recipe
 from tests.neural import tiny_codec, tiny_speech_encoder
@@ -26,6 +27,8 @@ def test_a_model_is_trained_and_sings(tmp_path, corpora, acoustic, encoder):
     song = singer.sing(notes="62 62", durations="1.5", lyrics="你好", transpose="auto")
     assert len(song.samples) == 3.2 * 24000 and np.isfinite(song.samples).all() and song.samples.any()
     if acoustic == "encodec":
+        with pytest.raises(SvstkError, match="its tokenizers are PyTorch networks"):
+            export_model(tmp_path / "work/exp/model", tmp_path / "exported")
         with pytest.raises(SvstkError, match="--base none"):
             run_recipe(tmp_path / "other", *settings, **options)
 

@@ -13,7 +13,7 @@ from svstk.errors import SvstkError
 from svstk.training.config import TrainConfig
 from svstk.training.optimizers import learning_rate_at
 from svstk.training.sampler import BucketedBatches
-from tests.builders import ROOT, run, tiny_s2a
+from tests.builders import ROOT, run, tiny_s2a, token_set
 from tests.training.runs import short_run
 
 
@@ -84,6 +84,15 @@ def test_a_loss_that_is_not_finite_names_its_items_and_keeps_the_checkpoint(tmp_
         short_run(tmp_path, "run", poison)
     tensors, content = read_tensors(tmp_path / "run/last.safetensors", "checkpoint", "pt")
     assert content["step"] == 2 and all(tensor.isfinite().all() for tensor in tensors.values())
+
+
+def test_a_corpus_of_half_the_minutes_gets_a_quarter_of_the_rate(tmp_path):
+    """Adam's first step moves a weight by the learning rate."""
+    minutes = sum(token_set(tmp_path / "tokens").num_frames) / 50 / 60
+    settings = {"steps": 1, "warmup_steps": 0, "schedule": "constant", "weight_decay": 0}
+    for name, full, rate in (("short", 2 * minutes, 0.0025), ("long", minutes / 2, 0.01)):
+        s2a = short_run(tmp_path, name, full_rate_minutes=full, **settings)[1]
+        assert (s2a.mask_emb.weight - tiny_s2a().mask_emb.weight).abs().max().item() == pytest.approx(rate, rel=0.01)
 
 
 def test_gradients_are_clipped(tmp_path):
