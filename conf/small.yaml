@@ -14,7 +14,7 @@ s2a_1layer:
     batch_size: 16 # 4 for the sequence contrast and 12 for the frame contrast
     transpose: 0
     learning_rate: 1.0e-3
-    full_rate_minutes: 20 # from a minute, S2A learns only a blur. The model's memory of its singer serves then
+    full_rate_minutes: 12 # from a minute, S2A learns only a blur. The model's memory of its singer serves then
     schedule: linear
     validate_every: 100
 s2a_full:

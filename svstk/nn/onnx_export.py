@@ -5,6 +5,7 @@ import logging
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -56,7 +57,8 @@ def write_graph(
     model.graph.output[0].type.tensor_type.shape.dim[0].dim_param = "batch"
     model.graph.output[0].type.tensor_type.shape.dim[1].Clear()
     # The tracer's notes hold the paths of the machine that it ran on.
-    for part in (model, model.graph, *model.graph.node, *model.graph.input, *model.graph.output):
+    parts: list[Any] = [model, model.graph, *model.graph.node, *model.graph.input, *model.graph.output]
+    for part in parts:
         del part.metadata_props[:]
     del model.graph.value_info[:]
     model.ir_version = _IR_VERSION

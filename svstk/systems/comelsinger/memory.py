@@ -124,7 +124,7 @@ class Memory:
         return replace(singer, sound=replace(singer.sound, rows=warped))
 
     def save(self, path: Path) -> None:
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for number, singer in enumerate(self.singers):
             own = {name: getattr(singer.sound, name) for name in ("rows", "f0_hz", "aperiodicity_db")}
             own |= {"warp": singer.warp, "colour_db": singer.colour_db}

@@ -48,7 +48,7 @@ def voice_codes(
     curves = perform(phrase, coded_curves(codec, codes), voicing.variation, directions)
     loudness_db = float(voice.timbre["loudness_db"][0])
     exemplars = Exemplars(voice.exemplars, loudness_db) if voice.exemplars and voicing.prompt_detail else None
-    singer = voicing.memory and voicing.memory.nearest_to(voice.timbre)
+    singer = voicing.memory.nearest_to(voice.timbre) if voicing.memory else None
 
     def decode(frames: slice) -> np.ndarray:
         plain = codec.world_frames(codes[frames], voice.timbre)
