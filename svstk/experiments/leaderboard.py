@@ -27,7 +27,7 @@ from svstk.recipe.stages.train import train_system
 from svstk.recipe.weights import trained_weights
 from svstk.registry import BASE_SYSTEM, SYSTEMS, check_system
 
-_NOT_FOR_SINGING = ("svt", "listener", "tokenizer", "voice")
+_NOT_FOR_SINGING = ("svt", "listener", "tokenizer", "voice", "variation", "memory")
 
 
 def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:

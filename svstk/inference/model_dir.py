@@ -83,10 +83,10 @@ def model_digests(folder: Path) -> list[str]:
     return [file_digest(path) for path in [*sorted(folder.glob("*.safetensors")), folder / INFO_FILE]]
 
 
-def find_recognizer(folder: Path | None) -> Path:
+def find_recognizer(folder: Path | None, bundled: Path = BUNDLED) -> Path:
     """The model's phoneme recognizer if it has one, or else the bundled base's, which fits any tokenizer."""
-    path = network_path(folder or BUNDLED, "listener")
-    return path if path.is_file() else network_path(BUNDLED, "listener")
+    path = network_path(folder or bundled, "listener")
+    return path if path.is_file() else network_path(bundled, "listener")
 
 
 def read_model_info(folder: Path) -> ModelInfo:

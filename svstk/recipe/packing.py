@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from svstk.common.steps import Summary, finished
-from svstk.inference.model_dir import BUNDLED, ModelInfo
+from svstk.inference.model_dir import BASES, ModelInfo
 from svstk.recipe.experiment import Experiment, tokens_dir
 from svstk.recipe.licences import model_licence
 from svstk.recipe.weights import recognizer_weights
@@ -13,7 +13,7 @@ from svstk.recipe.weights import recognizer_weights
 def packed_recognizer(experiment: Experiment) -> dict[str, Path]:
     """The phoneme recognizer to pack. The bundled one is left out, since every installation has it."""
     path = recognizer_weights(experiment)
-    return {} if path.parent == BUNDLED else {"listener": path}
+    return {} if path.parent in BASES.values() else {"listener": path}
 
 
 def trained_model_info(experiment: Experiment, system: str, phases: Sequence[Summary]) -> ModelInfo:

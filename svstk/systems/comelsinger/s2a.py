@@ -70,7 +70,7 @@ class S2a(MaskedNetwork):
             for table, head, codebook in list(zip(self.token_emb, self.to_logits, vectors, strict=True))[1:]:
                 for weight, scale in ((table.get_parameter("weight"), 0.02), (head.get_parameter("weight"), 0.05)):
                     projected = (codebook - codebook.mean(dim=0)) @ torch.randn(codebook.shape[1], width)
-                    weight.copy_(scale * projected / projected.std())
+                    weight.copy_(scale * projected / projected.std().clamp(min=1e-9))
 
     def embed_codes(self, codes: Tensor, layer: int | Tensor, is_prompt: Tensor, is_masked: Tensor) -> Tensor:
         """[B, T, K] to [B, T, D]. A target frame shows its codebooks below `layer`, and one mask for each above."""
