@@ -248,7 +248,7 @@ def open_experiment(
         earlier.config if config is None else _config_choice(config),
         earlier.test_songs if test_songs is None else test_songs,
         earlier.voices if voices is None else str(voices.resolve()),
-        earlier.small_is if earlier.base == "small" else "small",
+        "small" if base == "small" and earlier.base != "small" else earlier.small_is,
         earlier.phoneme_map if phoneme_map is None else str(phoneme_map.resolve()),
     )
     _check_base_place(choices.base, folder, tag)

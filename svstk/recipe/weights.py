@@ -9,7 +9,7 @@ from svstk.common.results import STAMP, read_stamp
 from svstk.common.steps import Summary, as_json, finished
 from svstk.common.storage import file_digest, remove_unfinished, write_document
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import BASES, find_recognizer, network_path
+from svstk.inference.model_dir import find_model, find_recognizer, network_path
 from svstk.recipe.experiment import Experiment, tokens_dir
 from svstk.registry import BASE_SYSTEM, SYSTEMS
 
@@ -83,7 +83,7 @@ def has_changed(path: Path, digest: str) -> bool:
 def recognizer_weights(experiment: Experiment) -> Path:
     if not experiment.config.listener.train.steps:
         # A work folder keeps to the one that was bundled when it was made, or what learnt from that would learn again.
-        return find_recognizer(experiment.base, BASES[experiment.choices.small_is])
+        return find_recognizer(experiment.base, find_model(experiment.choices.small_is))
     finished(experiment.network_dir("listener"), "train-svt")
     return experiment.network_dir("listener") / WEIGHTS
 
