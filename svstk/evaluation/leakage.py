@@ -20,7 +20,8 @@ _SHUFFLES = 9999
 _LEVEL = 0.05
 METHOD = (
     "Mean absolute difference between an output and its own prompt (paired), and its speaker's other prompts "
-    f"(unpaired); Praat, 60-1400 Hz. p is from {_SHUFFLES} shuffles of each speaker's prompts, with Holm's correction."
+    "(unpaired); Praat, from 60 Hz to 15 semitones above the voice's upper quartile. "
+    f"p is from {_SHUFFLES} shuffles of each speaker's prompts, with Holm's correction."
 )
 
 

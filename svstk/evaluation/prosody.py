@@ -9,7 +9,7 @@ from scipy import stats
 
 from svstk.audio.cleaning import cleaned
 from svstk.audio.io import SAMPLE_RATE, read_audio
-from svstk.audio.pitch import CEILING_HZ, FLOOR_HZ, STEP_SEC
+from svstk.audio.pitch import CEILING_HZ, FLOOR_HZ, STEP_SEC, singer_range, track_pitch
 from svstk.errors import SvstkError
 
 _MOMENTS = ("mean", "deviation", "skew", "kurtosis")
@@ -28,7 +28,9 @@ def measure_prosody(path: Path) -> np.ndarray:
     """[len(FEATURES)] values. Pitch and energy are taken on voiced frames, so that pauses do not count."""
     samples = cleaned(read_audio(path)).astype(np.float64)
     sound = parselmouth.Sound(np.pad(samples, SAMPLE_RATE // 10), SAMPLE_RATE)
-    pitch = sound.to_pitch_ac(STEP_SEC, FLOOR_HZ, pitch_ceiling=CEILING_HZ)
+    # Hiss that passes for a high note would swamp every moment but the mean.
+    ceiling_hz = singer_range(track_pitch(samples)).get("ceiling_hz", CEILING_HZ)
+    pitch = sound.to_pitch_ac(STEP_SEC, FLOOR_HZ, pitch_ceiling=ceiling_hz)
     f0_hz = pitch.selected_array["frequency"]
     if np.count_nonzero(f0_hz) < _MIN_VOICED_FRAMES:
         raise SvstkError(f"{path}: has too little voice to measure. Remove it, and its pair.")

@@ -79,6 +79,9 @@ class SungCurves:
         usual = np.percentile(level[is_voiced] if is_voiced.any() else level, 70)
         return SungCurves(hz_to_midi(frames.f0_hz), level - usual, is_voiced)
 
+    def __getitem__(self, frames: np.ndarray) -> "SungCurves":
+        return SungCurves(self.pitch[frames], self.level_db[frames], self.is_voiced[frames])
+
     def padded(self, count: int) -> "SungCurves":
         """With `count` frames on each side that were sung but not recorded. Their level is NaN."""
         level = np.pad(self.level_db, count, constant_values=np.nan)

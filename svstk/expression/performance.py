@@ -8,6 +8,7 @@ from svstk.audio.pitch import fill_unvoiced, runs
 from svstk.audio.smoothing import smooth
 from svstk.dataset.phrase import Phrase
 from svstk.expression.curves import Curves
+from svstk.expression.diction import diction_db
 from svstk.expression.marks import Marks
 from svstk.expression.notes import SungCurves, SungNotes
 from svstk.expression.techniques import share_of, with_techniques
@@ -19,7 +20,10 @@ _IN_TUNE_SEMITONES = 0.25
 _ANOTHER_NOTE_SEMITONES = 1.5
 _MOST_EXAGGERATION = 1.0  # semitones, so that a leap does not start beyond the note before it
 _SWELL_FRAMES = 5.0
-_LEAD_FRAMES = 4
+_LEAD_FRAMES = 3
+_LEAD_RISE_FRAMES = 8
+_CENTRING = 0.8  # the share that is corrected of how flat or sharp a note is held
+_MOST_CENTRING_SEMITONES = 0.4
 _FALL_SEMITONES = 0.8
 _FALL_FRAMES = 2.0
 
@@ -44,6 +48,8 @@ def perform(phrase: Phrase, proposed: SungCurves, variation: Variation | None, d
         curves = replace(curves, pitch=pitch, flutter=zeros)
     elif len(notes) and (variation is not None or directions.expression != 1):
         curves = _expressed(curves, phrase, notes, proposed, variation, directions)
+    if variation is not None:
+        curves = replace(curves, gain_db=curves.gain_db + diction_db(phrase, proposed))
     return with_techniques(curves if directions.marks is None else directions.marks.on(curves), phrase)
 
 
@@ -62,7 +68,7 @@ def _expressed(
     gain_db = (amount - 1) * _swells_db(notes, proposed)
     if variation is not None:
         take = variation.draw(notes, directions.seed)
-        offset = offset + take.semitones
+        offset = _centred(offset + take.semitones, notes)
         vibrato = take.vibrato * (1 - share_of(phrase, "vibrato"))
         gain_db += amount * take.level_db
     offset = min(amount, 1) * offset + max(amount - 1, 0) * np.clip(offset, -_MOST_EXAGGERATION, _MOST_EXAGGERATION)
@@ -73,12 +79,24 @@ def _expressed(
 def _on_the_beat(pitch: np.ndarray, is_voiced: np.ndarray) -> np.ndarray:
     """[2 * T] MIDI pitches, a little later, and falling as each stretch of voice dies away.
 
-    The singer whom the base learnt from runs ahead of his scores, and the tokens are too coarse for that fall.
+    The singer whom the base learnt from runs ahead of his scores, and the tokens are too coarse for that fall. Each
+    stretch starts on its own pitch: nobody glides through an unvoiced consonant.
     """
-    later = np.pad(pitch, (_LEAD_FRAMES, 0), mode="edge")[: len(pitch)]
+    later = pitch.copy()
     for start, end in runs(is_voiced):
-        later[start:end] -= _FALL_SEMITONES * np.exp(-np.arange(end - start)[::-1] / _FALL_FRAMES)
-    return later
+        frames = np.arange(end - start)
+        lag = _LEAD_FRAMES * np.minimum(frames / _LEAD_RISE_FRAMES, 1)
+        fall = _FALL_SEMITONES * np.exp(-frames[::-1] / _FALL_FRAMES)
+        later[start:end] = np.interp(frames - lag, frames, pitch[start:end]) - fall
+    return fill_unvoiced(later, is_voiced)
+
+
+def _centred(offset: np.ndarray, notes: SungNotes) -> np.ndarray:
+    """[2 * T] semitones from the notes, with the held part of each nearer to its pitch. The base alone sings flat."""
+    held = [offset[start + (end - start) // 3 : end] for start, end in zip(notes.starts, notes.ends, strict=True)]
+    centres = np.array([np.median(frames) if len(frames) else 0.0 for frames in held])
+    centres = np.clip(centres, -_MOST_CENTRING_SEMITONES, _MOST_CENTRING_SEMITONES)
+    return offset - _CENTRING * smooth(centres[notes.note], 4.0)
 
 
 def _swells_db(notes: SungNotes, proposed: SungCurves) -> np.ndarray:

@@ -37,9 +37,9 @@ _SHORTEST_BODY = 25
 _SHORTEST_WITH_VIBRATO = 45
 _FURTHEST_SEMITONES = 3.0
 # A recording's curves also hold its labels' errors and its singer's slips, so a take has these shares of their spread.
-_ONSET_SHARE = 1.0
-_PITCH_SHARE = 0.4
-_LEVEL_SHARE = 0.35
+_ONSET_SHARE = 0.85
+_PITCH_SHARE = 0.5
+_LEVEL_SHARE = 0.25
 _VIBRATO_SHARE = 0.55  # only a deep vibrato is found with certainty, so the measured ones are too deep
 _EARLIEST_VIBRATO = 15
 _VIBRATO_RISE_FRAMES = 30

@@ -16,7 +16,7 @@ _FLOOR_DB = -50.0
 _SHAPE_FLOOR_DB = -75.0
 _AUDIBLE_DB = (-48.0, -40.0)  # a quieter frame is left alone, or it would take the recording's room noise
 _STILL_DB = (0.4, 1.1)  # the change from one fine frame to the next: of a still sound, and of a moving one
-_LEVEL_SHARE = 0.4  # of a change in level. The song has swells of its own
+_LEVEL_SHARE = 0.7  # of a change in level. The song has swells of its own
 # What makes two frames near.
 _BAND_WEIGHTS = np.interp(BAND_HZ, [100, 300, 3500, 6000, 9000, 12000], [0.2, 1, 1, 0.5, 0.3, 0])
 _PROJECTION = (_BAND_WEIGHTS[:, None] * COSINES[:, :20] / np.linalg.norm(_BAND_WEIGHTS)).astype(np.float32)

@@ -30,9 +30,12 @@ from svstk.recipe.stages.evaluate import run_eval
 from svstk.recipe.weights import trained_weights
 from svstk.training.config import Strategy
 
+from .config import Config
+from .gradients import run_gradients
 from .melody_probe import AUDIO_FOLDER, METHOD, TITLES, pitch_curves, probe, probed_scores
 from .train import train_network
 
+_Panels = dict[str, tuple[Path, dict[str, Any]]]  # by title: a probe's folder and its summary
 _S2A = ("s2a_1layer", "s2a_full")
 _ABLATIONS = {
     "CoMelSinger": (),
@@ -42,6 +45,7 @@ _ABLATIONS = {
     "without SVT": ("svt",),
     "without CL and SVT": ("contrastive", "svt"),
 }
+_WEIGHT_FACTORS = {"CL": ("contrastive", (10, 100)), "SVT": ("svt", (5, 25))}
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,14 @@ class _Row:
 def _ablations(experiment: Experiment) -> Iterator[_Row]:
     for name, weights in _ABLATIONS.items():
         yield _Row(name, {"losses": dict.fromkeys(weights, 0.0)})
+
+
+def _loss_weights(experiment: Experiment) -> Iterator[_Row]:
+    """Each loss at multiples of its weight. The ablations have it at nothing, and as it is."""
+    for title, (key, factors) in _WEIGHT_FACTORS.items():
+        for factor in factors:
+            weight = factor * getattr(experiment.section(Config).losses, key)
+            yield _Row(f"{title} at {weight:g}", {"losses": {key: weight}})
 
 
 def _strategies(experiment: Experiment) -> Iterator[_Row]:
@@ -75,6 +87,7 @@ def _transcribers(experiment: Experiment) -> Iterator[_Row]:
 
 _ROWS: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
     "ablations": _ablations,
+    "weights": _loss_weights,
     "transcribers": _transcribers,
     "strategies": _strategies,
 }
@@ -88,8 +101,11 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
         check_metrics(experiment.config.eval)
         for name in ("svt", "t2s"):
             trained_weights(experiment, name)
-    rows = [_run_row(experiment, table, row, seeds, options.prompts) for row in _ROWS[table](experiment)]
+    panels: _Panels = {}
+    rows = [_run_row(experiment, table, row, seeds, options.prompts, panels) for row in _ROWS[table](experiment)]
     folder = experiment.exp / table
+    if panels:
+        _save_curves(experiment, folder, panels)
     names = list(rows[0]["runs"][0])
     shares = ["Trained share"] if table == "strategies" else []
     columns = ["", *(TITLES.get(name) or metric_title(name) for name in names), *shares]
@@ -113,8 +129,9 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
 
 
 def _run_row(
-    experiment: Experiment, table: str, row: _Row, seeds: Sequence[int], prompts: Path | None
+    experiment: Experiment, table: str, row: _Row, seeds: Sequence[int], prompts: Path | None, panels: _Panels
 ) -> dict[str, Any]:
+    """With `prompts`, the first seed's probe is added to `panels`."""
     runs = []
     for seed in seeds:
         log(f"== {table}: {row.name}, seed {seed}")
@@ -131,6 +148,7 @@ def _run_row(
         if prompts is not None:
             probed = probe(variant, prompts, variant.exp / "probe", is_tuned=True)
             runs[-1] = runs[-1] | {name: probed[name] for name in TITLES}
+            panels.setdefault(row.name, (variant.exp / "probe", probed))
     return {"name": row.name, "share": summaries[-1]["trained_share"], "runs": runs}
 
 
@@ -141,7 +159,7 @@ def run_leakage(experiment: Experiment, options: TableOptions) -> dict[str, Any]
     check_before(experiment, Stage.S2A)
     prompts_by_speaker(options.prompts)
     runs: dict[str, list[dict[str, Any]]] = {"Before fine-tuning": [], "After": []}
-    panels: dict[str, tuple[Path, dict[str, Any]]] = {}
+    panels: _Panels = {}
     for seed in seeds:
         variant = _variant(experiment, "ablations", next(_ablations(experiment)), seed)
         for name in _S2A:
@@ -155,9 +173,7 @@ def run_leakage(experiment: Experiment, options: TableOptions) -> dict[str, Any]
             runs[title].append(figures | {"Features that leak, of 11": len(leakage["leaks"])})
             panels.setdefault(title, (variant.exp / name, probed))
     folder = experiment.exp / "leakage"
-    if is_main_process():
-        with keeping_earlier(folder / "pitch_curves.png") as path:
-            write_bytes(path, pitch_curves(probed_scores(experiment)[0], panels))
+    _save_curves(experiment, folder, panels)
     cells = [[name, *(_cell(each, name) for each in runs.values())] for name in runs["After"][0]]
     method = [
         f"Mean over the seeds {', '.join(map(str, seeds))} ± half the 95 % interval; trained on {describe_hardware()}.",
@@ -165,6 +181,12 @@ def run_leakage(experiment: Experiment, options: TableOptions) -> dict[str, Any]
         leakage["method"],
     ]
     return save_table(folder, ["", *runs], cells, method, runs, seeds=list(seeds))
+
+
+def _save_curves(experiment: Experiment, folder: Path, panels: _Panels) -> None:
+    if is_main_process():
+        with keeping_earlier(folder / "pitch_curves.png") as path:
+            write_bytes(path, pitch_curves(probed_scores(experiment)[0], panels))
 
 
 def _variant(experiment: Experiment, table: str, row: _Row, seed: int, start: Any = None) -> Experiment:
@@ -183,6 +205,8 @@ def _cell(runs: list[dict[str, float | None]], name: str) -> str:
 TABLES = {
     "leakage": TableSpec(run_leakage, needs=("prompts",), allows=("seeds",)),
     "ablations": TableSpec(partial(run_table, "ablations"), allows=("seeds", "prompts")),
+    "weights": TableSpec(partial(run_table, "weights"), allows=("seeds", "prompts")),
+    "gradients": TableSpec(run_gradients),
     "transcribers": TableSpec(partial(run_table, "transcribers"), allows=("seeds",)),
     "strategies": TableSpec(partial(run_table, "strategies"), allows=("seeds", "prompts")),
 }

@@ -1,6 +1,7 @@
 """Whose melody is sung, the score's or the prompt's: the same scores, as written, in voices of every height."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -40,6 +41,7 @@ METHOD = (
 )
 NUM_SCORES = 6
 AUDIO_FOLDER = "audio"  # the first score in each voice, laid out as the prompts are
+_PANELS_IN_A_ROW = 2
 _SEMITONE = np.log(2) / 12
 
 
@@ -116,9 +118,10 @@ def pitch_curves(score: Utterance, panels: Mapping[str, tuple[Path, Summary]]) -
     """Fig. 5 as a PNG: for each probe, the first score as sung from the lowest, the middle and the highest prompt."""
     from matplotlib.figure import Figure
 
-    figure = Figure((5.5 * len(panels), 3.6), layout="constrained")
-    all_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for axes, (title, (folder, summary)) in zip(all_axes, panels.items(), strict=True):
+    num_rows = math.ceil(len(panels) / _PANELS_IN_A_ROW)
+    figure = Figure((11, 0.6 + 2.8 * num_rows), layout="constrained")
+    grid = figure.subplots(num_rows, _PANELS_IN_A_ROW, sharex=True, sharey=True, squeeze=False)
+    for axes, (title, (folder, summary)) in zip(grid.flat, panels.items(), strict=False):
         for start, end, pitch, _ in score.timed_notes():
             axes.plot([start, end], [pitch, pitch], color="0.75", linewidth=6, solid_capstyle="butt")
         ranked = sorted(summary["heights"].items(), key=lambda pair: pair[1])
@@ -128,8 +131,9 @@ def pitch_curves(score: Utterance, panels: Mapping[str, tuple[Path, Summary]]) -
                 np.arange(len(sung)) * STEP_SEC, np.where(sung > 0, sung, np.nan), color=f"C{number}", linewidth=1
             )
             axes.axhline(height, color=f"C{number}", linestyle=":", linewidth=1)
-        axes.set(title=title, xlabel="seconds")
-    all_axes[0].set_ylabel("MIDI pitch")
+        axes.set_title(title)
+    figure.supxlabel("seconds", size=10)
+    figure.supylabel("MIDI pitch", size=10)
     figure.suptitle("Grey: the score. Dotted: three prompts' median pitches. Solid: what is sung with each", size=10)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=90)

@@ -69,6 +69,12 @@ def train_network(experiment: Experiment, name: str) -> list[Summary]:
     return _NetworkRunner(experiment, name).run()
 
 
+def fine_tuning_setup(experiment: Experiment, name: str, start: Path) -> PhaseSetup:
+    """The S2A network `name` with the weights of `start`, its objective and its data, as fine-tuning would begin."""
+    runner = _NetworkRunner(experiment, name)
+    return runner.set_up(runner.section.finetune, start, trained_weights(experiment, "svt").final)
+
+
 class _NetworkRunner(PhaseRunner):
     def __init__(self, experiment: Experiment, name: str) -> None:
         self.config = experiment.section(Config)
@@ -115,9 +121,9 @@ class _NetworkRunner(PhaseRunner):
             svt = trained_weights(self.experiment, "svt").final if config.losses.svt else None
             inputs |= {"losses": config.losses, "svt": svt}
         schedule = getattr(self.section, phase)
-        return self.run_phase(phase, schedule, inputs, partial(self._set_up, schedule, start, svt), schedule_key=phase)
+        return self.run_phase(phase, schedule, inputs, partial(self.set_up, schedule, start, svt), schedule_key=phase)
 
-    def _set_up(self, schedule: TrainConfig, start: Path | None, svt: Path | None) -> PhaseSetup:
+    def set_up(self, schedule: TrainConfig, start: Path | None, svt: Path | None) -> PhaseSetup:
         network = self._fresh() if start is None else self.load(start, _KINDS[self.name])
         adapters = ExitStack()  # closing it merges them into the network
         plan = WeightPlan()

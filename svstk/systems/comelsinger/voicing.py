@@ -19,6 +19,10 @@ from svstk.inference.prompt import VoicePrompt
 
 from .memory import Memory
 
+# A token is voiced if either of its halves is, so a vowel would sound ahead of its beat. A model without a
+# `variation` is of the first base's kind, and sings as it always has.
+_LAG_FRAMES = 1
+
 
 def coded_curves(codec: WorldCodec, codes: np.ndarray) -> SungCurves:
     """The pitch and level that [T, K] codes hold."""
@@ -45,13 +49,16 @@ def voice_codes(
     recent: Recent,
 ) -> np.ndarray:
     """A whole song's [T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
-    curves = perform(phrase, coded_curves(codec, codes), voicing.variation, directions)
+    lag = 0 if voicing.variation is None else _LAG_FRAMES
+    proposed = coded_curves(codec, codes)[_delayed(2 * len(codes), lag)]
+    curves = perform(phrase, proposed, voicing.variation, directions)
     loudness_db = float(voice.timbre["loudness_db"][0])
     exemplars = Exemplars(voice.exemplars, loudness_db) if voice.exemplars and voicing.prompt_detail else None
     singer = voicing.memory.nearest_to(voice.timbre) if voicing.memory else None
 
     def decode(frames: slice) -> np.ndarray:
         plain = codec.world_frames(codes[frames], voice.timbre)
+        plain = plain[_delayed(len(plain), lag)]
         if exemplars is None and singer is None:
             return synthesize(curves[frames].apply(plain))
         rng = np.random.default_rng([directions.seed % 2**63, frames.start])
@@ -70,3 +77,8 @@ def voice_codes(
         )
 
     return decode_in_chunks(phrase.aligned, decode_once, in_threads=True)
+
+
+def _delayed(count: int, lag: int) -> np.ndarray:
+    """[count] the places that make a curve later by `lag` analysis frames."""
+    return np.maximum(np.arange(count) - lag, 0)

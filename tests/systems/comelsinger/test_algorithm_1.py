@@ -8,6 +8,7 @@ from svstk.dataset.frame_labels import UNKNOWN_PITCH
 from svstk.dataset.shards import write_index, write_shard
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import LossConfig, PromptConfig
+from svstk.systems.comelsinger.gradients import gradient_shares
 from svstk.systems.comelsinger.objectives import MelodyObjective
 from svstk.training.config import LoraConfig
 from svstk.training.finetuning import lora_adapters
@@ -145,3 +146,15 @@ def test_adapters_start_at_the_base_and_merge_without_change(tokens):
         adapted = objective(batch)["loss"].item()
     assert objective(batch)["loss"].item() == pytest.approx(adapted, rel=1e-5) and adapted != pytest.approx(base)
     assert list(s2a.state_dict()) == names
+
+
+def test_a_gradients_share_is_its_weighted_norm_on_the_adapters_over_the_mask_losss():
+    class Linear(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.lora_a, self.lora_b, self.head = (torch.nn.Parameter(torch.ones(1)) for _ in range(3))
+
+        def forward(self, batch):
+            return {"mask": 3 * self.lora_a + 4 * self.lora_b + self.head, "svt": batch * self.lora_b + 9 * self.head}
+
+    assert gradient_shares(Linear(), [10, 20], {"mask": 2, "svt": 0.5}) == {"svt": [0.5, 1.0]}

@@ -1,0 +1,72 @@
+"""How hard each loss of Algorithm 1 pulls on the adapters, against the mask loss."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import torch
+
+from svstk.common.console import track
+from svstk.errors import SvstkError
+from svstk.experiments.table import Table, TableOptions, mean_text, save_table
+from svstk.nn.objective import Batch, Objective
+from svstk.recipe.chain import check_before
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.stage import Stage
+from svstk.recipe.weights import trained_weights
+from svstk.training.sampler import BucketedBatches
+
+from .config import Config
+from .train import fine_tuning_setup
+
+_NUM_BATCHES = 12
+_TITLES = {"sequence": "SCL, %", "frame": "FCL, %", "svt": "SVT, %"}
+_METHOD = (
+    "The norm of each weighted loss's gradient on fresh adapters, as a percentage of the mask loss's; "
+    f"mean over {_NUM_BATCHES} training batches ± half the 95 % interval."
+)
+
+
+def gradient_shares(
+    objective: Objective, batches: Iterable[Batch], weights: Mapping[str, float]
+) -> dict[str, list[float]]:
+    """For each term of `weights` but "mask", and each batch: its gradient's norm on the adapters, over that of "mask"."""
+    adapters = [weight for name, weight in objective.named_parameters() if "lora_" in name]
+    shares = defaultdict(list)
+    for batch in batches:
+        terms = objective(batch)
+        norms = {}
+        for name, weight in weights.items():
+            gradients = torch.autograd.grad(weight * terms[name], adapters, retain_graph=True, materialize_grads=True)
+            norms[name] = float(torch.nn.utils.get_total_norm(gradients))
+        mask = norms.pop("mask")
+        for name, norm in norms.items():
+            shares[name].append(norm / mask)
+    return dict(shares)
+
+
+def run_gradients(experiment: Experiment, options: TableOptions) -> Table:
+    check_before(experiment, Stage.DECODE)
+    config = experiment.section(Config)
+    losses = config.losses
+    weights = {
+        "mask": losses.mask,
+        "sequence": losses.contrastive * losses.sequence,
+        "frame": losses.contrastive * losses.frame,
+        "svt": losses.svt,
+    }
+    if config.tuning.strategy != "lora" or not all(weights.values()):
+        raise SvstkError("the experiment gradients needs adapters and every loss. Use a run with the paper's settings.")
+    seed = experiment.config.seed
+    rows = {}
+    for name in ("s2a_1layer", "s2a_full"):
+        paths = trained_weights(experiment, name)
+        for when, start in (("before", paths.start), ("after", paths.final)):
+            torch.manual_seed(seed)
+            setup = fine_tuning_setup(experiment, name, start)
+            plan = BucketedBatches(setup.train_set.num_frames, getattr(config, name).finetune.batch_size, seed)
+            numbers = track(range(_NUM_BATCHES), f"{name}, {when}", _NUM_BATCHES)
+            batches = (setup.train_set.collate(plan[n], np.random.default_rng([seed, n])) for n in numbers)
+            rows[f"{name}, {when} fine-tuning"] = gradient_shares(setup.objective.eval(), batches, weights)
+    cells = [[title, *(mean_text(100 * np.array(row[term]), 1) for term in _TITLES)] for title, row in rows.items()]
+    return save_table(experiment.exp / "gradients", ["", *_TITLES.values()], cells, [_METHOD], rows)
