@@ -1,11 +1,13 @@
-"""A singer's diction, as a curve of level. The base's consonants are means of spoken ones, too soft and too blurred."""
+"""A singer's diction. The base's consonants are means of spoken ones, and blurred in time and in frequency."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from svstk.audio.pitch import runs
-from svstk.audio.smoothing import smooth
+from svstk.codecs.world.timbre import NeutralFrames, smooth_spectrum
 from svstk.dataset.frame_labels import PHONEME
-from svstk.dataset.phrase import IS_PAUSE, Phrase
+from svstk.dataset.phrase import Phrase
 from svstk.expression.notes import SungCurves
 from svstk.text.phonemes import PHONEMES, SOUNDS
 
@@ -13,18 +15,18 @@ _PLOSIVES = ("p", "t", "k", "b", "d", "g")
 _SOUNDS = [SOUNDS[name] for name in PHONEMES]
 # Not the affricates, whose hiss is loud enough.
 _IS_STOP = np.array([first in _PLOSIVES and main in (first, "h") for first, main, _ in _SOUNDS])
-_UNVOICED_DB = 2.0
 _CLOSURE_DB = -10.0
 _CLOSURE_FRAMES = 3
 _BURST_DB = np.array([7.0, 3.5])  # one for each frame
 _RELEASE_FRAMES = 4  # a stop is released within so many of its quietest one
+_HISS_CONTRAST = 0.4
+_TILT_ORDERS = 3
 
 
 def diction_db(phrase: Phrase, proposed: SungCurves) -> np.ndarray:
-    """[2 * T] gains: unvoiced consonants are a little louder, and a stop closes further before a stronger burst."""
+    """[2 * T] gains: a stop closes further before a stronger burst."""
     phonemes = np.repeat(phrase.aligned[:, PHONEME], 2)
-    is_unvoiced = ~proposed.is_voiced & ~IS_PAUSE[phonemes]
-    gain_db = _UNVOICED_DB * smooth(is_unvoiced, 0.7)
+    gain_db = np.zeros(len(phonemes))
     for start, end in runs(_IS_STOP[phonemes]):
         level = proposed.level_db[start : end + 1]
         quietest = int(level[:-1].argmin())
@@ -34,3 +36,9 @@ def diction_db(phrase: Phrase, proposed: SungCurves) -> np.ndarray:
         burst = ~proposed.is_voiced[release : release + len(_BURST_DB)]
         gain_db[release : release + len(burst)] += _BURST_DB[: len(burst)] * burst
     return gain_db
+
+
+def with_clear_hiss(frames: NeutralFrames) -> NeutralFrames:
+    """Deepens the peaks of the unvoiced frames, which tell one burst or fricative from another."""
+    peaks = frames.shape_db - smooth_spectrum(frames.shape_db, _TILT_ORDERS)
+    return replace(frames, shape_db=frames.shape_db + _HISS_CONTRAST * peaks * (frames.f0_hz == 0)[:, None])

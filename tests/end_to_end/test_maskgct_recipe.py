@@ -22,6 +22,7 @@ from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.tokenize import run_tokenize
 from svstk.systems.comelsinger.config import Config
 from svstk.systems.comelsinger.experiments import run_table
+from svstk.systems.comelsinger.gradients import run_gradients
 from svstk.systems.comelsinger.generator import Generator
 from tests.builders import ROOT, run, write_corpora, write_mir_st500
 from tests.signals import tune
@@ -130,6 +131,21 @@ def test_the_ablation_script_turns_each_loss_off_and_writes_the_table(finished, 
     assert [{name for name in ("contrastive", "sequence", "frame", "svt") if not own[name]} for own in losses] == [
         set(), {"contrastive"}, {"sequence"}, {"frame"}, {"svt"}, {"contrastive", "svt"}
     ]  # fmt: skip
+
+
+def test_the_weights_table_multiplies_each_weight(finished, tmp_path):
+    work = shutil.copytree(finished[0] / "work", tmp_path / "work")
+    experiment = open_experiment(work, eval_flags={"metrics": "notes"}, jobs=1)
+    table = run_table("weights", experiment, TableOptions())["table"]
+    assert [row[0] for row in table] == ["CL at 1", "CL at 10", "SVT at 1", "SVT at 5"]
+    stamp = read_document(work / "exp/weights/CL_at_10/seed0/s2a_full/finetune/stamp.json", "stamp")
+    assert (stamp["inputs"]["losses"]["contrastive"], stamp["inputs"]["losses"]["svt"]) == (10, 0.2)
+
+
+def test_the_gradients_table_has_each_loss_before_and_after(finished, tmp_path):
+    work = shutil.copytree(finished[0] / "work", tmp_path / "work")
+    rows = run_gradients(open_experiment(work, jobs=1), TableOptions())["rows"]
+    assert len(rows) == 4 and all(max(row[term]) > 0 for row in rows.values() for term in ("sequence", "frame", "svt"))
 
 
 def test_the_strategy_table_has_each_trainable_share(finished, tmp_path):

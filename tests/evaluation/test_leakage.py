@@ -64,6 +64,13 @@ def test_praats_figures_of_a_known_signal(tmp_path):
     assert figures["HNR (dB)"] == pytest.approx(20, abs=1.5)
 
 
+def test_a_whistling_consonant_is_no_note(tmp_path):
+    time = np.arange(24000) / 24000
+    tone, whistle = (0.2 * np.sin(2 * np.pi * hz * time) for hz in (200, 1300))
+    write_audio(tmp_path / "a.wav", np.concatenate([tone, np.zeros(2400), whistle[:2400], np.zeros(2400), tone]))
+    assert dict(zip(FEATURES, measure_prosody(tmp_path / "a.wav"), strict=True))["pitch deviation (Hz)"] < 70
+
+
 def test_a_model_can_sing_the_outputs_and_a_missing_one_is_named(tmp_path):
     for number in range(2):
         write_audio(tmp_path / f"prompts/{number}.wav", tune([55 + 5 * number, 57]))

@@ -61,6 +61,16 @@ def test_vowels_and_consonants_are_where_the_score_puts_them(singer):
     assert band_db(i, 2400, 3600) > band_db(u, 2400, 3600) + 10
 
 
+def test_a_vowel_sounds_on_its_beat(singer):
+    samples = singer.sing(notes="rest A3 C4 E4 C4 A3 C4", durations="0.5", lyrics="sa xi su sha xu se").samples
+    power = np.convolve(sosfilt(butter(2, 900, fs=24000, output="sos"), samples) ** 2, np.ones(120), "same")
+    lags = []
+    for beat in range(12000, 84000, 12000):
+        is_loud = power[beat - 1200 : beat + 1200] > 0.1 * np.median(power[beat + 1200 : beat + 4800])
+        lags.append((is_loud.argmax() - 1200) / 24)
+    assert abs(np.median(lags)) < 10  # ms
+
+
 def test_a_long_note_has_vibrato_and_no_click_where_its_parts_meet(singer):
     samples = singer.sing(notes="A3", durations="35", lyrics="wu").samples
     contour = hz_to_midi(track_pitch(samples))[100:3400]

@@ -8,9 +8,11 @@ from svstk.audio.pitch import hz_to_midi
 from svstk.audio.vocoder import synthesize
 from svstk.audio.world import finer
 from svstk.codecs.world.exemplars import Exemplars
+from svstk.codecs.world.timbre import apply_timbre
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.recent import Recent, key_of
 from svstk.dataset.phrase import Phrase
+from svstk.expression.diction import with_clear_hiss
 from svstk.expression.notes import SungCurves
 from svstk.expression.performance import Directions, perform
 from svstk.expression.variation import Variation
@@ -19,9 +21,7 @@ from svstk.inference.prompt import VoicePrompt
 
 from .memory import Memory
 
-# A token is voiced if either of its halves is, so a vowel would sound ahead of its beat. A model without a
-# `variation` is of the first base's kind, and sings as it always has.
-_LAG_FRAMES = 1
+_LAG_FRAMES = 1  # a token is voiced if either of its halves is, so a vowel would sound ahead of its beat
 
 
 def coded_curves(codec: WorldCodec, codes: np.ndarray) -> SungCurves:
@@ -49,7 +49,8 @@ def voice_codes(
     recent: Recent,
 ) -> np.ndarray:
     """A whole song's [T, K] codes to [T * SAMPLES_PER_FRAME] samples."""
-    lag = 0 if voicing.variation is None else _LAG_FRAMES
+    is_expressive = voicing.variation is not None  # any other model sings its codes as they are
+    lag = _LAG_FRAMES if is_expressive else 0
     proposed = coded_curves(codec, codes)[_delayed(2 * len(codes), lag)]
     curves = perform(phrase, proposed, voicing.variation, directions)
     loudness_db = float(voice.timbre["loudness_db"][0])
@@ -57,7 +58,8 @@ def voice_codes(
     singer = voicing.memory.nearest_to(voice.timbre) if voicing.memory else None
 
     def decode(frames: slice) -> np.ndarray:
-        plain = codec.world_frames(codes[frames], voice.timbre)
+        neutral = codec.neutral_frames(codes[frames])
+        plain = apply_timbre(with_clear_hiss(neutral) if is_expressive else neutral, voice.timbre)
         plain = plain[_delayed(len(plain), lag)]
         if exemplars is None and singer is None:
             return synthesize(curves[frames].apply(plain))
