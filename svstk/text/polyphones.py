@@ -31,7 +31,7 @@ _TABLE = """
 佛 fo fu:[仿彷]_
 似 si shi:_的
 琢 zhuo zuo:_磨
-盛 sheng cheng:_[满饭汤水着不]
+盛 sheng cheng:_[满饭汤水着]
 """
 _ZHU = "_[名作称述]|[名显土原巨编卓昭]_"  # elsewhere 著 is the traditional form of 着
 _DOUBTFUL = "长重弹朝行"

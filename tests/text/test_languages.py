@@ -87,6 +87,7 @@ def test_a_language_that_is_not_known_is_not_sung_in_silence():
         ("悄|悄|地|长|大", "q iao|q iao|d e|zh ang|d a"),
         ("大|地|很|长", "d a|d i|h en|ch ang"),
         ("重|来|望|著|弹|琴", "ch ong|l ai|uang|zh e|t an|q in"),
+        ("仿|佛|佛|说|似|水", "f ang|f u|f uo|sh uo|s ii|sh uei"),
         ("go|mmm|home", "g ow|hum|hh ow m"),
     ],
 )
