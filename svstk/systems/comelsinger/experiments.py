@@ -199,7 +199,7 @@ def _cell(runs: list[dict[str, float | None]], name: str) -> str:
     values = [value for run in runs if (value := run[name]) is not None]
     if len(values) < len(runs):
         return "undefined"
-    return f"{np.mean(values):.3f}" + ("" if len(values) < 2 else f" ± {half_interval(values):.3f}")
+    return f"{np.mean(values):z.3f}" + ("" if len(values) < 2 else f" ± {half_interval(values):.3f}")
 
 
 TABLES = {
