@@ -36,6 +36,7 @@ class Directions:
     expression: float = 1.0  # 0 is flat, 1 is the model's own
     contour: np.ndarray | None = None  # [T] MIDI pitches to follow in place of the model's
     marks: Marks | None = None
+    prompt_detail: float = 1.0  # times the model's own
 
 
 def perform(phrase: Phrase, proposed: SungCurves, variation: Variation | None, directions: Directions) -> Curves:

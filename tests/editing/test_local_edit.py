@@ -1,4 +1,5 @@
 import random
+import shutil
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import soundfile
 import soxr
 
 from svstk.audio.io import read_audio
+from svstk.codecs.world.exemplars import Exemplars
 from svstk.editing.changes import changed_syllables
 from svstk.editing.editor import Editor
 from svstk.editing.splicing import splice
@@ -61,3 +63,11 @@ def test_the_changes_turn_the_old_syllables_into_the_new(seed):
         assert len(before) and len(after) and before.start >= 0
         made[before.start : before.stop] = new[after.start : after.stop]
     assert [each.syllable for each in made] == [each.syllable for each in new]
+
+
+def test_a_recording_lends_less_of_its_old_words_than_another_prompt_does(sung, tmp_path, monkeypatch):
+    amounts, lend = [], Exemplars.lend
+    monkeypatch.setattr(Exemplars, "lend", lambda *arguments: amounts.append(arguments[2]) or lend(*arguments))
+    for prompt in (None, shutil.copy(sung, tmp_path / f"other{sung.suffix}")):
+        editor.edit(sung, "我们去学校|路边花儿红", prompt=prompt)
+    assert 0 < amounts[0] < 0.5 and amounts[-1] == 1

@@ -25,6 +25,7 @@ from .generator import SongGenerator
 if TYPE_CHECKING:
     from svstk.editing.interface import EditRequest
 
+_OWN_DETAIL = 0.2  # a recording that is its own prompt has the old words on the same notes, and would lend those too
 _IGNORES_NOTES = (
     "this base has heard only speech, and will not follow the notes: it takes its pitch from the prompt. "
     "Fine-tune it with run.sh --base"
@@ -91,7 +92,9 @@ class LyricEditor(_Model):
         prompt = self.encode_prompt(request.prompt.samples, request.prompt.source, request.prompt_lyrics)
         notes = tuple(note._replace(pitch_midi=self._within_range(note.pitch_midi)) for note in plan.labels.notes)
         phrase = Phrase.of_spans(plan.labels.phonemes, notes, plan.num_frames)
-        return self.generator.generate(phrase, prompt, Directions(request.seed, contour=plan.contour), plan.words)
+        detail = _OWN_DETAIL if request.prompt.source == request.melody.source else 1.0
+        directions = Directions(request.seed, contour=plan.contour, prompt_detail=detail)
+        return self.generator.generate(phrase, prompt, directions, plan.words)
 
     def _within_range(self, pitch_midi: int) -> int:
         return pitch_midi and min(max(pitch_midi, self.info.lowest_midi), self.info.highest_midi)

@@ -54,7 +54,8 @@ def voice_codes(
     proposed = coded_curves(codec, codes)[_delayed(2 * len(codes), lag)]
     curves = perform(phrase, proposed, voicing.variation, directions)
     loudness_db = float(voice.timbre["loudness_db"][0])
-    exemplars = Exemplars(voice.exemplars, loudness_db) if voice.exemplars and voicing.prompt_detail else None
+    detail = voicing.prompt_detail * directions.prompt_detail
+    exemplars = Exemplars(voice.exemplars, loudness_db) if voice.exemplars and detail else None
     singer = voicing.memory.nearest_to(voice.timbre) if voicing.memory else None
 
     def decode(frames: slice) -> np.ndarray:
@@ -64,12 +65,12 @@ def voice_codes(
         if exemplars is None and singer is None:
             return synthesize(curves[frames].apply(plain))
         rng = np.random.default_rng([directions.seed % 2**63, frames.start])
-        sung, flutter = exemplars.lend(finer(plain), voicing.prompt_detail, rng) if exemplars else (finer(plain), 0.0)
+        sung, flutter = exemplars.lend(finer(plain), detail, rng) if exemplars else (finer(plain), 0.0)
         if singer is not None:
             sung = singer.lend(sung, phrase.aligned[frames], loudness_db, rng)
         return synthesize(curves[frames].apply(sung, flutter))
 
-    voice_key = key_of(voice.codes, voice.median_midi, *voice.timbre.values(), str(directions.seed))
+    voice_key = key_of(voice.codes, voice.median_midi, *voice.timbre.values(), f"{directions.seed} {detail}")
 
     def decode_once(frames: slice) -> np.ndarray:
         # Rounded, since a change to one note reaches the last digits of every later one.
