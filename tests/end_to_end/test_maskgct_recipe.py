@@ -22,8 +22,8 @@ from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.tokenize import run_tokenize
 from svstk.systems.comelsinger.config import Config
 from svstk.systems.comelsinger.experiments import run_table
-from svstk.systems.comelsinger.gradients import run_gradients
 from svstk.systems.comelsinger.generator import Generator
+from svstk.systems.comelsinger.gradients import run_gradients
 from tests.builders import ROOT, run, write_corpora, write_mir_st500
 from tests.signals import tune
 from tests.vectors import write_release

@@ -30,7 +30,7 @@ _METHOD = (
 def gradient_shares(
     objective: Objective, batches: Iterable[Batch], weights: Mapping[str, float]
 ) -> dict[str, list[float]]:
-    """For each term of `weights` but "mask", and each batch: its gradient's norm on the adapters, over that of "mask"."""
+    """For each weighted term and each batch: its gradient's norm on the adapters, over that of the term "mask"."""
     adapters = [weight for name, weight in objective.named_parameters() if "lora_" in name]
     shares = defaultdict(list)
     for batch in batches:
