@@ -139,11 +139,12 @@ def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:
     return document
 
 
-def parse_json(text: str, place: str | Path) -> Any:
+def parse_json(text: str, place: str | Path, first_line: int = 1) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise SvstkError(f"{place}, line {error.lineno}: not valid JSON ({error.msg}). Repair the file.") from None
+        line = first_line + error.lineno - 1
+        raise SvstkError(f"{place}, line {line}: not valid JSON ({error.msg}). Repair the file.") from None
     except (RecursionError, ValueError):
         raise SvstkError(f"{place}: JSON nested too deeply, or with an endless number. Repair the file.") from None
 

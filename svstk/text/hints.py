@@ -81,16 +81,19 @@ def load_dictionary(given: str | PathLike[str] | Mapping[str, str] | None) -> Di
 
 
 def read_dictionary(path: Path) -> dict[str, str]:
-    """Each line has a word and, after a space, its hint. `#` starts a comment."""
-    entries = {}
+    """Each line has a word and its hint, apart as a person or a spreadsheet would set them. `#` starts a comment."""
+    entries: dict[str, str] = {}
     for number, line in enumerate(read_text(path, limit_mb=20).split("\n"), 1):
-        fields = unicodedata.normalize("NFKC", line).partition("#")[0].split(None, 1)
-        if len(fields) == 1:
-            raise SvstkError(
-                f'{path}, line {number}: "{fields[0]}" has no reading. Write one after it, as in: wind w ih n d'
-            )
-        if fields:
-            entries[fields[0].lower().replace("’", "'")] = " ".join(fields[1].split()).strip("[]")
+        fields = re.findall(r'[^\s,;:="\[\]]+', unicodedata.normalize("NFKC", line).partition("#")[0])
+        if not fields:
+            continue
+        word = fields[0].lower().replace("’", "'")
+        hint = " ".join(fields[1:])
+        place = f'{path}, line {number}: "{fields[0]}"'
+        if not hint:
+            raise SvstkError(f"{place} has no reading. Write one after it, as in: wind w ih n d")
+        if entries.setdefault(word, hint) != hint:
+            raise SvstkError(f"{place} has another reading above. Keep one, and write the other in the score.")
     return entries
 
 

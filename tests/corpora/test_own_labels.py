@@ -50,8 +50,11 @@ def espnet(root, audio="wav_dump/a.wav", zero=0.0):
     return root / "data"
 
 
-def test_diffsingers_notes_start_at_the_vowel(tmp_path):
-    [utterance], rejected = read("diffsinger", diffsinger(tmp_path))
+@pytest.mark.parametrize(
+    "text", [CSV, CSV.replace(",", ";"), CSV.replace(",", "\t"), CSV.replace("note_seq", " Note seq ")]
+)
+def test_diffsingers_notes_start_at_the_vowel_however_the_table_was_saved(tmp_path, text):
+    [utterance], rejected = read("diffsinger", diffsinger(tmp_path, text))
     assert labels(utterance) == (PHONEMES, NOTES) and utterance.text == "wo chang" and not rejected
 
 
@@ -67,6 +70,14 @@ def test_espnets_segments_point_into_a_recording(tmp_path):
     (folder / "segments").write_text("a_1 song 40 41.5\n")
     [utterance], _ = read("espnet", folder)
     assert (labels(utterance), utterance.start_sec, utterance.song) == ((PHONEMES, NOTES), 40, "song")
+
+
+@pytest.mark.parametrize("table", ["score.scp", "utt2spk", "segments"])
+def test_an_item_that_one_of_espnets_tables_lacks_is_rejected(tmp_path, table):
+    folder = espnet(tmp_path) / "dev"
+    (folder / table).write_text("")
+    utterances, [rejected] = read("espnet", folder)
+    assert not utterances and rejected.reason == f"{table} lacks it"
 
 
 def test_a_command_in_wav_scp_is_refused_and_not_run(tmp_path):
@@ -118,6 +129,9 @@ def test_our_manifest_is_read_as_it_was_written_and_as_a_user_writes_it(tmp_path
     assert labels(mine) == (PHONEMES, NOTES) and "line 2" in bad.detail
     (tmp_path / "mine.jsonl").write_text(json.dumps(item | {"singr": "x"}))
     with pytest.raises(SvstkError, match='line 1.*"singer"'):
+        read("manifest", tmp_path / "mine.jsonl")
+    (tmp_path / "mine.jsonl").write_text(json.dumps(item) + "\n{")
+    with pytest.raises(SvstkError, match="jsonl, line 2: not valid JSON"):
         read("manifest", tmp_path / "mine.jsonl")
 
 

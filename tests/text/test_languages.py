@@ -104,9 +104,16 @@ def test_a_dictionary_holds_the_users_readings_and_a_hint_beats_it(tmp_path):
     (tmp_path / "mine.txt").write_text("Siobhan sh ah v ao n  # a name\n长大 chang da\n", "utf-8")
     dictionary = read_dictionary(tmp_path / "mine.txt")
     assert sounds("Sio-|bhan|长|大|长[zhang]|大", None, dictionary) == "sh ah|v ao n|ch ang|d a|zh ang|d a"
-    (tmp_path / "mine.txt").write_text("a b\nalone\n")
-    with pytest.raises(SvstkError, match="line 2"):
-        read_dictionary(tmp_path / "mine.txt")
+    for text, problem in (("a b\nalone\n", "no reading"), ("read red\nRead reed\n", "another reading")):
+        (tmp_path / "mine.txt").write_text(text)
+        with pytest.raises(SvstkError, match=f"line 2.*{problem}"):
+            read_dictionary(tmp_path / "mine.txt")
+
+
+@pytest.mark.parametrize("form", ["{}\t{}", "{},{}", '"{}";"{}"', "{}: {}", "{} = {}", "{}[{}]", "{}：{}"])
+def test_a_dictionary_may_part_a_word_from_its_reading_in_any_usual_way(tmp_path, form):
+    (tmp_path / "mine.txt").write_text(form.format("wind", "w ay n d"), "utf-8")
+    assert read_dictionary(tmp_path / "mine.txt") == {"wind": "w ay n d"}
 
 
 def test_a_wrong_hint_names_its_note():

@@ -38,10 +38,13 @@ def read(root: Path) -> Records:
 
 
 def _rows(path: Path) -> list[tuple[int, dict[str, str]]]:
-    rows = csv.DictReader(read_lines(path), restval="", skipinitialspace=True)
+    header = next(read_lines(path), "")
+    delimiter = max(",;\t", key=header.count)  # a spreadsheet may have saved it
+    rows = csv.DictReader(read_lines(path), restval="", delimiter=delimiter, skipinitialspace=True)
     try:
-        if missing := [name for name in _NEEDED if name not in (rows.fieldnames or ())]:
-            raise SvstkError(f"{path}: its first line lacks the column {missing[0]}. Save it with commas and a header.")
+        rows.fieldnames = ["_".join(name.lower().split()) for name in rows.fieldnames or ()]
+        if missing := [name for name in _NEEDED if name not in rows.fieldnames]:
+            raise SvstkError(f"{path}: its first line lacks the column {missing[0]}. Begin the file with its header.")
         return [(rows.line_num, row) for row in rows if row["name"]]
     except csv.Error as error:
         raise SvstkError(f"{path}, line {rows.line_num}: not valid CSV ({error}). Repair the line.") from None

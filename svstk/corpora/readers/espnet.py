@@ -24,14 +24,18 @@ def read(root: Path) -> Records:
         audio = read_paths(folder / "wav.scp")
         scores = read_paths(folder / "score.scp") if (folder / "score.scp").is_file() else None
         singers, segments = (
-            read_table(folder / name) if (folder / name).is_file() else {} for name in ("utt2spk", "segments")
+            read_table(folder / name) if (folder / name).is_file() else None for name in ("utt2spk", "segments")
         )
         for name, line in read_table(labels).items():
             if name in seen:
                 continue
             seen.add(name)
             try:
-                yield _utterance(name, line.split(), audio, scores, singers.get(name, "espnet"), segments.get(name, ""))
+                for title, table in (("score.scp", scores), ("utt2spk", singers), ("segments", segments)):
+                    if table is not None and name not in table:
+                        raise LabelError(f"{title} lacks it", name)
+                singer = singers[name] if singers else "espnet"
+                yield _utterance(name, line.split(), audio, scores, singer, segments[name] if segments else "")
             except LabelError as error:
                 yield Rejected(name, "espnet", error.reason, f"{labels}: {error.detail}")
             except SvstkError as error:
@@ -43,11 +47,9 @@ def _utterance(
 ) -> Utterance:
     recording, *edges = segment.split() or [name]
     if len(fields) % 3 or len(edges) not in (0, 2):
-        raise LabelError("a line of label or segments has too few or too many columns")
+        raise LabelError("a line of label or segments has too few or too many columns", name)
     if recording not in audio or not audio[recording].is_file():
         raise LabelError(NO_AUDIO, str(audio.get(recording, recording)))
-    if scores is not None and name not in scores:
-        raise LabelError("score.scp lacks it")
     starts, ends = (seconds_of(fields[column::3]) for column in (0, 1))
     notes = [] if scores is None else read_score_json(scores[name])
     start_sec = seconds_of(edges)[0] if edges else None

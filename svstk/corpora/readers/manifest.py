@@ -43,7 +43,7 @@ def read(root: Path) -> Records:
         names = set()
         for number, line in enumerate(read_lines(path), 1):
             place = f"{path}, line {number}"
-            values = parse_json(line, place) if line.strip() else None
+            values = parse_json(line, path, number) if line.strip() else None
             if isinstance(values, dict) and "format" in values:
                 check_header(values, "manifest", path)
             elif values is not None and (record := _record(values, path, place)).id not in earlier:
