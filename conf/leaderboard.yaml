@@ -1,4 +1,4 @@
-# The leaderboard of docs/systems.md: open_voices with shorter schedules. Every value is ours.
+# The leaderboard of docs/results.md: open_voices with shorter schedules. Every value is ours.
 include: open_voices
 listener: {train: {steps: 0}} # the bundled one serves
 spsinger: {singing: {steps: 6000}}
