@@ -81,7 +81,7 @@ def load_dictionary(given: str | PathLike[str] | Mapping[str, str] | None) -> Di
 
 
 def read_dictionary(path: Path) -> dict[str, str]:
-    """Each line has a word and its hint, apart as a person or a spreadsheet would set them. `#` starts a comment."""
+    """Each line has a word and its hint, parted by a space, a comma, a colon or the like. `#` starts a comment."""
     entries: dict[str, str] = {}
     for number, line in enumerate(read_text(path, limit_mb=20).split("\n"), 1):
         fields = re.findall(r'[^\s,;:="\[\]]+', unicodedata.normalize("NFKC", line).partition("#")[0])
