@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from svstk.nn.attention import AttentionContext, SelfAttention
 from svstk.nn.checkpointing import Checkpointable
+from svstk.nn.pieces import in_pieces
 
 _ROW_STEP = 64  # oneDNN compiles a kernel for each new shape
 
@@ -58,8 +59,8 @@ class Block(nn.Module):
         hidden = hidden[:, first:] + self.self_attn(self.input_layernorm(hidden, step), context, first)
         normed = self.post_attention_layernorm(hidden, step)
         if rows is None:
-            return hidden + self.mlp(normed)
-        update = self.mlp(normed.flatten(0, 1).index_select(0, rows))
+            return hidden + in_pieces(self.mlp, normed)
+        update = in_pieces(self.mlp, normed.flatten(0, 1).index_select(0, rows))
         return hidden.flatten(0, 1).index_add(0, rows, update.to(hidden.dtype)).view(hidden.shape)
 
 

@@ -7,7 +7,9 @@ from torch.nn import functional
 from svstk.dataset.frame_labels import NUM_PITCHES
 from svstk.dataset.shards import TokenSet
 from svstk.nn.attention import AttentionContext, SelfAttention
+from svstk.nn.convnext import convolve
 from svstk.nn.dropout import QuickDropout
+from svstk.nn.pieces import in_pieces
 from svstk.nn.pitch_code import start_as_pitch_code
 from svstk.transcription.config import SvtConfig
 
@@ -24,7 +26,7 @@ class _EncoderLayer(nn.Module):
     def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
         """[B, T, D] to [B, T, D]."""
         hidden = hidden + self.dropout(self.self_attn(self.attention_norm(hidden), context))
-        return hidden + self.dropout(self.mlp(self.mlp_norm(hidden)))
+        return hidden + self.dropout(in_pieces(self.mlp, self.mlp_norm(hidden)))
 
 
 class Svt(nn.Module):
@@ -61,17 +63,27 @@ class Svt(nn.Module):
 
     def encode(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
         """[B, T, K] codes to [B, T, D] hidden states."""
-        embedded = [table(codes[..., index]) for index, table in enumerate(self.token_emb)]
-        if replaced is not None:
-            index, vectors = replaced
-            embedded[index] = vectors
-        hidden = self.input_norm(self.project(torch.cat(embedded, dim=-1)).float())
+        hidden = self.input_norm(self._project(codes, replaced))
         if self.conv is not None:
-            hidden = hidden + functional.gelu(self.conv((hidden * is_valid[..., None]).mT).mT)
+            hidden = hidden + functional.gelu(convolve(self.conv, hidden * is_valid[..., None]))
         context = AttentionContext.of(is_valid, self.config.hidden_size // self.config.num_heads)
         for layer in self.layers:
             hidden = layer(hidden, context)
         return self.output_norm(hidden)
+
+    def _project(self, codes: Tensor, replaced: tuple[int, Tensor] | None) -> Tensor:
+        """The [B, T, D] projection of the codebooks' joined embeddings.
+
+        It is linear, so each table is projected before the lookup: a batch has more frames than a table has rows.
+        """
+        total: Tensor = self.project.bias
+        weights = self.project.weight.chunk(len(self.token_emb), dim=1)
+        for index, (table, weight) in enumerate(zip(self.token_emb.parameters(), weights, strict=True)):
+            if replaced is not None and index == replaced[0]:
+                total = total + functional.linear(replaced[1], weight)
+            else:
+                total = total + functional.embedding(codes[..., index], functional.linear(table, weight))
+        return total
 
 
 def transcription_scores(confusion: Tensor) -> dict[str, float]:

@@ -93,11 +93,11 @@ class S2a(MaskedNetwork):
         if not views[0]["semantic"].is_cpu:
             return [self.embed_condition(view["semantic"], view["pitch"], view["aligned"], layer) for view in views]
         labels = [torch.dstack([view["semantic"], view["pitch"], view["aligned"]]).flatten(0, 1) for view in views]
-        distinct, places = map(torch.from_numpy, np.unique(torch.cat(labels).numpy(), axis=0, return_inverse=True))
+        distinct, places = _distinct_rows(torch.cat(labels))
         table = self.embed_condition(distinct[:, 0], distinct[:, 1], distinct[:, 2:], layer).float()
         return [
             table.index_select(0, rows).unflatten(0, view["semantic"].shape)
-            for view, rows in zip(views, places.flatten().split(list(map(len, labels))), strict=True)
+            for view, rows in zip(views, places.split(list(map(len, labels))), strict=True)
         ]
 
     def forward(
@@ -112,3 +112,10 @@ class S2a(MaskedNetwork):
         if self.config.predict_layer_1:
             return [float(count - layer) for layer in range(count)]
         return [0.0, *(float(count + 1 - layer) for layer in range(1, count))]
+
+
+def _distinct_rows(rows: Tensor) -> tuple[Tensor, Tensor]:
+    """The distinct ones of [N, C] rows, and the [N] place of each row among them."""
+    packed = rows.numpy().view(f"V{rows.shape[1] * rows.element_size()}")[:, 0]  # bytes sort quicker than columns
+    _, firsts, places = np.unique(packed, return_index=True, return_inverse=True)
+    return rows[firsts], torch.from_numpy(places)
