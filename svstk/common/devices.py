@@ -35,7 +35,7 @@ def inference_precisions() -> list[str]:
     """The precisions that this hardware computes natively, from the most exact down."""
     if uses_gpu():
         return ["fp32", *(["bf16"] if torch.cuda.is_bf16_supported(including_emulation=False) else []), "fp16"]
-    return ["fp32", *["bf16"] * torch.cpu._is_avx512_bf16_supported(), *["int8"] * torch.cpu._is_vnni_supported()]
+    return ["fp32", *["bf16"] * torch.cpu._is_avx512_bf16_supported(), *["int8"] * torch.cpu._is_avx2_supported()]
 
 
 def inference_precision(wanted: str, width: int) -> str:

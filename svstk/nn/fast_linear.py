@@ -121,7 +121,12 @@ def _has_onednn() -> bool:
 
 def _int8_product(weight: Tensor) -> Callable[[Tensor], Tensor]:
     """Symmetric, with a scale for each output."""
-    scale = weight.abs().amax(dim=1).clamp(min=1e-12) / 127
+    largest = weight.abs().amax(dim=1)
+    if not torch.cpu._is_vnni_supported():
+        # Without VNNI, the products of two neighbouring weights are added in 16 bits, which must not overflow.
+        pairs = functional.pad(weight, (0, weight.shape[1] % 2)).unflatten(1, (-1, 2))
+        largest = torch.maximum(largest, pairs.sum(dim=2).abs().amax(dim=1))
+    scale = largest.clamp(min=1e-12) / 127
     packed = torch.ops.onednn.qlinear_prepack((weight / scale[:, None]).round_().to(torch.int8), None)
     zeros = torch.zeros(len(weight), dtype=torch.long)
     result = _DTYPES[_int8_result()]

@@ -1,6 +1,7 @@
 """What the benchmarks compare must be the same work. How long it takes is not tested."""
 
 import pytest
+import torch
 
 from svstk.benchmarks.decode import bench_decode
 from svstk.benchmarks.material import japanese
@@ -8,6 +9,8 @@ from svstk.benchmarks.timing import time_python, time_svstk
 from svstk.common.devices import inference_precision, inference_precisions
 from svstk.errors import SvstkError
 from svstk.inference.frontend import ScoreRequest
+from svstk.nn.fast_linear import speed_up
+from svstk.nn.llama import Block
 from svstk.systems.comelsinger.config import S2aConfig, T2sConfig
 from svstk.systems.comelsinger.maskgct_weights import Sizes
 
@@ -19,6 +22,15 @@ def test_every_precision_gives_the_literal_logits_within_its_rounding():
     assert list(errors) == inference_precisions()
     assert all(bounds[precision][0] <= error < bounds[precision][1] for precision, error in errors.items()), errors
     assert results["speedup_exact"] == pytest.approx(results["rows"][0]["seconds"] / results["rows"][1]["seconds"])
+
+
+@pytest.mark.skipif("int8" not in inference_precisions(), reason="this hardware has no int8")
+def test_int8_does_not_overflow_where_every_weight_and_input_is_the_largest():
+    block = Block(64, 2)
+    torch.nn.init.constant_(block.self_attn.q_proj.weight, 0.5)
+    speed_up(block, "int8")
+    product = block.self_attn.q_proj(torch.full((1, 3, 64), 2.0))
+    torch.testing.assert_close(product.float(), torch.full((1, 3, 64), 64.0), atol=0, rtol=0.02)
 
 
 def test_precision_goes_by_the_device_and_one_that_it_lacks_is_refused(monkeypatch):
