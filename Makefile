@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OUT := out
-# A file's tests share their trained models, so stay together. Threads that spin while idle would starve other workers.
-PYTEST := OMP_WAIT_POLICY=passive $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# A file's tests share their trained models, so stay together. Each worker has one core, so threads would only compete.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: run check test lint install
 

@@ -40,7 +40,9 @@ VOCABULARY, CODEBOOKS = 12, 3
 
 
 def run(*command, cwd=None, **environment):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    """A call that sets variables never starts warm, as libraries read them when they are imported."""
+    warm = "" if environment else os.getenv("SVSTK_TEST_WARM_START")
+    path = os.pathsep.join(filter(None, [warm, str(Path(sys.executable).parent), os.environ["PATH"]]))
     variables = os.environ | {"PATH": path, "HF_HUB_OFFLINE": "1"} | environment
     return subprocess.run(
         [str(part) for part in command], cwd=cwd, env=variables, capture_output=True, encoding="utf-8"
@@ -48,7 +50,7 @@ def run(*command, cwd=None, **environment):
 
 
 def svstk(*arguments, **options):
-    return run(sys.executable, "-m", "svstk", *arguments, **options)
+    return run("svstk", *arguments, **options)
 
 
 def assert_refused(result, *words):

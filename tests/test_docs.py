@@ -50,6 +50,7 @@ def test_every_command_and_option_exists(page):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("warm_start")
 def test_the_tutorial_runs_as_typed(tmp_path):
     for name, lyrics in (("first", "小猫看大海"), ("second", "天上星星多"), ("third", "我们爱月亮")):
         song = Singer().sing(notes="60 62 64 65 67", durations="0.5", lyrics=lyrics)

@@ -38,6 +38,7 @@ from svstk.transcription.label_corpus import Settings, align_folder
 from tests.builders import TINY, assert_refused, svstk, tiny_vocoder, write_gtsinger
 from tests.signals import tune
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 SYSTEMS = ("spsinger", "tcsinger", "tcsinger2")
 TUNE = {"notes": "57 60 rest 62", "durations": "0.4 0.4 0.8 3", "lyrics": "大家好"}
 

@@ -28,6 +28,7 @@ from tests.builders import ROOT, run, write_corpora, write_mir_st500
 from tests.signals import tune
 from tests.vectors import write_release
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 EGS, CONFIG = ROOT / "egs/m4singer_opencpop", str(ROOT / "tests/tiny_paper.yaml")
 
 

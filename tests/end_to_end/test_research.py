@@ -17,6 +17,7 @@ from tests.browser import opened
 from tests.builders import ROOT, TINY, assert_refused, run, svstk, write_corpora
 from tests.test_docs import shell_lines
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 PAGE = ROOT / "docs/research.md"
 
 

@@ -14,6 +14,7 @@ from svstk.recipe.stages.train import train_system
 from svstk.transcription.label_corpus import Settings, align_folder
 from tests.builders import assert_refused, svstk, tiny_vocoder
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 NO_SPEECH = "yingmusic.speech.steps=0"
 
 
