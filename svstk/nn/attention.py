@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 _MOST_UNFUSED = {True: 256, False: 1024}  # positions, in training and out of it: more would take too much memory
+_CACHED_SCORES = 2**20
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,22 @@ def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor
     is_training = torch.is_grad_enabled()
     # On a CPU, the fused kernel takes twice as long in bf16 as plain products do.
     if query.is_cpu and value.dtype == torch.bfloat16 and key.shape[2] <= _MOST_UNFUSED[is_training]:
-        scores = (query * query.shape[-1] ** -0.5) @ key.mT
-        return scores.add_(torch.where(is_key, 0.0, -1e9).to(scores.dtype)).softmax(dim=-1) @ value
+        return _attend_unfused(query, key, value, is_key)
     if not (query.is_cpu and is_training):
         return functional.scaled_dot_product_attention(query, key, value, is_key)
     with torch.autocast("cpu", enabled=False):  # its backward pass is slower in bf16 than in fp32
         return functional.scaled_dot_product_attention(query.float(), key.float(), value.float(), is_key).to(
             value.dtype
         )
+
+
+def _attend_unfused(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor:
+    """A few heads at a time, so that their scores stay in the cache."""
+    bias = None if is_key.all() else torch.where(is_key, 0.0, -1e9).to(value.dtype)
+    size = max(1, _CACHED_SCORES // (len(query) * query.shape[2] * key.shape[2]))
+    groups = (heads.split(size, dim=1) for heads in (query * query.shape[-1] ** -0.5, key, value))
+    mixed = []
+    for queries, keys, values in zip(*groups, strict=True):
+        scores = queries @ keys.mT
+        mixed.append((scores if bias is None else scores.add_(bias)).softmax(dim=-1) @ values)
+    return torch.cat(mixed, dim=1)

@@ -10,6 +10,7 @@ from scipy.linalg import hadamard
 from torch import Tensor, nn
 from torch.nn import functional
 
+from svstk.common.allocator import keep_freed_memory
 from svstk.nn.llama import Block
 
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
@@ -17,6 +18,7 @@ _SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", 
 _USUAL_ROWS = 512
 _SENSITIVE_SHARE = 0.25  # of the blocks: an error in the first ones passes through all the others
 _MIXED_CHANNELS = 64
+_CACHED_VALUES = 2**18  # rounded at a time: larger temporaries leave the cache, and are paged in anew each time
 Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
 
 
@@ -25,6 +27,7 @@ def speed_up(network: nn.Module, precision: str) -> None:
     # oneDNN keeps a kernel for every shape that it has met, which over a long song adds up to most of a gigabyte.
     for name in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
         os.environ.setdefault(name, "64")
+    keep_freed_memory()
     network.eval().requires_grad_(False)
     blocks = [module for module in network.modules() if isinstance(module, Block)]
     for depth, block in enumerate(blocks):
@@ -57,12 +60,15 @@ class _Rounding:
     def _round(self, hidden: Tensor) -> Rounded:
         if self.precision != "int8":
             return hidden.to(_DTYPES[self.precision]), None
-        if self.mixes:
-            hidden = _mixed(hidden)
-        scale = (
-            torch.maximum(hidden.amax(-1, keepdim=True), -hidden.amin(-1, keepdim=True)).float().clamp(min=1e-12) / 127
-        )
-        return torch.addcmul(scale.new_tensor(128.5), hidden, 1 / scale).to(torch.uint8), scale
+        rows = hidden.flatten(0, -2)
+        rounded = torch.empty_like(rows, dtype=torch.uint8)
+        scales = []
+        size = max(1, _CACHED_VALUES // rows.shape[1])
+        for piece, into in zip(rows.split(size), rounded.split(size), strict=True):
+            values = (_mixed(piece) if self.mixes else piece).float()
+            scales.append(values.abs().amax(-1, keepdim=True).clamp_(min=1e-12) / 127)
+            into.copy_((values / scales[-1]).add_(128.5))
+        return rounded.view(hidden.shape), torch.cat(scales).view(*hidden.shape[:-1], 1)
 
 
 class FastLinear(nn.Module):

@@ -38,7 +38,11 @@ class GatedMlp(nn.Module):
 
     def forward(self, hidden: Tensor) -> Tensor:
         """[B, T, D] to [B, T, D]."""
-        return self.down_proj(functional.silu(self.gate_proj(hidden)) * self.up_proj(hidden))
+        gate = self.gate_proj(hidden)
+        if torch.is_grad_enabled():
+            return self.down_proj(functional.silu(gate) * self.up_proj(hidden))
+        # In place: paging in two more tensors of this size takes longer than filling them.
+        return self.down_proj(functional.silu(gate, inplace=True).mul_(self.up_proj(hidden)))
 
 
 class Block(nn.Module):

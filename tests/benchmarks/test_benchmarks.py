@@ -25,6 +25,16 @@ def test_every_precision_gives_the_literal_logits_within_its_rounding():
 
 
 @pytest.mark.skipif("int8" not in inference_precisions(), reason="this hardware has no int8")
+def test_int8_gives_each_row_its_own_scale_across_pieces(monkeypatch):
+    monkeypatch.setattr("svstk.nn.fast_linear._CACHED_VALUES", 3 * 256)
+    torch.manual_seed(0)
+    block, rows = Block(64, 2), torch.randn(2, 5, 256) * torch.logspace(-4, 4, 10).view(2, 5, 1)
+    exact = block.mlp.down_proj(rows).detach()
+    speed_up(block, "int8")
+    assert ((block.mlp.down_proj(rows) - exact).norm(dim=-1) < 0.03 * exact.norm(dim=-1)).all()
+
+
+@pytest.mark.skipif("int8" not in inference_precisions(), reason="this hardware has no int8")
 def test_int8_does_not_overflow_where_every_weight_and_input_is_the_largest():
     block = Block(64, 2)
     torch.nn.init.constant_(block.self_attn.q_proj.weight, 0.5)

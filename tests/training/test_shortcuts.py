@@ -68,10 +68,12 @@ def test_the_transcribers_projected_tables_equal_a_projection_of_the_joined_embe
     torch.testing.assert_close(gradients(quick, svt), gradients(plain, svt))
 
 
-def test_attention_in_bf16_is_near_the_fused_kernel_and_ignores_padding():
+@pytest.mark.parametrize(("scores", "length"), [(1, 5), (1, 20), (10**6, 5)])
+def test_attention_in_bf16_is_near_the_fused_kernel_and_ignores_padding(scores, length, monkeypatch):
+    monkeypatch.setattr(attention, "_CACHED_SCORES", scores)
     torch.manual_seed(0)
     layer, hidden = attention.SelfAttention(32, 2), 3 * torch.randn(2, 20, 32)
-    context = attention.AttentionContext.of(torch.arange(20) < torch.tensor([[20], [5]]), 16)
+    context = attention.AttentionContext.of(torch.arange(20) < torch.tensor([[20], [length]]), 16)
     with torch.autocast("cpu", torch.bfloat16):
         rounded = layer(hidden, context)
     torch.testing.assert_close(rounded.float(), layer(hidden, context), atol=0.06, rtol=0)
