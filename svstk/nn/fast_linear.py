@@ -16,9 +16,9 @@ from svstk.nn.llama import Block
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 _SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", "up_proj"), ("down_proj",))
 _USUAL_ROWS = 512
-_SENSITIVE_SHARE = 0.25  # of the blocks: an error in the first ones passes through all the others
+_SENSITIVE_SHARE = 0.125  # of the blocks: an error in the first ones passes through all the others
 _MIXED_CHANNELS = 64
-_CACHED_VALUES = 2**18  # rounded at a time: larger temporaries leave the cache, and are paged in anew each time
+_CACHED_VALUES = 2**19  # rounded at a time, so that the temporaries stay in the cache
 Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
 
 
@@ -39,7 +39,7 @@ def speed_up(network: nn.Module, precision: str) -> None:
                 setattr(owner, name, FastLinear(getattr(owner, name), rounding, is_last=name == names[-1]))
     for parent in list(network.modules()):
         for name, layer in parent.named_children():
-            if isinstance(layer, nn.Linear) and name != "to_weight":  # those see one row, and are quick as they are
+            if isinstance(layer, nn.Linear):
                 setattr(parent, name, FastLinear(layer, _Rounding("fp32"), is_last=True))
 
 
@@ -67,7 +67,7 @@ class _Rounding:
         for piece, into in zip(rows.split(size), rounded.split(size), strict=True):
             values = (_mixed(piece) if self.mixes else piece).float()
             scales.append(values.abs().amax(-1, keepdim=True).clamp_(min=1e-12) / 127)
-            into.copy_((values / scales[-1]).add_(128.5))
+            into.copy_((values / scales[-1]).add_(128.5).short())  # torch has no quick cast from floats to bytes
         return rounded.view(hidden.shape), torch.cat(scales).view(*hidden.shape[:-1], 1)
 
 

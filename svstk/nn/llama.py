@@ -41,7 +41,7 @@ class GatedMlp(nn.Module):
         gate = self.gate_proj(hidden)
         if torch.is_grad_enabled():
             return self.down_proj(functional.silu(gate) * self.up_proj(hidden))
-        # In place: paging in two more tensors of this size takes longer than filling them.
+        # In place: two more tensors of this size would push the others out of the cache.
         return self.down_proj(functional.silu(gate, inplace=True).mul_(self.up_proj(hidden)))
 
 
