@@ -26,13 +26,13 @@ def work(finished_recipe, tmp_path):
 
 
 def contents(folder):
-    """Stamps and checkpoints also hold how long the run took."""
+    """Stamps, checkpoints and model.json also hold how long the run took."""
     found = {}
     for path in folder.rglob("*"):
         if path.name in ("last.safetensors", "best.safetensors"):
             found[path.relative_to(folder)] = {name: array.tobytes() for name, array in load_file(path).items()}
         elif path.is_file() and path.name != "stamp.json" and path.parent.name != "tensorboard":
-            found[path.relative_to(folder)] = path.read_bytes()
+            found[path.relative_to(folder)] = re.sub(rb'"training_minutes": [\d.]+', b"", path.read_bytes())
     return found
 
 
