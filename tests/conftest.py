@@ -1,3 +1,4 @@
+import gc
 import importlib
 import json
 import os
@@ -10,6 +11,11 @@ from svstk import Singer
 from tests.builders import ROOT, TINY, needs_real_data, run, token_set, write_corpora
 from tests.songs import DURATIONS, LYRICS, NOTES
 from tests.warm_start.launcher import warm_svstk
+
+
+def pytest_configure():
+    gc.set_threshold(50_000)  # as the commands do: with torch imported, each full collection is slow
+    os.environ["NUMBA_DISABLE_JIT"] = "1"  # DNSMOS imports librosa, which would compile for half a minute
 
 
 def pytest_collection_modifyitems(items):

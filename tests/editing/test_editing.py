@@ -17,6 +17,7 @@ from tests.builders import assert_refused, needs_real_data, svstk
 from tests.signals import tune, vowel
 from tests.songs import LYRICS, TRUE_NOTES, opencpop_clips
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 EDITS = {
     "PSub": "小狗看高山|天上星星多",
     "FSub": "我们去学校|路边花儿红",

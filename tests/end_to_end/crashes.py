@@ -4,6 +4,7 @@ It forks each attempt from a process that has imported everything and computed n
 """
 
 import errno
+import gc
 import itertools
 import json
 import os
@@ -47,6 +48,7 @@ def finished_steps(folder):
 
 
 def main(folder):
+    gc.freeze()  # or each attempt copies the pages of all that is imported
     corpora = {"opencpop": str(folder / "opencpop")}
     assert attempt(folder / "whole", corpora) == FINISHED
     lucky_writes, done = 0, 0

@@ -17,6 +17,7 @@ from svstk.recipe.experiment import open_experiment
 from svstk.systems.comelsinger.train import train_network
 from tests.builders import ROOT, assert_refused, run, svstk
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 TORCHRUN = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr", "127.0.0.1"]
 
 

@@ -20,6 +20,7 @@ from svstk.systems.comelsinger.config import NETWORKS
 from svstk.systems.comelsinger.train import train_network
 from tests.builders import ROOT, TINY, assert_refused, run, run_recipe, svstk
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 RUN = ROOT / "egs/m4singer_opencpop/run.sh"
 
 

@@ -9,6 +9,7 @@ from svstk.errors import SvstkError
 from tests.builders import ROOT, assert_refused, run, svstk
 from tests.signals import tune
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 EDITS = {
     "我们一起去看海": [
         "我们一起去爬山",

@@ -10,6 +10,8 @@ from svstk.evaluation.prosody import FEATURES, measure_prosody
 from tests.builders import assert_refused, svstk
 from tests.signals import tune
 
+pytestmark = pytest.mark.usefixtures("warm_start")
+
 
 def voice(pitch, gain, noise, rng):
     samples = gain * tune(pitch + rng.integers(0, 3, 2))

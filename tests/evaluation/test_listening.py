@@ -14,6 +14,7 @@ from tests.browser import BROWSER
 from tests.builders import assert_refused, svstk
 from tests.signals import vowel
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 SYSTEMS = {"<b>ours": 1.0, "theirs": 0.1}
 
 

@@ -40,8 +40,8 @@ def test_the_bundled_base_runs_in_onnx_runtime_unless_a_precision_is_named():
     assert_same_singing(None)
 
 
-def test_an_exported_model_sings_as_its_weights_do_wherever_it_is_moved(tmp_path):
-    errors = export_model("small-v1", tmp_path / "exported")
+def test_an_exported_model_sings_as_its_weights_do_wherever_it_is_moved(finished_recipe, tmp_path):
+    errors = export_model(finished_recipe[0] / "exp/model", tmp_path / "exported")
     assert list(errors) == ["t2s", "s2a_1layer", "s2a_full"] and max(errors.values()) < 1e-4
     moved = (tmp_path / "exported").rename(tmp_path / "歌 手")
     assert_same_singing(moved)

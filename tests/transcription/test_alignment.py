@@ -20,6 +20,8 @@ from svstk.transcription.transcribe import transcribe
 from tests.builders import TINY, assert_refused, needs_real_data, run_recipe, svstk
 from tests.songs import LYRICS, TRUE_NOTES, opencpop_clips
 
+pytestmark = pytest.mark.usefixtures("warm_start")
+
 
 def path_score(units, lengths, scores, onsets):
     total = 0.0

@@ -13,6 +13,8 @@ from tests.builders import assert_refused, needs_real_data, svstk
 from tests.signals import hz, tune, vowel
 from tests.songs import LYRICS, TRUE_NOTES, note_f1, opencpop_clips
 
+pytestmark = pytest.mark.usefixtures("warm_start")
+
 
 @pytest.mark.parametrize("suffix", [".mid", ".MusicXML"])
 def test_the_command_writes_every_note_and_splits_the_repeated_ones(sung, tmp_path, suffix):
