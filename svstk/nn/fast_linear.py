@@ -16,7 +16,7 @@ from svstk.nn.llama import Block
 _DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 _SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", "up_proj"), ("down_proj",))
 _USUAL_ROWS = 512
-_SENSITIVE_SHARE = 0.125  # of the blocks: an error in the first ones passes through all the others
+_SENSITIVE_SHARE = 0.25  # of the blocks: an error in the first ones passes through all the others
 _MIXED_CHANNELS = 64
 _CACHED_VALUES = 2**19  # rounded at a time, so that the temporaries stay in the cache
 Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
