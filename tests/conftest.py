@@ -15,7 +15,6 @@ from tests.warm_start.launcher import warm_svstk
 
 def pytest_configure():
     gc.set_threshold(50_000)  # as the commands do: with torch imported, each full collection is slow
-    os.environ["NUMBA_DISABLE_JIT"] = "1"  # DNSMOS imports librosa, which would compile for half a minute
 
 
 def pytest_collection_modifyitems(items):

@@ -58,7 +58,8 @@ def main(folder):
             return count
         assert status == (-signal.SIGKILL if fault == "kill" else REFUSED), status
         now = finished_steps(folder / "broken")
-        lucky_writes, done = 0 if now > done else lucky_writes + 1, now
+        # Every other write: the phases of training write alike, and take turns at the odd and the even ones.
+        lucky_writes, done = now % 2 if now > done else lucky_writes + 2, now
     return None
 
 
