@@ -59,7 +59,11 @@ def main(folder):
         assert status == (-signal.SIGKILL if fault == "kill" else REFUSED), status
         now = finished_steps(folder / "broken")
         # Every other write: the phases of training write alike, and take turns at the odd and the even ones.
-        lucky_writes, done = now % 2 if now > done else lucky_writes + 2, now
+        if now > done:
+            lucky_writes = now % 2
+        else:
+            lucky_writes += 2
+        done = now
     return None
 
 
