@@ -11,6 +11,7 @@ from svstk.errors import SvstkError
 from svstk.inference.frontend import ScoreRequest, describe
 from svstk.recipe.config import load_recipe_config
 from svstk.score.readers import read_score
+from svstk.text.hints import read_dictionary
 from tests.builders import write_corpora, write_mir_st500, write_pjs
 
 SAVED_AS = {
@@ -150,3 +151,15 @@ def test_size_and_length_past_their_limits_are_refused(tmp_path):
         read_score(tmp_path / "a.mid")
     with pytest.raises(SvstkError, match="limit"):
         ScoreRequest(lyrics="啊", notes="C4", durations="7300").read()
+
+
+def test_a_word_or_a_reading_past_its_limit_is_refused(tmp_path):
+    word = "a" * 1001
+    for lyrics in (word, f"la[{word}]"):
+        with pytest.raises(SvstkError, match="limit of 1000 characters"):
+            describe(ScoreRequest(lyrics=lyrics, notes="C4", durations="1"))
+    (tmp_path / "a.ust").write_text(SCORES[".ust"].replace(WORDS[1], word), "utf-8")
+    assert "limit of 1000 characters" in describe(ScoreRequest(tmp_path / "a.ust"))["remarks"][-1]
+    (tmp_path / "words.txt").write_text(f"la {word}", "utf-8")
+    with pytest.raises(SvstkError, match=r"words\.txt, line 1.*limit of 1000 characters"):
+        read_dictionary(tmp_path / "words.txt")

@@ -261,7 +261,7 @@ def _convert_scalar(hint: type, value: Any, source: str, key: str) -> Any:
             return str(value)
         try:
             number = float(value)  # YAML reads 1e-5 as text
-        except ValueError:
+        except (ValueError, OverflowError):
             number = math.nan
         if math.isfinite(number) and (hint is float or number.is_integer()):
             return hint(number)

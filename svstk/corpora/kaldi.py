@@ -34,7 +34,7 @@ def read_paths(path: Path) -> dict[str, Path]:
     starts = [*path.absolute().parents[:_RECIPE_DEPTH], Path.cwd()]
     paths = {}
     for name, text in read_table(path).items():
-        if not text or text[-1] == "|" or text[0] == "|" or re.search(r"\.ark:[0-9]+$", text):
+        if not text or "\0" in text or text[-1] == "|" or text[0] == "|" or re.search(r"\.ark:[0-9]+$", text):
             raise SvstkError(
                 f'{path}, "{name}": not the path of a file. svstk runs no command from a table, and reads no archive. '
                 "Write the audio to files, and list those."

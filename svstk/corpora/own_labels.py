@@ -21,6 +21,8 @@ _LONGEST_GAP_SEC = 2.0
 _SHORTEST_NOTE_SEC = 0.03
 _FURTHEST_NOTE_SEC = 0.3  # from a vowel that no note covers
 _LEAST_SONGS = 3
+# The look-behinds keep the search from starting again inside a long run of separators or digits.
+_PHRASE_NUMBER = re.compile(r"(?i)(?<![-_#. ])[-_#. ]*(seg(ment)?)?[-_]?(?<![0-9])[0-9]+$")
 # From our full finals back to their spelling.
 _PINYIN = (
     ("ii+", "i"), ("^i(?=[aeo])", "y"), ("^i", "yi"), ("^u(?=.)", "w"), ("^u", "wu"), ("^v", "yu"),
@@ -60,7 +62,7 @@ def song_in_name(name: str) -> str:
     """As in `spring_003`, `spring_seg003`, `Alto-1#spring#0003`, and Opencpop's `2001000003`."""
     if re.search("(?<![0-9])[0-9]{10}$", name):
         return name[:-6]
-    return (re.sub(r"(?i)[-_#. ]*(seg(ment)?)?[-_]?[0-9]+$", "", name) or name).rpartition("#")[2]
+    return (_PHRASE_NUMBER.sub("", name) or name).rpartition("#")[2]
 
 
 def _converted(item: Utterance, names: PhonemeNames) -> Utterance:

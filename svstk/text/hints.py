@@ -13,6 +13,7 @@ from svstk.text import english
 from svstk.text.japanese import KANA, kana_syllables, romaji_syllables
 from svstk.text.kanji import KANJI, spread_reading
 from svstk.text.languages import word_syllables
+from svstk.text.lyric_words import check_length
 from svstk.text.mandarin import split_pinyin
 from svstk.text.phonemes import IPA_LANGUAGES, SOUNDS, VOWELS, Syllable
 from svstk.text.spelling import Written
@@ -89,6 +90,7 @@ def read_dictionary(path: Path) -> dict[str, str]:
             continue
         word = fields[0].lower().replace("’", "'")
         hint = " ".join(fields[1:])
+        check_length(word, hint, f"{path}, line {number}")
         place = f'{path}, line {number}: "{fields[0]}"'
         if not hint:
             raise SvstkError(f"{place} has no reading. Write one after it, as in: wind w ih n d")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, Score
 from svstk.text import english
 from svstk.text.japanese import KANA
@@ -16,6 +17,7 @@ _TOKEN = re.compile(
 _HUM = re.compile("(?i)m+|h+m+|m+h+m*|nn+|[嗯呣]")
 _PHRASE_GAP_SEC = 0.6
 _BREAK_SEC = 0.05
+_LONGEST_WORD = 1000  # characters: the time and memory to read a word grow with the square of its length
 _UNSPOKEN_SYMBOLS = "~^`|+=<>♪♫♩♬☆★♡♥´˘"
 _SPOKEN_PUNCTUATION = "%&@#"
 _JOINERS = "'’-‿_"  # marks that part no phrase
@@ -40,6 +42,14 @@ class LyricWord:
 def is_punctuation(character: str) -> bool:
     is_mark = unicodedata.category(character)[0] in "PCM" and character not in _SPOKEN_PUNCTUATION
     return is_mark or character in _UNSPOKEN_SYMBOLS
+
+
+def check_length(word: str, hint: str, place: str) -> None:
+    if max(len(word), len(hint)) > _LONGEST_WORD:
+        raise SvstkError(
+            f'{place}: "{word[:20]}" or its reading is past the limit of {_LONGEST_WORD} characters. '
+            "Split it into words."
+        )
 
 
 def tidied(lyric: str) -> str:

@@ -13,7 +13,7 @@ from svstk.text.hints import Dictionary, dictionary_hints, hinted_syllables
 from svstk.text.japanese import kana_syllables
 from svstk.text.kanji import read_japanese
 from svstk.text.languages import BY_RULE, choose_languages, word_syllables
-from svstk.text.lyric_words import LyricWord, follows_on, lyric_words
+from svstk.text.lyric_words import LyricWord, check_length, follows_on, lyric_words
 from svstk.text.mandarin import pinyin_syllable, split_pinyin
 from svstk.text.phonemes import LANGUAGES, Syllable
 from svstk.text.polyphones import sung_readings
@@ -43,6 +43,7 @@ def pronounce(score: Score, language: str | None = None, dictionary: Dictionary 
         raise SvstkError(f'{score.source}: the notes have no lyrics. Add them, or give --lyrics "...".')
     for word, hint in zip(words, dictionary_hints([word.text for word in words], dictionary or {}), strict=True):
         word.hints[0] = word.hints[0] if any(word.hints) else hint
+        check_length(word.text, "".join(word.hints), f"{score.source}, {score.notes[word.notes[0]].place}")
     reader = _Reader(score, words, language)
     reader.read_characters()
     reader.read_letters()

@@ -10,7 +10,7 @@ from svstk.text.hints import Dictionary, dictionary_hints, hinted_syllables
 from svstk.text.japanese import KANA, kana_syllables
 from svstk.text.kanji import KANJI, MORA, read_japanese
 from svstk.text.languages import choose_languages, word_syllables
-from svstk.text.lyric_words import is_punctuation, tidied
+from svstk.text.lyric_words import check_length, is_punctuation, tidied
 from svstk.text.lyrics_file import without_headings
 from svstk.text.spelling import Written
 
@@ -73,6 +73,7 @@ def lyric_entries(
     tokens = _tokens(text)
     for token, hint in zip(tokens, dictionary_hints([token.word for token in tokens], dictionary or {}), strict=True):
         token.hint = token.hint or hint
+        check_length(token.word, token.hint, "the lyrics")
     if language == "ja" or (language != "zh" and re.search(f"[{KANA}]", text)):
         _count_japanese(tokens)
     _count_letters(tokens, language, sings_mute_e)

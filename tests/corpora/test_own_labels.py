@@ -135,6 +135,24 @@ def test_our_manifest_is_read_as_it_was_written_and_as_a_user_writes_it(tmp_path
         read("manifest", tmp_path / "mine.jsonl")
 
 
+def test_a_path_with_a_nul_is_refused(tmp_path):
+    folder = espnet(tmp_path) / "dev"
+    (folder / "score.scp").write_text("a_1 a\0.json\n")
+    with pytest.raises(SvstkError, match="not the path of a file"):
+        read("espnet", folder)
+
+
+def test_a_manifests_start_may_be_too_large_for_a_time_or_for_a_float(tmp_path):
+    path = diffsinger(tmp_path) / "mine.jsonl"
+    item = {"id": "a", "audio": "wavs/a_1.wav"}
+    path.write_text(json.dumps(item | {"start_sec": 1e308}))
+    utterances, [rejected] = read("manifest", path)
+    assert not utterances and rejected.reason == "a time is not a number of seconds"
+    path.write_text(json.dumps(item | {"start_sec": 10**400}))
+    with pytest.raises(SvstkError, match=r"line 1.*start_sec must be"):
+        read("manifest", path)
+
+
 def test_songs_are_found_in_names():
     names = ("spring_003", "spring_seg003", "m4_Alto-1#spring#0003", "opencpop_2001000003", "spring")
     assert list(map(song_in_name, names)) == ["spring"] * 3 + ["opencpop_2001", "spring"]

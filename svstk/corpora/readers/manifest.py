@@ -65,11 +65,12 @@ def _record(values: Any, path: Path, place: str) -> Utterance | Rejected:
         styles = tuple(StyleSpan(_style_names(row[0]), end) for _, end, row in _timed(values, "styles"))
         if (item.start_sec or 0) < 0 or (notes and not labels):
             raise LabelError("it has notes but no phonemes, or starts before its audio")
+        start_sec = None if item.start_sec is None else seconds_of([item.start_sec])[0]
         spans = phoneme_spans(labels) if labels else (), note_spans(notes)
     except LabelError as error:
         return Rejected(item.id, "manifest", error.reason, f"{place}: {error.detail}")
     names = (item.id, "manifest", item.singer, item.song, str(audio), item.text)
-    return Utterance(*names, *spans, item.duration_sec, item.start_sec, styles, item.speech)
+    return Utterance(*names, *spans, item.duration_sec, start_sec, styles, item.speech)
 
 
 def _timed(values: dict[str, Any], key: str) -> Iterator[tuple[float, float, list[Any]]]:
