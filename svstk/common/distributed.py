@@ -1,10 +1,12 @@
 """Work shared among the processes that `--ngpu`, torchrun or `accelerate launch` started."""
 
+import atexit
 import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,10 +32,20 @@ def exit_with_launcher() -> None:
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
+def _close_process_group() -> None:
+    """Gloo's threads abort the process if they are still at work when Python shuts down."""
+    from torch import distributed
+
+    if distributed.is_initialized() and distributed.get_backend() == "gloo":
+        distributed.destroy_process_group()
+
+
+@cache
 def _state() -> Any:
     import torch
     from accelerate import PartialState
 
+    atexit.register(_close_process_group)
     # Some versions of Gloo greet on standard output, which must hold results alone.
     standard_output = os.dup(1)
     os.dup2(2, 1)
