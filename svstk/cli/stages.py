@@ -65,7 +65,7 @@ def tokenize(options: StageOptions) -> None:
     with options.stage("tokenize", 2, in_processes=True) as experiment:
         if experiment.pretrains_on_speech:
             from svstk.recipe.stages.render_speech import run_speech_rendering as run_stage
-        elif experiment.config.rendering.take_voices:
+        elif experiment.config.rendering.sings_takes:
             from svstk.recipe.stages.render_takes import run_take_rendering as run_stage
         elif experiment.renders_corpus:
             from svstk.recipe.stages.render import run_rendering as run_stage

@@ -6,7 +6,9 @@ from typing import Any
 from svstk.errors import SvstkError
 
 
-def load_pretrained(kind: Any, name: str, setting: str, remedy: str, unused: tuple[str, ...] = ()) -> Any:
+def load_pretrained(
+    kind: Any, name: str, setting: str, remedy: str, unused: tuple[str, ...] = (), revision: str = "main"
+) -> Any:
     """`kind` is the class of a network, a config or a tokenizer. `setting` is the key that gave `name`."""
     from transformers import PreTrainedModel
     from transformers.utils import logging
@@ -16,10 +18,10 @@ def load_pretrained(kind: Any, name: str, setting: str, remedy: str, unused: tup
     logging.set_verbosity_error()  # it would list the weights that we have no use for, such as a T5's decoder
     try:
         if not is_network:
-            return kind.from_pretrained(name, trust_remote_code=False)
+            return kind.from_pretrained(name, revision=revision, trust_remote_code=False)
         # A folder's config may name an attention kernel on the hub, which is code too.
         network, loading = kind.from_pretrained(
-            name, trust_remote_code=False, attn_implementation="eager", output_loading_info=True
+            name, revision=revision, trust_remote_code=False, attn_implementation="eager", output_loading_info=True
         )
     except Exception as error:  # a wrong or broken folder raises the errors of several libraries
         raise SvstkError(f'{setting} "{name}" cannot be loaded ({str(error).splitlines()[0]}). {remedy}') from None

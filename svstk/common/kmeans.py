@@ -58,6 +58,8 @@ def residual_codes(points: np.ndarray, codebooks: np.ndarray) -> np.ndarray:
 
 def searched_codes(points: np.ndarray, codebooks: np.ndarray, beam: int) -> np.ndarray:
     """Like `residual_codes`, but the `beam` best choices stay open after each codebook."""
+    if beam == 1:
+        return residual_codes(points, codebooks)
     chunks = np.array_split(points, len(points) * beam // _CHUNK + 1)
     return np.concatenate([_beam_search(chunk, codebooks, beam) for chunk in chunks])
 

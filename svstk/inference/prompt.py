@@ -24,6 +24,7 @@ _LONGEST_PROMPT_SEC = 600.0
 _TIMBRE_SEC = 15
 _MARGIN_FRAMES = 10
 _LONE_FRAME_STEP = 10
+_CLEAR_SHARE = 0.25  # of the best frame's quality
 _MIN_VOICED_SEC = 0.3
 _SILENT_PEAK = 1e-3
 _TIMBRE = "timbre."
@@ -48,6 +49,13 @@ class VoicePrompt:
             return self.semantic, self.codes, Transcript.throughout(self.phones, len(self.semantic))
         best = best_window(self.frame_quality, num_frames)
         return self.semantic[best], self.codes[best], None
+
+    def spread_tokens(self, num_frames: int) -> tuple[np.ndarray, np.ndarray, None]:
+        """The same of clear, voiced frames from all over the prompt, which show more of its vowels."""
+        quality = self.frame_quality * (self.codes[:, 0] > 0)
+        clear = np.flatnonzero(quality >= _CLEAR_SHARE * quality.max())
+        places = clear[np.linspace(0, len(clear) - 1, min(num_frames, len(clear))).astype(int)]
+        return self.semantic[places], self.codes[places], None
 
     def suited_to(self, median_midi: float) -> "VoicePrompt":
         """A `world` voice, with the vocal tract of a singer whose notes lie around this pitch."""

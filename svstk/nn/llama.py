@@ -91,13 +91,23 @@ class LlamaBackbone(Checkpointable):
         return self.diff_step_mlp(torch.cat([angles.sin(), angles.cos()], dim=-1))
 
     def forward(
-        self, hidden: Tensor, noise_level: Tensor, is_valid: Tensor, first: int = 0, *, skip_padding: bool = False
+        self,
+        hidden: Tensor,
+        noise_level: Tensor,
+        is_valid: Tensor,
+        first: int = 0,
+        *,
+        skip_padding: bool = False,
+        voice: Tensor | None = None,
     ) -> Tensor:
         """[B, T, D], [B] noise levels and [B, T] flags to [B, T - first, D].
 
-        The last block computes only the keys and values of the positions before `first`.
+        The last block computes only the keys and values of the positions before `first`. A [B, D] `voice` is added
+        to the step vector.
         """
         step = self.step_vector(noise_level)
+        if voice is not None:
+            step = step + voice
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
         for number, layer in enumerate(self.layers, 1):

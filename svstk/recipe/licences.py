@@ -83,7 +83,7 @@ def has_only_open_voices(experiment: Experiment) -> bool:
 
 def open_voices_card(experiment: Experiment) -> str:
     name = "MINI_CARD.md" if experiment.pretrains_on_speech else CARD_FILE
-    if experiment.config.rendering.take_voices:
+    if experiment.config.rendering.sings_takes:
         name = "TAKES_CARD.md"
     return (PACKAGE / "synthetic" / name).read_text("utf-8")
 

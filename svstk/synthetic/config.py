@@ -21,25 +21,28 @@ class RenderingConfig:
     curve_steps: int = 4000  # of training the typical curves on the real singing
     other_sentences: int = 140  # that it speaks in each of Japanese, Italian, Spanish and French
     spoken: bool = added(False)  # the phrases are speech in many voices, for a base that has no pitch input
-    take_voices: dict[str, tuple[str, ...]] = field(
-        default_factory=dict
-    )  # per language: Kokoro's, which sing whole takes
-    takes_per_voice: int = 24
-    held_out_voices: int = 2  # the last of each language's, which sing its dev and test sets
+    # A corpus of whole takes. Per language, how many sentences Kokoro speaks in each of its voices:
+    take_voices: dict[str, dict[str, int]] = field(default_factory=dict)
+    recorded_takes: dict[str, int] = field(default_factory=dict)  # the most files of each of `recordings.RECORDINGS`
+    held_out_voices: int = 8  # the first of those, whose voices sing the dev and test sets
+
+    @property
+    def sings_takes(self) -> bool:
+        return bool(self.take_voices or self.recorded_takes)
 
     def __post_init__(self) -> None:
         require_positive(self, "held_out_phrases", "english_sentences", "other_sentences", "curve_steps")
-        require_positive(self, "takes_per_voice", "held_out_voices")
+        require_positive(self, "held_out_voices")
         require(set(self.phrases) <= set(LANGUAGES), f"the languages of phrases are {', '.join(LANGUAGES)}")
         for name in ("speech_phrases", "studio_phrases", "styled_phrases"):
             require(getattr(self, name).keys() <= self.phrases.keys(), f"{name} may name only the languages of phrases")
-        if self.take_voices:
-            require(self.take_voices.keys() == self.phrases.keys(), "take_voices must name the languages of phrases")
-            require(set(self.phrases) <= set(TAKE_LANGUAGES), f"the languages of takes are {', '.join(TAKE_LANGUAGES)}")
-            fewest = min(map(len, self.take_voices.values()))
+        if self.sings_takes:
             require(
-                fewest > self.held_out_voices, "take_voices needs more voices than held_out_voices in each language"
+                set(self.take_voices) <= set(TAKE_LANGUAGES),
+                f"the languages of take_voices are {', '.join(TAKE_LANGUAGES)}",
             )
-            require(not self.spoken, "take_voices are sung, so spoken must be false")
+            counts = [*self.recorded_takes.values(), *(n for each in self.take_voices.values() for n in each.values())]
+            require(min(counts, default=0) > 0, "take_voices and recorded_takes need counts above 0")
+            require(bool(self.phrases) and not self.spoken, "takes are sung, so they need phrases, and spoken false")
         else:
             require(not self.phrases or "zh" in self.phrases, "phrases must include zh, which sets the neutral voice")

@@ -11,7 +11,9 @@ from svstk.audio.world import WorldFrames, analyze, level_db
 from svstk.common.parallel import parallel_map
 from svstk.errors import SvstkError
 from svstk.synthetic.speech_bank import SpeechSegment, aligned_segments
+from svstk.synthetic.vocabulary import phonemes_of
 from svstk.text.mandarin import is_han, pinyin_syllable, read_characters
+from svstk.text.phonemes import Syllable
 
 # Kept around the voiced part.
 _LEAD_FRAMES = 35
@@ -19,7 +21,7 @@ _TAIL_FRAMES = 10
 
 
 def read_speaker(folder: Path, *, jobs: int) -> list[SpeechSegment]:
-    texts = {path: text for name, path in audio_files(folder).items() if (text := _phonemes(name))}
+    texts = {path: text for name, path in audio_files(folder).items() if (text := phonemes_of([syllables_of(name)]))}
     analysed = dict(zip(texts, parallel_map(_analyse, list(texts), jobs=jobs, title=folder.name), strict=True))
     usable = {path: frames for path, frames in analysed.items() if frames}
     if not usable:
@@ -27,7 +29,7 @@ def read_speaker(folder: Path, *, jobs: int) -> list[SpeechSegment]:
     return aligned_segments([path.stem for path in usable], list(usable.values()), [texts[path] for path in usable])
 
 
-def _phonemes(name: str) -> tuple[str, ...]:
+def syllables_of(name: str) -> list[Syllable]:
     """Empty for what is left out: hums, the dipping tones of lone syllables, and words whose 儿 merges."""
     text = name.removeprefix("cmn-")
     if is_han(text):
@@ -35,7 +37,7 @@ def _phonemes(name: str) -> tuple[str, ...]:
     else:
         readings = [text.replace("uu", "v")] if re.fullmatch("[a-z]*[aeiouv][a-z]*[14]", text) else []
     syllables = [pinyin_syllable(reading) for reading in readings]
-    return () if None in syllables else tuple(p for syllable in syllables if syllable for p in syllable.phonemes)
+    return [] if None in syllables else [syllable for syllable in syllables if syllable]
 
 
 def _analyse(path: Path) -> WorldFrames | None:

@@ -25,7 +25,7 @@ from svstk.text.phonemes import ALIASES, BREATH, HUM, PAUSES, SILENCE, SOUNDS, V
 
 SUNG_DB = -20.0
 _SILENT_DB = -70.0
-_CLOSURE_DB = -42.0
+CLOSURE_DB = -42.0
 _BREATH_DB = -23.0
 _HUM_DB = -3.0
 # Frames of a vowel's way in and out.
@@ -41,8 +41,8 @@ _RELEASE_DB = 5.0
 # Averaging blurs the formants.
 _SHARPENING = 0.45
 _BROAD_ORDERS = 8
-_EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
-VOWEL_APERIODICITY_DB = np.array([-14.0, -5.0, -2.0])
+EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
+_VOWEL_APERIODICITY_DB = np.array([-14.0, -5.0, -2.0])
 _SWELL_FRAMES = 6.0
 _LONGEST_TAIL = 4  # frames
 _TAIL_DB = -12.0
@@ -66,7 +66,7 @@ def render(timed: TimedLabels, templates: Templates, manner: Manner) -> WorldFra
             if count
         ]
     )
-    rows = _smooth_joins(rows, names, counts)
+    rows = smooth_joins(rows, names, counts)
     is_vowel = np.repeat([name in VOWELS for name in names], counts)
     for start, end in runs(np.repeat([name not in PAUSES for name in names], counts)):
         rows[start:end, LEVEL] += phrase_gain_db(is_vowel[start:end])
@@ -82,7 +82,7 @@ def steady_rows(name: str, count: int, breath_db: np.ndarray) -> np.ndarray:
     """Silence, a closure, or a breath that swells and fades."""
     rows = np.zeros((count, SHAPE.start + len(BAND_HZ)), dtype=np.float32)
     swell = 20 * np.log10(np.sin(np.pi * (np.arange(count) + 0.5) / count))
-    rows[:, LEVEL] = _BREATH_DB + swell if name == BREATH else _SILENT_DB if name == SILENCE else _CLOSURE_DB
+    rows[:, LEVEL] = _BREATH_DB + swell if name == BREATH else _SILENT_DB if name == SILENCE else CLOSURE_DB
     rows[:, SHAPE] = breath_db
     return rows
 
@@ -114,7 +114,7 @@ def _with_tails(frames: WorldFrames, typical: SungCurves) -> WorldFrames:
             tail_db, consonant_db = level_db(np.stack([tail, envelope[frame]]))
             if typical.is_voiced[frame] and f0_hz[frame - 1] and tail_db > consonant_db:
                 f0_hz[frame] = midi_to_hz(typical.pitch[frame])
-                aperiodicity[frame] = VOWEL_APERIODICITY_DB / 4
+                aperiodicity[frame] = _VOWEL_APERIODICITY_DB / 4
             envelope[frame] = 10 * np.log10(10 ** (envelope[frame] / 10) + 10 ** (tail / 10))
     return WorldFrames(f0_hz, envelope, aperiodicity)
 
@@ -130,10 +130,10 @@ def _stretch(name: str, template: Template, count: int) -> np.ndarray:
         tail = min(_TAIL_SLOWING * (last - template.held_to), 0.5 * count, _MAX_TAIL)
         corners = [0, head, count - 1 - tail, count - 1], [0, template.held_from, template.held_to, last]
         rows = resample_rows(template.rows, np.interp(np.arange(count), *corners))
-        rows[:, LEVEL] *= 1 - _EVENNESS
-        rows[:, APERIODICITY] = np.minimum(rows[:, APERIODICITY], VOWEL_APERIODICITY_DB)
+        rows[:, LEVEL] *= 1 - EVENNESS
+        rows[:, APERIODICITY] = np.minimum(rows[:, APERIODICITY], _VOWEL_APERIODICITY_DB)
     else:
-        closed = _closure_frames(name, last + 1, count)
+        closed = closure_frames(name, last + 1, count)
         rows = resample_rows(template.rows, np.append(np.zeros(closed), np.linspace(0, last, count - closed)))
         rows[:, LEVEL] = np.clip(rows[:, LEVEL], -12 if is_sonorant(name) else _SILENT_DB, -2)
         if not is_voiced(name):
@@ -141,14 +141,14 @@ def _stretch(name: str, template: Template, count: int) -> np.ndarray:
             rows[:, SHAPE] += _ROOM_CUT_DB
             if SOUNDS[name][0] in ("s", "sh", "x", "f", "h", "th"):
                 rows[:, LEVEL] -= _HISS_RISE_DB * np.exp(-np.arange(count) / _EDGE_FRAMES)
-        rows[:closed, LEVEL] = _CLOSURE_DB
+        rows[:closed, LEVEL] = CLOSURE_DB
     if is_sonorant(name):
         rows[:, VOICING] = 1
         rows[:, SHAPE] += _SHARPENING * (rows[:, SHAPE] - smooth_spectrum(rows[:, SHAPE], _BROAD_ORDERS))
     return rows
 
 
-def _closure_frames(name: str, spoken: int, count: int) -> int:
+def closure_frames(name: str, spoken: int, count: int) -> int:
     """How many of a stop's frames are silent.
 
     The burst keeps its spoken length; only its aspiration may be stretched.
@@ -161,7 +161,7 @@ def _closure_frames(name: str, spoken: int, count: int) -> int:
     return min(max(count - spoken, count // 5), count // 3) if last == "h" else count // 2
 
 
-def _smooth_joins(rows: np.ndarray, names: list[str], counts: np.ndarray) -> np.ndarray:
+def smooth_joins(rows: np.ndarray, names: list[str], counts: np.ndarray) -> np.ndarray:
     """Blends across the borders between sonorants, where templates from different words meet."""
     smoothed = gaussian_filter1d(rows, 2.0, axis=0)
     blend = np.zeros(len(rows), dtype=np.float32)

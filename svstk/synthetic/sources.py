@@ -4,7 +4,8 @@ import re
 import tarfile
 import urllib.request
 import zlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from http.client import HTTPException
 from pathlib import Path
 
@@ -20,6 +21,8 @@ CORPUS_FOLDERS = {"pjs": "pjs", "nit": "nit_song070"}
 KOKORO_FOLDER = "kokoro"
 LEGATO_FOLDER = "free_voices/karoryfer_legato/transition"
 DEFAULT_VOICE_FOLDER = "free_voices/utau_yuki"
+GERMAN_FOLDER = "read_speech/kerstin"
+READERS_FOLDER = "read_speech/librispeech"
 _REPORT_EVERY = 500
 
 
@@ -80,18 +83,27 @@ SOURCES = (
         {r"audio_data/librispeech_[^/]+/(\d+/)?(?P<name>[\d-]+-000[01]\.flac)": PROMPT_FOLDER},
     ),
 )
+TAKE_SOURCES = (  # that only a corpus of takes needs
+    Source(
+        "rhasspy/dataset-voice-kerstin",
+        "f73127135cf80d6ef52aef6af58c49774f4fd625",
+        {r"(verified/)?(?P<name>[\w-]+\.flac|metadata\.csv)": GERMAN_FOLDER},
+    ),
+    replace(SOURCES[-1], files={r"audio_data/librispeech_train-clean-100/(?P<name>[\d-]+\.flac)": READERS_FOLDER}),
+)
 
 
-def missing_folders(root: Path) -> list[str]:
-    return sorted(folder for source in SOURCES for folder in source.folders if not (root / folder).is_dir())
+def missing_folders(root: Path, sources: Sequence[Source]) -> list[str]:
+    return sorted(folder for source in sources for folder in source.folders if not (root / folder).is_dir())
 
 
-def fetch_sources(root: Path) -> None:
+def fetch_sources(root: Path, sources: Sequence[Source]) -> None:
     """A source that arrived whole is not fetched again; one that was interrupted starts over."""
-    for source in SOURCES:
+    for source in sources:
         receipt = root / f".{source.repository.replace('/', '-')}-{source.revision}"
         if receipt.exists() and all((root / folder).is_dir() for folder in source.folders):
             continue
+        receipt.unlink(missing_ok=True)  # two sources may share a repository
         url = f"{github_host()}/{source.repository}/archive/{source.revision}.tar.gz"
         log(f"fetching {url}")
         try:

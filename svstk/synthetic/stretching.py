@@ -1,4 +1,6 @@
-"""One spoken take, stretched to the times of a score and given its melody. Its sounds stay joined as they were said."""
+"""Spoken words, stretched to the times of a score and given its melody. Their sounds stay joined as they were said."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -7,77 +9,104 @@ from svstk.audio.pitch import midi_to_hz, runs
 from svstk.audio.world import WorldFrames, level_db
 from svstk.dataset.frame_labels import frame_counts
 from svstk.dataset.phrase import Phrase
+from svstk.expression.notes import SungCurves
+from svstk.expression.passes import Passes
+from svstk.expression.performance import Directions, perform
 from svstk.inference.durations import TimedLabels
 from svstk.synthetic.manner import Manner
-from svstk.synthetic.rendering import SUNG_DB, VOWEL_APERIODICITY_DB, phrase_gain_db, steady_rows, swells_db
-from svstk.synthetic.speech_bank import SpeechSegment
-from svstk.synthetic.templates import APERIODICITY, LEVEL, SHAPE, VOICING, resample_rows
+from svstk.synthetic.rendering import (
+    CLOSURE_DB,
+    EVENNESS,
+    SUNG_DB,
+    closure_frames,
+    phrase_gain_db,
+    smooth_joins,
+    steady_rows,
+    swells_db,
+)
+from svstk.synthetic.spoken_voices import SpokenWord
+from svstk.synthetic.templates import (
+    APERIODICITY,
+    LEVEL,
+    SHAPE,
+    VOICING,
+    from_burst,
+    has_closure,
+    held_part,
+    resample_rows,
+)
 from svstk.text.phonemes import PAUSES, SOUNDS, VOWELS, is_sonorant
 
-_EVENNESS = 0.75  # speech swells and fades within a syllable; a sung vowel does far less
+_FADED_DB = -15.0  # against its peak: a vowel's frames below this are the speaker's pauses and creak
 _LOUD_DB = 2.0  # a frame that is so much below its vowel's peak is held a third as long
 _HELD_SPREAD = 0.12  # of the vowel, around the place that is held
-_HELD_PLACE = {False: 0.45, True: 0.3}  # by whether it is a diphthong, whose first sound a singer holds
+_SONORANT_DB = (-12.0, -1.0)
 
 
-def sing_take(take: SpeechSegment, timed: TimedLabels, manner: Manner) -> WorldFrames:
-    """`timed` has the take's phonemes in their order, and any pauses between them."""
+def sing_words(words: Sequence[SpokenWord], timed: TimedLabels, manner: Manner) -> WorldFrames:
+    """`timed` has the words' phonemes in their order, and any pauses between them."""
     counts = 2 * frame_counts([span.end_sec for span in timed.phonemes], timed.num_frames)
     names = [span.phoneme for span in timed.phonemes]
-    spoken = _evened(take)
-    spans = iter(zip(take.starts[1:], take.ends[1:], strict=True))
+    spoken = (rows for word in words for rows in _phoneme_rows(word))
     parts = []
     for name, count in zip(names, counts.tolist(), strict=True):
-        if name in PAUSES:
+        said = None if name in PAUSES else next(spoken)
+        if said is None or SOUNDS[name][0] == "cl" or not count:
             parts.append(steady_rows(name, count, manner.breath_db))
         else:
-            start, end = next(spans)
-            parts.append(_sung(name, spoken, start, end, count))
-    rows = np.concatenate(parts)
+            parts.append(_vowel(name, said, count) if name in VOWELS else _consonant(name, said, count))
+    rows = smooth_joins(np.concatenate(parts), names, counts)
     is_vowel = np.repeat([name in VOWELS for name in names], counts)
     for start, end in runs(np.repeat([name not in PAUSES for name in names], counts)):
         rows[start:end, LEVEL] += phrase_gain_db(is_vowel[start:end])
-    typical = manner.curves.predict(Phrase.of_spans(timed.phonemes, timed.notes, timed.num_frames))
+    phrase = Phrase.of_spans(timed.phonemes, timed.notes, timed.num_frames)
+    typical = manner.curves.predict(phrase)
     rows[:, LEVEL] += swells_db(typical.level_db, is_vowel)
     envelope_db = rows[:, SHAPE] + (SUNG_DB + rows[:, LEVEL] - level_db(rows[:, SHAPE]))[:, None]
-    f0_hz = midi_to_hz(typical.pitch) * (rows[:, VOICING] > 0.5)
-    return WorldFrames(f0_hz, envelope_db.astype(np.float32), rows[:, APERIODICITY])
+    proposed = SungCurves(typical.pitch, typical.level_db, rows[:, VOICING] > 0.5)
+    pitch = perform(phrase, proposed, Passes(retuning=True), None, Directions()).pitch
+    return WorldFrames(midi_to_hz(pitch) * proposed.is_voiced, envelope_db.astype(np.float32), rows[:, APERIODICITY])
 
 
-def _evened(take: SpeechSegment) -> np.ndarray:
-    """[T, D] the take's rows, with every vowel's peak at 0 dB. Consonants follow the vowels around them."""
-    frames = take.frames
+def _phoneme_rows(word: SpokenWord) -> list[np.ndarray]:
+    """[T, columns] for each phoneme, with every vowel's peak at 0 dB. Consonants follow the vowels around them."""
+    frames = word.frames
     level = level_db(frames.envelope_db)
-    vowels = [span for name, *span in zip(take.phonemes, take.starts, take.ends, strict=True) if name in VOWELS]
-    peaks = [start + int(np.argmax(level[start:end])) for start, end in vowels]
-    rows = np.zeros((len(frames), SHAPE.start + frames.envelope_db.shape[1]), dtype=np.float32)
-    rows[:, LEVEL] = level - np.interp(np.arange(len(level)), peaks, level[peaks])
-    rows[:, VOICING] = frames.f0_hz > 0
-    rows[:, APERIODICITY] = frames.aperiodicity_db
-    rows[:, SHAPE] = frames.envelope_db - level[:, None]
-    return rows
+    peaks = [span.start + int(np.argmax(level[span])) for name, span in word.spans() if name in VOWELS]
+    evened = level - np.interp(np.arange(len(level)), peaks, level[peaks])
+    rows = np.column_stack([evened, frames.f0_hz > 0, frames.aperiodicity_db, frames.envelope_db - level[:, None]])
+    return np.split(rows.astype(np.float32), word.ends[:-1])
 
 
-def _sung(name: str, spoken: np.ndarray, start: int, end: int, count: int) -> np.ndarray:
-    """`count` rows from the phoneme's spoken ones."""
-    lengths = np.ones(end - start)
-    if name in VOWELS and count > end - start:
-        lengths += (count - len(lengths)) * _held_shares(name, spoken[start:end])
+def _vowel(name: str, said: np.ndarray, count: int) -> np.ndarray:
+    said = said[said[:, LEVEL] > said[:, LEVEL].max() + _FADED_DB]
+    if said[:, VOICING].sum() > 3:
+        said = said[said[:, VOICING] > 0]
+    lengths = 1 + max(count - len(said), 0) * _held_shares(name, said)
     edges = np.append(0, np.cumsum(lengths)) * count / lengths.sum()
-    places = np.interp(np.arange(count) + 0.5, edges, np.arange(start, end + 1) - 0.5)
-    rows = resample_rows(spoken, np.clip(places, start, end - 1))
-    if name in VOWELS:
-        rows[:, LEVEL] *= 1 - _EVENNESS
-        rows[:, APERIODICITY] = np.minimum(rows[:, APERIODICITY], VOWEL_APERIODICITY_DB)
-    if is_sonorant(name):
-        rows[:, VOICING] = 1
+    places = np.interp(np.arange(count) + 0.5, edges, np.arange(len(said) + 1) - 0.5)
+    rows = resample_rows(said, np.clip(places, 0, len(said) - 1))
+    rows[:, LEVEL] *= 1 - EVENNESS
+    rows[:, VOICING] = 1
     return rows
 
 
 def _held_shares(name: str, rows: np.ndarray) -> np.ndarray:
-    """[T] each spoken frame's share of the time that a vowel gains: loud, voiced ones near its middle take it."""
+    """[T] each spoken frame's share of the time that a vowel gains: loud ones near its middle take it."""
     places = (np.arange(len(rows)) + 0.5) / len(rows)
-    middle = _HELD_PLACE[SOUNDS[name][1] != SOUNDS[name][2]]
-    scores = rows[:, LEVEL] / _LOUD_DB + 4 * rows[:, VOICING] - 0.5 * ((places - middle) / _HELD_SPREAD) ** 2
+    scores = rows[:, LEVEL] / _LOUD_DB - 0.5 * ((places - np.mean(held_part(name))) / _HELD_SPREAD) ** 2
     shares = gaussian_filter1d(np.exp(scores - scores.max()), 0.7, mode="constant")
     return shares / shares.sum()
+
+
+def _consonant(name: str, said: np.ndarray, count: int) -> np.ndarray:
+    """A stop's closure takes the time that it gains, so that its burst always has the same place before the vowel."""
+    if has_closure(name):
+        said = from_burst(said)
+    closed = closure_frames(name, len(said), count)
+    rows = resample_rows(said, np.append(np.zeros(closed), np.linspace(0, len(said) - 1, count - closed)))
+    rows[:, LEVEL] = np.clip(rows[:, LEVEL], _SONORANT_DB[0] if is_sonorant(name) else None, _SONORANT_DB[1])
+    rows[:closed, LEVEL] = CLOSURE_DB
+    if is_sonorant(name) or has_closure(name):
+        rows[:, VOICING] = is_sonorant(name)
+    return rows

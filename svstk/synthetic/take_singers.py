@@ -1,33 +1,46 @@
-"""Invented singers, each a spoken voice in another size and colour. They sing its takes, and speak them for prompts."""
+"""Invented singers, each one of the voices in another size and colour. They sing its words, or borrow some."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from svstk.audio.world import WorldFrames
-from svstk.codecs.base import Clip, Timbre, Tokenizers
+from svstk.audio.vocoder import synthesize
+from svstk.audio.world import WorldFrames, remeasured
 from svstk.codecs.world.timbre import COSINES, in_another_voice
 from svstk.corpora.records import Utterance
-from svstk.dataset.extract import token_item
-from svstk.dataset.shards import TokenItem
-from svstk.inference.durations import time_phonemes
+from svstk.inference.durations import TimedLabels, time_phonemes
 from svstk.synthetic.manner import Manner
 from svstk.synthetic.melodies import random_tune
-from svstk.synthetic.stretching import sing_take
-from svstk.synthetic.takes import SpokenVoice, words_of
+from svstk.synthetic.singers import HIGHEST, LOWEST
+from svstk.synthetic.spoken_voices import SpokenVoice, SpokenWord, hum_from, run_of
+from svstk.synthetic.stretching import sing_words
+from svstk.synthetic.sung_sound import as_sung
 
-PHRASES_PER_SINGER = 3
-_WARP_SPREAD = 0.06
-_COLOUR_SPREADS = 30 / np.arange(1, 17) ** 0.7  # of the first cosines: as wide as real voices and microphones differ
-_LOWEST_NOTES = (-7, 9)  # semitones from where the voice speaks
+PHRASES_PER_SINGER = 4
+_MOST_WORDS = 200  # a voice that has said more is drawn no more often
+_ENOUGH_VOICES = 40  # a language with fewer lends its words to the voices of the others
+_MOST_LENT = 0.7
+_WARP_SPREAD = 0.05
+_COLOUR_SPREADS = 16 / np.arange(1, 31) ** 0.6  # of the first cosines
+_LOWEST_NOTES = (-7, 7)  # semitones from where the voice speaks
 _SPAN = 15
+_FAR_SHARE = 0.25  # of phrases lie anywhere: a score need not suit its prompt
+_SYLLABLES = (6, 15)
+_PROMPT_SYLLABLES = (10, 30)
+_HUM_SHARE = 0.1
+_HOLDING_SHARE = 0.7  # of phrases have their notes timed as a score's, and the rest as a corpus's
+_PROMPT_PERIODICITY = (0.5, 3.0)
 
 
 @dataclass(frozen=True)
 class InventedSinger:
     name: str
     voice: SpokenVoice
+    speaker: SpokenVoice  # whose words she sings: her own, unless they are lent
+    heard: list[SpokenWord]  # of her voice, in her prompts
+    unheard: list[SpokenWord]  # of the speaker
     warp: float
     colour_db: np.ndarray  # [NUM_BANDS]
     lowest_midi: int
@@ -36,40 +49,74 @@ class InventedSinger:
 @dataclass(frozen=True)
 class TakeSingers:
     language: str
-    voices: Sequence[SpokenVoice]
+    voices: Sequence[SpokenVoice]  # of any language
+    speakers: Sequence[SpokenVoice]  # of this one
     manner: Manner
+
+    @cached_property
+    def _lent_share(self) -> float:
+        if self.speakers[0].name not in {voice.name for voice in self.voices}:
+            return 1.0
+        return min(1 - len(self.speakers) / _ENOUGH_VOICES, _MOST_LENT)
 
     def singer(self, seed: int, number: int) -> InventedSinger:
         """Who sings the phrase `number`."""
         place = number // PHRASES_PER_SINGER
         rng = np.random.default_rng([seed, place, *f"singer {self.language}".encode()])
-        voice = self.voices[place % len(self.voices)]
-        warp = round(float(np.exp(rng.normal(0, _WARP_SPREAD))), 2)
-        colour_db = COSINES[:, 1 : 1 + len(_COLOUR_SPREADS)] @ rng.normal(0, _COLOUR_SPREADS)
-        lowest = round(voice.median_midi + rng.uniform(*_LOWEST_NOTES))
-        return InventedSinger(f"{self.language}_{voice.name}_{place}", voice, warp, colour_db, lowest)
+        speaker = _draw(self.speakers, rng)
+        voice = _draw(self.voices, rng) if rng.random() < self._lent_share else speaker
+        start = int(rng.integers(len(voice.words)))
+        words = voice.words[start:] + voice.words[:start]
+        heard = run_of(words[: (len(words) + 1) // 2], 0, int(rng.integers(*_PROMPT_SYLLABLES)))
+        return InventedSinger(
+            f"{self.language}_{voice.name}_{place}",
+            voice,
+            speaker,
+            heard,
+            words[len(heard) :] if voice is speaker else speaker.words,
+            round(float(np.exp(rng.normal(0, _WARP_SPREAD))), 2),
+            COSINES[:, 1 : 1 + len(_COLOUR_SPREADS)] @ rng.normal(0, _COLOUR_SPREADS),
+            int(np.clip(round(voice.median_midi + rng.uniform(*_LOWEST_NOTES)), LOWEST, HIGHEST - _SPAN)),
+        )
 
     def phrase(self, seed: int, number: int) -> tuple[Utterance, WorldFrames]:
         """Labels, and frames in the singer's own voice."""
         singer = self.singer(seed, number)
         rng = np.random.default_rng([seed, number, *self.language.encode()])
-        take = singer.voice.takes[int(rng.integers(len(singer.voice.takes)))]
-        notes, syllables = random_tune(
-            rng, words_of(take), lowest=singer.lowest_midi, highest=singer.lowest_midi + _SPAN
-        )
-        timed = time_phonemes(notes, syllables, pace=np.exp(rng.normal(0, 0.15)))
+        words = run_of(singer.unheard, int(rng.integers(len(singer.unheard))), int(rng.integers(*_SYLLABLES)))
+        if singer.voice is not singer.speaker:
+            words = [word.converted(singer.speaker.timbre, singer.voice.timbre) for word in words]
+        if rng.random() < _HUM_SHARE and (hum := hum_from(words, self.language)):
+            place = int(rng.integers(len(words) + 1))
+            words[place:place] = [hum] * int(rng.integers(1, 4))
+        is_far = rng.random() < _FAR_SHARE
+        timed = _tune(words, int(rng.integers(LOWEST, HIGHEST - _SPAN + 1)) if is_far else singer.lowest_midi, rng)
         name = f"{self.language}_{number:06d}"
         labels = Utterance(name, "rendered", singer.name, name, "", "", timed.phonemes, timed.notes)
-        return labels, in_another_voice(sing_take(take, timed, self.manner), singer.warp, singer.colour_db)
+        return labels, in_another_voice(as_sung(sing_words(words, timed, self.manner)), singer.warp, singer.colour_db)
 
-    def speech(self, seed: int, number: int) -> tuple[str, WorldFrames]:
-        """The name of the singer of phrase `number`, and a take as she would speak it."""
+    def prompts(self, seed: int, number: int) -> tuple[str, list[WorldFrames]]:
+        """The name of the singer of phrase `number`, and words that none of her phrases has: spoken, and sung."""
         singer = self.singer(seed, number)
-        rng = np.random.default_rng([seed, number, *f"speech {self.language}".encode()])
-        take = singer.voice.takes[int(rng.integers(len(singer.voice.takes)))]
-        return singer.name, in_another_voice(take.frames[take.ends[0] : take.ends[-2]], singer.warp, singer.colour_db)
+        rng = np.random.default_rng([seed, number, *f"prompts {self.language}".encode()])
+        words = run_of(singer.heard, 0, int(rng.integers(*_SYLLABLES)))
+        plain = (
+            WorldFrames.join([word.frames for word in singer.heard]),
+            sing_words(words, _tune(words, singer.lowest_midi, rng), self.manner),
+        )
+        spoken, sung = (in_another_voice(frames, singer.warp, singer.colour_db) for frames in plain)
+        periodicity = np.float32(rng.uniform(*_PROMPT_PERIODICITY))
+        sung = replace(sung, aperiodicity_db=periodicity * sung.aperiodicity_db)
+        # A recording shows an envelope only at its harmonics, which on a high note lie far apart.
+        return singer.name, [spoken, remeasured(synthesize(sung), sung)]
 
 
-def voiced_item(tokenizers: Tokenizers, labels: Utterance, clip: Clip, _neutral: Timbre) -> TokenItem:
-    """A phrase of `TakeSingers`, tokenized as a recording of it would be."""
-    return token_item(tokenizers, labels, clip, tokenizers.acoustic.timbre([clip]))
+def _draw(voices: Sequence[SpokenVoice], rng: np.random.Generator) -> SpokenVoice:
+    odds = np.minimum([len(voice.words) for voice in voices], _MOST_WORDS)
+    return voices[rng.choice(len(voices), p=odds / odds.sum())]
+
+
+def _tune(words: Sequence[SpokenWord], lowest: int, rng: np.random.Generator) -> TimedLabels:
+    notes, syllables = random_tune(rng, [word.syllables for word in words], lowest=lowest, highest=lowest + _SPAN)
+    pace = np.exp(rng.normal(0, 0.15))
+    return time_phonemes(notes, syllables, pace, holds_pitch=rng.random() < _HOLDING_SHARE)

@@ -1,15 +1,17 @@
-"""Sentences spoken whole, each in one of many voices that keeps its own timbre. Their times are model-labelled."""
+"""Sentences said whole, each in one of many voices that keeps its own timbre. Their times are model-labelled."""
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
-from svstk.audio.pitch import hz_to_midi, track_pitch
-from svstk.audio.world import WorldFrames, analyze, level_db, remeasured
+from svstk.audio.io import SAMPLE_RATE
+from svstk.audio.pitch import track_pitch
+from svstk.audio.world import WorldFrames, analyze, filled_above, level_db, remeasured, top_band
 from svstk.codecs.world.timbre import NeutralVoice, remove_timbre
 from svstk.common.parallel import parallel_map
 from svstk.synthetic import kokoro
@@ -18,29 +20,26 @@ from svstk.synthetic.vocabulary import Sentence, phonemes_of, random_sentence
 from svstk.text.phonemes import UNKNOWN, Syllable
 
 _SYLLABLES_PER_TAKE = 12
-
-
-@dataclass(frozen=True)
-class SpokenVoice:
-    name: str
-    takes: Sequence[SpeechSegment]  # each is named by its words: see `words_of`
-
-    @cached_property
-    def median_midi(self) -> float:
-        f0_hz = np.concatenate([take.frames.f0_hz for take in self.takes])
-        return float(np.median(hz_to_midi(f0_hz[f0_hz > 0])))
+_PAUSE_DB = -30.0  # against the take's loud frames
+_KEPT_FRAMES = 6  # at each end of a pause: they hold a word's last breath, or the closure of its first stop
+_MEASURED_TAKES = 60
 
 
 def speak_takes(language: str, voice: Path, count: int, *, seed: int, jobs: int) -> list[SpeechSegment]:
-    """Untimed takes of random words."""
+    """Kokoro's untimed takes of random words."""
     rng = np.random.default_rng([seed, *f"{language} {voice.stem}".encode()])
     sentences = [random_sentence(language, _SYLLABLES_PER_TAKE, rng) for _ in range(count)]
     return list(parallel_map(partial(_speak, language, voice), sentences, jobs=jobs, title=voice.stem))
 
 
 def _speak(language: str, voice: Path, words: Sentence) -> SpeechSegment:
-    samples = kokoro.say(language, voice, words)
-    frames = remeasured(samples, analyze(samples, track_pitch(samples, floor_hz=60, ceiling_hz=500)))
+    return untimed_take(kokoro.say(language, voice, words), words)
+
+
+def untimed_take(samples: np.ndarray, words: Sentence) -> SpeechSegment:
+    """Of [S] samples. It is named by its words: see `words_of`."""
+    samples = np.pad(samples, SAMPLE_RATE // 20)
+    frames = remeasured(samples, analyze(samples, track_pitch(samples, floor_hz=60, ceiling_hz=600)))
     name = json.dumps([[(each.onset, each.nucleus, each.coda) for each in word] for word in words])
     return SpeechSegment(name, frames, (UNKNOWN,), np.array([len(frames)]))
 
@@ -52,18 +51,36 @@ def words_of(take: SpeechSegment) -> Sentence:
     ]
 
 
+def sample_of(takes: Sequence[SpeechSegment]) -> WorldFrames:
+    """Enough of a voice to measure it."""
+    return WorldFrames.join([take.frames for take in takes[:: len(takes) // _MEASURED_TAKES + 1]])
+
+
 def timed_takes(voices: Mapping[str, Sequence[SpeechSegment]], neutral: NeutralVoice) -> dict[str, list[SpeechSegment]]:
-    """One language's takes, by voice. A voice has too few to time alone, so all are timed as the neutral one."""
-    takes = [(name, take) for name, own in voices.items() for take in own]
-    timbres = {name: neutral.measure(WorldFrames.join([take.frames for take in own])) for name, own in voices.items()}
+    """One language's takes, by voice. A voice may have too few to time alone, so all are timed as the neutral one.
+
+    The takes that fit their words worst are left out, and so is a voice that has no others.
+    """
+    takes = []
     recordings = []
-    for name, take in takes:
-        plain = remove_timbre(take.frames, timbres[name])
-        envelope_db = plain.shape_db + (plain.level_db - level_db(plain.shape_db))[:, None]
-        recordings.append(replace(take.frames, envelope_db=envelope_db))
+    for name, own in voices.items():
+        band = top_band(sample_of(own))
+        own = [replace(take, frames=filled_above(_without_pauses(take.frames), band)) for take in own]
+        timbre = neutral.measure(sample_of(own))
+        for take in own:
+            plain = remove_timbre(take.frames, timbre)
+            envelope_db = plain.shape_db + (plain.level_db - level_db(plain.shape_db))[:, None]
+            takes.append((name, take))
+            recordings.append(replace(take.frames, envelope_db=envelope_db))
     texts = [phonemes_of(words_of(take)) for _, take in takes]
-    timed: dict[str, list[SpeechSegment]] = {name: [] for name in voices}
+    timed: dict[str, list[SpeechSegment]] = {}
     for segment in aligned_segments([str(place) for place in range(len(takes))], recordings, texts):
         name, take = takes[int(segment.name)]
-        timed[name].append(replace(take, phonemes=segment.phonemes, ends=segment.ends))
+        timed.setdefault(name, []).append(replace(take, phonemes=segment.phonemes, ends=segment.ends))
     return timed
+
+
+def _without_pauses(frames: WorldFrames) -> WorldFrames:
+    """The aligner would give a pause to a phoneme."""
+    level = level_db(frames.envelope_db)
+    return frames[~binary_erosion(level < np.percentile(level, 95) + _PAUSE_DB, iterations=_KEPT_FRAMES)]

@@ -152,12 +152,23 @@ def _instance(segment: SpeechSegment, rows: np.ndarray, index: int) -> _Instance
         frames = frames[-_LONGEST_SONORANT:]
         flaw = 1 - frames[:, VOICING].mean()
     elif has_closure(phoneme):
-        hiss = (frames[:, SHAPE][:, _HIGH_BANDS].mean(axis=1) + frames[:, LEVEL])[: max(len(frames) - 1, 1)]
-        quietest = int(np.argmin(hiss[: max(len(hiss) * 3 // 4, 1)]))
-        frames = frames[quietest + int(np.argmax(hiss[quietest:] > hiss[quietest:].max() - 18)) :]
+        frames = from_burst(frames)
     if not is_voiced(phoneme):
         frames[:, VOICING] = 0
     return _Instance(frames, segment.phonemes[index - 1], segment.phonemes[index + 1], float(flaw))
+
+
+def from_burst(rows: np.ndarray) -> np.ndarray:
+    """A stop's [T, columns] rows without its closure."""
+    hiss = (rows[:, SHAPE][:, _HIGH_BANDS].mean(axis=1) + rows[:, LEVEL])[: max(len(rows) - 1, 1)]
+    quietest = int(np.argmin(hiss[: max(len(hiss) * 3 // 4, 1)]))
+    return rows[quietest + int(np.argmax(hiss[quietest:] > hiss[quietest:].max() - 18)) :]
+
+
+def held_part(phoneme: str) -> tuple[float, float]:
+    """Between which shares of a spoken vowel lies what a singer holds."""
+    opening, main, closing = SOUNDS[phoneme]
+    return _HELD[opening != main, closing != main]
 
 
 def resample_rows(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -171,8 +182,7 @@ def _mean(phoneme: str, chosen: list[tuple[_Instance, float]]) -> Template:
     weights = [weight for _, weight in chosen]
     length = max(round(np.average([len(instance.rows) for instance, _ in chosen], weights=weights)), 2)
     stretched = [resample_rows(instance.rows, np.linspace(0, len(instance.rows) - 1, length)) for instance, _ in chosen]
-    opening, main, closing = SOUNDS[phoneme]
-    held_from, held_to = _HELD[opening != main, closing != main]
+    held_from, held_to = held_part(phoneme)
     return Template(
         np.average(stretched, axis=0, weights=weights).astype(np.float32),
         held_from * (length - 1),

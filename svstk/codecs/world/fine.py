@@ -1,6 +1,7 @@
 """The `fine` codec: `world` tokens that keep the whole envelope, and with it the voice's timbre."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -21,7 +22,6 @@ _USUAL_SHAPE_DB = np.interp(BAND_HZ, [0, 500, 4000, 12000], [5, 10, -15, -35]).a
 _DEEPEST_DB = -60.0  # of a band, against its frame's level
 _SILENCE_DB = -65.0
 _FADE_DB = (-55.0, -40.0)  # the levels between which a frame's shape sets in, so that all silence is one point
-_BEAM = 8
 _INVENTED_FRAMES = 400  # of each invented voice
 _WARP_SPREAD = 0.08
 _COLOUR_SPREADS = 25 / np.arange(2, 11)  # of the first cosines
@@ -30,11 +30,19 @@ _COLOUR_SPREADS = 25 / np.arange(2, 11)  # of the first cosines
 class FineCodec(WorldCodec):
     """It takes only the loudness from a timbre. The rest is for the semantic tokens."""
 
+    beam = 8
+
+    def greedy(self) -> "FineCodec":
+        """The same codec, which encodes many times as fast and a little less exactly."""
+        twin = copy(self)
+        twin.beam = 1
+        return twin
+
     def encode(self, clip: Clip, timbre: Timbre) -> np.ndarray:
         """Returns [T, K] codes. Codebook 0 is the pitch."""
         pitch = self.pitch_codes(paired_pitch(hz_to_midi(clip.frames.f0_hz)))
         spectra = fine_spectra(_full_band(clip.sharp_frames), timbre)
-        return np.column_stack([pitch, searched_codes(spectra, self.codebooks, _BEAM)])
+        return np.column_stack([pitch, searched_codes(spectra, self.codebooks, self.beam)])
 
     def frames_of(self, spectra: np.ndarray, pitch_midi: np.ndarray) -> NeutralFrames:
         features = spectra.reshape(2 * len(spectra), -1)
@@ -52,7 +60,8 @@ class FineCodec(WorldCodec):
         return f0_hz * (self.column(codes, 1) > _VOICING_WEIGHT / 2), level
 
     def in_voice(self, frames: NeutralFrames, timbre: Timbre) -> WorldFrames:
-        return apply_timbre(frames, loudness_alone(timbre))
+        """Only its loudness, and the size that `resized` has given it since it was encoded."""
+        return apply_timbre(frames, {**loudness_alone(timbre), "warp": timbre.get("resizing", np.ones(1))})
 
     def f0_hz(self, pitch_midi: np.ndarray) -> np.ndarray:
         """Unsmoothed: a voice's quick wavering is part of its sound."""

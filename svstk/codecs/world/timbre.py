@@ -109,7 +109,7 @@ def loudness_alone(timbre: Timbre) -> Timbre:
 def resized(timbre: Timbre, warp: float) -> Timbre:
     """The same voice with all its formants higher by this factor."""
     colours = {name: timbre[name] @ warp_matrix(warp) for name in ("colour_db", "noise_colour_db")}
-    return {**timbre, **colours, "warp": timbre["warp"] * warp}
+    return {**timbre, **colours, "warp": timbre["warp"] * warp, "resizing": np.array([warp], dtype=np.float32)}
 
 
 def in_another_voice(frames: WorldFrames, warp: float, colour_db: np.ndarray) -> WorldFrames:

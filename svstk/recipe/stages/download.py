@@ -4,7 +4,7 @@ from svstk.codecs.maskgct import release
 from svstk.errors import SvstkError
 from svstk.recipe.experiment import Experiment
 from svstk.registry import BASE_SYSTEM, load
-from svstk.synthetic.sources import fetch_sources, missing_folders
+from svstk.synthetic.sources import SOURCES, TAKE_SOURCES, fetch_sources, missing_folders
 
 
 def run_download(experiment: Experiment) -> list[str]:
@@ -14,9 +14,10 @@ def run_download(experiment: Experiment) -> list[str]:
     else:
         findings = [f"base: {base.check_base(experiment)}"]
     if experiment.renders_corpus:
+        sources = SOURCES + TAKE_SOURCES if experiment.config.rendering.recorded_takes else SOURCES
         if experiment.choices.voices is None:
-            fetch_sources(experiment.voices)
-        elif missing := missing_folders(experiment.voices):
+            fetch_sources(experiment.voices, sources)
+        elif missing := missing_folders(experiment.voices, sources):
             raise SvstkError(
                 f"--voices {experiment.voices}: lacks {', '.join(missing)}. Add them, or leave --voices out."
             )

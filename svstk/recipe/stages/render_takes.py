@@ -1,38 +1,37 @@
-"""Stage 2 of a base that learns whole voices: takes spoken in many voices are sung, and become `fine` tokens."""
+"""Stage 2 of a base that learns whole voices: takes in many voices are sung, and become `fine` tokens."""
 
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from svstk.audio.io import audio_files, read_audio
+from svstk.audio.io import read_audio
 from svstk.audio.world import WorldFrames
-from svstk.codecs.base import Clip, Tokenizers
+from svstk.codecs.base import Clip, Timbre, Tokenizers
 from svstk.codecs.loading import load_tokenizers, save_tokenizers
 from svstk.codecs.pairs import PairInfo, fit_to_frames
-from svstk.codecs.world.timbre import NeutralVoice, fit_neutral_voice
+from svstk.codecs.world.fine import FineCodec
 from svstk.common.config import as_dict
 from svstk.common.parallel import parallel_map
 from svstk.common.steps import Summary, run_step
-from svstk.common.storage import file_digest
-from svstk.dataset.extract import measure_singers, tokenize
+from svstk.corpora.records import Utterance
+from svstk.dataset.extract import measure_singers, token_item, tokenize
 from svstk.dataset.shards import TokenItem, write_index, write_shard
 from svstk.errors import SvstkError
 from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
 from svstk.recipe.stage import Stage
+from svstk.recipe.stages.gather_takes import Takes
 from svstk.recipe.stages.prepare import SPLITS
-from svstk.recipe.stages.render import BANK, MANNER, Rendering, phrase_numbers
+from svstk.recipe.stages.render import MANNER, Rendering, phrase_numbers
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET, describe_tokens
-from svstk.synthetic import kokoro
 from svstk.synthetic.corpus import cross_speaker_item, render_shards
 from svstk.synthetic.manner import Manner
-from svstk.synthetic.sources import KOKORO_FOLDER, LEGATO_FOLDER, PROMPT_FOLDER
-from svstk.synthetic.speech_bank import SpeechSegment, load_bank, save_bank
-from svstk.synthetic.take_singers import PHRASES_PER_SINGER, TakeSingers, voiced_item
-from svstk.synthetic.takes import SpokenVoice, speak_takes, timed_takes
+from svstk.synthetic.sources import LEGATO_FOLDER
+from svstk.synthetic.take_singers import PHRASES_PER_SINGER, TakeSingers
 
-_PHRASE_MINUTES = 0.12
+_SINGER_MINUTES = 0.27  # of a phrase and two prompts
 _FITTED_SONGS = 16
 _SUNG = ("phrases", "held_out_phrases", "held_out_voices")
 
@@ -40,9 +39,7 @@ _SUNG = ("phrases", "held_out_phrases", "held_out_voices")
 def run_take_rendering(experiment: Experiment) -> Summary:
     tokenizer = experiment.config.tokenizer
     if experiment.base is not None or tokenizer.acoustic != "fine" or tokenizer.semantic_model:
-        raise SvstkError(
-            "rendering.take_voices makes a new base. Give --base none, with tokenizer.acoustic=fine alone."
-        )
+        raise SvstkError("a corpus of takes makes a new base. Give --base none, with tokenizer.acoustic=fine alone.")
     check_before(experiment, Stage.TOKENIZE)
     return TakeRendering(experiment).run()
 
@@ -51,18 +48,18 @@ class TakeRendering:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self.config = experiment.config
-        self.voices = self.config.rendering.take_voices
+        self.takes = Takes(experiment)
         self.shared = Rendering(experiment)
 
     def run(self) -> Summary:
         experiment = self.experiment
         config = self.config
-        inputs: Summary = {"spoken": self._speak(), "seed": config.seed}
-        run_step(experiment.dump / "timed", "time the takes", inputs, self._time)
+        inputs: Summary = {"takes": self.takes.gather(), "seed": config.seed}
         inputs |= {"real singing": self.shared.prepared, "transitions": self.shared.listing(LEGATO_FOLDER)}
         inputs["curve steps"] = config.rendering.curve_steps
-        run_step(experiment.dump / MANNER.parent, "manner", inputs, self._learn_manner)
-        inputs |= {"prompts": self.shared.listing(PROMPT_FOLDER), "held out": config.rendering.held_out_voices}
+        learn_manner = partial(self.shared.learn_manner, self.takes.neutral)
+        run_step(experiment.dump / MANNER.parent, "manner", inputs, learn_manner)
+        inputs["held out"] = config.rendering.held_out_voices
         run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
         tokenizers = load_tokenizers(tokenizer_dir(experiment))
         self.shared.provide_default_voice(tokenizers)
@@ -70,77 +67,38 @@ class TakeRendering:
             "tokenizer": tokenizers.identity,
             "rendering": {key: getattr(config.rendering, key) for key in _SUNG},
         }
-        work = partial(self._tokenize, tokenizers)
-        return run_step(tokens_dir(experiment), "tokenize", inputs, work)
-
-    def _bank(self, kind: str, language: str, voice: str) -> Path:
-        return self.experiment.dump / kind / f"{language}-{voice}" / BANK
-
-    def _speak(self) -> list[str]:
-        """A step for each voice, so that a longer list of them keeps what was spoken. Returns their digests."""
-        count = self.config.rendering.takes_per_voice
-        seed = self.config.seed
-
-        def speak(language: str, voice: Path, folder: Path) -> Summary:
-            save_bank(folder / BANK, speak_takes(language, voice, count, seed=seed, jobs=self.experiment.jobs))
-            return {}
-
-        folder = self.experiment.voices / KOKORO_FOLDER
-        speakers = [
-            (language, kokoro.voice_file(folder, name)) for language, names in self.voices.items() for name in names
-        ]
-        banks = [self._bank("spoken", language, voice.stem) for language, voice in speakers]
-        for (language, voice), bank in zip(speakers, banks, strict=True):
-            inputs = {"voice": file_digest(voice), "takes": count, "seed": seed}
-            run_step(bank.parent, bank.parent.name, inputs, partial(speak, language, voice))
-        return [file_digest(bank) for bank in banks]
-
-    def _takes(self, kind: str, language: str) -> dict[str, list[SpeechSegment]]:
-        return {name: load_bank(self._bank(kind, language, name)) for name in self.voices[language]}
-
-    @cached_property
-    def neutral(self) -> NeutralVoice:
-        """The first voice. Semantic tokens and the timing of takes hear every other as this one."""
-        language, names = next(iter(self.voices.items()))
-        frames = WorldFrames.join([take.frames for take in load_bank(self._bank("spoken", language, names[0]))])
-        return fit_neutral_voice([frames], np.random.default_rng(self.config.seed), rounds=1)
-
-    def _time(self, folder: Path) -> Summary:
-        for language in self.voices:
-            for name, takes in timed_takes(self._takes("spoken", language), self.neutral).items():
-                if not takes:
-                    raise SvstkError(f"rendering.take_voices: no take of {name} could be timed. Leave the voice out.")
-                save_bank(folder / f"{language}-{name}" / BANK, takes)
-        return {}
-
-    def _learn_manner(self, folder: Path) -> Summary:
-        return self.shared.learn_manner(self.neutral, folder)
+        return run_step(tokens_dir(experiment), "tokenize", inputs, partial(self._tokenize, tokenizers))
 
     def singers(self, split: str) -> dict[str, TakeSingers]:
-        """By language. No voice of the training set sings in the other two."""
+        """By language. No voice of the training set sings in the other two, though it may lend them words."""
         manner = Manner.load(self.experiment.dump / MANNER)
-        held_out = self.config.rendering.held_out_voices
+        count = self.config.rendering.held_out_voices
+        trained = self.takes.voices[count:]
+        voices = trained if split == "train" else self.takes.voices[:count]
         singers = {}
-        for language in self.voices:
-            voices = [SpokenVoice(*named) for named in self._takes("timed", language).items()]
-            singers[language] = TakeSingers(
-                language, voices[:-held_out] if split == "train" else voices[-held_out:], manner
-            )
+        for language in self.config.rendering.phrases:
+            speakers, lenders = ([v for v in group if v.language == language] for group in (voices, trained))
+            if not lenders:
+                raise SvstkError(f"rendering.held_out_voices leaves no voice to train {language} on. Lower it.")
+            singers[language] = TakeSingers(language, voices, speakers or lenders, manner)
         return singers
 
     def _fit(self, folder: Path) -> Summary:
-        """To real voices too, which prompts and fine-tuning will bring."""
+        """To prompts and to real singing too, which the codebooks must keep as well."""
         config = self.config
         singers = self.singers("train").values()
-        count = max(round(config.tokenizer.fit_minutes / _PHRASE_MINUTES / len(singers)), 1)
-        frames = [each.phrase(config.seed, PHRASES_PER_SINGER * n)[1] for each in singers for n in range(count)]
+        count = max(round(config.tokenizer.fit_minutes / _SINGER_MINUTES / len(singers)), 1)
+        frames = []
+        for each in singers:
+            for number in range(0, count * PHRASES_PER_SINGER, PHRASES_PER_SINGER):
+                frames += [each.phrase(config.seed, number)[1], *each.prompts(config.seed, number)[1]]
         songs = self.shared.manifests["train"]
-        paths = [*audio_files(self.experiment.voices / PROMPT_FOLDER).values()]
-        paths += [Path(song.audio) for song in songs[:: len(songs) // _FITTED_SONGS + 1]]
+        paths = [Path(song.audio) for song in songs[:: len(songs) // _FITTED_SONGS + 1]]
         frames += parallel_map(_analyse, paths, jobs=self.experiment.jobs, title="analyse")
-        voices = [(each, self.neutral.measure(each)) for each in frames]
+        neutral = self.takes.neutral
+        voices = [(each, neutral.measure(each)) for each in frames]
         info = PairInfo.of(config.tokenizer)
-        arrays = fit_to_frames(info, self.neutral, voices, config.tokenizer, np.random.default_rng(config.seed), frames)
+        arrays = fit_to_frames(info, neutral, voices, config.tokenizer, np.random.default_rng(config.seed), frames)
         save_tokenizers(folder, "pair", arrays, pair=as_dict(info))
         return {}
 
@@ -150,27 +108,44 @@ class TakeRendering:
         jobs = self.experiment.jobs
         manifests = self.shared.manifests
         timbres = measure_singers(manifests["train"], tokenizers, jobs=jobs)
-        encode = partial(voiced_item, tokenizers)
-        speech: list[TokenItem] = []
+        assert isinstance(tokenizers.acoustic, FineCodec)
+        quick = replace(tokenizers, acoustic=tokenizers.acoustic.greedy())  # training averages its errors away
+        prompts = []
         for split in SPLITS:
             singers = self.singers(split)
             numbers = phrase_numbers(rendering.phrases, rendering.held_out_phrases, split)
             shards = tokenize(manifests[split], folder / split, tokenizers, timbres, jobs=jobs)
+            encode = _PhraseEncoder(quick)
             shards += render_shards(singers, numbers, folder / split, tokenizers, seed=seed, jobs=jobs, encode=encode)
             write_index(folder / split, shards, tokenizers.identity)
             for language, phrases in numbers.items():
-                firsts = {number // PHRASES_PER_SINGER: number for number in phrases}.values()
-                speak = partial(_spoken_item, singers[language], tokenizers, seed)
-                speech += parallel_map(speak, list(firsts), jobs=jobs, title="spoken prompts")
-        prompts = folder / CROSS_SPEAKER_SET / "shard-spoken.safetensors"
-        write_shard(prompts, speech, tokenizers.identity)
-        write_index(prompts.parent, [prompts], tokenizers.identity)
+                prompts.append(folder / CROSS_SPEAKER_SET / f"shard-{split}-{language}.safetensors")
+                if not prompts[-1].exists():
+                    firsts = list({number // PHRASES_PER_SINGER: number for number in phrases}.values())
+                    work = partial(_prompt_items, singers[language], quick, seed)
+                    pairs = parallel_map(work, firsts, jobs=min(jobs, len(firsts) // 64), title=f"{language} prompts")
+                    write_shard(prompts[-1], [item for pair in pairs for item in pair], tokenizers.identity)
+        write_index(folder / CROSS_SPEAKER_SET, prompts, tokenizers.identity)
         return describe_tokens(folder, tokenizers.identity)
+
+
+class _PhraseEncoder:
+    """Tokenizes phrases as recordings of them would be, with one timbre for all of a singer's."""
+
+    def __init__(self, tokenizers: Tokenizers) -> None:
+        self.tokenizers = tokenizers
+        self.latest: dict[str, Timbre] = {}
+
+    def __call__(self, labels: Utterance, clip: Clip, _neutral: Timbre) -> TokenItem:
+        if labels.singer not in self.latest:
+            self.latest = {labels.singer: self.tokenizers.acoustic.timbre([clip])}
+        return token_item(self.tokenizers, labels, clip, self.latest[labels.singer])
 
 
 def _analyse(path: Path) -> WorldFrames:
     return Clip(read_audio(path)).sharp_frames
 
 
-def _spoken_item(singers: TakeSingers, tokenizers: Tokenizers, seed: int, number: int) -> TokenItem:
-    return cross_speaker_item(*singers.speech(seed, number), tokenizers)
+def _prompt_items(singers: TakeSingers, tokenizers: Tokenizers, seed: int, number: int) -> list[TokenItem]:
+    name, prompts = singers.prompts(seed, number)
+    return [cross_speaker_item(name, frames, tokenizers) for frames in prompts]

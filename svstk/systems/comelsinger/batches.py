@@ -74,7 +74,7 @@ class Collator:
         self.by_singer: dict[str, list[int]] = defaultdict(list)
         for index, singer in enumerate(tokens.singers):
             self.by_singer[singer].append(index)
-        self.own_speech = {singer: index for index, singer in enumerate(cross_speaker.singers if cross_speaker else ())}
+        self.made_prompts = cross_speaker.by_singer() if cross_speaker else {}
 
     def svt(self, indices: list[int], rng: np.random.Generator) -> Batch:
         """No prompts. Adds `note_pitches` and `note_frames` [B, N]."""
@@ -145,32 +145,38 @@ class Collator:
     ) -> list[list[TokenSegment]]:
         """For each target, `count` crops of other utterances by its singer.
 
-        They are empty if the singer has no other. A share comes from `cross_speaker`: her own speech if it has that.
+        They are empty if the singer has no other. A share comes from `cross_speaker`, or all if it has hers.
         """
         is_dropped = rng.random() < self.prompts.drop_probability
         prompts = []
         for target in targets:
-            same_singer = self.by_singer[self.tokens.singers[target.index]]
+            singer = self.tokens.singers[target.index]
+            same_singer = self.by_singer[singer]
             drawn = (
                 same_singer[place]
                 for place in rng.choice(len(same_singer), min(count + 1, len(same_singer)), replace=False)
             )
             others = [] if is_dropped else [index for index in drawn if index != target.index]
             items = [self.tokens[others[n % len(others)]] for n in range(count if others else 0)]
-            if self.cross_speaker is not None and rng.random() < self.prompts.stranger_share:
-                own = self.own_speech.get(self.tokens.singers[target.index])
-                places = (int(rng.integers(len(self.cross_speaker))) if own is None else own for _ in items)
-                items = [self.cross_speaker[place] for place in places]
+            if self.cross_speaker is not None and singer in self.made_prompts:
+                items = [self.cross_speaker[rng.choice(self.made_prompts[singer])] for _ in items]
+            elif self.cross_speaker is not None and rng.random() < self.prompts.stranger_share:
+                items = [self.cross_speaker[int(rng.integers(len(self.cross_speaker)))] for _ in items]
             chosen = [self._prompt(item, target, share, rng) for item in items]
             prompts.append(chosen or [target.segment[:0]] * count)
         return prompts
 
     def _prompt(self, item: TokenItem, target: _Target, share: float, rng: np.random.Generator) -> TokenSegment:
-        shortest = min(len(target.segment) // 4, 5)
-        length = min(
-            int(rng.integers(shortest, max(int(share * len(target.segment)), shortest + 1))), self.prompts.max_frames
-        )
-        crop = self._moved(_crop(TokenSegment.of(item), length, rng), target.semitones)
+        whole = TokenSegment.of(item)
+        longest = self.prompts.max_frames
+        if self.prompts.spread:
+            voiced = np.flatnonzero(whole.codes[:, 0])
+            chosen = whole[np.sort(rng.permutation(voiced)[: rng.integers(longest // 2, longest + 1)])]
+        else:
+            shortest = min(len(target.segment) // 4, 5)
+            length = int(rng.integers(shortest, max(int(share * len(target.segment)), shortest + 1)))
+            chosen = _crop(whole, min(length, longest), rng)
+        crop = self._moved(chosen, target.semitones)
         prompt = TokenSegment.unlabelled(crop.semantic, crop.codes, crop.transcript)
         return replace(prompt, pitch=crop.pitch) if self.prompts.pitch == "labelled" else prompt
 

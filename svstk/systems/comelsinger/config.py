@@ -49,7 +49,8 @@ class S2aConfig(GeneratorConfig):
 class PromptConfig:
     drop_probability: float = 0.15  # MaskGCT's cfg_scale: a batch with no prompts, which guidance relies on
     max_frames: int = 500
-    stranger_share: float = 0.0  # of prompts: other voices, or the singer's own speech. Only open_voices has those
+    stranger_share: float = 0.0  # of prompts: voices that sing nothing in the corpus. Only open_voices has those
+    spread: bool = added(False)  # with pitch codes: a prompt is voiced frames from all over an utterance
     pitch: Literal["unknown", "labelled"] = "unknown"  # the pitch token on prompt frames in training
 
     def __post_init__(self) -> None:
@@ -137,6 +138,7 @@ class DecodeConfig:
     s2a_1layer: PassConfig = PassConfig()
     s2a_full: PassConfig = PassConfig(steps=(10, 1))
     prompt_frames: int = 500
+    spread_prompt: bool = added(False)  # for networks that were trained with `prompts.spread`
     max_frames: int = 1000  # a longer phrase is sung in overlapping parts
     formant_emphasis: float = 0.0  # `world` tokens only: deepens the upper formants, which averaged speech lacks
     mean_codes: bool = False  # `world` tokens only: s2a_full gives the codes of its mean spectrum, and draws none

@@ -16,7 +16,7 @@ from svstk.common.storage import copy_file, file_digest, fingerprint
 from svstk.corpora.manifest import read_manifest
 from svstk.dataset.phrase import Phrase
 from svstk.dataset.shards import TokenSet
-from svstk.expression.passes import TEMPLATE_PASSES, Passes
+from svstk.expression.passes import TAKE_PASSES, TEMPLATE_PASSES, Passes
 from svstk.expression.performance import Directions
 from svstk.expression.variation import Variation
 from svstk.inference.model_dir import HOLDS_RECORDINGS, MEMORY_FILE, VARIATION_FILE, pack_model
@@ -109,7 +109,9 @@ def _passes(experiment: Experiment) -> Passes:
         return Passes()
     passes = Passes() if experiment.base is None else read_info(experiment.base).passes
     has_memory = experiment.section(Config).decode.memory_sec > 0
-    return replace(TEMPLATE_PASSES if experiment.renders_corpus else passes, memory=has_memory)
+    if experiment.renders_corpus:
+        passes = TAKE_PASSES if experiment.config.rendering.sings_takes else TEMPLATE_PASSES
+    return replace(passes, memory=has_memory)
 
 
 def measured_variation(experiment: Experiment) -> Variation | None:

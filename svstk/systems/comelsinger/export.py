@@ -108,7 +108,8 @@ def _examples(network: T2s | S2a, sizes: tuple[int, int, int, int]) -> dict[Grap
         "is_masked": rng.random((batch, target_frames)) < 0.5,
         "noise_level": rng.random(batch, dtype=np.float32),
     }
-    head = {"states": rng.standard_normal((batch, target_frames, config.hidden_size), dtype=np.float32)}
+    width = config.hidden_size + (config.spectrum_width if isinstance(network, S2a) else 0)
+    head = {"states": rng.standard_normal((batch, target_frames, width), dtype=np.float32)}
     if isinstance(network, T2s):
         phones = rng.integers(len(PHONEMES), size=(batch, num_phones))
         return {"condition": {"phones": phones, "aligned": aligned}, "step": step | {"tokens": semantic}, "head": head}

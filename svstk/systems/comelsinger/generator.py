@@ -156,7 +156,8 @@ class SongGenerator:
         aligned = phrase.aligned
         text = self.tokenizers.text
         transcript = None if text is None else Transcript.of(with_tones(words), text, len(phrase))
-        prompt = TokenSegment.unlabelled(*voice.best_tokens(config.prompt_frames))
+        chosen = voice.spread_tokens if config.spread_prompt else voice.best_tokens
+        prompt = TokenSegment.unlabelled(*chosen(config.prompt_frames))
 
         def request(chunk: Chunk) -> Request:
             frames = chunk.context

@@ -57,16 +57,26 @@ class S2aGraphs(nn.Module):
     def step(
         self, tokens: Tensor, condition: Tensor, is_valid: Tensor, is_masked: Tensor, noise_level: Tensor, layer: Tensor
     ) -> Tensor:
-        """[B, F, K] codes, [B, F, D], [B, F] flags, [B, T] flags and [B] to the target's [B, T, D] states."""
+        """[B, F, K] codes, [B, F, D], [B, F] flags, [B, T] flags and [B] to the target's [B, T, D] states.
+
+        A network that predicts spectra adds the W columns of the prompt's mean one to each.
+        """
+        network = self.network
         num_frames = tokens.shape[1]
-        is_prompt = ~_after_prompt(torch.ones_like(is_masked), num_frames)
-        hidden = condition + self.network.embed_codes(tokens, layer, is_prompt, _after_prompt(is_masked, num_frames))
-        return self.network.diff_estimator(hidden, noise_level, is_valid, _target_start(hidden, is_masked))
+        is_prompt = is_valid & ~_after_prompt(torch.ones_like(is_masked), num_frames)
+        embedded = network.embed_codes(tokens, layer, is_prompt, _after_prompt(is_masked, num_frames))
+        states = network(embedded, condition, is_valid, noise_level, _target_start(embedded, is_masked), is_prompt)
+        if network.spectrum is None:
+            return states
+        mean = network.spectrum.prompt_mean(tokens, is_prompt)
+        return torch.cat([states.float(), mean.expand(-1, states.shape[1], -1)], dim=-1)
 
     def head(self, states: Tensor, layer: Tensor) -> Tensor:
         """[B, T, D] to [B, T, V] logits; or to [B, T, W] spectra, for a network that predicts those."""
         if self.network.spectrum is not None:
-            return self.network.spectrum(states) + 0 * layer  # a graph keeps only the inputs that it uses
+            width = self.network.config.hidden_size
+            spectra = self.network.spectrum(states[..., :width], states[..., width:])
+            return spectra + 0 * layer  # a graph keeps only the inputs that it uses
         heads = self.network.to_logits
         if not torch.compiler.is_exporting():
             return heads[int(layer)](states)

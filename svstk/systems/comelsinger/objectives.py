@@ -69,6 +69,13 @@ class MeanError:
         return terms | {"loss": terms["loss"] + self.weight * error, "mean": error}
 
 
+def _is_prompt(view: Batch) -> Tensor:
+    """[B, T] flags."""
+    is_prompt = view["is_valid"].clone()
+    is_prompt[:, view["target_start"] :] = False
+    return is_prompt
+
+
 class S2aObjective(Objective):
     """MaskGCT's own objective, for training from scratch."""
 
@@ -93,7 +100,7 @@ class S2aObjective(Objective):
         """The target's [B, T, D] states to its [B, T, V] logits, and the scalar mask loss over the counted frames."""
         codes = batch["codes"][:, batch["target_start"] :]
         if (head := self.s2a.spectrum) is not None:
-            spectra = head(states)
+            spectra = head(states, head.prompt_mean(batch["codes"], _is_prompt(batch)))
             return head.logits(spectra), global_mean((head.errors(spectra, codes) * is_counted).sum(), is_counted.sum())
         logits = self.s2a.to_logits[batch["layer"]](states)
         return logits, losses.masked_cross_entropy(logits, codes[..., batch["layer"]], is_counted, smoothing)
@@ -102,11 +109,10 @@ class S2aObjective(Objective):
         """The [B, T, D] hidden states of each view's target, or of all its frames."""
         states = []
         for view, condition in zip(views, self.s2a.embed_conditions(views, layer), strict=True):
-            is_prompt = torch.zeros_like(view["is_valid"])
-            is_prompt[:, : view["target_start"]] = True
+            is_prompt = _is_prompt(view)
             embedded = self.s2a.embed_codes(view["codes"], layer, is_prompt, view["is_masked"])
             first = 0 if with_prompt else view["target_start"]
-            states.append(self.s2a(embedded, condition, view["is_valid"], view["noise_level"], first))
+            states.append(self.s2a(embedded, condition, view["is_valid"], view["noise_level"], first, is_prompt))
         return states
 
 
@@ -144,7 +150,7 @@ class MelodyObjective(S2aObjective):
             terms["frame"] = self._frame_contrast(views, targets)
             total = total + config.contrastive * (config.sequence * terms["sequence"] + config.frame * terms["frame"])
             if config.mask_loss_on_perturbed:
-                terms["second_mask"] = self.predict(targets[1], batch, is_masked, config.label_smoothing)[1]
+                terms["second_mask"] = self.predict(targets[1], batch | second, is_masked, config.label_smoothing)[1]
                 total = total + config.mask * terms["second_mask"]
         if self.svt is not None and config.svt > 0:
             terms["svt"] = self._transcription(self.svt, batch, logits, is_scored)

@@ -84,9 +84,7 @@ class S2a(MaskedNetwork):
         """[B, T, K] to [B, T, D]. A target frame shows its codebooks below `layer`, and one mask for each above."""
         mask = self.mask_emb.weight[0]
         if self.spectrum is not None:
-            return self.token_emb[0](codes[..., 0]) + torch.where(
-                is_prompt[..., None], self.spectrum.embed(codes), mask
-            )
+            return self.token_emb[0](codes[..., 0]) + self.spectrum.embed(codes, is_prompt, mask)
         total = torch.zeros_like(mask)
         for index, table in enumerate(self.token_emb):
             is_shown = (index < layer) | ((index == layer) & ~is_masked) | ((index > layer) & is_prompt)
@@ -113,10 +111,18 @@ class S2a(MaskedNetwork):
         ]
 
     def forward(
-        self, embedded: Tensor, condition: Tensor, is_valid: Tensor, noise_level: Tensor, first: int = 0
+        self,
+        embedded: Tensor,
+        condition: Tensor,
+        is_valid: Tensor,
+        noise_level: Tensor,
+        first: int = 0,
+        is_prompt: Tensor | None = None,
     ) -> Tensor:
         """[B, T, D] embedded codes and condition, [B, T] flags and [B] noise levels to [B, T - first, D]."""
-        return self.diff_estimator(embedded + condition, noise_level, is_valid, first)
+        hidden = embedded + condition
+        voice = None if self.spectrum is None or is_prompt is None else self.spectrum.voice(hidden, is_prompt)
+        return self.diff_estimator(hidden, noise_level, is_valid, first, voice=voice)
 
     def layer_weights(self) -> list[float]:
         """How often training picks each codebook: MaskGCT's linear schedule."""

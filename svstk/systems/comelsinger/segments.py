@@ -42,7 +42,7 @@ class TokenSegment:
     def __len__(self) -> int:
         return len(self.pitch)
 
-    def __getitem__(self, frames: slice) -> "TokenSegment":
+    def __getitem__(self, frames: slice | np.ndarray) -> "TokenSegment":
         return TokenSegment(**{name: None if rows is None else rows[frames] for name, rows in vars(self).items()})  # type: ignore[arg-type]
 
 

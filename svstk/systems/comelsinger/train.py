@@ -217,7 +217,8 @@ class _NetworkRunner(PhaseRunner):
         """Of the named corpora; if none is named, of those with lyrics."""
         manifest = read_manifest(self.experiment.data / f"{split}.jsonl")
         others = {u.id for u in manifest if (u.corpus not in corpora if corpora else u.has_notes_only)}
-        if self.experiment.renders_corpus and self.name != "svt":  # its real singers stay unheard, to be tuned on
+        sings_takes = self.experiment.config.rendering.sings_takes
+        if self.experiment.renders_corpus and not sings_takes and self.name != "svt":  # templates have one voice
             others = {u.id for u in read_manifest(self.experiment.data / f"{split}.jsonl")}
         tokens = TokenSet(tokens_dir(self.experiment) / split, self.tokenizers.identity).without(others)
         if not len(tokens):
@@ -226,7 +227,7 @@ class _NetworkRunner(PhaseRunner):
 
     def _examples(self, split: str, task: _Task, schedule: TrainConfig) -> Examples:
         tokens = self._tokens(split, self.config.svt.corpora if self.name == "svt" else ())
-        has_cross_speaker = self.config.prompts.stranger_share > 0
+        has_cross_speaker = self.config.prompts.stranger_share > 0 or self.experiment.config.rendering.sings_takes
         predict_semantic = None
         if self._follows_t2s:
             t2s = self.load(trained_weights(self.experiment, "t2s").final, T2s)
