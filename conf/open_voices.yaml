@@ -1,4 +1,4 @@
-# The bundled `small` base: egs/open_voices/run.sh. Every value is ours.
+# The base `small-v2`, the phoneme recognizer and the other small systems: egs/open_voices/run.sh. Every value is ours.
 include: small-v1
 rendering:
   phrases: {zh: 4600, en: 2400, ja: 900, de: 900, it: 500, es: 400, fr: 700} # of about six seconds each

@@ -1,7 +1,7 @@
-# The bundled `small` base: egs/open_voices/run.sh. Every value is ours.
+# The bundled `small` base: egs/open_voices/run.sh --tag small --config takes. Every value is ours.
 include: small-v1
 rendering:
-  phrases: {en: 4096, zh: 2560, de: 1024, ja: 640, it: 384, es: 384, fr: 512} # of about five seconds each
+  phrases: {en: 4096, zh: 4096, de: 1024, ja: 640, it: 384, es: 384, fr: 512} # of about five seconds each
   held_out_phrases: 16
   recorded_takes: {librispeech: 251, kerstin: 600, yue_tan: 3000, chen_wang: 863, yuki: 267}
   take_voices:
@@ -10,14 +10,14 @@ rendering:
     es: {ef_dora: 32, em_alex: 24}
     fr: {ff_siwis: 64}
     en: {
-      af_nova: 16, am_echo: 16, bf_isabella: 16, bm_fable: 16, af_alloy: 16, bm_daniel: 16, af_sky: 16, am_eric: 16,
-      bf_alice: 16, bm_lewis: 16, af_jessica: 16, am_adam: 16, bf_lily: 16, af_river: 16,
+      af_nova: 16, am_echo: 16, bf_isabella: 16, bm_fable: 16, af_alloy: 16, bm_daniel: 16,
       am_michael: 24, af_bella: 24, am_fenrir: 24, af_sarah: 24, am_puck: 24, bf_emma: 24, bm_george: 24, af_aoede: 24,
       am_onyx: 24, af_kore: 24, am_liam: 24, af_heart: 24,
     }
 tokenizer: {acoustic: fine, num_codebooks: 16, codebook_size: 512, semantic_size: 256, fit_minutes: 15}
 prompts: {max_frames: 64, spread: true, drop_probability: 0}
-masking: {least_masked: 1, semantic: predicted}
+masking: {least_masked: 1, semantic: predicted, formant_weight: 2}
+losses: {label_smoothing: 0} # it would pull the median pitch towards that of all codes
 half_weights: true
 
 svt:
@@ -44,7 +44,7 @@ s2a_1layer:
 
 s2a_full:
   model: {hidden_size: 160, num_layers: 3, num_heads: 2, whole_spectra: true}
-  pretrain: {<<: *pretrain, steps: 3000}
+  pretrain: {<<: *pretrain, steps: 8000}
   finetune: *finetune
 
 # What a speaker does at random is not worth drawing, so each network gives the middle of it, in one step.
@@ -52,6 +52,7 @@ decode:
   prompt_frames: 64
   spread_prompt: true
   max_frames: 160
+  formant_emphasis: 1.4
   median_pitch: true
   t2s: {steps: [1], one_step_temperature: 0}
   s2a_1layer: {steps: [1]}

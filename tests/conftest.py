@@ -9,7 +9,7 @@ from filelock import FileLock
 
 from svstk import Singer
 from tests.builders import ROOT, TINY, needs_real_data, run, token_set, write_corpora
-from tests.songs import DURATIONS, LYRICS, NOTES
+from tests.songs import DURATIONS, EXACT_BASE, LYRICS, NOTES
 from tests.warm_start.launcher import warm_svstk
 
 
@@ -95,5 +95,5 @@ def finished_recipe(tmp_path_factory):
 @pytest.fixture(scope="session")
 def sung(tmp_path_factory):
     path = tmp_path_factory.mktemp("sung") / "我的 song.wav"
-    Singer().sing(notes=NOTES, durations=DURATIONS, lyrics=LYRICS.replace("|", "")).save(path)
+    Singer(EXACT_BASE).sing(notes=NOTES, durations=DURATIONS, lyrics=LYRICS.replace("|", "")).save(path)
     return path

@@ -7,6 +7,7 @@ from music21.pitch import Pitch
 from tests.builders import REAL_DATA
 from tests.signals import hz
 
+EXACT_BASE = "small-v2"  # it is built of templates, so each of its phonemes lies just where the score puts it
 LYRICS = "小猫看大海|天上星星多"
 NOTES, DURATIONS = "rest 60 60 60 64 67 rest 65 65 64 62 60", "0.4 0.4 0.4 0.4 0.4 0.8 0.6 0.4 0.4 0.4 0.4 0.9"
 _ENDS = np.cumsum([float(seconds) for seconds in DURATIONS.split()])

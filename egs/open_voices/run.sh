@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Trains the bundled `small` base from freely licensed recordings.
+# Trains a bundled base from freely licensed recordings: `small` with --config takes, and otherwise `small-v2`.
 #
 #   ./run.sh --stage 0 --stop-stage 7 [--voices DIR] [--set KEY=VALUE] [--ngpu N] [--nj N] [--workdir DIR]
 #

@@ -64,7 +64,7 @@ def edit(
     prompt_lyrics: Annotated[
         Text, Option(metavar="TEXT|FILE.txt", help="The words of the prompt, or else of AUDIO, for models that ask.")
     ] = None,
-    model: Model = None,
+    model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the base small-v2]")] = None,
     transpose: Transpose = "0",
     seed: Seed = 0,
     precision: Annotated[str, Option(metavar=PRECISIONS, help="Of the networks; auto goes by the device.")] = "auto",

@@ -27,14 +27,15 @@ if TYPE_CHECKING:
     from svstk.transcription.posteriors import Transcriber
 
 _NEAR_SEC = 2.0  # around a change
+_DEFAULT_MODEL = "small-v2"  # it borrows the recording's own frames, so new words are most like the old
 
 
 class Editor:
-    """A model folder, or the bundled base, ready to edit. The networks load once the input has been checked."""
+    """A model folder, or a bundled base, ready to edit. The networks load once the input has been checked."""
 
     def __init__(self, model: str | Path | None = None, precision: str = "auto") -> None:
         check_precision(precision)
-        self._folder = find_model_for(model, "edit")
+        self._folder = find_model_for(_DEFAULT_MODEL if model is None else model, "edit")
         self._precision = precision
         self._info = read_model_info(self._folder)
 

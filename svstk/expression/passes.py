@@ -22,4 +22,4 @@ class Passes:
 
 
 TEMPLATE_PASSES = Passes(variation=True, retuning=True, diction=True, lag_frames=1)  # what averaged speech needs
-TAKE_PASSES = Passes(variation=True)  # the networks give the middle of what singers do
+TAKE_PASSES = Passes(variation=True, retuning=True)  # the networks give the middle of what singers do

@@ -16,7 +16,8 @@ from svstk.inference.prompt import VoicePrompt
 from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
 
 BUNDLED = PACKAGE / "bases" / "small"
-BASES = {name: BUNDLED.with_name(name) for name in ("small", "small-v1", "mini")}  # the models in the package
+BUNDLED_NAME = "small-v3"  # under which it stays when another becomes `small`
+BASES = {name: BUNDLED.with_name(name) for name in ("small", "small-v2", "small-v1", "mini")} | {BUNDLED_NAME: BUNDLED}
 INFO_FILE = "model.json"
 VOICE_FILE = "voice.safetensors"
 VARIATION_FILE = "variation.safetensors"
@@ -80,10 +81,10 @@ def model_digests(folder: Path) -> list[str]:
     return [file_digest(path) for path in [*sorted(folder.glob("*.safetensors")), folder / INFO_FILE]]
 
 
-def find_recognizer(folder: Path | None, bundled: Path = BUNDLED) -> Path:
-    """The model's phoneme recognizer if it has one, or else the bundled base's, which fits any tokenizer."""
-    path = network_path(folder or bundled, "listener")
-    return path if path.is_file() else network_path(bundled, "listener")
+def find_recognizer(*folders: Path | None) -> Path:
+    """The phoneme recognizer of the first model that has one, or else the bundled one, which fits any tokenizer."""
+    paths = (network_path(folder, "listener") for folder in folders if folder is not None)
+    return next((path for path in paths if path.is_file()), network_path(BASES["small-v2"], "listener"))
 
 
 def read_model_info(folder: Path) -> ModelInfo:
@@ -114,7 +115,7 @@ def _read_values(folder: Path) -> Any:
         return values
     has_variation = (folder / VARIATION_FILE).is_file()
     passes = replace(TEMPLATE_PASSES if has_variation else Passes(), memory=(folder / MEMORY_FILE).is_file())
-    return {"passes": as_dict(passes), "tuning_config": "small" if has_variation else "small-v1"} | values
+    return {"passes": as_dict(passes), "tuning_config": "small-v2" if has_variation else "small-v1"} | values
 
 
 def find_model_for(name: str | Path | None, task: Task) -> Path:

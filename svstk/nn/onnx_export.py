@@ -1,9 +1,11 @@
 """One method of a network as an ONNX graph, whose weights are read in place from the network's safetensors file."""
 
+import io
 import json
 import logging
 import warnings
 from collections.abc import Mapping
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +72,8 @@ def _trace(
 ) -> onnx.ModelProto:
     dynamic = tuple(dict.fromkeys(axes[name], torch.export.Dim.DYNAMIC) for name in inputs)
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it lists the packages that it could also translate
-    with warnings.catch_warnings(action="ignore"), torch.no_grad():
+    # It tries several tracers in turn, and one that gives up prints its whole graph.
+    with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()), torch.no_grad():
         program = torch.onnx.export(
             module,
             tuple(map(torch.from_numpy, inputs.values())),

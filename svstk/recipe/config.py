@@ -83,15 +83,15 @@ def load_recipe_config(
 ) -> RecipeConfig:
     """Lays the file over `defaults`, the flags over it (by section), and then the `--set` assignments.
 
-    `small` is written for bases that decode in one step. With any other `base`, or none, it stands for `small-v1`.
+    `small` is written for the bundled base. With any other `base`, or none, it stands for the config that suits that.
     """
     path = find_config(name)
     system = load(BASE_SYSTEM, "config")
-    if base is not None and system.read_info(base).tuning_config == "small":
-        values = merge(system.inherited_keys(base), read_yaml(path))
-    else:
-        configs = shipped_configs()
-        values = read_yaml(path, {configs["small"]: configs["small-v1"]})
+    configs = shipped_configs()
+    suited = "small-v1" if base is None else system.read_info(base).tuning_config
+    values = read_yaml(path, {configs["small"]: configs[suited]})
+    if suited != "small-v1":
+        values = merge(system.inherited_keys(base), values)
     values = merge(parse_overrides(defaults), values)
     build_recipe_config(values, str(path))  # so that the file's faults are reported with its name
     for section, keys in flags.items():

@@ -72,6 +72,8 @@ class FeatureSets:
         self.tokenizers = load_tokenizers(tokenizer_dir(experiment))
         self.features = load_features(config, self.tokenizers)
         name = config.kind if config.kind == "world" else f"{config.kind}-{fingerprint(config.vocoder)}"
+        if experiment.config.rendering.sings_takes:
+            raise SvstkError("a corpus of takes trains CoMelSinger alone. Give this system --config open_voices.")
         self.folder = experiment.dump / "features" / name / kind
         self.phrases = getattr(experiment.config.rendering, _PHRASES.get(kind, "styled_phrases"))
         inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "phrases": self.phrases}

@@ -14,7 +14,7 @@ from svstk.common.cores import usable_cores
 from svstk.common.storage import remove_unfinished, write_document
 from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import BASES, VOICE_FILE, find_model
+from svstk.inference.model_dir import BASES, BUNDLED_NAME, VOICE_FILE, find_model
 from svstk.recipe.config import RecipeConfig, Section, load_recipe_config
 from svstk.recipe.migrate import read_choices
 from svstk.registry import BASE_SYSTEM, check_system
@@ -38,7 +38,7 @@ class Choices:
     )
     test_songs: str | None = None
     voices: str | None = None
-    small_is: str = "small-v1"  # which of BASES "small" was when the folder chose it. The first release did not say
+    small_is: str = BUNDLED_NAME  # which of BASES "small" was when the folder chose it
     phoneme_map: str | None = None
     defaults: tuple[str, ...] = ()  # as KEY=VALUE: those of the release that made the folder, where they have changed
 
@@ -230,7 +230,7 @@ def open_experiment(
     """What is not given is what the tag or the folder was last run with, or else the default."""
     own = folder / CHOICES_FILE if tag is None else tag_dir(folder, tag) / CHOICES_FILE
     path = own if own.exists() else folder / CHOICES_FILE
-    stored = read_choices(path) if path.exists() else {"choices": {"small_is": "small"}}
+    stored = read_choices(path) if path.exists() else {"choices": {}}
     earlier = build(Choices, stored.get("choices"), str(path))
     system = system or str(stored.get("system", BASE_SYSTEM))
     check_system(system, "--system")
@@ -251,7 +251,7 @@ def open_experiment(
         earlier.config if config is None else _config_choice(config),
         earlier.test_songs if test_songs is None else test_songs,
         earlier.voices if voices is None else str(voices.resolve()),
-        "small" if base == "small" and earlier.base != "small" else earlier.small_is,
+        BUNDLED_NAME if base == "small" and earlier.base != "small" else earlier.small_is,
         earlier.phoneme_map if phoneme_map is None else str(phoneme_map.resolve()),
         earlier.defaults,
     )

@@ -18,6 +18,7 @@ class Stage(IntEnum):
 
 
 STAGES = {"svt": Stage.SVT, "t2s": Stage.T2S, "s2a_1layer": Stage.S2A, "s2a_full": Stage.S2A}
+_BEFORE_TOKENS = ("base", "speakers", "spoken", "timed", "manner", "tokenizer", "voice")  # the steps in `dump`
 
 
 def decode_command(experiment: Experiment) -> str:
@@ -31,7 +32,7 @@ def stage_folders(experiment: Experiment, stage: Stage) -> list[Path]:
         return [experiment.data]
     if stage == Stage.TOKENIZE:
         return [
-            *(experiment.dump / name for name in ("base", "speakers", "manner", "tokenizer", "voice")),
+            *(experiment.dump / name for name in _BEFORE_TOKENS),
             tokens_dir(experiment),
         ]
     if stage == Stage.DECODE:

@@ -31,6 +31,7 @@ class Source:
     repository: str
     revision: str
     files: dict[str, str]  # a pattern of paths in the repository, and the folder that its group `name` goes to
+    part: str = ""  # tells two sources in one repository apart
 
     @property
     def folders(self) -> set[str]:
@@ -89,7 +90,11 @@ TAKE_SOURCES = (  # that only a corpus of takes needs
         "f73127135cf80d6ef52aef6af58c49774f4fd625",
         {r"(verified/)?(?P<name>[\w-]+\.flac|metadata\.csv)": GERMAN_FOLDER},
     ),
-    replace(SOURCES[-1], files={r"audio_data/librispeech_train-clean-100/(?P<name>[\d-]+\.flac)": READERS_FOLDER}),
+    replace(
+        SOURCES[-1],
+        files={r"audio_data/librispeech_train-clean-100/(?P<name>[\d-]+\.flac)": READERS_FOLDER},
+        part="-readers",
+    ),
 )
 
 
@@ -100,10 +105,10 @@ def missing_folders(root: Path, sources: Sequence[Source]) -> list[str]:
 def fetch_sources(root: Path, sources: Sequence[Source]) -> None:
     """A source that arrived whole is not fetched again; one that was interrupted starts over."""
     for source in sources:
-        receipt = root / f".{source.repository.replace('/', '-')}-{source.revision}"
+        receipt = root / f".{source.repository.replace('/', '-')}-{source.revision}{source.part}"
         if receipt.exists() and all((root / folder).is_dir() for folder in source.folders):
             continue
-        receipt.unlink(missing_ok=True)  # two sources may share a repository
+        receipt.unlink(missing_ok=True)
         url = f"{github_host()}/{source.repository}/archive/{source.revision}.tar.gz"
         log(f"fetching {url}")
         try:

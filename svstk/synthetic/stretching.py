@@ -41,6 +41,11 @@ _FADED_DB = -15.0  # against its peak: a vowel's frames below this are the speak
 _LOUD_DB = 2.0  # a frame that is so much below its vowel's peak is held a third as long
 _HELD_SPREAD = 0.12  # of the vowel, around the place that is held
 _SONORANT_DB = (-12.0, -1.0)
+# Speakers often slur a stop, and a singer may not.
+_VOICED_STOPS = ("b", "d", "g")
+_VOICE_BAR_DB = -22.0
+_BURST_DB = np.array([7.0, 4.0])  # one for each frame
+_BURST_RANGE_DB = (-16.0, -4.0)
 
 
 def sing_words(words: Sequence[SpokenWord], timed: TimedLabels, manner: Manner) -> WorldFrames:
@@ -103,10 +108,16 @@ def _consonant(name: str, said: np.ndarray, count: int) -> np.ndarray:
     """A stop's closure takes the time that it gains, so that its burst always has the same place before the vowel."""
     if has_closure(name):
         said = from_burst(said)
-    closed = closure_frames(name, len(said), count)
+    first, main, _ = SOUNDS[name]
+    closed = max(closure_frames(name, len(said), count), count // 3 * has_closure(name))
     rows = resample_rows(said, np.append(np.zeros(closed), np.linspace(0, len(said) - 1, count - closed)))
     rows[:, LEVEL] = np.clip(rows[:, LEVEL], _SONORANT_DB[0] if is_sonorant(name) else None, _SONORANT_DB[1])
     rows[:closed, LEVEL] = CLOSURE_DB
+    if first in _VOICED_STOPS:
+        rows[1:-2, LEVEL] = np.minimum(rows[1:-2, LEVEL], _VOICE_BAR_DB)
+    elif has_closure(name) and main in (first, "h"):
+        burst = rows[closed : closed + len(_BURST_DB), LEVEL]
+        burst[:] = np.clip(burst + _BURST_DB[: len(burst)], *_BURST_RANGE_DB)
     if is_sonorant(name) or has_closure(name):
         rows[:, VOICING] = is_sonorant(name)
     return rows

@@ -20,8 +20,8 @@ from svstk.synthetic.sung_sound import as_sung
 
 PHRASES_PER_SINGER = 4
 _MOST_WORDS = 200  # a voice that has said more is drawn no more often
-_ENOUGH_VOICES = 40  # a language with fewer lends its words to the voices of the others
-_MOST_LENT = 0.7
+_ENOUGH_VOICES = 40  # a language with fewer lends more of its words to other voices
+_LENT_SHARES = (0.3, 0.7)
 _WARP_SPREAD = 0.05
 _COLOUR_SPREADS = 16 / np.arange(1, 31) ** 0.6  # of the first cosines
 _LOWEST_NOTES = (-7, 7)  # semitones from where the voice speaks
@@ -57,13 +57,13 @@ class TakeSingers:
     def _lent_share(self) -> float:
         if self.speakers[0].name not in {voice.name for voice in self.voices}:
             return 1.0
-        return min(1 - len(self.speakers) / _ENOUGH_VOICES, _MOST_LENT)
+        return float(np.clip(1 - len(self.speakers) / _ENOUGH_VOICES, *_LENT_SHARES))
 
     def singer(self, seed: int, number: int) -> InventedSinger:
         """Who sings the phrase `number`."""
         place = number // PHRASES_PER_SINGER
         rng = np.random.default_rng([seed, place, *f"singer {self.language}".encode()])
-        speaker = _draw(self.speakers, rng)
+        speaker = _draw(self.speakers, rng, power=2)  # the readers of one sentence are many, but hurry their words
         voice = _draw(self.voices, rng) if rng.random() < self._lent_share else speaker
         start = int(rng.integers(len(voice.words)))
         words = voice.words[start:] + voice.words[:start]
@@ -111,8 +111,8 @@ class TakeSingers:
         return singer.name, [spoken, remeasured(synthesize(sung), sung)]
 
 
-def _draw(voices: Sequence[SpokenVoice], rng: np.random.Generator) -> SpokenVoice:
-    odds = np.minimum([len(voice.words) for voice in voices], _MOST_WORDS)
+def _draw(voices: Sequence[SpokenVoice], rng: np.random.Generator, power: int = 1) -> SpokenVoice:
+    odds = np.minimum([len(voice.words) for voice in voices], _MOST_WORDS) ** power
     return voices[rng.choice(len(voices), p=odds / odds.sum())]
 
 

@@ -40,8 +40,7 @@ def align_speaker(recordings: Sequence[WorldFrames], texts: Sequence[Sequence[st
         labels = np.concatenate([chain[path] for chain, path in zip(chains, paths, strict=True)])
         means, variances = _gaussians(stacked, labels, len(names))
         for number, (rows, chain, frames) in enumerate(zip(features, chains, recordings, strict=True)):
-            distance = np.square(rows[:, None] - means[chain]) / variances[chain]
-            scores = -0.5 * (distance.sum(axis=2) + np.log(variances[chain]).sum(axis=1))
+            scores = _log_densities(rows, means[chain], variances[chain])
             scores -= _VOICING_PENALTY * (np.where(frames.f0_hz > 0, 1, -1)[:, None] * wants_voice[chain] < 0)
             paths[number] = path = viterbi(scores)
             fits[number] = scores[np.arange(len(path)), path][(path > 0) & (path < len(chain) - 1)].mean()
@@ -67,6 +66,12 @@ def viterbi(scores: np.ndarray) -> np.ndarray:
         path[start:end] = state
         end = start
     return path
+
+
+def _log_densities(rows: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """[T, states] of [T, D] rows under [states, D] Gaussians, up to a constant."""
+    distances = np.square(rows) @ (1 / variances).T - 2 * rows @ (means / variances).T
+    return -0.5 * (distances + (np.square(means) / variances + np.log(variances)).sum(axis=1))
 
 
 def _num_states(phoneme: str) -> int:

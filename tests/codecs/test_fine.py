@@ -1,9 +1,11 @@
 """The `fine` codec, and the search for its codes."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from svstk.audio.pitch import hz_to_midi
 from svstk.audio.world import BAND_HZ, WorldFrames, level_db
@@ -11,8 +13,10 @@ from svstk.codecs.base import AnalysedClip
 from svstk.codecs.config import TokenizerConfig
 from svstk.codecs.pairs import PairInfo, fit_pair
 from svstk.codecs.world.fine import fine_spectra
-from svstk.codecs.world.timbre import in_another_voice
+from svstk.codecs.world.timbre import in_another_voice, plain_timbre, smooth_spectrum
 from svstk.common.kmeans import residual_codes, searched_codes
+from svstk.systems.comelsinger import losses
+from svstk.systems.comelsinger.objectives import FORMANT_WARPS
 
 CONFIG = TokenizerConfig(acoustic="fine", num_codebooks=4, semantic_size=8)
 SPEECH_BANDS = (BAND_HZ > 200) & (BAND_HZ < 4000)
@@ -78,9 +82,9 @@ def test_unheard_frames_keep_their_pitch_level_and_formants(codec):
 def test_the_codes_carry_the_voice_and_a_timbre_only_its_loudness(codec):
     plain = vowels(10)
     bright = in_another_voice(plain, 1.1, np.interp(BAND_HZ, [0, 4000], [-3, 3]))
-    plain_timbre = codec.timbre([AnalysedClip(plain)])
+    own = codec.timbre([AnalysedClip(plain)])
     codes = codec.encode(AnalysedClip(bright), codec.timbre([AnalysedClip(bright)]))
-    made = codec.world_frames(codes, plain_timbre)
+    made = codec.world_frames(codes, own)
     assert error_db(made, bright) < error_db(made, plain) / 2
 
 
@@ -92,9 +96,25 @@ def test_the_proposed_curves_are_those_of_the_frames(codec):
     assert f0_hz == pytest.approx(frames.f0_hz) and level == pytest.approx(frames.level_db, abs=1e-4)
 
 
-def test_emphasis_deepens_the_upper_formants(codec):
+def test_emphasis_deepens_the_formants(codec):
     clip = AnalysedClip(vowels(10))
     codes = codec.encode(clip, codec.timbre([clip]))
     upper = (BAND_HZ > 1800) & (BAND_HZ < 4000)
     plain, deeper = (each.neutral_frames(codes).shape_db[:, upper] for each in (codec, codec.emphasised(1)))
     assert np.ptp(deeper, axis=1).mean() > np.ptp(plain, axis=1).mean() + 3
+
+
+def formant_error(codec, predicted, true):
+    spectra = (torch.from_numpy(fine_spectra(frames, plain_timbre(0)))[None] for frames in (predicted, true))
+    ripples = torch.from_numpy(codec.warped_ripples(FORMANT_WARPS))
+    return float(losses.formant_error(*spectra, torch.ones(1, len(true) // 2), ripples))
+
+
+def test_the_formant_loss_forgives_a_formant_near_its_place_but_not_a_shallow_or_a_distant_one(codec):
+    true = vowels(10)
+    near, distant = (in_another_voice(true, warp, 0) for warp in (1.08, 1.4))
+    shallow = replace(true, envelope_db=(true.envelope_db + smooth_spectrum(true.envelope_db, 6)) / 2)
+    assert formant_error(codec, true, true) == pytest.approx(0, abs=1e-4)
+    assert error_db(near, true) > error_db(shallow, true)  # so the mask loss prefers the shallow one
+    assert formant_error(codec, near, true) < formant_error(codec, shallow, true) / 2
+    assert formant_error(codec, near, true) < formant_error(codec, distant, true) / 2

@@ -53,6 +53,12 @@ def test_each_kind_of_edit_keeps_the_melody_and_sings_the_new_words(sung, tmp_pa
     assert new > max(old, 0.6)
 
 
+def test_the_base_that_sings_by_default_edits_too(sung):
+    song = Editor("small").edit(sung, EDITS["Trans"])
+    assert correlation(song.samples, read_audio(sung)) > 0.98
+    assert not np.array_equal(song.samples, editor.edit(sung, EDITS["Trans"]).samples)
+
+
 def test_unchanged_words_stay_on_their_notes_and_lines_on_their_phrases(sung):
     def onsets(lyrics):
         return {word: start for start, _, _, word in editor.edit(sung, lyrics)._notes}

@@ -16,6 +16,7 @@ from typer.main import get_command
 import svstk
 from svstk.cli.main import app
 from svstk.common.storage import file_digest, read_document
+from svstk.inference.model_dir import BASES
 from svstk.recipe.experiment import open_experiment
 from tests.base_differences import restore_base
 from tests.builders import ROOT
@@ -90,6 +91,16 @@ def test_a_work_folder_from_the_default_base_trains_nothing_and_its_model_sings(
     assert len(before) == 2 and weights("tuned") == before
     assert results["mean"]["mcd"] == pytest.approx(stored["mean"]["mcd"], rel=0.1)  # the stored one counts 10-12 kHz
     assert_sings("tuned/exp/model")
+
+
+@pytest.mark.parametrize(("name", "base"), [("feb3dff", "small-v1"), ("7a2f186", "small-v2")])
+def test_a_folder_keeps_the_base_that_was_small_when_it_was_made(unpack, name, base):
+    unpack(f"default_base/{name}")
+    for _ in range(2):
+        run = open_experiment(Path("tuned"), base="small")
+        assert run.base == BASES[base]
+        run.remember()
+    assert open_experiment(Path("new")).base == BASES["small"]
 
 
 def test_a_folder_keeps_the_split_that_its_seed_chose(unpack):

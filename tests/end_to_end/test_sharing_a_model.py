@@ -68,7 +68,8 @@ def rebuilt_share(model, data):
 def work(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sharing")
     write_opencpop(folder / "corpus", [wandering_clip(song, number) for song in range(4) for number in range(2)])
-    options = {"corpora": {"opencpop": str(folder / "corpus")}, "config": TINY, "assignments": NO_TRAINING, "jobs": 1}
+    settings = [*NO_TRAINING, "decode.memory_sec=240"]
+    options = {"corpora": {"opencpop": str(folder / "corpus")}, "config": TINY, "assignments": settings, "jobs": 1}
     run_prepare(open_experiment(folder, **options))
     run_tokenize(open_experiment(folder, jobs=1))
     return folder

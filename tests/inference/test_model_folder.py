@@ -40,8 +40,12 @@ def test_a_copy_of_the_base_gives_the_same_samples(copy):
 
 
 @pytest.mark.parametrize("key", ["variation", "retuning", "diction", "lag_frames"])
-def test_each_pass_is_switched_off_by_its_key(copy, key):
-    rewrite(copy, lambda document: document["model"]["passes"].update({key: getattr(Passes(), key)}))
+def test_each_pass_is_switched_by_its_key(copy, key):
+    def switch(document):
+        passes = document["model"]["passes"]
+        passes[key] = type(passes[key])(not passes[key])
+
+    rewrite(copy, switch)
     assert not np.array_equal(sung(copy), sung(None))
 
 
@@ -61,15 +65,15 @@ def test_a_file_that_the_model_asks_for_must_be_there(copy):
         sung(copy)
 
 
-@pytest.mark.parametrize("name", BASES)
+@pytest.mark.parametrize("name", ["small-v2", "small-v1", "mini"])
 def test_version_1_has_the_passes_that_its_files_stood_for(tmp_path, name):
     old = shutil.copytree(BASES[name], tmp_path / "old")
     rewrite(old, as_version_1)
     stored = (old / INFO_FILE).read_bytes()
     info = read_info(old)
-    is_template = name == "small"
+    is_template = name == "small-v2"
     assert info.passes == Passes(is_template, is_template, is_template, int(is_template), memory=False)
-    assert info.tuning_config == ("small" if is_template else "small-v1")
+    assert info.tuning_config == ("small-v2" if is_template else "small-v1")
     (old / MEMORY_FILE).touch()
     assert read_info(old).passes.memory
     assert (old / INFO_FILE).read_bytes() == stored

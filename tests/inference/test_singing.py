@@ -31,8 +31,8 @@ def band_db(samples, low, high):
 
 
 def test_the_base_is_small_and_carries_its_card():
-    assert sum(path.stat().st_size for path in BUNDLED.iterdir()) < 20e6
-    assert (BUNDLED / "MODEL_CARD.md").read_bytes() == (shipped("synthetic") / "MODEL_CARD.md").read_bytes()
+    assert sum(path.stat().st_size for path in BUNDLED.iterdir()) < 30e6
+    assert (BUNDLED / "MODEL_CARD.md").read_bytes() == (shipped("synthetic") / "TAKES_CARD.md").read_bytes()
 
 
 @pytest.mark.parametrize("path", sorted(shipped("examples").glob("*.musicxml")), ids=lambda path: path.stem)

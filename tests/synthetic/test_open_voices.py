@@ -166,7 +166,6 @@ def test_the_troupes_techniques_are_where_its_labels_say(singer_set, manner):
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
     """A server on loopback with one repository's archive."""
-    source = sources.Source("some/one", "HEAD", {r"audio/(?P<name>[^/]+\.mp3)": "words"})
     path = tmp_path / "served/some/one/archive/HEAD.tar.gz"
     path.parent.mkdir(parents=True)
     with tarfile.open(path, "w:gz") as archive:
@@ -176,7 +175,6 @@ def mirror(tmp_path, monkeypatch):
             archive.addfile(member, io.BytesIO(np.random.default_rng(len(name)).bytes(member.size)))
     server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "served"))
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    monkeypatch.setattr(sources, "SOURCES", (source,))
     monkeypatch.setenv("SVSTK_GITHUB_MIRROR", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield path
@@ -185,14 +183,15 @@ def mirror(tmp_path, monkeypatch):
 
 
 def test_fetching_takes_only_the_wanted_files_and_recovers_from_a_broken_download(mirror, tmp_path):
+    wanted = [sources.Source("some/one", "HEAD", {r"audio/(?P<name>[^/]+\.mp3)": "words"})]
     whole = mirror.read_bytes()
     mirror.write_bytes(whole[: len(whole) // 2])
     with pytest.raises(SvstkError, match="cannot be fetched.*--voices"):
-        sources.fetch_sources(tmp_path / "got")
+        sources.fetch_sources(tmp_path / "got", wanted)
     mirror.write_bytes(whole)
-    sources.fetch_sources(tmp_path / "got")
+    sources.fetch_sources(tmp_path / "got", wanted)
     mirror.unlink()
-    sources.fetch_sources(tmp_path / "got")
+    sources.fetch_sources(tmp_path / "got", wanted)
     assert sorted(path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.mp3")) == [
         "got/words/last.mp3",
         "got/words/你好.mp3",

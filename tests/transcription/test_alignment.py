@@ -21,7 +21,7 @@ from svstk.transcription.recognizer import PhonemePosteriors
 from svstk.transcription.recording import Recording
 from svstk.transcription.transcribe import DOUBTFUL_AGREEMENT, transcribe
 from tests.builders import TINY, assert_refused, needs_real_data, run_recipe, svstk
-from tests.songs import LYRICS, TRUE_NOTES, opencpop_clips
+from tests.songs import EXACT_BASE, LYRICS, TRUE_NOTES, opencpop_clips
 
 pytestmark = pytest.mark.usefixtures("warm_start")
 
@@ -87,7 +87,7 @@ def test_a_textgrid_is_read_as_praat_saves_it(tmp_path, command):
 
 @pytest.fixture
 def recordings(sung, tmp_path):
-    folder, singer = tmp_path / "me", Singer()
+    folder, singer = tmp_path / "me", Singer(EXACT_BASE)
     for number, words in enumerate(["春天来了", "hello my friend", "月亮很大", "春天来了"]):
         singer.sing(notes="rest 60 62 64 62", durations="0.4", lyrics=words).save(folder / f"take {number}.flac")
         (folder / f"take {number}.txt").write_text(words + "\r\n", "utf-8-sig" if number else "utf-16")

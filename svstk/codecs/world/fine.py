@@ -6,10 +6,17 @@ from copy import copy
 import numpy as np
 
 from svstk.audio.pitch import fill_unvoiced, hz_to_midi, midi_to_hz
-from svstk.audio.world import BAND_HZ, NUM_BANDS, WorldFrames, filled_above, level_db, top_band
+from svstk.audio.world import BAND_HZ, NUM_APERIODICITIES, NUM_BANDS, WorldFrames, filled_above, level_db, top_band
 from svstk.codecs.base import Clip, Timbre
-from svstk.codecs.world.timbre import COSINES, NeutralFrames, apply_timbre, in_another_voice, loudness_alone
-from svstk.codecs.world.tokenizer import LEVEL_WEIGHT, WorldCodec, in_pairs, paired_pitch, with_deeper_formants
+from svstk.codecs.world.timbre import (
+    COSINES,
+    NeutralFrames,
+    apply_timbre,
+    in_another_voice,
+    loudness_alone,
+    warp_matrix,
+)
+from svstk.codecs.world.tokenizer import LEVEL_WEIGHT, WorldCodec, in_pairs, paired_pitch
 from svstk.common.kmeans import searched_codes
 
 # Weights in the quantiser's distance. Noise harms a voice most around the first formant, and hardly at all above 3 kHz.
@@ -22,6 +29,9 @@ _USUAL_SHAPE_DB = np.interp(BAND_HZ, [0, 500, 4000, 12000], [5, 10, -15, -35]).a
 _DEEPEST_DB = -60.0  # of a band, against its frame's level
 _SILENCE_DB = -65.0
 _FADE_DB = (-55.0, -40.0)  # the levels between which a frame's shape sets in, so that all silence is one point
+_BROAD_ORDERS = 6
+# The median of many voices keeps least of the narrow ripples in a spectrum, and a low note buzzes without them.
+_EMPHASISED_ORDERS = np.interp(np.arange(NUM_BANDS), [2, 20, 45, 70], [0, 0.8, 1, 0]).astype(np.float32)
 _INVENTED_FRAMES = 400  # of each invented voice
 _WARP_SPREAD = 0.08
 _COLOUR_SPREADS = 25 / np.arange(2, 11)  # of the first cosines
@@ -48,9 +58,10 @@ class FineCodec(WorldCodec):
         features = spectra.reshape(2 * len(spectra), -1)
         f0_hz = self.f0_hz(pitch_midi) * (features[:, 1] > _VOICING_WEIGHT / 2)
         shape = features[:, 2 : 2 + NUM_BANDS] / _BAND_WEIGHTS + _USUAL_SHAPE_DB
+        ripples = (shape @ COSINES * _EMPHASISED_ORDERS) @ COSINES.T * (f0_hz[:, None] > 0)
         return NeutralFrames(
             features[:, 0] / LEVEL_WEIGHT,
-            with_deeper_formants(shape, f0_hz > 0, self.formant_emphasis),
+            shape + self.formant_emphasis * ripples,
             features[:, 2 + NUM_BANDS :] / _APERIODICITY_WEIGHT,
             f0_hz,
         )
@@ -62,6 +73,13 @@ class FineCodec(WorldCodec):
     def in_voice(self, frames: NeutralFrames, timbre: Timbre) -> WorldFrames:
         """Only its loudness, and the size that `resized` has given it since it was encoded."""
         return apply_timbre(frames, {**loudness_alone(timbre), "warp": timbre.get("resizing", np.ones(1))})
+
+    def warped_ripples(self, warps: Sequence[float]) -> np.ndarray:
+        """[len(warps), D, NUM_BANDS] from a spectrum to its formants, without its broad shape, moved by each warp."""
+        narrow = COSINES[:, _BROAD_ORDERS:] @ COSINES[:, _BROAD_ORDERS:].T
+        moves = [narrow / _BAND_WEIGHTS[:, None] @ warp_matrix(warp) * _BAND_WEIGHTS for warp in warps]
+        half = np.pad(np.stack(moves), ((0, 0), (2, NUM_APERIODICITIES), (0, 0)))
+        return np.concatenate([half, half], axis=1) / 2
 
     def f0_hz(self, pitch_midi: np.ndarray) -> np.ndarray:
         """Unsmoothed: a voice's quick wavering is part of its sound."""

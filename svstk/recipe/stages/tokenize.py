@@ -53,7 +53,7 @@ def run_tokenize(experiment: Experiment) -> Summary:
         for split in SPLITS:
             write_index(folder / split, shards[split], tokenizers.identity)
         base = experiment.base
-        detailed = base is not None and load(BASE_SYSTEM, "config").read_info(base).tuning_config == "small"
+        detailed = base is not None and load(BASE_SYSTEM, "config").read_info(base).tuning_config != "small-v1"
         _default_voice(manifests["train"], tokenizers, detailed).save(folder / VOICE_FILE)
         return describe_tokens(folder, tokenizers.identity)
 

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-import numpy as np
-
 from svstk.audio.world import WorldFrames
 from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.maskgct.release import LICENCE_NOTICE, NAME, SIZES, default_folder, release_files
-from svstk.codecs.world.timbre import plain_timbre
+from svstk.codecs.world.timbre import plain_timbre, resized
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.console import log
 from svstk.common.steps import Summary, run_step
@@ -108,6 +106,6 @@ def bundled_singer() -> Callable[[Phrase, float], WorldFrames]:
         curves = perform(
             phrase, coded_curves(codec, codes), generator.voicing.passes, generator.voicing.variation, Directions()
         )
-        return curves.apply(codec.world_frames(codes, plain_timbre(SUNG_DB) | {"warp": np.array([warp])}))
+        return curves.apply(codec.world_frames(codes, resized(plain_timbre(SUNG_DB), warp)))
 
     return sing

@@ -108,10 +108,12 @@ class MaskingConfig:
     least_masked: float = 0.0  # the smallest share of a target that is hidden
     semantic: Literal["recorded", "predicted"] = "recorded"  # what S2A is given: the audio's tokens, or T2S's
     mean_weight: float = 0.0  # `world` tokens only: of the squared error of s2a_full's mean code vector
+    formant_weight: float = added(0.0)  # `fine` tokens with `whole_spectra` only: of the error in the formants' shapes
 
     def __post_init__(self) -> None:
         require_share(self, "least_masked")
-        require(self.mean_weight >= 0, "mean_weight must not be negative")
+        for name in ("mean_weight", "formant_weight"):
+            require(getattr(self, name) >= 0, f"{name} must not be negative")
 
 
 @dataclass(frozen=True)
@@ -201,7 +203,8 @@ class ModelInfo(model_dir.ModelInfo):
     masking: MaskingConfig = added(MaskingConfig())  # as it was trained
     follows_notes: bool = added(True)  # a base that was trained on speech alone does not
     passes: Passes = added(Passes())
-    tuning_config: Literal["small", "small-v1"] = added("small-v1")  # what the config `small` means with this base
+    # What the config `small` stands for with this base.
+    tuning_config: Literal["small", "small-v2", "small-v1"] = added("small-v1")
 
 
 def inherited_keys(base: Path) -> dict[str, Any]:

@@ -182,14 +182,16 @@ def _info(experiment: Experiment) -> ModelInfo:
         suits_range=is_singing_base,
     )
     config = experiment.section(Config)
-    inherited = ModelInfo() if experiment.base is None else read_info(experiment.base)
+    tuning_config = (ModelInfo() if experiment.base is None else read_info(experiment.base)).tuning_config
+    if experiment.renders_corpus:
+        tuning_config = "small" if experiment.config.rendering.sings_takes else "small-v2"
     return ModelInfo(
         **vars(shared),
         decode=config.decode,
         masking=config.masking,
         follows_notes=not experiment.pretrains_on_speech,
         passes=_passes(experiment),
-        tuning_config="small" if experiment.renders_corpus else inherited.tuning_config,
+        tuning_config=tuning_config,
     )
 
 

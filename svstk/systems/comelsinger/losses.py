@@ -9,6 +9,8 @@ from svstk.nn.distributed import gather_rows, global_mean
 
 from .config import LossConfig
 
+_FITTED_BANDS = 7.0
+
 
 def masked_cross_entropy(logits: Tensor, targets: Tensor, is_counted: Tensor, label_smoothing: float = 0.0) -> Tensor:
     """[B, T, V] against [B, T], averaged over the counted frames."""
@@ -101,3 +103,20 @@ def _reduce(terms: Tensor, is_counted: Tensor, config: LossConfig) -> Tensor:
     """The mean of the counted terms; or the paper's form, each item's sum averaged over the items."""
     count = is_counted.sum() if config.reduction == "mean" else is_counted.any(dim=1).sum()
     return global_mean((terms * is_counted).sum(), count)
+
+
+def formant_error(predicted: Tensor, true: Tensor, is_counted: Tensor, warped_ripples: Tensor) -> Tensor:
+    """The error of [B, T, W] spectra in the shape of their formants, which forgives a little in their places.
+
+    `warped_ripples` is [warps, W, bands], with no warp in its middle. Each band is compared under the warp that
+    fits best around it.
+    """
+    count, _, num_bands = warped_ripples.shape
+    bands = torch.arange(num_bands, device=true.device)
+    around = torch.softmax(-0.5 * ((bands - bands[:, None]) / _FITTED_BANDS) ** 2, dim=0)
+    with torch.autocast(true.device.type, enabled=False):
+        ours = predicted @ warped_ripples[count // 2]
+        theirs = torch.einsum("btw,nwf->btnf", true, warped_ripples)
+        best = ((theirs - ours.detach()[:, :, None]).abs() @ around).argmin(dim=2, keepdim=True)
+    errors = (ours - theirs.gather(2, best)[:, :, 0]).abs().mean(dim=-1)
+    return global_mean((errors * is_counted).sum(), is_counted.sum())

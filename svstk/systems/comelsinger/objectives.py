@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from svstk.dataset.frame_labels import SINCE_START, UNTIL_END
 from svstk.nn.distributed import gather_rows, global_mean
 from svstk.nn.objective import Batch, Objective
 from svstk.transcription.svt import Svt, count_confusions, transcription_scores
@@ -16,6 +17,9 @@ from .batches import SECOND_VIEW
 from .config import LossConfig
 from .s2a import S2a
 from .t2s import T2s
+
+FORMANT_WARPS = [1.04**step for step in range(-3, 4)]
+_EDGE_WEIGHT = 6.0
 
 
 class SvtObjective(Objective):
@@ -55,18 +59,50 @@ class T2sObjective(Objective):
 
 
 @dataclass(frozen=True)
+class Prediction:
+    logits: Tensor  # [B, T, V]
+    loss: Tensor  # the scalar mask loss
+    spectra: Tensor | None = None  # [B, T, W], with `whole_spectra`
+    true_spectra: Tensor | None = None
+
+
+@dataclass(frozen=True)
 class MeanError:
     """Our further loss for a codec whose codes are vectors that add up."""
 
     vectors: Tensor  # [K, V, W]
     weight: float
+    name = "mean"
 
-    def added_to(
-        self, terms: dict[str, Tensor], logits: Tensor, truth: Tensor, is_counted: Tensor, layer: int
-    ) -> dict[str, Tensor]:
-        """From [B, T, V] logits, and [B, T] codes and flags."""
-        error = losses.mean_vector_error(logits, truth, is_counted, self.vectors[layer].to(logits.device))
-        return terms | {"loss": terms["loss"] + self.weight * error, "mean": error}
+    def __call__(self, prediction: Prediction, codes: Tensor, is_counted: Tensor, layer: int) -> Tensor:
+        """A scalar, from the true [B, T, K] codes and [B, T] flags."""
+        vectors = self.vectors[layer].to(codes.device)
+        return losses.mean_vector_error(prediction.logits, codes[..., layer], is_counted, vectors)
+
+
+@dataclass(frozen=True)
+class FormantError:
+    """Our further loss for whole spectra. Unsure where a voice's formants lie, the mask loss makes them shallow."""
+
+    warped_ripples: Tensor  # [len(FORMANT_WARPS), W, bands]
+    weight: float
+    name = "formants"
+
+    def __call__(self, prediction: Prediction, codes: Tensor, is_counted: Tensor, layer: int) -> Tensor:
+        """A scalar, from the true [B, T, K] codes and [B, T] flags."""
+        assert prediction.spectra is not None and prediction.true_spectra is not None
+        is_voiced = is_counted & (codes[..., 0] > 0)
+        ripples = self.warped_ripples.to(codes.device)
+        return losses.formant_error(prediction.spectra, prediction.true_spectra, is_voiced, ripples)
+
+
+FurtherLoss = MeanError | FormantError
+
+
+def _frame_weights(aligned: Tensor) -> Tensor:
+    """[B, T] from [B, T, 5] frame labels. Most frames are held vowels, but the words lie at the phonemes' edges."""
+    is_edge = (aligned[..., SINCE_START] < 3) | (aligned[..., UNTIL_END] < 2)
+    return torch.where(is_edge, _EDGE_WEIGHT, 1.0)
 
 
 def _is_prompt(view: Batch) -> Tensor:
@@ -79,31 +115,38 @@ def _is_prompt(view: Batch) -> Tensor:
 class S2aObjective(Objective):
     """MaskGCT's own objective, for training from scratch."""
 
-    def __init__(self, s2a: S2a, mean_error: MeanError | None = None) -> None:
+    def __init__(self, s2a: S2a, further: FurtherLoss | None = None) -> None:
         super().__init__()
         self.s2a = s2a
-        self.mean_error = mean_error
+        self.further = further
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """The scalar mask loss, from a [B, T] batch of `Collator.s2a`."""
-        start = batch["target_start"]
-        layer = batch["layer"]
-        truth = batch["codes"][:, start:, layer]
-        is_masked = batch["is_masked"][:, start:]
-        logits, loss = self.predict(self.hidden([batch], layer)[0], batch, is_masked)
-        terms = {"loss": loss}
-        return terms if self.mean_error is None else self.mean_error.added_to(terms, logits, truth, is_masked, layer)
+        is_masked = batch["is_masked"][:, batch["target_start"] :]
+        prediction = self.predict(self.hidden([batch], batch["layer"])[0], batch, is_masked)
+        return self.with_further_loss({"loss": prediction.loss}, prediction, batch, is_masked)
 
-    def predict(
-        self, states: Tensor, batch: Batch, is_counted: Tensor, smoothing: float = 0.0
-    ) -> tuple[Tensor, Tensor]:
-        """The target's [B, T, D] states to its [B, T, V] logits, and the scalar mask loss over the counted frames."""
+    def predict(self, states: Tensor, batch: Batch, is_counted: Tensor, smoothing: float = 0.0) -> Prediction:
+        """From the target's [B, T, D] states, and the [B, T] flags of the frames that the loss counts."""
         codes = batch["codes"][:, batch["target_start"] :]
         if (head := self.s2a.spectrum) is not None:
             spectra = head(states, head.prompt_mean(batch["codes"], _is_prompt(batch)))
-            return head.logits(spectra), global_mean((head.errors(spectra, codes) * is_counted).sum(), is_counted.sum())
+            true = head.spectra_of(codes)
+            errors = (spectra - true).abs().mean(dim=-1)  # their optimum is a median, which blurs less than a mean
+            weights = is_counted * _frame_weights(batch["aligned"][:, batch["target_start"] :])
+            loss = global_mean((errors * weights).sum(), weights.sum())
+            return Prediction(head.logits(spectra), loss, spectra, true)
         logits = self.s2a.to_logits[batch["layer"]](states)
-        return logits, losses.masked_cross_entropy(logits, codes[..., batch["layer"]], is_counted, smoothing)
+        loss = losses.masked_cross_entropy(logits, codes[..., batch["layer"]], is_counted, smoothing)
+        return Prediction(logits, loss)
+
+    def with_further_loss(
+        self, terms: dict[str, Tensor], prediction: Prediction, batch: Batch, is_counted: Tensor
+    ) -> dict[str, Tensor]:
+        if self.further is None:
+            return terms
+        error = self.further(prediction, batch["codes"][:, batch["target_start"] :], is_counted, batch["layer"])
+        return terms | {"loss": terms["loss"] + self.further.weight * error, self.further.name: error}
 
     def hidden(self, views: Sequence[Batch], layer: int, *, with_prompt: bool = False) -> list[Tensor]:
         """The [B, T, D] hidden states of each view's target, or of all its frames."""
@@ -119,8 +162,8 @@ class S2aObjective(Objective):
 class MelodyObjective(S2aObjective):
     """Algorithm 1: the mask loss, both contrastive losses, and the frozen transcriber's."""
 
-    def __init__(self, s2a: S2a, svt: Svt | None, config: LossConfig, mean_error: MeanError | None = None) -> None:
-        super().__init__(s2a, mean_error)
+    def __init__(self, s2a: S2a, svt: Svt | None, config: LossConfig, further: FurtherLoss | None = None) -> None:
+        super().__init__(s2a, further)
         self.svt = None if svt is None else svt.requires_grad_(False).eval()
         self.config = config
 
@@ -138,27 +181,24 @@ class MelodyObjective(S2aObjective):
         second = {name.removeprefix(SECOND_VIEW): batch[name] for name in batch if name.startswith(SECOND_VIEW)}
         views = [batch, second] if config.uses_contrast else [batch]
         states = self.hidden(views, layer, with_prompt=config.pool_prompt_frames)
-        truth = batch["codes"][:, start:, layer]
-        targets = [hidden[:, -truth.shape[1] :] for hidden in states]
-        is_scored = batch["is_true"] & (~batch["is_sequence_item"] | config.mask_loss_on_sequence_items)
         is_masked = batch["is_masked"][:, start:]
-        logits, mask_loss = self.predict(targets[0], batch, is_masked & is_scored[:, None], config.label_smoothing)
-        terms = {"mask": mask_loss}
+        targets = [hidden[:, -is_masked.shape[1] :] for hidden in states]
+        is_scored = batch["is_true"] & (~batch["is_sequence_item"] | config.mask_loss_on_sequence_items)
+        is_counted = is_masked & is_scored[:, None]
+        prediction = self.predict(targets[0], batch, is_counted, config.label_smoothing)
+        terms = {"mask": prediction.loss}
         total = config.mask * terms["mask"]
         if config.uses_contrast:
             terms["sequence"] = self._sequence_contrast(views, states)
             terms["frame"] = self._frame_contrast(views, targets)
             total = total + config.contrastive * (config.sequence * terms["sequence"] + config.frame * terms["frame"])
             if config.mask_loss_on_perturbed:
-                terms["second_mask"] = self.predict(targets[1], batch | second, is_masked, config.label_smoothing)[1]
+                terms["second_mask"] = self.predict(targets[1], batch | second, is_masked, config.label_smoothing).loss
                 total = total + config.mask * terms["second_mask"]
         if self.svt is not None and config.svt > 0:
-            terms["svt"] = self._transcription(self.svt, batch, logits, is_scored)
+            terms["svt"] = self._transcription(self.svt, batch, prediction.logits, is_scored)
             total = total + config.svt * terms["svt"]
-        terms = {"loss": total, **terms}
-        if self.mean_error is None:
-            return terms
-        return self.mean_error.added_to(terms, logits, truth, is_masked & is_scored[:, None], layer)
+        return self.with_further_loss({"loss": total, **terms}, prediction, batch, is_counted)
 
     def _sequence_contrast(self, views: Sequence[Batch], states: Sequence[Tensor]) -> Tensor:
         first, second = (

@@ -52,10 +52,6 @@ class SpectrumHead(nn.Module):
             own, share = self.write(states.float()).chunk(2, dim=-1)
             return _SCALE * own + (1 + share) * prompt_mean
 
-    def errors(self, spectra: Tensor, codes: Tensor) -> Tensor:
-        """[B, T] mean absolute error of [B, T, W] spectra. Its optimum is a median, which blurs less than a mean."""
-        return (spectra - self.spectra_of(codes)).abs().mean(dim=-1)
-
     def logits(self, spectra: Tensor) -> Tensor:
         """[B, T, W] spectra to [B, T, V] over codebook 1, by nearness."""
         codebook = self.vectors[1]

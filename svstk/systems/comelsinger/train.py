@@ -12,6 +12,7 @@ import torch
 
 from svstk.codecs.base import PitchCoded
 from svstk.codecs.loading import load_tokenizers
+from svstk.codecs.world.fine import FineCodec
 from svstk.codecs.world.residual import ResidualCodec
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.config import as_dict
@@ -39,7 +40,16 @@ from .base import provide_base
 from .batches import Collator
 from .config import Config, MaskingConfig, S2aConfig, T2sConfig
 from .decode import pack
-from .objectives import MeanError, MelodyObjective, S2aObjective, SvtObjective, T2sObjective
+from .objectives import (
+    FORMANT_WARPS,
+    FormantError,
+    FurtherLoss,
+    MeanError,
+    MelodyObjective,
+    S2aObjective,
+    SvtObjective,
+    T2sObjective,
+)
 from .predicted import PredictedSemantic
 from .previews import preview_s2a
 from .s2a import S2a
@@ -190,14 +200,20 @@ class _NetworkRunner(PhaseRunner):
             network.pitch_emb.requires_grad_(False)  # it stays at zero, as if the network had none
         return network
 
-    def _mean_error(self, network: S2a) -> MeanError | None:
+    def _further_loss(self, network: S2a) -> FurtherLoss | None:
         codec = self.tokenizers.acoustic
-        weight = self.config.masking.mean_weight
-        if not weight or self.name != "s2a_full" or network.spectrum is not None:
+        masking = self.config.masking
+        if self.name != "s2a_full":
             return None
-        if not isinstance(codec, WorldCodec):
-            raise SvstkError("masking.mean_weight needs `world` tokens, which this base has not. Set it to 0.")
-        return MeanError(torch.from_numpy(codec.code_vectors()), weight)
+        if masking.formant_weight and network.spectrum is not None:
+            if not isinstance(codec, FineCodec):
+                raise SvstkError("masking.formant_weight needs `fine` tokens, which this base has not. Set it to 0.")
+            return FormantError(torch.from_numpy(codec.warped_ripples(FORMANT_WARPS)), masking.formant_weight)
+        if masking.mean_weight and network.spectrum is None:
+            if not isinstance(codec, WorldCodec):
+                raise SvstkError("masking.mean_weight needs `world` tokens, which this base has not. Set it to 0.")
+            return MeanError(torch.from_numpy(codec.code_vectors()), masking.mean_weight)
+        return None
 
     def _task(self, network: Network, is_finetuning: bool, svt_path: Path | None) -> _Task:
         losses = self.config.losses
@@ -206,10 +222,8 @@ class _NetworkRunner(PhaseRunner):
         if isinstance(network, T2s):
             return _Task(T2sObjective(network), Collator.t2s)
         svt = None if svt_path is None else self.load(svt_path, Svt)
-        mean_error = self._mean_error(network)
-        objective = (
-            MelodyObjective(network, svt, losses, mean_error) if is_finetuning else S2aObjective(network, mean_error)
-        )
+        further = self._further_loss(network)
+        objective = MelodyObjective(network, svt, losses, further) if is_finetuning else S2aObjective(network, further)
         two_views = is_finetuning and losses.uses_contrast
         return _Task(objective, partial(Collator.s2a, layer_weights=network.layer_weights(), two_views=two_views))
 
