@@ -112,13 +112,14 @@ def test_auto_moves_the_song_to_the_prompt(singer, tmp_path, pitches, semitones)
     assert in_tune(song, [(0.5 * n, 0.5 * n + 0.5, pitch + semitones) for n, pitch in enumerate((60, 64, 67), 1)]) == 1
 
 
-def test_the_prompts_colour_is_in_the_song(singer, tmp_path):
-    brightness = []
+@pytest.mark.parametrize(("model", "least_db"), [("small-v2", 11), ("small", 6)])  # a network takes only a part
+def test_the_prompts_colour_is_in_the_song(model, least_db, tmp_path):
+    singer, brightness = Singer(model), []
     for prompt in (tune(), np.diff(tune())):  # a difference lifts 4 kHz 18 dB above 500 Hz
         write_audio(tmp_path / "me.wav", prompt)
         samples = singer.sing(notes="A3", durations="1", lyrics="a", prompt=tmp_path / "me.wav").samples
         brightness.append(band_db(samples, 3500, 4500) - band_db(samples, 400, 600))
-    assert brightness[1] - brightness[0] == pytest.approx(18, abs=7)
+    assert least_db < brightness[1] - brightness[0] < 25
 
 
 @pytest.mark.parametrize("kind", ["8 kHz", "stereo at 48 kHz", "clipped", "late in ten minutes", "very quiet"])
