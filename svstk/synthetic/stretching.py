@@ -106,16 +106,17 @@ def _held_shares(name: str, rows: np.ndarray) -> np.ndarray:
 
 def _consonant(name: str, said: np.ndarray, count: int) -> np.ndarray:
     """A stop's closure takes the time that it gains, so that its burst always has the same place before the vowel."""
+    closed = 0
     if has_closure(name):
         said = from_burst(said)
-    first, main, _ = SOUNDS[name]
-    closed = max(closure_frames(name, len(said), count), count // 3 * has_closure(name))
+        closed = max(closure_frames(name, len(said), count), count // 3)
     rows = resample_rows(said, np.append(np.zeros(closed), np.linspace(0, len(said) - 1, count - closed)))
     rows[:, LEVEL] = np.clip(rows[:, LEVEL], _SONORANT_DB[0] if is_sonorant(name) else None, _SONORANT_DB[1])
     rows[:closed, LEVEL] = CLOSURE_DB
+    first, main, _ = SOUNDS[name]
     if first in _VOICED_STOPS:
         rows[1:-2, LEVEL] = np.minimum(rows[1:-2, LEVEL], _VOICE_BAR_DB)
-    elif has_closure(name) and main in (first, "h"):
+    elif has_closure(name) and main in (first, "h"):  # not an affricate, whose hiss is loud enough
         burst = rows[closed : closed + len(_BURST_DB), LEVEL]
         burst[:] = np.clip(burst + _BURST_DB[: len(burst)], *_BURST_RANGE_DB)
     if is_sonorant(name) or has_closure(name):
