@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from svstk.inference.song import Song
     from svstk.notebook import Codec, Run, Tokens, load_run, read_manifest, score_audio
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Codec",
     "Run",

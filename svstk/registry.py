@@ -15,7 +15,7 @@ from svstk.errors import SvstkError, suggest
 
 Task = Literal["sing", "edit"]
 Entry = TypeVar("Entry")
-Part = Literal["config", "train", "inference", "experiments", "base", "decode", "export"]
+Part = Literal["config", "train", "inference", "generator", "experiments", "base", "decode", "export"]
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,8 @@ VOCABULARY, CODEBOOKS = 12, 3
 
 
 def run(*command, cwd=None, **environment):
-    """A call that sets variables never starts warm, as libraries read them when they are imported."""
-    warm = "" if environment else os.getenv("SVSTK_TEST_WARM_START")
+    """A call that sets other variables than the server knows starts cold, as libraries read them when imported."""
+    warm = "" if environment.keys() - {"PYTHONPATH", "LC_ALL"} else os.getenv("SVSTK_TEST_WARM_START")
     path = os.pathsep.join(filter(None, [warm, str(Path(sys.executable).parent), os.environ["PATH"]]))
     variables = os.environ | {"PATH": path, "HF_HUB_OFFLINE": "1"} | environment
     return subprocess.run(

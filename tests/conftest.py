@@ -73,7 +73,7 @@ def corpora(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def finished_recipe(tmp_path_factory):
+def finished_recipe(tmp_path_factory, warm_folder):
     """The work folder of stages 0 to 7, run from scratch by run.sh in an awkward place, and what they printed.
 
     All workers share it, so a test must copy it to change it.
@@ -81,7 +81,8 @@ def finished_recipe(tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     folder, record = shared / "my 歌 folder", shared / "recipe.json"
-    with FileLock(shared / "recipe.lock"):
+    with FileLock(shared / "recipe.lock"), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SVSTK_TEST_WARM_START", warm_folder)
         if not record.exists():
             flags = [part for name, root in write_corpora(folder).items() for part in (f"--{name}", root)]
             flags += ["--stage", "0", "--stop_stage=7", "--base", "none", "--config", TINY, "--nj", "1"]

@@ -10,7 +10,7 @@ from typing import Any
 from svstk.benchmarks.timing import Cost, time_python, time_svstk
 from svstk.common.console import log
 from svstk.common.cores import describe_cores, usable_cores
-from svstk.common.storage import read_document
+from svstk.common.stamps import finished
 from svstk.errors import missing_extra
 
 Results = dict[str, Any]
@@ -68,15 +68,13 @@ def bench_tokenize(scratch: Path, repeats: int, workdir: Path | None = None) -> 
     if workdir is None:
         time_svstk("prepare", "--opencpop", make_material("corpus", scratch / "corpus", 150), "--workdir", scratch)
     else:
-        read_document(workdir / "data/stamp.json", "stamp")
+        finished(workdir / "data", "prepare")
         shutil.copytree(workdir / "data", scratch / "data")
     costs = []
     for _ in range(repeats):
         shutil.rmtree(scratch / "dump", ignore_errors=True)
         costs.append(time_svstk("tokenize", "--nj", _JOBS, "--workdir", scratch))
-    minutes = sum(
-        row["minutes"] for row in read_document(scratch / "dump/tokens/stamp.json", "stamp")["summary"]["sets"]
-    )
+    minutes = sum(row["minutes"] for row in finished(scratch / "dump/tokens", "tokenize").summary["sets"])
     speed = 60 * minutes / min(costs).seconds
     return {
         "times_real_time": speed,

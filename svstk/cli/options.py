@@ -129,9 +129,9 @@ class StageOptions:
         if experiment.settings and name is not None:
             log(f"this run has {', '.join(f'{key}={value}' for key, value in experiment.settings.items())}")
         if "LOCAL_RANK" in os.environ:
-            from svstk.common.distributed import exit_with_launcher
+            from svstk.common.parallel import exit_with_parent
 
-            exit_with_launcher()
+            exit_with_parent()
         elif in_processes and self.ngpu:
             from svstk.training.launch import check_process_count, launch
 

@@ -18,7 +18,7 @@ def edit_bench(
     root: BenchRoot = None,
     ids: BenchIds = None,
     task: BenchTask = None,
-    model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the bundled base]")] = None,
+    model: Annotated[Text, Option(metavar="DIR", help="A model folder.  [default: the base small-v2]")] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same audio.")] = 0,
 ) -> None:
     """Sing every edit of a benchmark, for `svstk eval --bench` to score."""
@@ -27,13 +27,13 @@ def edit_bench(
     from svstk.corpora.lyric_edit_bench import TASKS, read_cases
     from svstk.editing.batch import sing_cases
     from svstk.editing.editor import Editor
-    from svstk.inference.model_dir import find_model, model_digests
+    from svstk.inference.model_dir import model_digests
 
     cases = read_cases(bench, root, task or TASKS[0], ids)
     editor = Editor(model)
     for case in cases:
         refuse_overlap(output / f"{case.id}.wav", {"melody": case.melody, "voice": case.voice})
-    maker = {"model": model_digests(find_model(model)), "seed": seed, "task": task or TASKS[0]}
+    maker = {"model": model_digests(editor.folder), "seed": seed, "task": task or TASKS[0]}
     claim_folder(output, maker, "--output")
     refusals = sing_cases(cases, editor, output, seed)
     for refusal in refusals[1:]:

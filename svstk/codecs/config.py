@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from svstk.common.config import added, require, require_positive
+from svstk.common.config import require, require_positive
 
 AcousticKind = Literal["world", "fine", "residual", "encodec", "dac", "mimi"]
 NEURAL_CODECS = {"encodec": "facebook/encodec_24khz", "dac": "descript/dac_24khz", "mimi": "kyutai/mimi"}
@@ -14,11 +14,11 @@ class TokenizerConfig:
     num_codebooks: int = 8  # in `world` and `fine`, the first is pitch
     semantic_size: int = 512
     fit_minutes: float = 30.0  # of audio, spread over the singers
-    codebook_size: int = added(256)  # of `world`, `fine` and `residual`
-    acoustic: AcousticKind = added("world")
-    acoustic_model: str | None = added(None)  # a hub name or folder, in place of the one in NEURAL_CODECS
-    semantic_model: str | None = added(None)  # a wav2vec 2.0, HuBERT or WavLM. Without one, WORLD's spectra serve
-    semantic_layer: int = added(6)  # whose states are clustered; 0 is the transformer's input
+    codebook_size: int = 256  # of `world`, `fine` and `residual`
+    acoustic: AcousticKind = "world"
+    acoustic_model: str | None = None  # a hub name or folder, in place of the one in NEURAL_CODECS
+    semantic_model: str | None = None  # a wav2vec 2.0, HuBERT or WavLM. Without one, WORLD's spectra serve
+    semantic_layer: int = 6  # whose states are clustered; 0 is the transformer's input
 
     def __post_init__(self) -> None:
         require_positive(self, "semantic_size", "fit_minutes")

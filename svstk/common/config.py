@@ -1,12 +1,12 @@
 """Frozen dataclasses filled from YAML files and `key=value` overrides."""
 
 import dataclasses
-import math
 import re
-import types
 from collections.abc import Iterable, Mapping
+from functools import cache, reduce
 from pathlib import Path
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from types import GenericAlias
+from typing import Any, TypeVar
 
 import yaml
 
@@ -19,7 +19,8 @@ Config = TypeVar("Config")
 _TEXT_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MAX_ALIASED = 100_000  # values that aliases may add
 _MAX_INCLUDES = 100
-_EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_EXPECTED = {"bool": "true or false", "int": "a whole number", "string": "text", "tuple": "a list"}
+_EXPECTED |= {"float": "a number", "finite": "a number", "dict": "a section of keys", "dataclass": "a section of keys"}
 
 
 def require(condition: bool, message: str) -> None:
@@ -36,17 +37,6 @@ def require_positive(config: object, *names: str) -> None:
 def require_share(config: object, *names: str) -> None:
     for name in names:
         require(0 <= getattr(config, name) <= 1, f"{name} must be from 0 to 1, not {getattr(config, name)}")
-
-
-def added(default: Any) -> Any:
-    """A key that the first release lacked. Stamps omit it at its default, so that finished steps stay finished."""
-    return dataclasses.field(default=default, metadata={"is_added": True})
-
-
-def stamped_values(config: Any) -> dict[str, Any]:
-    """A dataclass's keys as a stamp holds them."""
-    values = ((key, getattr(config, key.name)) for key in dataclasses.fields(config))
-    return {key.name: value for key, value in values if not (key.metadata.get("is_added") and value == key.default)}
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -206,63 +196,45 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 def build(kind: type[Config], values: Any, source: str, section: str = "") -> Config:
     """An instance of the dataclass `kind`. Unknown keys and wrong types are errors that name `source`."""
-    where = f"{source}, {section}" if section else source
-    if not isinstance(values, Mapping):
-        raise SvstkError(f"{where}: expected a section of keys, not {values!r}.")
-    hints = get_type_hints(kind)
-    prefix = f"{section}." if section else ""
-    arguments = {}
-    for key, value in values.items():
-        if key not in hints:
-            raise SvstkError(f'{source}: unknown key "{prefix}{key}". {suggest(str(key), hints)}')
-        default = getattr(kind, key, None)
-        if dataclasses.is_dataclass(default) and isinstance(value, Mapping):
-            value = merge(as_dict(default), value)
-        arguments[key] = _convert(hints[key], value, source, prefix + key)
+    from pydantic import ValidationError
+
+    values = _as_meant(kind, values)
     try:
-        return kind(**arguments)
-    except (ValueError, TypeError) as error:
-        raise SvstkError(f"{where}: {error}.") from None
+        return _validator(GenericAlias(list, kind)).validate_python([values])[0]
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    path = [part for part in error["loc"][1:] if isinstance(part, str)]
+    key = ".".join(filter(None, [section, *path]))
+    if error["type"] in ("unexpected_keyword_argument", "invalid_key"):
+        owner: Any = reduce(lambda outer, name: getattr(outer, name, outer), path[:-1], kind)
+        raise SvstkError(f'{source}: unknown key "{key}". {suggest(str(error["loc"][-1]), owner.__dataclass_fields__)}')
+    if error["type"] == "literal_error":
+        options = re.findall("'(.*?)'", error["msg"])
+        raise SvstkError(f'{source}: {key} cannot be "{error["input"]}". {suggest(str(error["input"]), options)}')
+    if expected := _EXPECTED.get(error["type"].partition("_")[0]):
+        raise SvstkError(f"{source}: {key or 'its content'} must be {expected}, not {error['input']!r}.")
+    raise SvstkError(f"{', '.join(filter(None, [source, key]))}: {error['msg'].removeprefix('Value error, ')}.")
 
 
 def as_dict(config: Any) -> dict[str, Any]:
     return dataclasses.asdict(config)
 
 
-def _convert(hint: Any, value: Any, source: str, key: str) -> Any:
-    origin = get_origin(hint)
-    options = get_args(hint)
-    if origin in (Union, types.UnionType):
-        return None if value is None else _convert(options[0], value, source, key)
-    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        return build(hint, value, source, key)
-    if origin is Literal:
-        value = "no" if value is False else value  # YAML reads a bare `no` as false
-        if value not in options:
-            raise SvstkError(f'{source}: {key} cannot be "{value}". {suggest(str(value), options)}')
-        return value
-    if origin is tuple:
-        if isinstance(value, str):
-            value = [part.strip() for part in re.split("[,，、]", value) if part.strip()]
-        items = value if isinstance(value, list | tuple) else [value]
-        return tuple(_convert(options[0], item, source, key) for item in items)
-    if origin is dict:
-        if not isinstance(value, Mapping):
-            raise SvstkError(f"{source}: {key} must be a section of keys, not {value!r}.")
-        return {str(name): _convert(options[1], item, source, f"{key}.{name}") for name, item in value.items()}
-    return _convert_scalar(hint, value, source, key)
+@cache
+def _validator(kind: Any) -> Any:
+    """Of a list, as pydantic takes no settings for a dataclass itself."""
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(kind, config={"extra": "forbid", "allow_inf_nan": False, "coerce_numbers_to_str": True})
 
 
-def _convert_scalar(hint: type, value: Any, source: str, key: str) -> Any:
-    if hint is bool and isinstance(value, bool):
-        return value
-    if hint is not bool and isinstance(value, str | int | float) and not isinstance(value, bool):
-        if hint is str:
-            return str(value)
-        try:
-            number = float(value)  # YAML reads 1e-5 as text
-        except (ValueError, OverflowError):
-            number = math.nan
-        if math.isfinite(number) and (hint is float or number.is_integer()):
-            return hint(number)
-    raise SvstkError(f"{source}: {key} must be {_EXPECTED[hint]}, not {value!r}.")
+def _as_meant(default: Any, value: Any) -> Any:
+    """What people type, told by the key's default: part of a section, a list with commas, a bare `no`, 1e5."""
+    if dataclasses.is_dataclass(default) and isinstance(value, Mapping):
+        given = {key: _as_meant(getattr(default, str(key), None), item) for key, item in value.items()}
+        return given if isinstance(default, type) else merge(as_dict(default), given)
+    if isinstance(default, tuple) and not isinstance(value, list | tuple):
+        return [part.strip() for part in re.split("[,，、]", str(value)) if part.strip()] if value is not None else None
+    if isinstance(value, bool) and type(default) in (int, float, str):
+        return "yes" if value else "no"
+    return float(value) if type(default) is int and re.fullmatch(r"[0-9]+(\.[0-9]*)?e\+?[0-9]+", str(value)) else value

@@ -2,8 +2,6 @@
 
 import atexit
 import os
-import threading
-import time
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 from functools import cache
@@ -19,17 +17,6 @@ _PATIENCE = timedelta(days=1)  # the others wait while the first fits tokenizers
 
 def num_processes() -> int:
     return int(os.environ.get("WORLD_SIZE", "1"))
-
-
-def exit_with_launcher() -> None:
-    """A killed launcher leaves its processes running, and they would keep the work folder locked."""
-
-    def watch(launcher: int) -> None:
-        while os.getppid() == launcher:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
 def _close_process_group() -> None:

@@ -1,9 +1,16 @@
-"""Loading pretrained models by hub name or folder, and where downloads from GitHub come from."""
+"""Pretrained models by hub name or folder, and single files from the hub and from GitHub."""
 
 import os
+import re
+import sys
+from pathlib import Path
 from typing import Any
 
+from svstk.common.console import log
+from svstk.common.storage import file_digest
 from svstk.errors import SvstkError
+
+_GITHUB_MIRROR = "SVSTK_GITHUB_MIRROR"
 
 
 def load_pretrained(
@@ -32,9 +39,34 @@ def load_pretrained(
     return network
 
 
-GITHUB_MIRROR = "SVSTK_GITHUB_MIRROR"
-TIMEOUT_SEC = 60
+def fetch_from_github(place: str, target: Path, remedy: str) -> None:
+    """`place` is the address without its host."""
+    import pooch
+
+    url = f"{os.environ.get(_GITHUB_MIRROR, 'https://github.com').rstrip('/')}/{place}"
+    log(f"fetching {url}")
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        pooch.retrieve(url, None, target.name, target.parent, progressbar=sys.stderr.isatty())
+    except OSError as error:
+        raise SvstkError(
+            f"{url}: cannot be fetched ({error}). Rerun, set {_GITHUB_MIRROR} to a mirror, or {remedy}."
+        ) from None
 
 
-def github_host() -> str:
-    return os.environ.get(GITHUB_MIRROR, "https://github.com").rstrip("/")
+def fetch_from_hub(repository: str, file: str, revision: str, remedy: str) -> Path:
+    """Returns the file in the hub's cache, where a large one is named by its SHA-256."""
+    from huggingface_hub import hf_hub_download
+
+    try:
+        path = Path(hf_hub_download(repository, file, revision=revision, endpoint=os.getenv("HF_ENDPOINT"))).resolve()
+    except Exception as error:  # the hub's client raises those of whichever HTTP library its version uses
+        reason = (str(error).strip() or type(error).__name__).splitlines()[0]
+        raise SvstkError(
+            f"{repository}/{file}: cannot be fetched ({reason}). Rerun without HF_HUB_OFFLINE, "
+            f"set HF_ENDPOINT to a mirror, or {remedy}."
+        ) from None
+    if re.fullmatch("[0-9a-f]{64}", path.name) and not path.name.startswith(file_digest(path)):
+        path.unlink()
+        raise SvstkError(f"{repository}/{file}: arrived damaged, as its checksum shows. Rerun to fetch it again.")
+    return path

@@ -1,14 +1,12 @@
 """Work spread over processes, with results in order."""
 
 import json
-import multiprocessing
 import os
 import threading
-from collections import deque
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +18,7 @@ from svstk.errors import SvstkError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_IDLE_SEC = 5  # after which a worker gives its memory back
 _work: Callable[[Any], Any]
 
 
@@ -41,61 +39,44 @@ class Selection(Sequence[Item]):
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], *, jobs: int, title: str) -> Iterator[Result]:
     """`work` is sent to each process once, so it may carry large arguments through `functools.partial`."""
-    jobs = min(jobs, len(items))
-    results = map(_on_one_thread(work), items) if jobs <= 1 else _in_pool(work, items, jobs)
-    return track(results, title, len(items))
-
-
-def _on_one_thread(work: Callable[[Item], Result]) -> Callable[[Item], Result]:
-    """NumPy's products round differently on several threads, so results would depend on the number of jobs."""
-    return ThreadpoolController().wrap(limits=1, user_api="blas")(work)
+    if min(jobs, len(items)) > 1:
+        return track(_in_pool(work, items, min(jobs, len(items))), title, len(items))
+    # As in a worker: NumPy's products round differently on several threads.
+    return track(map(ThreadpoolController().wrap(limits=1, user_api="blas")(work), items), title, len(items))
 
 
 def _in_pool(work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
-    # Forking a process that has started torch's or BLAS's threads can deadlock.
-    context = multiprocessing.get_context("spawn")
-    pending: deque[Future[Result]] = deque()
-    with ProcessPoolExecutor(jobs, context, _start_worker, (work,)) as pool:
-        try:
-            for item in items:
-                with _one_thread_each():
-                    pending.append(pool.submit(_run, item))
-                if len(pending) > 4 * jobs:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        except BrokenProcessPool:
-            raise SvstkError("a worker process was killed, perhaps for lack of memory. Rerun with --nj 1.") from None
-        finally:
-            pool.shutdown(cancel_futures=True)
+    from joblib import Parallel, delayed, parallel_config
 
-
-@contextmanager
-def _one_thread_each() -> Iterator[None]:
-    unset = [name for name in _THREAD_SETTINGS if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, "1"))
+    warnings.filterwarnings("ignore", ".* tasks .*", module="joblib")  # those that an error has left undone
+    start = {"initializer": _start_worker, "initargs": (work,), "idle_worker_timeout": _IDLE_SEC}
+    with parallel_config("loky", inner_max_num_threads=1):
+        pool = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None, **start)
     try:
-        yield
-    finally:
-        for name in unset:
-            del os.environ[name]
+        yield from pool(delayed(_run)(item) for item in items)
+    except BrokenExecutor:
+        raise SvstkError("a worker process was killed, perhaps for lack of memory. Rerun with --nj 1.") from None
 
 
 def _start_worker(work: Callable[[Any], Any]) -> None:
     global _work
-    _work = _on_one_thread(work)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
+    _work = work
+    exit_with_parent()
 
 
 def _run(item: Any) -> Any:
     return _work(item)
+
+
+def exit_with_parent() -> None:
+    """A killed command leaves its processes running, and they would go on writing into the work folder."""
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
 def journaled_map(

@@ -2,9 +2,9 @@
 
 import hashlib
 import threading
-from collections.abc import Callable
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 _MOST_BYTES = 40_000_000  # seven minutes of one voice
 
@@ -19,21 +19,8 @@ def key_of(*parts: np.ndarray | float | str) -> bytes:
 
 
 class Recent:
-    """Arrays by key. Those that have gone unused the longest make room. Threads may share it."""
+    """`get(key, make)` is the array that `make` gives, or gave. It must not be altered. Threads may share it."""
 
     def __init__(self) -> None:
-        self._arrays: dict[bytes, np.ndarray] = {}
-        self._num_bytes = 0
-        self._lock = threading.Lock()
-
-    def get(self, key: bytes, make: Callable[[], np.ndarray]) -> np.ndarray:
-        """The array that `make` gives, or gave, of any shape [...]. It must not be altered."""
-        known = self._arrays.get(key)
-        array = make() if known is None else known
-        with self._lock:
-            if self._arrays.pop(key, None) is None:
-                self._num_bytes += array.nbytes
-            self._arrays[key] = array
-            while self._num_bytes > _MOST_BYTES:
-                self._num_bytes -= self._arrays.pop(next(iter(self._arrays))).nbytes
-        return array
+        arrays: LRUCache = LRUCache(_MOST_BYTES, getsizeof=lambda array: array.nbytes)
+        self.get = cached(arrays, key=lambda key, _: key, lock=threading.Lock())(lambda _, make: make())

@@ -13,99 +13,61 @@ import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from svstk.common.outputs import free_previous_name
-from svstk.common.storage import (
-    LEDGER,
-    copy_file,
-    file_digest,
-    read_document,
-    read_ledger,
-    record_written,
-    write_document,
-)
+from svstk.common.stamps import STAMP, Stamp, finished_stamp, read_stamp, write_stamp
+from svstk.common.storage import LEDGER, copy_file, file_digest, read_ledger
 from svstk.errors import SvstkError
 
-STAMP = "stamp.json"
-Stamp = dict[str, Any]
 _CHECKPOINTS = ("last.safetensors", "best.safetensors")
 _SPARE_FOLDERS = ("tensorboard/", "checkpoints/")
 _TENSORBOARD_LOGS = "tensorboard/events.out.tfevents.*"
 _SUPERSEDED = re.compile(r".+\.(previous(-\d+)?|unfinished-[0-9a-f]{16})")
-# The first release listed the user's files among its outputs, so in its folders ours are known by name.
-_FIRST_RELEASE_FILES = re.compile(
-    r"(train|dev|test|prompts)\.jsonl|(pairs|model|results)\.json|(rejected|files|summary)\.csv|report\.html"
-    r"|MODEL_CARD\.md|voices/\w+\.flac|(wav/\w+|(seen|unseen)/(codec|start|model))/[^/]+\.wav"
-    r"|(train|dev|test|strangers)/(index\.json|shard-[\w-]+\.safetensors)"
-    r"|(screening-\w+|[\w-]+-\d+-of-\d+|sung)\.journal"
-    r"|(weights|last|best|tokenizer|voices?|bank|svt|t2s|s2a_1layer|s2a_full|listener|flow|autoencoder|diffusion|lpam"
-    r"|acoustic|language_model|encoders)\.safetensors"
-)
 
 
-def read_stamp(folder: Path) -> Stamp:
-    """The folder's stamp, or an empty one."""
-    return read_document(folder / STAMP, "stamp") if (folder / STAMP).is_file() else {}
-
-
-def is_whole(folder: Path, fingerprint: str) -> bool:
-    """Whether the folder holds the finished result of these inputs, with none of its files gone."""
-    stamp = read_stamp(folder)
-    if stamp.get("fingerprint") != fingerprint or "summary" not in stamp:
-        return False
-    return all((folder / name).exists() for name in stamp.get("outputs", ()))
+def has_all_files(folder: Path, stamp: Stamp) -> bool:
+    """Users delete checkpoints and logs to save space, and a result is whole without them."""
+    outputs = (name for name in stamp.files if name not in _CHECKPOINTS and not name.startswith(_SPARE_FOLDERS))
+    return all((folder / name).exists() for name in outputs)
 
 
 def start_result(folder: Path, stamp: Stamp) -> None:
     """Marks the folder as being worked on. From now on, each file that is written there goes into its ledger."""
-    resumed = written_files(folder)
+    resumed = read_stamp(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    if not (folder / LEDGER).exists():
-        (folder / LEDGER).touch()
-        for name in resumed:
-            record_written(folder / name)
-    write_document(folder / STAMP, "stamp", stamp)
+    write_stamp(folder, resumed or stamp)
+    (folder / LEDGER).touch()
 
 
 def finish_result(folder: Path, stamp: Stamp, summary: dict[str, Any]) -> None:
     """Turns the ledger into the stamp's list of files."""
     names = written_files(folder)
     journals = [name for name in names if name.endswith(".journal")]
-    digests = {name: file_digest(folder / name) for name in names if name not in journals}
-    # Users delete checkpoints and logs to save space, and the result is whole without them.
-    outputs = [name for name in digests if name not in _CHECKPOINTS and not name.startswith(_SPARE_FOLDERS)]
-    write_document(folder / STAMP, "stamp", stamp | {"summary": summary, "outputs": outputs, "digests": digests})
+    files = {name: file_digest(folder / name) for name in names if name not in journals}
+    write_stamp(folder, replace(stamp, summary=summary, files=files, is_finished=True))
     for name in (*journals, LEDGER):
         (folder / name).unlink(missing_ok=True)
 
 
 def written_files(folder: Path) -> list[str]:
     """The files that svstk wrote in the folder and that are still there, without the stamp."""
-    stamp = read_stamp(folder)
-    if not stamp:
+    if not (stamp := read_stamp(folder)):
         return []
-    if "digests" in stamp:
-        names = set(stamp["digests"])
-    elif (folder / LEDGER).is_file():
-        names = read_ledger(folder) - {STAMP}
-    else:
-        listed = [*stamp["outputs"], *_CHECKPOINTS] if "outputs" in stamp else all_files(folder)
-        names = {name for name in listed if _FIRST_RELEASE_FILES.fullmatch(name)}
+    names = set(stamp.files)
+    if not stamp.is_finished and (folder / LEDGER).is_file():
+        names |= read_ledger(folder) - {STAMP}
     names |= {path.relative_to(folder).as_posix() for path in folder.glob(_TENSORBOARD_LOGS)}
     return sorted(name for name in names if _stays_inside(name) and (folder / name).is_file())
 
 
-def is_edited(folder: Path, name: str, stamp: Stamp) -> bool:
-    """Whether the user has changed one of the `written_files` since the result was finished."""
-    if "digests" in stamp:
-        return name in stamp["digests"] and stamp["digests"][name] != file_digest(folder / name)
-    return "summary" in stamp and (folder / name).stat().st_mtime > (folder / STAMP).stat().st_mtime + 1
-
-
-def all_files(folder: Path) -> list[str]:
-    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+def unedited_files(folder: Path) -> list[str]:
+    """The `written_files` that the user has not changed since the result was finished."""
+    stamp = finished_stamp(folder)
+    listed = stamp.files if stamp else {}
+    return [name for name in written_files(folder) if name not in listed or listed[name] == file_digest(folder / name)]
 
 
 def move_result(folder: Path, target: Path) -> None:
@@ -136,7 +98,7 @@ def finished_results(root: Path) -> list[Path]:
     """The present results in and under `root`, the outermost last."""
     folders = [path.parent for depth in (2, 1, 0) for path in sorted(root.glob("*/" * depth + STAMP))]
     present = [f for f in folders if not any(map(_SUPERSEDED.fullmatch, f.relative_to(root).parts))]
-    return [folder for folder in present if "summary" in read_stamp(folder)]
+    return [folder for folder in present if finished_stamp(folder)]
 
 
 def link_result(folder: Path, target: Path) -> None:
@@ -145,11 +107,11 @@ def link_result(folder: Path, target: Path) -> None:
     Audio and weights are hard links, which take no room. Text is copied, as editors change it in place.
     """
     stamp = read_stamp(folder)
-    for name in written_files(folder) if "fingerprint" in stamp else ():
+    for name in written_files(folder):
         copy_file(folder / name, target / name, links=name.endswith((".wav", ".flac", ".safetensors")))
-    if read_stamp(folder) != stamp:
+    if stamp is None or read_stamp(folder) != stamp:
         raise SvstkError(f"{folder}: another run replaced this while it was being taken. Run the command again.")
-    write_document(target / STAMP, "stamp", stamp)
+    write_stamp(target, stamp)
 
 
 def superseded_results(root: Path) -> Iterator[Path]:
@@ -167,8 +129,7 @@ def superseded_results(root: Path) -> Iterator[Path]:
 
 
 def removable_files(folder: Path) -> list[str]:
-    stamp = read_stamp(folder)
-    names = [name for name in written_files(folder) if not is_edited(folder, name, stamp)]
+    names = unedited_files(folder)
     # Through a linked subfolder, a name would reach a file that may be in use elsewhere.
     names = [name for name in names if (folder / name).parent.resolve().is_relative_to(folder.resolve())]
     return names + [name for name in (LEDGER, STAMP) if (folder / name).is_file()]

@@ -18,7 +18,7 @@ FORMAT_VERSIONS = {
     "aligned": 1,
     "bank": 1,
     "expression": 1,
-    "checkpoint": 1,
+    "checkpoint": 2,
     "choices": 2,
     "comparison": 1,
     "experiment": 1,
@@ -32,7 +32,7 @@ FORMAT_VERSIONS = {
     "run": 1,
     "scores": 1,
     "shard": 1,
-    "stamp": 1,
+    "stamp": 2,
     "tokenizer": 1,
     "tokens": 1,
     "voice": 1,
@@ -130,6 +130,7 @@ def has_svstk_header(path: Path) -> bool:
 
 
 def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:
+    """Every stored document passes here, and leaves in today's version."""
     if not isinstance(document, dict) or document.get("format") != f"svstk-{kind}":
         raise SvstkError(f"{path}: not an svstk {kind} file. Check the path.")
     version = document.get("format_version")
@@ -138,6 +139,10 @@ def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:
             f"{path}: {kind} format version {version}, but this svstk reads up to {FORMAT_VERSIONS[kind]}. "
             "Upgrade svstk."
         )
+    if version < FORMAT_VERSIONS[kind]:
+        from svstk.common.migrations import upgraded  # which reads other documents through this module
+
+        return upgraded(document, kind, path)
     return document
 
 

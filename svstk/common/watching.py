@@ -1,10 +1,9 @@
 """Waiting for files to be saved."""
 
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-_POLL_SEC = 0.1
+_STILL_MS = 80
 
 
 def saves(paths: Sequence[Path]) -> Iterator[set[Path]]:
@@ -12,17 +11,15 @@ def saves(paths: Sequence[Path]) -> Iterator[set[Path]]:
 
     A file counts once it is there and holds still: editors write in pieces, or delete a file and rename another.
     """
-    known = {path: file_state(path) for path in paths}
-    yield set(paths)
-    while True:
-        before = {path: file_state(path) for path in paths}
-        time.sleep(_POLL_SEC)
-        changed = {
-            path for path in paths if before[path] not in (None, known[path]) and file_state(path) == before[path]
-        }
-        known |= {path: before[path] for path in changed}
+    from watchfiles import watch
+
+    known: dict[Path, object] = {}
+    folders = {path.resolve().parent for path in paths}
+    for _ in watch(*folders, step=_STILL_MS, rust_timeout=2 * _STILL_MS, yield_on_timeout=True, recursive=False):
+        changed = {path: state for path in paths if (state := file_state(path)) not in (None, known.get(path))}
+        known |= changed
         if changed:
-            yield changed
+            yield set(changed)
 
 
 def file_state(path: Path) -> tuple[int, int, int] | None:

@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+import threading
 import weakref
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -45,6 +46,7 @@ class Utterances(Sequence[Utterance]):
         self._path = path
         self._offsets = array("q")
         self._lines = array("q")
+        self._lock = threading.Lock()
         self._file: IO[bytes] = tempfile.TemporaryFile() if path is None else path.open("rb")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         if path is not None:
@@ -70,9 +72,11 @@ class Utterances(Sequence[Utterance]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
-        self._file.seek(self._offsets[index])
+        with self._lock:  # a pool fetches its items in a thread of its own
+            self._file.seek(self._offsets[index])
+            line = self._file.readline()
         try:
-            fields = json.loads(self._file.readline())
+            fields = json.loads(line)
             if self._path is not None:
                 fields["audio"] = str(self._path.parent / fields["audio"])
             return utterance_of(fields)

@@ -61,6 +61,15 @@ def audio_state(utterances: Iterable[Utterance]) -> str:
     return running_fingerprint((state.st_size, state.st_mtime_ns) for state in states)
 
 
+def corpus_files_state(roots: Mapping[str, Path], audio_folders: Iterable[str], phoneme_map: str | None) -> str:
+    """Of the names, sizes and dates of all that the corpora are read from. Links may lead out of their folders."""
+    paths = {path for name, root in roots.items() for path in (*root.rglob("*"), *READERS[name].label_files(root))}
+    paths |= {path for folder in audio_folders for path in Path(folder).glob("*")}
+    paths |= {Path(phoneme_map)} if phoneme_map else set()
+    states = ((str(path), path.stat()) for path in sorted(paths) if path.is_file())
+    return fingerprint(sorted(roots), running_fingerprint((name, s.st_size, s.st_mtime_ns) for name, s in states))
+
+
 def content_fingerprint(utterances: Iterable[Utterance]) -> str:
     """Of the labels and the recordings' sizes. It stays the same when a corpus is moved or copied."""
     return running_fingerprint((replace(u, audio=""), Path(u.audio).stat().st_size) for u in utterances)

@@ -35,19 +35,19 @@ class Editor:
 
     def __init__(self, model: str | Path | None = None, precision: str = "auto") -> None:
         check_precision(precision)
-        self._folder = find_model_for(_DEFAULT_MODEL if model is None else model, "edit")
+        self.folder = find_model_for(_DEFAULT_MODEL if model is None else model, "edit")
         self._precision = precision
-        self._info = read_model_info(self._folder)
+        self._info = read_model_info(self.folder)
 
     @cached_property
     def _transcriber(self) -> "Transcriber":
         from svstk.transcription.posteriors import Transcriber
 
-        return Transcriber(self._folder)
+        return Transcriber(self.folder)
 
     @cached_property
     def _system(self) -> "LyricEditor":
-        return load(self._info.system, "inference").LyricEditor(self._folder, self._precision)
+        return load(self._info.system, "inference").LyricEditor(self.folder, self._precision)
 
     def edit(
         self,

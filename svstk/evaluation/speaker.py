@@ -1,7 +1,7 @@
 """Speaker embeddings: WavLM as in the papers, or GE2E, which needs no download."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from safetensors.torch import load_file
 from torch import nn
 from torch.nn import functional
 
-from svstk.errors import SvstkError
+from svstk.common.download import load_pretrained
 
 RATE = 16000
 _GE2E_WEIGHTS = Path(__file__).parent / "ge2e" / "weights.safetensors"
@@ -47,26 +47,18 @@ class _Ge2e(nn.Module):
         windows = torch.stack(
             [frames[start : start + _WINDOW_FRAMES] for start in [*range(0, last, _WINDOW_STEP), last]]
         )
-        partial = functional.normalize(self.linear(self.lstm(windows)[1][0][-1]).relu(), dim=-1)
-        return functional.normalize(partial.mean(dim=0), dim=0).numpy()
+        each = functional.normalize(self.linear(self.lstm(windows)[1][0][-1]).relu(), dim=-1)
+        return functional.normalize(each.mean(dim=0), dim=0).numpy()
 
 
 class _Wavlm:
     def __init__(self, name: str) -> None:
         from transformers import Wav2Vec2FeatureExtractor, WavLMForXVector
 
-        try:
-            self.extractor = Wav2Vec2FeatureExtractor.from_pretrained(name, trust_remote_code=False)
-            self.model, loading = WavLMForXVector.from_pretrained(
-                name, trust_remote_code=False, attn_implementation="eager", output_loading_info=True
-            )
-        except Exception as error:  # a wrong or broken folder raises the errors of several libraries
-            raise SvstkError(
-                f'secs: the speaker encoder "{name}" cannot be loaded ({str(error).splitlines()[0]}). '
-                "Give --speaker-encoder a folder that holds it, or ge2e, which needs no network."
-            ) from None
-        if any(key.startswith(("tdnn", "feature_extractor")) for key in loading["missing_keys"]):
-            raise SvstkError(f'secs: "{name}" has no speaker head. Use an x-vector model, such as {PAPER_WAVLM}.')
+        remedy = f"Give --speaker-encoder an x-vector model, such as {PAPER_WAVLM}; or ge2e, which needs no network."
+        load = partial(load_pretrained, name=name, setting="secs: the speaker encoder", remedy=remedy)
+        self.extractor = load(Wav2Vec2FeatureExtractor)
+        self.model = load(WavLMForXVector, unused=("wavlm.masked_spec_embed", "objective.weight"))
 
     @torch.no_grad()
     def embed(self, samples: np.ndarray) -> np.ndarray:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from svstk.common.config import build
-from svstk.common.results import read_stamp
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.config import build, unflatten
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest, read_document, running_fingerprint, write_document, write_text
 from svstk.common.tables import csv_text, latex_text, markdown_text
 from svstk.errors import SvstkError
@@ -54,8 +54,6 @@ class Comparison:
                 remarks.append(f"{', '.join(names)} (--timing {timing}): {text}")
         outside = [row for name, path in self.outside.items() for row in _outside_rows(name, path, cases)]
         configs = {run.name: run_config(run) for run in self.runs}
-        if (stamp := read_stamp(out)) and "compared" not in stamp["inputs"]:
-            raise SvstkError(f"{out}: holds another result of svstk's, which would be replaced. Choose another --out.")
 
         def work(folder: Path) -> Summary:
             from svstk.evaluation.report import write_report
@@ -81,10 +79,10 @@ class Comparison:
             )
             return {}
 
-        inputs = {"compared": self.order, "configs": configs, "remarks": remarks}
-        inputs |= {"results": [file_digest(report_dir(run) / "results.json") for run in self.runs]}
-        inputs |= {"audio": running_fingerprint(file_digest(item.audio) for row in outside for item in row.items)}
-        run_step(out, "compare", inputs, work, name=out / "comparison")
+        needs = {"compared": self.order, "configs": configs, "remarks": remarks}
+        needs |= {"results": [file_digest(report_dir(run) / "results.json") for run in self.runs]}
+        needs |= {"audio": running_fingerprint(file_digest(item.audio) for row in outside for item in row.items)}
+        run_step(out, "comparison", needs, work, output_of="compare")
         return read_document(out / "comparison.json", "comparison")
 
     def _check_test_sets(self) -> None:
@@ -101,7 +99,7 @@ class Comparison:
         first = self.runs[0]
         known = [results["protocol"] for results in stored.values()]
         shared = [name for name in known[0] if all(name in each for each in known)]
-        values = finished(report_dir(first), "eval")["inputs"]["eval"] | {"metrics": shared}
+        values = unflatten(finished(report_dir(first), "eval").config)["eval"] | {"metrics": shared}
         if not shared:
             raise SvstkError("the runs share no metric. Score each again with the same --metrics.")
         config = build(EvalConfig, values, str(report_dir(first)))

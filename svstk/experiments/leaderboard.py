@@ -20,11 +20,11 @@ from svstk.experiments.test_set import TestItem, evaluate_model, load_test_set, 
 from svstk.inference.model_dir import BUNDLED, INFO_FILE, read_model_info
 from svstk.inference.singer import Singer
 from svstk.inference.song import Song
-from svstk.recipe.chain import check_before, check_packed
 from svstk.recipe.experiment import Experiment, model_dir
+from svstk.recipe.freshness import check_packed, trained_weights
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 from svstk.recipe.stages.train import train_system
-from svstk.recipe.weights import trained_weights
 from svstk.registry import BASE_SYSTEM, SYSTEMS, check_system
 
 _NOT_FOR_SINGING = ("svt", "listener", "tokenizer", "voice", "variation", "memory")
@@ -86,7 +86,7 @@ def trained_model(experiment: Experiment, system: str) -> Path:
     if system == BASE_SYSTEM:
         check_packed(experiment)
     else:  # it is compared as it is, and any other values of the config are named
-        check_before(experiment, Stage.DECODE)
+        begin_stage(experiment, Stage.DECODE)
     return model_dir(experiment)
 
 

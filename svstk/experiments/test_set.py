@@ -119,13 +119,12 @@ def evaluate_model(
 
     Returns the metrics and the real-time factor. `request` is what else `sing` depends on.
     """
-    inputs = {
+    needs = {
         "model": model_digests(model),
         "scores": fingerprint([(item.name, item.notes, item.lyrics, file_digest(item.prompt)) for item in test_items]),
         "request": request,
-        "seed": experiment.config.seed,
-        "precision": experiment.config.decode_precision,
     }
+    settings: Summary = {"seed": experiment.config.seed, "decode_precision": experiment.config.decode_precision}
 
     def perform(target: Path) -> Summary:
         sing(test_items[0])  # loads the networks, which is not timed
@@ -143,9 +142,10 @@ def evaluate_model(
         rows = score_rows([Row("", folder.name, items)], config, jobs=experiment.jobs, journals=target)
         return summarise(rows, config)[0]
 
-    speed = run_step(folder / "audio", f"sing {folder.name}", inputs, perform)
-    scored = inputs | {"eval": config, "protocols": protocols(config)}
-    return speed | run_step(folder / "scores", f"eval {folder.name}", scored, score, is_shared=True)
+    speed = run_step(folder / "audio", f"sing {folder.name}", needs, perform, settings)
+    needs |= {"protocols": protocols(config)}
+    settings |= {"eval": config}
+    return speed | run_step(folder / "scores", f"eval {folder.name}", needs, score, settings, is_shared=True)
 
 
 def _timed(sing: Callable[[TestItem], Song], folder: Path, item: TestItem) -> list[float]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from svstk import registry
 from svstk.audio.accompaniment import accompaniment_remarks
 from svstk.audio.pitch import is_spoken
 from svstk.codecs.base import Clip, Timbre
@@ -55,8 +56,8 @@ class FrameSynthesizer:
         self.features = load_features(self.info.features, self.tokenizers, self.info.decode.formant_emphasis)
 
     def make_generator(self, load: "LoadNetwork") -> Any:
-        """Returns an object with a `width`, and `generate(phrase, conditioning, seed)` for [T, W] frames."""
-        raise NotImplementedError
+        """The system's `Generator`. It has a `width`, and `generate(phrase, conditioning, seed)` for [T, W] frames."""
+        return registry.load(self.info.system, "generator").Generator(load, self.features, self.info.decode)
 
     @cached_property
     def generator(self) -> Any:

@@ -1,17 +1,16 @@
 """Model folders: everything that singing needs, as safetensors and JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from svstk.codecs.loading import TOKENIZER_FILE
 from svstk.codecs.maskgct import release
-from svstk.common.config import added, as_dict, build
+from svstk.common.config import as_dict, build
 from svstk.common.resources import PACKAGE
 from svstk.common.storage import copy_file, file_digest, read_document, write_document, write_text
 from svstk.errors import SvstkError
-from svstk.expression.passes import TEMPLATE_PASSES, Passes
 from svstk.inference.prompt import VoicePrompt
 from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
 
@@ -40,7 +39,8 @@ class ModelInfo:
     licence: str = ""  # of the base that it comes from
     training_minutes: float = 0.0  # without its base's
     trained_on: str = ""  # the hardware
-    suits_range: bool = added(False)  # its own voice is nobody's, and takes a vocal tract that suits each solo
+    suits_range: bool = False  # its own voice is nobody's, and takes a vocal tract that suits each solo
+    corpora: tuple[str, ...] = ()  # whose terms it carries: its own, and its bases'
 
 
 Info = TypeVar("Info", bound=ModelInfo)
@@ -104,18 +104,7 @@ def read_system_info(folder: Path, kind: type[Info]) -> Info:
 
 
 def _read_values(folder: Path) -> Any:
-    """The model of model.json, in today's version. Version 1 left it to the files beside it to say how it sings."""
-    document = read_document(folder / INFO_FILE, "model")
-    values = document.get("model")
-    if (
-        document["format_version"] > 1
-        or not isinstance(values, dict)
-        or values.get("system", BASE_SYSTEM) != BASE_SYSTEM
-    ):
-        return values
-    has_variation = (folder / VARIATION_FILE).is_file()
-    passes = replace(TEMPLATE_PASSES if has_variation else Passes(), memory=(folder / MEMORY_FILE).is_file())
-    return {"passes": as_dict(passes), "tuning_config": "small-v2" if has_variation else "small-v1"} | values
+    return read_document(folder / INFO_FILE, "model").get("model")
 
 
 def find_model_for(name: str | Path | None, task: Task) -> Path:

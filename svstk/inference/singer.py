@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
+from cachetools import LRUCache
 
 from svstk.audio.backing import Backing
 from svstk.audio.bandwidth import at_rate, check_rate
@@ -52,7 +53,7 @@ class Singer:
         self._synthesizer: Synthesizer = load(read_model_info(folder).system, "inference").Synthesizer(
             folder, precision
         )
-        self._prompts: dict[tuple[object, ...], Prompt] = {}
+        self._prompts: LRUCache[tuple[object, ...], Prompt] = LRUCache(_KEPT_PROMPTS)
 
     @checks_types
     def sing(
@@ -167,8 +168,6 @@ class Singer:
         key = (options, *(path and file_state(path) for path in (options.prompt, options.style_prompt)))
         if key not in self._prompts:
             self._prompts[key] = self._synthesizer.load_prompt(options)
-            if len(self._prompts) > _KEPT_PROMPTS:
-                del self._prompts[next(iter(self._prompts))]
         return self._prompts[key]
 
     def _transposition(

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from svstk.nn.dropout import QuickDropout
 
@@ -23,18 +22,9 @@ class _Block(nn.Module):
 
 
 def convolve(conv: nn.Module, hidden: Tensor) -> Tensor:
-    """Applies a 1-D convolution to [B, T, D].
-
-    It runs as a channels-last 2-D one, which needs no copy and is quick on a CPU.
-    """
-    assert isinstance(conv, nn.Conv1d)
-    reach = conv.dilation[0] * (conv.kernel_size[0] // 2)
-    picture = hidden[:, None].permute(0, 3, 1, 2)
+    """Applies a 1-D convolution to [B, T, D], on a CPU in fp32."""
     with torch.autocast("cpu", enabled=False):
-        mixed = functional.conv2d(
-            picture.float(), conv.weight[:, :, None], conv.bias, 1, (0, reach), (1, conv.dilation[0]), conv.groups
-        )
-    return mixed[:, :, 0].mT
+        return conv(hidden.float().mT).mT
 
 
 class ConvNext(nn.ModuleList):

@@ -1,4 +1,4 @@
-"""Dropout whose mask is cheap on a CPU, where torch's takes a tenth of a fine-tuning step."""
+"""Dropout whose mask is cheap on a CPU, where torch's takes a tenth of a step of SVT."""
 
 import numpy as np
 import torch

@@ -17,7 +17,6 @@ _SHARING_AN_INPUT = (("q_proj", "k_proj", "v_proj"), ("o_proj",), ("gate_proj", 
 _USUAL_ROWS = 512
 _SENSITIVE_SHARE = 0.25  # of the blocks: an error in the first ones passes through all the others
 _MIXED_CHANNELS = 64
-_CACHED_VALUES = 2**19  # rounded at a time, so that the temporaries stay in the cache
 Rounded = tuple[Tensor, Tensor | None]  # an input in the layer's precision, and for int8 the scale of each row
 
 
@@ -58,15 +57,9 @@ class _Rounding:
     def _round(self, hidden: Tensor) -> Rounded:
         if self.precision != "int8":
             return hidden.to(_DTYPES[self.precision]), None
-        rows = hidden.flatten(0, -2)
-        rounded = torch.empty_like(rows, dtype=torch.uint8)
-        scales = []
-        size = max(1, _CACHED_VALUES // rows.shape[1])
-        for piece, into in zip(rows.split(size), rounded.split(size), strict=True):
-            values = (_mixed(piece) if self.mixes else piece).float()
-            scales.append(values.abs().amax(-1, keepdim=True).clamp_(min=1e-12) / 127)
-            into.copy_((values / scales[-1]).add_(128.5).short())  # torch has no quick cast from floats to bytes
-        return rounded.view(hidden.shape), torch.cat(scales).view(*hidden.shape[:-1], 1)
+        values = (_mixed(hidden) if self.mixes else hidden).float()
+        scale = values.abs().amax(-1, keepdim=True).clamp_(min=1e-12) / 127
+        return (values / scale).add_(128.5).short().byte(), scale  # torch has no quick cast from floats to bytes
 
 
 class FastLinear(nn.Module):

@@ -11,9 +11,6 @@ from torch.nn import functional
 
 from svstk.nn.attention import AttentionContext, SelfAttention
 from svstk.nn.checkpointing import Checkpointable
-from svstk.nn.pieces import in_pieces
-
-_ROW_STEP = 64  # oneDNN compiles a kernel for each new shape
 
 
 class AdaptiveRmsNorm(nn.Module):
@@ -38,11 +35,7 @@ class GatedMlp(nn.Module):
 
     def forward(self, hidden: Tensor) -> Tensor:
         """[B, T, D] to [B, T, D]."""
-        gate = self.gate_proj(hidden)
-        if torch.is_grad_enabled():
-            return self.down_proj(functional.silu(gate) * self.up_proj(hidden))
-        # In place: two more tensors of this size would push the others out of the cache.
-        return self.down_proj(functional.silu(gate, inplace=True).mul_(self.up_proj(hidden)))
+        return self.down_proj(functional.silu(self.gate_proj(hidden)) * self.up_proj(hidden))
 
 
 class Block(nn.Module):
@@ -53,19 +46,10 @@ class Block(nn.Module):
         self.input_layernorm = AdaptiveRmsNorm(width)
         self.post_attention_layernorm = AdaptiveRmsNorm(width)
 
-    def forward(
-        self, hidden: Tensor, step: Tensor, context: AttentionContext, first: int = 0, rows: Tensor | None = None
-    ) -> Tensor:
-        """[B, T, D] and the [B, D] step vector to [B, T - first, D].
-
-        With [N] `rows`, the MLP sees only those of the B * (T - first) positions.
-        """
+    def forward(self, hidden: Tensor, step: Tensor, context: AttentionContext, first: int = 0) -> Tensor:
+        """[B, T, D] and the [B, D] step vector to [B, T - first, D]."""
         hidden = hidden[:, first:] + self.self_attn(self.input_layernorm(hidden, step), context, first)
-        normed = self.post_attention_layernorm(hidden, step)
-        if rows is None:
-            return hidden + in_pieces(self.mlp, normed)
-        update = in_pieces(self.mlp, normed.flatten(0, 1).index_select(0, rows))
-        return hidden.flatten(0, 1).index_add(0, rows, update.to(hidden.dtype)).view(hidden.shape)
+        return hidden + self.mlp(self.post_attention_layernorm(hidden, step))
 
 
 class LlamaBackbone(Checkpointable):
@@ -111,18 +95,8 @@ class LlamaBackbone(Checkpointable):
         context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
         for number, layer in enumerate(self.layers, 1):
-            start = first if number == len(self.layers) else 0
-            rows = _rows_worth_computing(is_valid[:, start:]) if self.training and hidden.is_cpu else None
-            hidden = self.run(layer, hidden, step, context, start, rows)
+            hidden = self.run(layer, hidden, step, context, first if number == len(self.layers) else 0)
         return self.norm(hidden, step)
-
-
-def _rows_worth_computing(is_valid: Tensor) -> Tensor | None:
-    """From [B, T] flags, the [N] flat places of the valid positions; None if there is little padding to save."""
-    count = math.ceil(int(is_valid.sum()) / _ROW_STEP) * _ROW_STEP
-    if count > 0.95 * is_valid.numel():
-        return None
-    return (~is_valid).flatten().argsort(stable=True)[:count]
 
 
 def initialise(network: nn.Module) -> None:

@@ -29,7 +29,7 @@ class _Block(nn.Module):
         width = config.hidden_size
         self.attention_norm = nn.LayerNorm(width)
         self.self_attn = SelfAttention(width, config.num_heads)
-        self.conv = nn.Conv1d(width, width, kernel, groups=width) if kernel else None
+        self.conv = nn.Conv1d(width, width, kernel, padding="same", groups=width) if kernel else None
         self.mlp_norm = StyleAdaptiveNorm(width, style_size) if style_size else nn.LayerNorm(width)
         self.mlp = nn.Sequential(nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width))
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from svstk.codecs.base import FeatureConfig
 from svstk.codecs.loading import load_features, load_tokenizers
 from svstk.common.console import log
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import fingerprint
 from svstk.corpora.config import DataConfig
 from svstk.corpora.manifest import read_manifest
@@ -54,7 +55,7 @@ def _prepare_speech(experiment: Experiment) -> Path | None:
         return None
     folder = experiment.dump / SPEECH
     utterances, rejected = read_corpora({"aligned": find_corpus("aligned", Path(name))})
-    prepare_corpora(experiment, utterances, rejected, folder, DataConfig())
+    prepare_corpora(experiment, utterances, rejected, folder, DataConfig(), {})
     return folder
 
 
@@ -76,13 +77,14 @@ class FeatureSets:
             raise SvstkError("a corpus of takes trains CoMelSinger alone. Give this system --config open_voices.")
         self.folder = experiment.dump / "features" / name / kind
         self.phrases = getattr(experiment.config.rendering, _PHRASES.get(kind, "styled_phrases"))
-        inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "phrases": self.phrases}
+        needs = {"tokens": finished(tokens_dir(experiment), "tokenize").fingerprint}
         self.data: Path | None = None if kind == STYLED else experiment.data
         if kind == SPEECH:
             self.data = _prepare_speech(experiment)
-            inputs |= {"speech": finished(self.data, "train")["fingerprint"]} if self.data else {}
-        run_step(self.folder, f"{kind} features", inputs, self._make, is_shared=not experiment.renders_corpus)
-        self.fingerprint = fingerprint(finished(self.folder, "train")["fingerprint"], name)
+            needs |= {"speech": finished(self.data, "train").fingerprint} if self.data else {}
+        settings = {"phrases": self.phrases}
+        run_step(self.folder, f"{kind} features", needs, self._make, settings, is_shared=not experiment.renders_corpus)
+        self.fingerprint = fingerprint(finished(self.folder, "train").fingerprint, name)
 
     def __getitem__(self, split: str) -> TokenSet:
         return TokenSet(self.folder / split, self.tokenizers.identity)

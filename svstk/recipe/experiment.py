@@ -11,12 +11,11 @@ from svstk.codecs.maskgct import release
 from svstk.common.config import as_dict, build, find_config, flatten, parse_overrides, shipped_configs
 from svstk.common.console import is_main_process
 from svstk.common.cores import usable_cores
-from svstk.common.storage import remove_unfinished, write_document
+from svstk.common.storage import read_document, remove_unfinished, write_document
 from svstk.corpora.readers import find_corpus, flag_of
 from svstk.errors import SvstkError
 from svstk.inference.model_dir import BASES, BUNDLED_NAME, VOICE_FILE, find_model
 from svstk.recipe.config import RecipeConfig, Section, load_recipe_config
-from svstk.recipe.migrate import read_choices
 from svstk.registry import BASE_SYSTEM, check_system
 from svstk.synthetic.sources import CORPUS_FOLDERS
 
@@ -193,10 +192,9 @@ def tokens_dir(experiment: Experiment) -> Path:
 
 
 def default_voice_path(experiment: Experiment) -> Path:
-    """What the model sings like with no prompt. A rendered corpus has no singer of its own, and takes one apart."""
+    """What the model sings like with no prompt: a singer of the corpus, unless stage 2 has made a voice apart."""
     apart = experiment.dump / "voice" / VOICE_FILE
-    in_corpus = tokens_dir(experiment) / VOICE_FILE
-    return apart if apart.exists() or (experiment.renders_corpus and not in_corpus.exists()) else in_corpus
+    return apart if apart.exists() else tokens_dir(experiment) / VOICE_FILE
 
 
 def model_dir(experiment: Experiment) -> Path:
@@ -230,7 +228,7 @@ def open_experiment(
     """What is not given is what the tag or the folder was last run with, or else the default."""
     own = folder / CHOICES_FILE if tag is None else tag_dir(folder, tag) / CHOICES_FILE
     path = own if own.exists() else folder / CHOICES_FILE
-    stored = read_choices(path) if path.exists() else {"choices": {}}
+    stored = read_document(path, "choices") if path.exists() else {"choices": {}}
     earlier = build(Choices, stored.get("choices"), str(path))
     system = system or str(stored.get("system", BASE_SYSTEM))
     check_system(system, "--system")

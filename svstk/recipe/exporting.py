@@ -4,12 +4,11 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from svstk.common.results import read_stamp
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import copy_file, write_text
 from svstk.corpora.kaldi import write_table
 from svstk.corpora.records import Utterance
-from svstk.errors import SvstkError
 from svstk.evaluation.file_sets import REFERENCE_FOLDER
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.test_sets import Case, cases_fingerprint, read_cases
@@ -18,14 +17,10 @@ from svstk.score.tempo import DEFAULT_BPM
 from svstk.score.writers import write_score
 from svstk.text.phonemes import VOWELS
 
-_EXPORTED = "exported test sets"
-
 
 def export_test_sets(experiment: Experiment, folder: Path) -> Summary:
     """The seen set goes into the folder itself, and an unseen one into its `unseen`. Returns their sizes."""
     finished(experiment.data, "prepare")
-    if (stamp := read_stamp(folder)) and _EXPORTED not in stamp["inputs"]:
-        raise SvstkError(f"{folder}: holds another result of svstk's, which would be replaced. Choose another folder.")
     cases = list(read_cases(experiment.data))
 
     def work(target: Path) -> Summary:
@@ -35,8 +30,8 @@ def export_test_sets(experiment: Experiment, folder: Path) -> Summary:
                 _export(sets[name], target / place, folder.resolve() / place)
         return {name: len(members) for name, members in sets.items()}
 
-    inputs = {_EXPORTED: cases_fingerprint(experiment.data), "place": str(folder.resolve())}
-    return run_step(folder, "export", inputs, work, name=folder / "export")
+    needs = {"exported test sets": cases_fingerprint(experiment.data), "place": str(folder.resolve())}
+    return run_step(folder, "export", needs, work, output_of="export-test-set")
 
 
 def _export(cases: Sequence[Case], folder: Path, final: Path) -> None:

@@ -15,7 +15,6 @@ from svstk.codecs.base import FRAME_RATE, Clip, FeatureConfig
 from svstk.codecs.world.averaging import averaged_voice
 from svstk.common.devices import current_device
 from svstk.common.steps import Summary, run_step
-from svstk.common.storage import file_digest
 from svstk.corpora.records import Utterance
 from svstk.dataset.extract import load_clip, singer_samples
 from svstk.dataset.phrase import Phrase
@@ -149,6 +148,5 @@ class FrameSystemRunner(PhaseRunner):
             pack_model(target, info, tokenizer_dir(experiment), networks, None, card)
             return {}
 
-        inputs = {name: file_digest(path) for name, path in networks.items()}
-        run_step(folder, "pack", inputs | {"info": info, "card": card}, work)
+        run_step(folder, "pack", {**networks, "card": card}, work, {"info": info})
         return summaries, folder

@@ -1,11 +1,10 @@
 """A model's licence and card, from the terms of its base and of the corpora that it was trained on."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from svstk.common.resources import PACKAGE
-from svstk.common.steps import finished
+from svstk.common.stamps import finished
 from svstk.inference.model_dir import CARD_FILE, check_self_contained, read_model_info
 from svstk.recipe.experiment import Experiment
 from svstk.synthetic.sources import BASE_LICENCE, CORPUS_FOLDERS
@@ -77,6 +76,11 @@ def data_card(experiment: Experiment, *, has_speech: bool = False) -> str:
     return "\n".join(lines) + "\n"
 
 
+def model_corpora(experiment: Experiment) -> tuple[str, ...]:
+    own = () if experiment.choices.is_practice or has_only_open_voices(experiment) else _training_counts(experiment)
+    return (*own, *(() if experiment.base is None else read_model_info(experiment.base).corpora))
+
+
 def has_only_open_voices(experiment: Experiment) -> bool:
     return experiment.renders_corpus and _training_counts(experiment).keys() <= CORPUS_FOLDERS.keys()
 
@@ -89,7 +93,7 @@ def open_voices_card(experiment: Experiment) -> str:
 
 
 def _training_counts(experiment: Experiment) -> dict[str, int]:
-    corpora = finished(experiment.data, "prepare")["summary"]["corpora"]
+    corpora = finished(experiment.data, "prepare").summary["corpora"]
     return {row["corpus"]: row["train"] for row in corpora if row["train"]}
 
 
@@ -109,13 +113,10 @@ def _all_terms(experiment: Experiment, has_speech: bool) -> list[Terms]:
 
 
 def _base_terms(base: Path) -> list[Terms]:
-    """With those of the corpora on its card: the first release gave a fine-tuned model its base's licence alone."""
     check_self_contained(base)
-    licence = read_model_info(base).licence
-    card = (base / CARD_FILE).read_text("utf-8", "replace") if (base / CARD_FILE).is_file() else ""
-    lists = re.findall(r"Trained with svstk on:\n\n((?:- .*\n)+)", card)
-    corpora = [name for names in lists for name in re.findall(r"^- (\w+):", names, re.MULTILINE)]
-    terms = [CORPUS_TERMS.get(name, Terms(name, _OWNERS_TERMS)) for name in corpora]
+    info = read_model_info(base)
+    licence = info.licence
+    terms = [CORPUS_TERMS.get(name, Terms(name, _OWNERS_TERMS)) for name in info.corpora]
     if licence or not terms:
         terms.insert(0, Terms("its base", licence or _OWNERS_TERMS, "see its card below"))
     return terms

@@ -11,8 +11,8 @@ import torch
 from svstk.common.console import is_main_process, log
 from svstk.common.devices import describe_hardware
 from svstk.common.distributed import wait_for_others
+from svstk.common.stamps import Wanted
 from svstk.common.steps import Summary, run_step
-from svstk.common.storage import file_digest
 from svstk.nn.objective import Objective
 from svstk.nn.weights import Network, load_network, save_network
 from svstk.recipe.continuing import take_checkpoints
@@ -22,6 +22,8 @@ from svstk.training.config import TrainConfig
 from svstk.training.examples import Examples
 from svstk.training.optimizers import WeightPlan
 from svstk.training.trainer import Run, train
+
+_DATA = ("tokens", "features")
 
 
 @dataclass(frozen=True)
@@ -59,21 +61,22 @@ class PhaseRunner:
         """Trains, unless the phase has finished on the same inputs. Returns the file of its weights.
 
         Args:
-            inputs: All that the result depends on, besides the schedule and the seed. A path counts by its content.
+            inputs: All that the result depends on, besides the schedule and the seed: files, the fingerprints of
+                "tokens" or "features", and sections of the config.
             set_up: Builds the network and its data. It is called only if there is training to do.
-            schedule_key: The schedule's name in the stamp; a dotted one if it lies within one of the `inputs`.
+            schedule_key: The schedule's name in the stamp.
         """
         config = self.experiment.config
         folder = folder or self.folder / phase
-        stamped = {key: file_digest(value) if isinstance(value, Path) else value for key, value in inputs.items()}
-        stamped |= {"seed": config.seed, "half": config.half_weights}
-        if "." not in schedule_key:
-            stamped[schedule_key] = schedule
+        given = {name: value for name, value in inputs.items() if value is not None}
+        needs = {name: value for name, value in given.items() if isinstance(value, Path) or name in _DATA}
+        settings = {name: value for name, value in given.items() if name not in needs}
+        settings |= {"seed": config.seed, "half_weights": config.half_weights, schedule_key: schedule}
         title = f"{self.name} {phase}"
 
         def work(target: Path) -> Summary:
             if is_main_process():
-                take_checkpoints(folder, target, schedule, schedule_key)
+                take_checkpoints(folder, target, Wanted(needs, settings), schedule, schedule_key)
             wait_for_others()
             torch.manual_seed(config.seed)
             setup = set_up()
@@ -85,7 +88,7 @@ class PhaseRunner:
                 save_network(target / WEIGHTS, setup.network, self.tokenizer, half=config.half_weights)
             return {"network": self.name, "phase": phase, "hardware": describe_hardware(), **metrics}
 
-        self.summaries[phase] = run_step(folder, title, stamped, work, is_shared=True)
+        self.summaries[phase] = run_step(folder, title, needs, work, settings, is_shared=True)
         return folder / WEIGHTS
 
     def load(self, path: Path, kind: type[Network]) -> Network:

@@ -19,7 +19,7 @@ from svstk.common.config import unflatten
 from svstk.common.console import logging_to, record
 from svstk.common.cores import describe_cores, usable_cores
 from svstk.common.resources import PACKAGE
-from svstk.common.results import read_stamp
+from svstk.common.stamps import finished_stamp
 from svstk.common.steps import StepContext
 from svstk.common.storage import fingerprint, has_svstk_header, read_document, write_document, write_text
 from svstk.errors import SvstkError
@@ -83,8 +83,8 @@ def _write(experiment: Experiment, history: list[dict[str, Any]]) -> None:
 
 def _data_fingerprint(experiment: Experiment) -> str | None:
     """Of every byte of the prepared audio, manifests and test pairs."""
-    digests = read_stamp(experiment.data).get("digests")
-    return digests and fingerprint({name: digest for name, digest in digests.items() if name != "rejected.csv"})
+    stamp = finished_stamp(experiment.data)
+    return fingerprint({name: stamp.files[name] for name in stamp.files if name != "rejected.csv"}) if stamp else None
 
 
 def _circumstances(experiment: Experiment) -> dict[str, Any]:

@@ -4,15 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from svstk.common.config import flatten, read_yaml
-from svstk.common.results import read_stamp
+from svstk.common.stamps import finished_stamp, read_stamp
 from svstk.common.storage import folder_lock, read_document
 from svstk.errors import SvstkError, suggest
 from svstk.evaluation.results import Results
 from svstk.recipe.experiment import CHOICES_FILE, UNTAGGED, Experiment, open_experiment, report_dir, tags_in, with_tag
+from svstk.recipe.freshness import check_scored
 from svstk.recipe.provenance import CONFIG_FILE, RUN_FILE, read_record, record_dir
 from svstk.recipe.settings import resolved_config
 from svstk.recipe.stage import Stage, stage_folders
-from svstk.recipe.stages.evaluate import check_scored
 from svstk.registry import BASE_SYSTEM, SYSTEMS
 
 
@@ -60,7 +60,7 @@ def describe_run(workdir: Path, name: str) -> dict[str, Any]:
         state = "interrupted" if last["state"] == "running" and not _is_locked(run) else last["state"]
         return row | {"state": f"{state} in {last['stage']}"}
     ends = {stage: stage_folders(run, stage)[-1:] for stage in Stage}
-    done = [stage for stage, folders in ends.items() if folders and "summary" in read_stamp(folders[0])]
+    done = [stage for stage, folders in ends.items() if folders and finished_stamp(folders[0])]
     if Stage.EVAL not in done:
         return row | {"state": f"stage {max(done, default=0)} finished"}
     try:

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from svstk.common.console import is_main_process, log
 from svstk.common.distributed import wait_for_others
-from svstk.common.results import finished_results, link_result, read_stamp
-from svstk.common.steps import record_taken
+from svstk.common.results import finished_results, link_result
+from svstk.common.stamps import finished_stamp, read_stamp
+from svstk.common.steps import current_context
 from svstk.errors import SvstkError
 from svstk.recipe.experiment import Experiment, decode_dir, open_experiment, report_dir, tags_in, tokens_dir
-from svstk.recipe.settings import differences, finished_steps
-from svstk.recipe.stage import Stage, stage_folders
+from svstk.recipe.settings import differences
+from svstk.recipe.stage import Stage, run_steps, stage_folders
 
 
 def same_folder_in_other_runs(experiment: Experiment, folder: Path) -> list[Path]:
@@ -38,9 +39,9 @@ def take_earlier_stages(experiment: Experiment, first: Stage) -> None:
         if _has(experiment, stage):
             continue
         runs = [run for run in _other_runs(experiment) if _has(run, stage) and _has_same_data(run, experiment, stage)]
-        alike = [run for run in runs if not _differs(run, experiment, stage)]
+        alike = [run for run in runs if not differences(experiment, run, stage).keys() - {"seed"}]
         # With another seed alone, a run shares the stages before its first: that is how seeds are compared.
-        alike = alike or [run for run in runs if not _differs(run, experiment, stage, ignores_seed=True)]
+        alike.sort(key=lambda run: bool(_seeds(run, stage) - {experiment.config.seed}))
         if runs and not alike:
             raise _no_match(experiment, runs[0], stage)
         for source in alike[:1]:
@@ -50,13 +51,12 @@ def take_earlier_stages(experiment: Experiment, first: Stage) -> None:
                     if result not in later and not read_stamp(target := ours / result.relative_to(theirs)):
                         link_result(result, target)
             log(f"stage {stage}: taken from the run {source.name}")
-            record_taken(f"stage {stage}", source.name)
+            current_context().taken[f"stage {stage}"] = source.name
     wait_for_others()
 
 
 def _no_match(experiment: Experiment, other: Experiment, stage: Stage) -> SvstkError:
-    steps = [step for step in finished_steps(other) if step.stage <= stage]
-    used = ", ".join(f"{key}={value}" for key, (_, value) in list(differences(experiment, steps).items())[:8])
+    used = ", ".join(f"{key}={value}" for key, (_, value) in list(differences(experiment, other, stage).items())[:8])
     return SvstkError(
         f"--tag {experiment.tag}: no run has made stage {stage} with this run's settings. The run {other.name} had "
         f"{used}. Give those with --set, or start at --stage {stage}."
@@ -75,21 +75,17 @@ def _other_runs(experiment: Experiment) -> list[Experiment]:
 
 
 def _has(run: Experiment, stage: Stage) -> bool:
-    return all("summary" in read_stamp(folder) for folder in stage_folders(run, stage)[-1:])
+    return all(finished_stamp(folder) for folder in stage_folders(run, stage)[-1:])
 
 
 def _has_same_data(run: Experiment, experiment: Experiment, stage: Stage) -> bool:
     if stage == Stage.PREPARE:
         return run.choices.corpora == experiment.choices.corpora
     folders = [each.data if stage == Stage.TOKENIZE else tokens_dir(each) for each in (run, experiment)]
-    fingerprints = {read_stamp(folder).get("fingerprint") for folder in folders}
+    fingerprints = {stamp and stamp.fingerprint for stamp in map(read_stamp, folders)}
     return len(fingerprints) == 1 and run.choices.base == experiment.choices.base
 
 
-def _differs(run: Experiment, experiment: Experiment, stage: Stage, *, ignores_seed: bool = False) -> bool:
-    """In a setting of that stage or of one before it, or in the seed of a network."""
-    steps = [step for step in finished_steps(run) if step.stage <= stage]
-    own_steps = [step for step in steps if step.stage == stage != Stage.PREPARE]
-    seeds = {read_stamp(step.folder)["inputs"].get("seed") for step in own_steps} - {None}
-    keys = differences(experiment, steps).keys()
-    return bool(keys) or bool(seeds - {experiment.config.seed} and not ignores_seed)
+def _seeds(run: Experiment, stage: Stage) -> set[int]:
+    stamps = [finished_stamp(step.folder) for step in run_steps(run) if step.stage == stage]
+    return {stamp.config["seed"] for stamp in stamps if stamp and "seed" in stamp.config}

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from svstk.common.steps import finished
+from svstk.common.stamps import finished
 from svstk.common.storage import file_digest, fingerprint
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.prepare import read_pairs
 from svstk.corpora.records import Utterance
+from svstk.errors import SvstkError
+from svstk.recipe.experiment import Experiment, decode_dir
+from svstk.recipe.stage import decode_command
 
+SPLITS = ("train", "dev", "test")
 ROW_TITLES = {"codec": "codec round trip", "start": "before fine-tuning", "model": "model"}
 
 
@@ -35,8 +39,19 @@ def cases_fingerprint(data: Path) -> str:
     """Stage 1's fingerprint, with the content of any file of the test sets that was edited after it."""
     stamp = finished(data, "prepare")
     digests = {name: file_digest(data / name) for name in ("test.jsonl", "prompts.jsonl", "pairs.json")}
-    edited = {name: digest for name, digest in digests.items() if stamp.get("digests", digests)[name] != digest}
-    return fingerprint(stamp["fingerprint"], edited) if edited else stamp["fingerprint"]
+    edited = {name: digest for name, digest in digests.items() if stamp.files[name] != digest}
+    return fingerprint(stamp.fingerprint, edited) if edited else stamp.fingerprint
+
+
+def audio_fingerprint(experiment: Experiment) -> str:
+    """Of the decoded files as they are now: a user may have replaced some."""
+    command = decode_command(experiment)
+    stamp = finished(decode_dir(experiment), command)
+    paths = [decode_dir(experiment) / name for name in stamp.files if name.endswith(".wav")]
+    for path in paths:
+        if not path.is_file():
+            raise SvstkError(f"{path}: this decoded file is gone. Run `svstk {command}` again.")
+    return fingerprint(stamp.fingerprint, [file_digest(path) for path in paths])
 
 
 def read_cases(data: Path) -> Iterator[Case]:

@@ -10,15 +10,12 @@ import numpy as np
 
 from svstk.audio.vocoder import synthesize
 from svstk.codecs.base import FRAME_RATE
-from svstk.codecs.loading import load_tokenizers
 from svstk.common.console import log, track
-from svstk.common.results import read_stamp
 from svstk.common.steps import Summary, run_step
 from svstk.corpora.export import write_m4singer, write_opencpop
 from svstk.corpora.records import Utterance
 from svstk.dataset.phrase import Phrase
 from svstk.inference.durations import time_phonemes
-from svstk.inference.model_dir import BUNDLED
 from svstk.recipe.experiment import Experiment
 from svstk.registry import BASE_SYSTEM, load
 from svstk.score.notes import HOLD
@@ -50,9 +47,8 @@ def with_corpus(experiment: Experiment) -> Experiment:
         )
         return {}
 
-    # A corpus that an earlier base has sung stays, or all that was trained on it would be trained again.
-    inputs = read_stamp(folder).get("inputs", {"base": load_tokenizers(BUNDLED).identity})
-    run_step(folder, "practice corpus", inputs, work)
+    # It needs no base: were it sung again by a new one, all that was trained on it would be trained again.
+    run_step(folder, "practice corpus", {}, work)
     corpora = {name: str(folder / name) for name in ("m4singer", "opencpop")}
     return replace(experiment, choices=replace(experiment.choices, corpora=corpora, is_practice=True))
 

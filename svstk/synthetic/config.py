@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from svstk.common.config import added, require, require_positive
+from svstk.common.config import require, require_positive
 
 LANGUAGES = ("zh", "ja", "en", "de", "it", "es", "fr")  # Latin has no sound that Italian and German lack
 TAKE_LANGUAGES = ("en", "ja", "it", "es", "fr")  # those that `kokoro.py` can spell
@@ -20,7 +20,7 @@ class RenderingConfig:
     english_sentences: int = 200  # that Kokoro speaks
     curve_steps: int = 4000  # of training the typical curves on the real singing
     other_sentences: int = 140  # that it speaks in each of Japanese, Italian, Spanish and French
-    spoken: bool = added(False)  # the phrases are speech in many voices, for a base that has no pitch input
+    spoken: bool = False  # the phrases are speech in many voices, for a base that has no pitch input
     # A corpus of whole takes. Per language, how many sentences Kokoro speaks in each of its voices:
     take_voices: dict[str, dict[str, int]] = field(default_factory=dict)
     recorded_takes: dict[str, int] = field(default_factory=dict)  # the most files of each of `recordings.RECORDINGS`

@@ -10,6 +10,7 @@ import numpy as np
 
 from svstk.audio.pitch import track_pitch
 from svstk.audio.world import WorldFrames, analyze
+from svstk.common.download import fetch_from_hub
 from svstk.common.parallel import parallel_map
 from svstk.errors import SvstkError
 from svstk.synthetic.speech_bank import SpeechSegment, aligned_segments
@@ -86,15 +87,11 @@ def _spelled(word: Sequence[Syllable], language: str) -> str:
 
 
 def _model_files() -> tuple[str, str]:
-    from huggingface_hub import hf_hub_download
-
-    try:
-        fetch = partial(hf_hub_download, MODEL, revision=REVISION)
-        return fetch("onnx/model.onnx"), fetch("tokenizer.json")
-    except Exception as error:  # the hub client and its transport each raise their own
-        raise SvstkError(
-            f"{MODEL} cannot be fetched ({str(error).splitlines()[0]}). Check the connection, or set HF_ENDPOINT."
-        ) from None
+    model, tokenizer = (
+        str(fetch_from_hub(MODEL, file, REVISION, "check the connection"))
+        for file in ("onnx/model.onnx", "tokenizer.json")
+    )
+    return model, tokenizer
 
 
 @cache

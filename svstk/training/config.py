@@ -1,11 +1,10 @@
 """Settings of the training loop."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from svstk.common.config import added, require, require_positive, require_share
+from svstk.common.config import require, require_positive, require_share
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,11 @@ class TrainConfig:
     gradient_checkpointing: bool = False  # for transformers: far less memory, for a third more work
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
-    full_rate_minutes: float = added(0.0)  # with half as much training data, the learning rate is a quarter
+    full_rate_minutes: float = 0.0  # with half as much training data, the learning rate is a quarter
     keep: Literal["best", "last", "average"] = "best"  # which checkpoint becomes the stage's result
-    keep_best: int = added(1)  # so many of the best checkpoints are saved; `keep: average` takes their mean
-    keep_step: int | None = added(None)  # the checkpoint of this step becomes the result, whatever `keep` says
-    patience: int = added(0)  # stop after so many validations without a better loss; 0 never stops early
+    keep_best: int = 1  # so many of the best checkpoints are saved; `keep: average` takes their mean
+    keep_step: int | None = None  # the checkpoint of this step becomes the result, whatever `keep` says
+    patience: int = 0  # stop after so many validations without a better loss; 0 never stops early
 
     def __post_init__(self) -> None:
         require_positive(self, "batch_size", "accumulation", "max_frames", "learning_rate")
@@ -59,7 +58,7 @@ def describe_kept(summary: Mapping[str, Any]) -> str:
     """What to say of a phase whose training did not help; empty if it did."""
     if summary["kept_step"] == 0:
         return "no checkpoint beat the starting weights on the dev set, so those are kept"
-    if summary["loss"] > summary.get("start_loss", math.inf):
+    if summary["start_loss"] is not None and summary["loss"] > summary["start_loss"]:
         return (
             f"the kept checkpoint is worse than the start on the dev set, with a loss of {summary['loss']:.3f} "
             f"against {summary['start_loss']:.3f}"

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
 from typing import Any
 
-from torch import Tensor, nn
+from torch import nn
 
 from svstk.errors import SvstkError
-from svstk.nn.dropout import QuickDropout
 from svstk.training.config import LoraConfig, TuningConfig
 from svstk.training.optimizers import WeightPlan
 
@@ -36,23 +34,10 @@ def lora_adapters(network: Tunable, config: LoraConfig) -> Iterator[WeightPlan]:
         r=config.rank, lora_alpha=config.alpha, lora_dropout=config.dropout, target_modules=list(config.targets)
     )
     adapted = peft.get_peft_model(network, settings)
-    for layer in network.modules():
-        if isinstance(layer, peft.tuners.lora.LoraLayer):
-            layer.lora_dropout["default"] = QuickDropout(config.dropout)
-            layer.forward = partial(_adapted, layer)
     _thaw_always_tuned(network)
     yield WeightPlan()
     adapted.merge_and_unload()
     network.requires_grad_(True)
-
-
-def _adapted(layer: Any, hidden: Tensor) -> Tensor:
-    """[..., inputs] to [..., outputs] as peft's layer does it, without its passes to scale and add the update."""
-    rows = hidden.flatten(0, -2)
-    narrow = layer.lora_A["default"](layer.lora_dropout["default"](rows))
-    widening = layer.lora_B["default"].weight.T.to(narrow.dtype)
-    result = layer.base_layer(rows).addmm_(narrow, widening, alpha=layer.scaling["default"])
-    return result.unflatten(0, hidden.shape[:-1])
 
 
 @contextmanager

@@ -21,7 +21,6 @@ from svstk.codecs.base import FRAME_RATE
 from svstk.common.config import as_dict
 from svstk.common.console import log, progress
 from svstk.common.devices import resolve_precision, uses_gpu
-from svstk.common.storage import open_tensors
 from svstk.errors import SvstkError
 from svstk.nn.checkpointing import Checkpointable
 from svstk.nn.objective import Batch, Objective
@@ -178,29 +177,11 @@ class _Trainer:
         self.objective.eval()
 
     def _resume(self) -> None:
-        if "start_loss" not in open_tensors(self.run.folder / LAST, "checkpoint")[1]:
-            self._validate_earlier_release()
         saved = load_checkpoint(self.run.folder / LAST, self.objective, self.optimizers)
-        names = self.state if "start_loss" in saved else ("step", "seconds")
-        self.state |= {name: saved[name] for name in names if name in saved}
+        self.state = {name: saved[name] for name in self.state}
         if self.accelerator.scaler is not None and saved["scaler"]:
             self.accelerator.scaler.load_state_dict(saved["scaler"])
-        if "start_loss" not in saved:
-            self._keep_if_best(self._validate(), is_last=True)
         log(f"{self.run.name}: resuming after step {self.state['step']}")
-
-    def _validate_earlier_release(self) -> None:
-        """The first release validated on other batches and skipped step 0, so its best loss is measured again."""
-        best = self.run.folder / BEST
-        if best.exists():
-            start = {name: tensor.clone() for name, tensor in self.objective.state_dict().items()}
-            self.state["step"] = load_checkpoint(best, self.objective)["step"]
-            self._keep_if_best(self._validate(), is_last=False)
-            self.objective.load_state_dict(start)
-        self.state["step"] = 0
-        metrics = self._validate()
-        self.state["start_loss"] = metrics["loss"]
-        self._keep_if_best(metrics, is_last=False)
 
     def _step(self, step: int) -> dict[str, float]:
         self.wrapped.train()
@@ -254,17 +235,14 @@ class _Trainer:
         if step == 0:
             self.state["start_loss"] = metrics["loss"]
         log(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in metrics.items()))
-        self._keep_if_best(metrics, is_last=step > 0)
+        self._save(metrics)
         self._log("valid", metrics, step)
         if self.writer is not None and self.run.preview and step > 0:
             for name, samples in self.run.preview().items():
                 self.writer.add_audio(name, np.clip(samples, -1, 1), step, SAMPLE_RATE)
 
-    def _keep_if_best(self, metrics: dict[str, float], *, is_last: bool) -> None:
-        """Saves the weights as BEST if their loss is the lowest yet.
-
-        With `is_last`, also saves the checkpoint to resume from.
-        """
+    def _save(self, metrics: dict[str, float]) -> None:
+        """Saves the checkpoint to resume from, and the weights as BEST if their loss is the lowest yet."""
         is_best = self.state["best_loss"] is None or metrics["loss"] < self.state["best_loss"]
         if is_best:
             self.state["best_loss"] = metrics["loss"]
@@ -281,7 +259,7 @@ class _Trainer:
             # LAST comes after the others, as it records that they were written.
             for path in [self.run.folder / BEST] * is_best + [step_path(self.run.folder, step)] * (step in wanted):
                 save_checkpoint(path, self.objective, (), content)
-            if is_last:
+            if step > 0:
                 save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
                 for beaten in {step for _, step in ranked} - wanted:
                     step_path(self.run.folder, beaten).unlink(missing_ok=True)

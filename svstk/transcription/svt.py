@@ -9,7 +9,6 @@ from svstk.dataset.shards import TokenSet
 from svstk.nn.attention import AttentionContext, SelfAttention
 from svstk.nn.convnext import convolve
 from svstk.nn.dropout import QuickDropout
-from svstk.nn.pieces import in_pieces
 from svstk.nn.pitch_code import start_as_pitch_code
 from svstk.transcription.config import SvtConfig
 
@@ -26,7 +25,7 @@ class _EncoderLayer(nn.Module):
     def forward(self, hidden: Tensor, context: AttentionContext) -> Tensor:
         """[B, T, D] to [B, T, D]."""
         hidden = hidden + self.dropout(self.self_attn(self.attention_norm(hidden), context))
-        return hidden + self.dropout(in_pieces(self.mlp, self.mlp_norm(hidden)))
+        return hidden + self.dropout(self.mlp(self.mlp_norm(hidden)))
 
 
 class Svt(nn.Module):

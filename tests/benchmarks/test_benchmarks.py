@@ -25,8 +25,7 @@ def test_every_precision_gives_the_literal_logits_within_its_rounding():
 
 
 @pytest.mark.skipif("int8" not in inference_precisions(), reason="this hardware has no int8")
-def test_int8_gives_each_row_its_own_scale_across_pieces(monkeypatch):
-    monkeypatch.setattr("svstk.nn.fast_linear._CACHED_VALUES", 3 * 256)
+def test_int8_gives_each_row_its_own_scale():
     torch.manual_seed(0)
     block, rows = Block(64, 2), torch.randn(2, 5, 256) * torch.logspace(-4, 4, 10).view(2, 5, 1)
     exact = block.mlp.down_proj(rows).detach()

@@ -12,6 +12,7 @@ from tests.builders import ROOT, assert_refused, run, svstk
 from tests.signals import tune
 
 
+@pytest.mark.usefixtures("warm_start")
 def test_the_readmes_singing_works_as_typed(tmp_path):
     readme = (ROOT / "README.md").read_text("utf-8")
     write_audio(tmp_path / "me.wav", tune())

@@ -4,16 +4,17 @@ import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import huggingface_hub
+import huggingface_hub.constants
 import pytest
 
 from svstk.codecs.maskgct.download import download_release
-from svstk.codecs.maskgct.release import AMPHION, AMPHION_FILES, SIZES, WEIGHTS, release_files, weights_path
+from svstk.codecs.maskgct.release import AMPHION, AMPHION_FILES, REVISIONS, SIZES, WEIGHTS, release_files, weights_path
 from svstk.errors import SvstkError
 from tests.builders import svstk
 from tests.vectors import write_release
 
-T2S = "/amphion/MaskGCT/resolve/main/t2s_model/model.safetensors"
+COMMIT = REVISIONS["amphion/MaskGCT"]
+T2S = f"/amphion/MaskGCT/resolve/{COMMIT}/t2s_model/model.safetensors"
 
 
 class Mirror(BaseHTTPRequestHandler):
@@ -23,7 +24,7 @@ class Mirror(BaseHTTPRequestHandler):
         self.send_response(404 if content is None else 206 if start else 200)
         self.send_header("Content-Length", str(len((content or b"")[start:])))
         self.send_header("ETag", hashlib.sha256(content or b"").hexdigest())
-        self.send_header("X-Repo-Commit", "0" * 40)
+        self.send_header("X-Repo-Commit", [*self.path.split("/"), "", "", ""][4])
         self.end_headers()
         return (content or b"")[start:], start
 
@@ -40,7 +41,10 @@ class Mirror(BaseHTTPRequestHandler):
 def mirror(tmp_path, monkeypatch):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Mirror)
     server.source, server.fetched, server.spoil = write_release(tmp_path / "source"), [], lambda path, body: body
-    paths = {f"/{repo}/resolve/main/{file}": weights_path(server.source, n) for n, (repo, file) in WEIGHTS.items()}
+    paths = {
+        f"/{repo}/resolve/{REVISIONS[repo]}/{file}": weights_path(server.source, n)
+        for n, (repo, file) in WEIGHTS.items()
+    }
     paths |= {f"/{AMPHION[0]}/raw/{AMPHION[1]}/{at}/{name}": server.source / name for name, at in AMPHION_FILES.items()}
     server.files = {url: path.read_bytes() for url, path in paths.items()}
     threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -73,43 +77,32 @@ def test_the_command_uses_the_mirrors_states_the_licence_and_then_works_offline(
     assert len(mirror.fetched) == 9
 
 
-def test_an_interrupted_file_goes_on_from_its_last_byte(mirror, tmp_path, monkeypatch):
-    def interrupted(url, file, **options):
-        if url.endswith(T2S):
-            file.write(mirror.files[T2S][:1000])
-            raise KeyboardInterrupt
-        huggingface_hub.file_download.http_get(url, file, **options)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("svstk.codecs.maskgct.download.http_get", interrupted)
+def test_after_an_interruption_only_the_missing_files_are_fetched(mirror, tmp_path):
+    content = mirror.files.pop(T2S)
+    with pytest.raises(SvstkError, match="t2s_model/model.safetensors: cannot be fetched.*HF_ENDPOINT"):
         download_release(tmp_path / "got")
+    mirror.files[T2S] = content
     download_release(tmp_path / "got")
-    assert is_copy(tmp_path / "got", mirror)
-    assert len(mirror.fetched) == 9 and (T2S, 1000) in mirror.fetched
+    assert is_copy(tmp_path / "got", mirror) and len(mirror.fetched) == 9
 
 
 def test_a_damaged_file_is_not_kept(mirror, tmp_path):
     mirror.spoil = lambda path, body: body[::-1] if path == T2S else body
     with pytest.raises(SvstkError, match="t2s_model.*checksum"):
         download_release(tmp_path / "got")
-    assert not list((tmp_path / "got/t2s_model").iterdir())
-
-
-def test_a_file_that_the_mirror_lacks_is_named(mirror, tmp_path):
-    del mirror.files[T2S]
-    with pytest.raises(SvstkError, match="t2s_model/model.safetensors: cannot be fetched.*HF_ENDPOINT"):
-        download_release(tmp_path / "got")
+    mirror.spoil = lambda path, body: body
+    download_release(tmp_path / "got")
+    assert is_copy(tmp_path / "got", mirror)
 
 
 def test_offline_the_hubs_cache_serves_and_nothing_is_asked_for(mirror, tmp_path, monkeypatch):
     monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", True)
     folder, cache = write_release(tmp_path / "got"), tmp_path / "hub/hub/models--amphion--MaskGCT"
-    cached = cache / "snapshots" / ("0" * 40) / "t2s_model/model.safetensors"
+    cached = cache / "snapshots" / COMMIT / "t2s_model/model.safetensors"
     weights_path(folder, "t2s").unlink()
     with pytest.raises(SvstkError, match="t2s_model.*HF_HUB_OFFLINE"):
         download_release(folder)
-    for path, content in ((cached, mirror.files[T2S]), (cache / "refs/main", b"0" * 40)):
-        path.parent.mkdir(parents=True)
-        path.write_bytes(content)
+    cached.parent.mkdir(parents=True)
+    cached.write_bytes(mirror.files[T2S])
     download_release(folder)
     assert is_copy(folder, mirror) and not mirror.fetched

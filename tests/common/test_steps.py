@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+from dataclasses import make_dataclass
 
 import pytest
 
@@ -83,3 +84,15 @@ def test_a_single_file_keeps_each_of_its_earlier_contents(tmp_path):
             write_text(successor, text)
     found = {path.name: path.read_text("utf-8") for path in tmp_path.iterdir()}
     assert found == {"a.TextGrid": "3", "a.TextGrid.previous": "2", "a.TextGrid.previous-1": "1"}
+
+
+def test_a_key_that_a_stamp_lacks_counts_as_its_default(tmp_path):
+    older, newer = (
+        make_dataclass("Section", keys) for keys in ([("size", int, 1)], [("size", int, 1), ("new", int, 5)])
+    )
+
+    def made_by(name, section):
+        return run_step(tmp_path / "step", "step", {}, lambda _: {"by": name}, {"section": section})["by"]
+
+    assert made_by("first", older(2)) == made_by("second", newer(2, 5)) == "first"
+    assert made_by("third", newer(2, 6)) == "third" and made_by("fourth", newer(2)) == "first"

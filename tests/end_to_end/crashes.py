@@ -20,6 +20,7 @@ from svstk.errors import SvstkError
 from tests.builders import TINY, run_recipe
 
 FINISHED, REFUSED = 0, 3
+ALIKE = {"t2s", "s2a_1layer"}  # their phases write just as those of svt and s2a_full do
 
 
 def attempt(folder, corpora, fault=None, lucky_writes=0):
@@ -28,7 +29,8 @@ def attempt(folder, corpora, fault=None, lucky_writes=0):
     rename, writes = Path.replace, itertools.count()
 
     def unlucky(temporary, target):
-        if fault is None or target.name == "choices.json" or next(writes) < lucky_writes:
+        is_spared = target.name == "choices.json" or not ALIKE.isdisjoint(target.parts)
+        if fault is None or is_spared or next(writes) < lucky_writes:
             return rename(temporary, target)
         os.truncate(temporary, temporary.stat().st_size // 2)
         if fault == "kill":
@@ -44,7 +46,7 @@ def attempt(folder, corpora, fault=None, lucky_writes=0):
 
 
 def finished_steps(folder):
-    return sum("summary" in json.loads(path.read_text("utf-8")) for path in folder.rglob("stamp.json"))
+    return sum(json.loads(path.read_text("utf-8"))["stamp"]["is_finished"] for path in folder.rglob("stamp.json"))
 
 
 def main(folder):

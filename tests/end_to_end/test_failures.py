@@ -4,12 +4,14 @@ import json
 import re
 import shutil
 import sys
+from dataclasses import replace
 
 import pytest
 from filelock import FileLock
 from safetensors.numpy import load_file
 
 from svstk.common.parallel import journaled_map
+from svstk.common.stamps import read_stamp, write_stamp
 from svstk.common.storage import read_document
 from svstk.errors import SvstkError
 from svstk.inference.singer import Singer
@@ -41,7 +43,7 @@ def test_after_kills_and_full_disks_in_every_stage_the_result_is_that_of_an_unbr
     folder = corpora["opencpop"].parent
     result = run(sys.executable, "-m", "tests.end_to_end.crashes", folder, cwd=ROOT, OMP_NUM_THREADS="1")
     assert result.returncode == 0, result.stderr[-3000:]
-    assert int(result.stdout) > 40 and "prepare: resuming" in result.stderr and "pretrain: resuming" in result.stderr
+    assert int(result.stdout) > 25 and "prepare: resuming" in result.stderr and "pretrain: resuming" in result.stderr
     whole, broken = contents(folder / "whole"), contents(folder / "broken")
     assert len(whole) > 40 and whole.keys() == broken.keys()
     assert [name for name in whole if whole[name] != broken[name]] == []
@@ -70,9 +72,7 @@ def test_another_tokenizers_tokens_are_refused_by_name(work):
 
 def test_a_truncated_checkpoint_is_refused_by_name(work):
     folder = work / "exp/svt/pretrain"
-    stamp = json.loads((folder / "stamp.json").read_text("utf-8"))
-    interrupted = {key: value for key, value in stamp.items() if key not in ("summary", "outputs", "digests")}
-    (folder / "stamp.json").write_text(json.dumps(interrupted), "utf-8")
+    write_stamp(folder, replace(read_stamp(folder), is_finished=False))
     (folder / "last.safetensors").write_bytes((folder / "last.safetensors").read_bytes()[:-100])
     with pytest.raises(SvstkError, match=r"last\.safetensors: this checkpoint file is truncated"):
         train_network(open_experiment(work), "svt")

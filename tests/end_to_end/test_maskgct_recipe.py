@@ -11,6 +11,7 @@ from safetensors.torch import load_file
 
 from svstk.audio.io import write_audio
 from svstk.codecs.maskgct.release import read_vocabulary, weights_path
+from svstk.common.stamps import read_stamp
 from svstk.common.storage import read_document
 from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
@@ -126,11 +127,10 @@ def test_the_ablation_script_turns_each_loss_off_and_writes_the_table(finished, 
     for line, row in zip(lines, rows, strict=True):
         first, second = (run["mcd"] for run in row["runs"])
         assert first != second and f"{(first + second) / 2:.3f} ± {12.7062 * abs(first - second) / 2:.3f}" in line
-    stamps = (
-        work / f"exp/ablations/{row['name'].replace(' ', '_')}/seed0/s2a_full/finetune/stamp.json" for row in rows
-    )
-    losses = [read_document(path, "stamp")["inputs"]["losses"] for path in stamps]
-    assert [{name for name in ("contrastive", "sequence", "frame", "svt") if not own[name]} for own in losses] == [
+    stamps = (work / f"exp/ablations/{row['name'].replace(' ', '_')}/seed0/s2a_full/finetune" for row in rows)
+    losses = [read_stamp(path).config for path in stamps]
+    names = ("contrastive", "sequence", "frame", "svt")
+    assert [{name for name in names if not own[f"losses.{name}"]} for own in losses] == [
         set(), {"contrastive"}, {"sequence"}, {"frame"}, {"svt"}, {"contrastive", "svt"}
     ]  # fmt: skip
 
@@ -140,8 +140,8 @@ def test_the_weights_table_multiplies_each_weight(finished, tmp_path):
     experiment = open_experiment(work, eval_flags={"metrics": "notes"}, jobs=1)
     table = run_table("weights", experiment, TableOptions())["table"]
     assert [row[0] for row in table] == ["CL at 1", "CL at 10", "SVT at 1", "SVT at 5"]
-    stamp = read_document(work / "exp/weights/CL_at_10/seed0/s2a_full/finetune/stamp.json", "stamp")
-    assert (stamp["inputs"]["losses"]["contrastive"], stamp["inputs"]["losses"]["svt"]) == (10, 0.2)
+    stamp = read_stamp(work / "exp/weights/CL_at_10/seed0/s2a_full/finetune")
+    assert (stamp.config["losses.contrastive"], stamp.config["losses.svt"]) == (10, 0.2)
 
 
 def test_the_gradients_table_has_each_loss_before_and_after(finished, tmp_path):

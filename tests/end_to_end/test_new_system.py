@@ -4,11 +4,13 @@ import json
 import os
 import shutil
 
+import pytest
 import yaml
 
 from svstk.audio.io import read_audio
 from tests.builders import ROOT, TINY, assert_refused, run, svstk
 
+pytestmark = pytest.mark.usefixtures("warm_start")
 LINE = '    "spsinger": System("SPSinger", tasks=("sing",)),\n'
 
 

@@ -9,6 +9,8 @@ import pytest
 from svstk.audio.io import read_audio, write_audio
 from tests.builders import ROOT, TINY, assert_refused, recorded, run, svstk
 
+pytestmark = pytest.mark.usefixtures("warm_start")
+
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):

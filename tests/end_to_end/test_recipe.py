@@ -138,7 +138,7 @@ def test_a_second_run_in_one_folder_is_refused(tmp_path):
 def test_with_no_corpus_the_bundled_base_sings_one_and_is_fine_tuned(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr("svstk.recipe.toy_corpus._NUM_SONGS", 3)
     monkeypatch.setattr("svstk.recipe.toy_corpus._PHRASES_PER_SONG", 1)
-    results = run_recipe(tmp_path, config=TINY)
+    results = run_recipe(tmp_path, "data.test_utterances=1", "data.unseen_pairs=2", config=TINY)
     assert "No corpus is given" in capfd.readouterr().err
     assert "synthetic" in (tmp_path / "exp/report/report.html").read_text("utf-8")
     assert {row["test_set"] for row in results["rows"]} >= {"seen: m4singer", "seen: opencpop", "unseen"}

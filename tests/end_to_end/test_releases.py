@@ -5,6 +5,7 @@ The archives are made by tools/make_release_fixture.py, with the release's own c
 
 import io
 import json
+import shutil
 import tarfile
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -84,6 +85,7 @@ def test_a_work_folder_from_the_default_base_trains_nothing_and_its_model_sings(
     before = weights("tuned")
     stored = read_document(Path("tuned/exp/report/results.json"), "scores")
     assert_sings("tuned/exp/model")
+    shutil.rmtree("tuned/dump")  # users delete it to save space, and stage 2 makes it again
     for stage in STAGES:
         command(stage, "--workdir", "tuned", "--nj", "1")
     results = json_of("eval", "--workdir", "tuned", "--nj", "1")

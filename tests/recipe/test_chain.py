@@ -7,15 +7,16 @@ from dataclasses import replace
 import pytest
 
 from svstk.audio.io import read_audio, write_audio
+from svstk.corpora.prepare import read_corpora
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.errors import SvstkError
 from svstk.inference.durations import TimedLabels, retimed_as_score, time_phonemes
-from svstk.recipe.chain import check_before
+from svstk.recipe import freshness
 from svstk.recipe.config import load_recipe_config
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.licences import CORPUS_TERMS, Terms, combined_licence
 from svstk.recipe.provenance import read_record
-from svstk.recipe.running import running
+from svstk.recipe.running import begin_stage, running
 from svstk.recipe.stage import Stage
 from svstk.recipe.stages.decode import run_decode
 from svstk.recipe.stages.evaluate import run_eval
@@ -40,13 +41,30 @@ def test_after_training_again_eval_asks_for_decode_which_needs_no_set(work):
     (work / "exp/decode/notes.txt").write_text("mine", "utf-8")
     old_model = (work / "exp/model/t2s.safetensors").read_bytes()
     train_network(opened(work, "t2s.pretrain.learning_rate=0.01"), "t2s")
-    with pytest.raises(SvstkError, match="sung before t2s was trained again. Run `svstk decode` again"):
+    with pytest.raises(SvstkError, match="decode: made before t2s was trained again. Run `svstk decode` again"):
         run_eval(opened(work))
     run_decode(opened(work))
     assert run_eval(opened(work))["count"]["notes"] > 0
     assert (work / "exp/decode/notes.txt").read_text("utf-8") == "mine"
     assert (work / "exp/model.previous/t2s.safetensors").read_bytes() == old_model
     assert (work / "exp/model/t2s.safetensors").read_bytes() != old_model
+
+
+def test_the_check_writes_nothing_and_reads_a_corpus_only_once_its_files_change(work, corpora, monkeypatch):
+    run = open_experiment(work, corpora={name: str(root) for name, root in corpora.items()}, jobs=1)
+    run_prepare(run)
+    reads = []
+    monkeypatch.setattr(freshness, "read_corpora", lambda *given: reads.append(given) or read_corpora(*given))
+    before = {path: path.stat().st_mtime_ns for path in work.rglob("*")}
+    freshness.check_before(run, Stage.TOKENIZE)
+    assert not reads
+    labels = corpora["opencpop"] / "segments/transcriptions.txt"
+    labels.touch()
+    freshness.check_before(run, Stage.TOKENIZE)
+    assert len(reads) == 1 and {path: path.stat().st_mtime_ns for path in work.rglob("*")} == before
+    labels.write_text(labels.read_text("utf-8").replace("D4", "E4"), "utf-8")  # of the same size
+    with pytest.raises(SvstkError, match="the corpora have changed.*svstk prepare"):
+        freshness.check_before(run, Stage.TOKENIZE)
 
 
 def test_two_diverging_runs_leave_the_finished_weights(work):
@@ -97,7 +115,7 @@ def test_a_run_remembers_what_was_set_until_it_is_unset_and_a_table_changes_noth
 
 def test_a_late_run_takes_no_stage_that_was_made_with_other_settings(work):
     with pytest.raises(SvstkError, match=r"no run has made stage 4 .* t2s.pretrain.steps=4.*--stage 4"):
-        check_before(open_experiment(work, tag="late", assignments=["t2s.pretrain.steps=6"]), Stage.S2A)
+        begin_stage(open_experiment(work, tag="late", assignments=["t2s.pretrain.steps=6"]), Stage.S2A)
 
 
 def test_the_seed_leaves_the_test_songs_alone_and_the_fingerprint_follows_every_sample(corpora, tmp_path):

@@ -50,7 +50,11 @@ def test_overrides_win_over_the_file_and_the_file_over_its_include(tmp_path):
         ("svt.pretrain.schedule=cosin", 'Did you mean "cosine"?'),
         ("svt.model.num_heads=5", "multiple of twice num_heads"),
         ("losses={mask: 0, contrastive: 0, svt: 0}", "every loss weight is zero"),
-        ("lora=7", "expected a section"),
+        ("lora=7", "lora must be a section"),
+        ("seed=true", "seed must be a whole number"),
+        ("half_weights=maybe", "half_weights must be true or false"),
+        ("rendering.phrases.en=many", "rendering.phrases.en must be a whole number"),
+        ("spsinger.modle.x=1", 'unknown key "spsinger.modle". Did you mean "model"?'),
         ("seed", "expected key=value"),
     ],
 )

@@ -4,6 +4,7 @@ import tarfile
 import threading
 from dataclasses import replace
 from functools import partial
+from hashlib import sha256
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
@@ -183,10 +184,15 @@ def mirror(tmp_path, monkeypatch):
 
 
 def test_fetching_takes_only_the_wanted_files_and_recovers_from_a_broken_download(mirror, tmp_path):
-    wanted = [sources.Source("some/one", "HEAD", {r"audio/(?P<name>[^/]+\.mp3)": "words"})]
+    contents = {name: np.random.default_rng(len(f"audio/{name}")).bytes(50000) for name in ("last.mp3", "你好.mp3")}
+    listing = "".join(f"{sha256(content).hexdigest()}  words/{name}\n" for name, content in contents.items())
+    files = {r"audio/(?P<name>[^/]+\.mp3)": "words"}
+    wanted = [sources.Source("some/one", "HEAD", files, sha256(listing.encode()).hexdigest())]
+    with pytest.raises(SvstkError, match="not those that svstk expects"):
+        sources.fetch_sources(tmp_path / "got", [replace(wanted[0], sha256="0" * 64)])
     whole = mirror.read_bytes()
     mirror.write_bytes(whole[: len(whole) // 2])
-    with pytest.raises(SvstkError, match="cannot be fetched.*--voices"):
+    with pytest.raises(SvstkError, match="some/one: .*--voices"):
         sources.fetch_sources(tmp_path / "got", wanted)
     mirror.write_bytes(whole)
     sources.fetch_sources(tmp_path / "got", wanted)

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from svstk.nn import attention, llama, pieces
+from svstk.nn import attention
 from svstk.nn.dropout import QuickDropout
 from svstk.systems.comelsinger.batches import Collator
 from svstk.systems.comelsinger.config import LossConfig, PromptConfig
 from svstk.systems.comelsinger.objectives import S2aObjective
-from svstk.training.config import LoraConfig
-from svstk.training.finetuning import lora_adapters
 from svstk.transcription.config import SvtConfig
 from svstk.transcription.svt import Svt
 from tests.builders import tiny_s2a
@@ -22,37 +20,19 @@ def gradients(states, network):
     return {name: weight.grad.clone() for name, weight in network.named_parameters() if weight.grad is not None}
 
 
-def test_skipping_padding_prompts_and_repeated_labels_equals_the_plain_pass(tokens, monkeypatch):
-    monkeypatch.setattr(llama, "_ROW_STEP", 1)
-    monkeypatch.setattr(pieces, "_ROWS", 50)
+def test_skipping_prompts_and_repeated_labels_equals_the_plain_pass(tokens):
     collator = Collator(tokens, PromptConfig(drop_probability=0), LossConfig(), max_frames=100)
     batch = collator.s2a(list(range(8)), np.random.default_rng(0), layer_weights=[0, 1], two_views=False)
     s2a, start, is_valid = tiny_s2a(), batch["target_start"], batch["is_valid"]
     assert start > 0 and is_valid.float().mean() < 0.9
 
     quick = S2aObjective(s2a).train().hidden([batch], 1)[0][is_valid[:, start:]]
-    monkeypatch.setattr(pieces, "_WIDEST", 0)
     is_prompt = (torch.arange(is_valid.shape[1]) < start).expand_as(is_valid)
     embedded = s2a.eval().embed_codes(batch["codes"], 1, is_prompt, batch["is_masked"])
     condition = s2a.embed_condition(batch["semantic"], batch["pitch"], batch["aligned"], 1)
     plain = s2a(embedded, condition, is_valid, batch["noise_level"])[is_valid & ~is_prompt]
     torch.testing.assert_close(quick, plain)
     torch.testing.assert_close(gradients(quick, s2a), gradients(plain, s2a), atol=1e-4, rtol=1e-3)
-
-
-def test_an_adapted_layer_equals_pefts_own():
-    s2a = tiny_s2a()
-    with lora_adapters(s2a, LoraConfig(rank=2)):
-        layer = s2a.train().blocks[0].self_attn.q_proj
-        torch.nn.init.normal_(layer.lora_B["default"].weight)
-        hidden = torch.randn(3, 7, s2a.config.hidden_size)
-        results = []
-        for forward in (layer, lambda rows: type(layer).forward(layer, rows)):
-            torch.manual_seed(0)
-            states = forward(hidden)
-            results.append((states, gradients(states, layer)))
-    assert len(results[0][1]) == 2
-    torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)
 
 
 @pytest.mark.parametrize("is_replaced", [False, True])

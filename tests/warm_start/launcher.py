@@ -25,7 +25,7 @@ def warm_svstk():
                 stdin=listener.fileno(),
                 stdout=subprocess.PIPE,  # as the commands' streams will be
                 stderr=subprocess.STDOUT,
-                env=os.environ | {"HF_HUB_OFFLINE": "1"},
+                env=os.environ | {"HF_HUB_OFFLINE": "1", "LC_ALL": "C"},
             )
         with server:
             try:

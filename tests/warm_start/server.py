@@ -13,6 +13,7 @@ import sys
 
 LIBRARIES = (
     "accelerate",
+    "diffusers.schedulers.scheduling_ddpm",
     "matplotlib.figure",
     "peft",
     "scipy.signal",
@@ -20,6 +21,7 @@ LIBRARIES = (
     "torch._dynamo",
     "torch.utils.tensorboard",
     "torchaudio",
+    "transformers.models.wav2vec2_bert.modeling_wav2vec2_bert",
 )
 
 
@@ -30,6 +32,7 @@ def run_command(request, streams):
     os.chdir(request["cwd"])
     os.environ.clear()
     os.environ.update(request["environment"])
+    sys.path[:0] = os.environ["PYTHONPATH"].split(os.pathsep)
     sys.argv = ["svstk", *request["arguments"]]
     importlib.import_module("svstk.cli.main").main()
 

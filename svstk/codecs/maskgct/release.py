@@ -25,6 +25,10 @@ WEIGHTS = {
     "s2a_full": (_HUB, "s2a_model/s2a_model_full/model.safetensors"),
     "w2v_bert": ("facebook/w2v-bert-2.0", "model.safetensors"),
 }
+REVISIONS = {
+    _HUB: "265c6cef07625665d0c28d2faafb1415562379dc",
+    "facebook/w2v-bert-2.0": "da985ba0987f70aaeb84a80f2851cfac8c697a7b",
+}
 VOCABULARY = "vocab.json"
 STATISTICS = "wav2vec2bert_stats.pt"
 SIZES = "sizes.json"

@@ -18,9 +18,9 @@ from svstk.expression.performance import Directions
 from svstk.inference.durations import TimedLabels, retimed_as_score
 from svstk.inference.interface import PromptOptions, SynthesisRequest
 from svstk.inference.model_dir import model_digests
-from svstk.recipe.chain import check_before
 from svstk.recipe.config import RecipeConfig
 from svstk.recipe.experiment import Experiment, decode_dir, model_dir
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 from svstk.recipe.test_sets import Case, cases_fingerprint, output_path, read_cases
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
@@ -31,27 +31,28 @@ _CASES_PER_WORKER = 24  # a worker spends as long importing torch
 
 
 def run_decode(experiment: Experiment) -> Summary:
-    check_before(experiment, Stage.DECODE)
+    begin_stage(experiment, Stage.DECODE)
     if experiment.system == BASE_SYSTEM:  # it also sings with its weights from before fine-tuning
         return load(BASE_SYSTEM, "decode").decode(experiment)
     digests = model_digests(model_dir(experiment))
     sing = partial(_sing_case, experiment.system, model_dir(experiment), tuple(digests), experiment.config)
-    return decode_test_sets(experiment, ["codec", "model"], {"model": digests}, sing, in_workers=False)
+    return decode_test_sets(experiment, ["codec", "model"], {"model": digests}, {}, sing, in_workers=False)
 
 
 def decode_test_sets(
-    experiment: Experiment, rows: Sequence[str], model_inputs: Mapping[str, Any], sing: SingCase, *, in_workers: bool
+    experiment: Experiment,
+    rows: Sequence[str],
+    needs: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    sing: SingCase,
+    *,
+    in_workers: bool,
 ) -> Summary:
-    """Writes one file for each case and row. `model_inputs` are what `sing` depends on, besides the shared keys."""
+    """Writes one file for each case and row. `needs` and `settings` are those that `sing` adds to the shared ones."""
     config = experiment.config
     cases = list(read_cases(experiment.data))
-    inputs = {
-        "test sets": cases_fingerprint(experiment.data),
-        "precision": config.decode_precision,
-        "seed": config.seed,
-    }
-    if config.decode_timing != "labels":  # which has no key, as in the stamps of the first release
-        inputs["timing"] = config.decode_timing
+    needs = {"test sets": cases_fingerprint(experiment.data), **needs}
+    settings = {key: getattr(config, key) for key in ("decode_precision", "decode_timing", "seed")} | dict(settings)
 
     def work(folder: Path) -> Summary:
         pending = [(case, row) for row in rows for case in cases if not output_path(folder, case, row).exists()]
@@ -60,7 +61,7 @@ def decode_test_sets(
         counts = {name: sum(case.test_set == name for case in cases) for name in ("seen", "unseen")}
         return {"systems": list(rows), **counts}
 
-    summary = run_step(decode_dir(experiment), "decode", inputs | dict(model_inputs), work, is_shared=True)
+    summary = run_step(decode_dir(experiment), "decode", needs, work, settings, is_shared=True)
     return summary | {"model": str(model_dir(experiment)), "audio": str(decode_dir(experiment))}
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from svstk.audio.pitch import LabelledNote
 from svstk.common.console import is_main_process
-from svstk.common.results import Stamp
-from svstk.common.steps import Summary, finished, run_step
-from svstk.common.storage import file_digest, fingerprint, read_document
+from svstk.common.stamps import Stamp, finished
+from svstk.common.steps import Summary, run_step
+from svstk.common.storage import read_document
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.records import Utterance
 from svstk.corpora.songs import has_unknown_songs, same_songs
@@ -14,10 +14,11 @@ from svstk.errors import SvstkError
 from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
-from svstk.recipe.chain import check_before, check_decoded
 from svstk.recipe.experiment import Experiment, decode_dir, open_experiment, report_dir
-from svstk.recipe.stage import Stage, decode_command
-from svstk.recipe.test_sets import ROW_TITLES, Case, output_path, read_cases
+from svstk.recipe.freshness import check_before
+from svstk.recipe.running import begin_stage
+from svstk.recipe.stage import Stage
+from svstk.recipe.test_sets import ROW_TITLES, Case, audio_fingerprint, output_path, read_cases
 from svstk.recipe.weights import trained_summaries
 from svstk.registry import BASE_SYSTEM, SYSTEMS
 from svstk.score.notes import HOLD
@@ -36,7 +37,7 @@ TIMINGS = {
 
 
 def run_eval(experiment: Experiment) -> Results:
-    check_before(experiment, Stage.EVAL)
+    begin_stage(experiment, Stage.EVAL)
     decoded = finished(decode_dir(experiment), "decode")
     config = experiment.config.eval
     remarks = _remarks(experiment, decoded)
@@ -45,9 +46,7 @@ def run_eval(experiment: Experiment) -> Results:
         from svstk.evaluation.report import write_report
 
         check_metrics(config)
-        rows = score_rows(
-            _rows(experiment, decoded["summary"]["systems"]), config, jobs=experiment.jobs, journals=folder
-        )
+        rows = score_rows(_rows(experiment, decoded.summary["systems"]), config, jobs=experiment.jobs, journals=folder)
         results = collect(rows, config, ROW_TITLES["model"], remarks)
         if is_main_process():
             write_results(folder, results)
@@ -55,36 +54,13 @@ def run_eval(experiment: Experiment) -> Results:
             write_report(folder / "report.html", rows, results, config.examples, jobs=experiment.jobs)
         return {}
 
-    inputs = {"decoded audio": _audio_fingerprint(experiment, decoded), "eval": config, "remarks": remarks}
-    run_step(report_dir(experiment), "eval", inputs | {"protocols": protocols(config)}, work, is_shared=True)
+    needs = {"decoded audio": audio_fingerprint(experiment), "remarks": remarks, "protocols": protocols(config)}
+    run_step(report_dir(experiment), "eval", needs, work, {"eval": config}, is_shared=True)
     return read_document(report_dir(experiment) / "results.json", "scores")
 
 
 def decoded_timing(experiment: Experiment) -> str:
-    return finished(decode_dir(experiment), "decode")["inputs"].get("timing", "labels")
-
-
-def check_scored(experiment: Experiment) -> None:
-    """Raises unless the report is that of the present weights and audio."""
-    scored = finished(report_dir(experiment), "eval")["inputs"]
-    trained_summaries(experiment)
-    check_decoded(experiment)
-    decoded = finished(decode_dir(experiment), "decode")
-    # The first release's reports name the decoding step alone.
-    if scored.get("decoded audio") not in (decoded["fingerprint"], _audio_fingerprint(experiment, decoded)):
-        raise SvstkError(f"{report_dir(experiment)}: older than the decoded audio. Run `svstk eval` again.")
-
-
-def _audio_fingerprint(experiment: Experiment, decoded: Stamp) -> str:
-    """Of the files as they are now: a user may have replaced some."""
-    folder = decode_dir(experiment)
-    for name in decoded["outputs"]:
-        if name.endswith(".wav") and not (folder / name).is_file():
-            raise SvstkError(
-                f"{folder / name}: this decoded file is gone. Run `svstk {decode_command(experiment)}` again."
-            )
-    digests = [file_digest(folder / name) for name in decoded["outputs"] if name.endswith(".wav")]
-    return fingerprint(decoded["fingerprint"], digests)
+    return finished(decode_dir(experiment), "decode").config["decode_timing"]
 
 
 def decoded_audio(workdir: Path, test_set: str) -> tuple[dict[str, dict[str, Path]], dict[str, Path]]:
@@ -92,9 +68,7 @@ def decoded_audio(workdir: Path, test_set: str) -> tuple[dict[str, dict[str, Pat
     experiment = open_experiment(workdir)
     check_before(experiment, Stage.EVAL)
     folder = decode_dir(experiment)
-    systems = [
-        name for name in finished(folder, "decode")["summary"]["systems"] if test_set == "seen" or name != "codec"
-    ]
+    systems = [name for name in finished(folder, "decode").summary["systems"] if test_set == "seen" or name != "codec"]
     cases = [case for case in read_cases(experiment.data) if case.test_set == test_set]
     if not cases:
         raise SvstkError(f"--test-set {test_set}: {workdir} has no such set. Choose seen, or unseen if it has one.")
@@ -150,7 +124,7 @@ def labelled_notes(score: Utterance) -> tuple[LabelledNote, ...]:
 
 
 def _remarks(experiment: Experiment, decoded: Stamp) -> list[str]:
-    prepared = finished(experiment.data, "prepare")["summary"]
+    prepared = finished(experiment.data, "prepare").summary
     corpora = ", ".join(f"{row['corpus']} ({row['train']} utterances)" for row in prepared["corpora"] if row["train"])
     origin = "from scratch" if experiment.base is None else f"from the base {Path(experiment.choices.base).name}"
     if experiment.system != BASE_SYSTEM:
@@ -173,7 +147,7 @@ def _remarks(experiment: Experiment, decoded: Stamp) -> list[str]:
     for phase in [phase for phase in phases if phase["network"] == "svt"][-1:]:
         metrics = ", ".join(f"{name} {value:.3f}" for name, value in phase["test"].items())
         remarks.append(f"SVT on all frames of the seen test set: {metrics}. Trained on {phase['hardware']}.")
-    if decoded["summary"]["unseen"]:
+    if decoded.summary["unseen"]:
         remarks.append(
             "Unseen singers never sang these scores: there, the codec's row is the round trip of the prompt."
         )

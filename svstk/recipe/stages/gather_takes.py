@@ -9,7 +9,8 @@ import numpy as np
 
 from svstk.audio.io import required_audio_files
 from svstk.codecs.world.timbre import NeutralVoice, fit_neutral_voice
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest, fingerprint
 from svstk.errors import SvstkError, suggest
 from svstk.recipe.experiment import Experiment
@@ -32,7 +33,8 @@ class Batch:
     title: str
     language: str
     voice: str | None  # None if each take is in another
-    inputs: Summary
+    needs: Summary
+    config: Summary
     make: Callable[[], list[SpeechSegment]]
 
 
@@ -60,26 +62,26 @@ class Takes:
             ]
             for start in range(0, len(paths), source.files_per_step):
                 some = paths[start : start + source.files_per_step]
-                inputs = {"recordings": fingerprint([(path.name, path.stat().st_size) for path in some])}
+                needs = {"recordings": fingerprint([(path.name, path.stat().st_size) for path in some])}
                 make = partial(read_takes, source, some, jobs=self.experiment.jobs)
-                yield Batch(f"{name}-{start}", source.language, name if source.is_one_voice else None, inputs, make)
+                yield Batch(f"{name}-{start}", source.language, name if source.is_one_voice else None, needs, {}, make)
 
     def _spoken(self) -> Iterator[Batch]:
         seed = self.experiment.config.seed
         for language, voices in self.experiment.config.rendering.take_voices.items():
             for name, count in voices.items():
                 voice = kokoro.voice_file(self.experiment.voices / KOKORO_FOLDER, name)
-                inputs = {"voice": file_digest(voice), "takes": count, "seed": seed}
+                config = {"takes": count, "seed": seed}
                 make = partial(speak_takes, language, voice, count, seed=seed, jobs=self.experiment.jobs)
-                yield Batch(f"{language}-{name}", language, name, inputs, make)
+                yield Batch(f"{language}-{name}", language, name, {"voice": voice}, config, make)
 
     def gather(self) -> str:
         """Runs every step, and returns a digest of the timed takes."""
         digests = {batch.title: self.make(batch) for batch in self.batches}
         for language in self.languages:
             spoken = [digests[batch.title] for batch in self.batches if batch.language == language]
-            inputs = {"spoken": spoken, "neutral": digests[self.batches[-1].title]}
-            run_step(self._timed(language), f"time {language}", inputs, partial(self._time, language))
+            needs = {"spoken": spoken, "neutral": digests[self.batches[-1].title]}
+            run_step(self._timed(language), f"time {language}", needs, partial(self._time, language))
         return fingerprint(digests)
 
     def make(self, batch: Batch) -> str:
@@ -91,7 +93,7 @@ class Takes:
             save_bank(folder / BANK, takes)
             return {"takes": len(takes)}
 
-        run_step(self._bank(batch).parent, batch.title, batch.inputs, work)
+        run_step(self._bank(batch).parent, batch.title, batch.needs, work, batch.config)
         return file_digest(self._bank(batch))
 
     def _bank(self, batch: Batch) -> Path:
@@ -121,6 +123,6 @@ class Takes:
         voices = [
             SpokenVoice.of(name, language, load_bank(self._timed(language) / f"{name}.safetensors"), self.neutral)
             for language in self.languages
-            for name in finished(self._timed(language), "tokenize")["summary"]["voices"]
+            for name in finished(self._timed(language), "tokenize").summary["voices"]
         ]
         return [voice for voice in voices if len(voice.words) >= _FEWEST_WORDS]

@@ -1,57 +1,66 @@
 """Stage 1: corpora to validated audio, manifests and splits."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from svstk.common.console import log
 from svstk.common.outputs import is_inside
 from svstk.common.results import written_files
+from svstk.common.stamps import finished, write_stamp
 from svstk.common.steps import Summary, run_step
 from svstk.common.storage import fingerprint, has_svstk_header, running_fingerprint
 from svstk.corpora.config import DataConfig
 from svstk.corpora.names import songs_in_several_corpora
-from svstk.corpora.prepare import audio_state, content_fingerprint, prepare, read_corpora
+from svstk.corpora.prepare import audio_state, content_fingerprint, corpus_files_state, prepare, read_corpora
 from svstk.corpora.records import Rejected, Utterance
 from svstk.corpora.songs import same_songs
 from svstk.errors import SvstkError
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.test_sets import SPLITS
 from svstk.recipe.toy_corpus import with_corpus
-
-SPLITS = ("train", "dev", "test")
 
 
 def run_prepare(experiment: Experiment) -> Summary:
     experiment = with_corpus(experiment)
     remarks: list[str] = []
-    utterances, rejected = read_corpora(experiment.corpus_roots(), experiment.choices.phoneme_map, remarks)
+    roots = experiment.corpus_roots()
+    utterances, rejected = read_corpora(roots, experiment.choices.phoneme_map, remarks)
     for remark in remarks:
         log(f"note: {remark}")
-    check_data_folder(experiment.data, utterances)
+    audio_folders = sorted({str(Path(utterance.audio).parent) for utterance in utterances})
+    check_data_folder(experiment.data, audio_folders)
     experiment.remember()
-    return prepare_corpora(experiment, utterances, rejected, experiment.data, experiment.config.data)
+    # By these, later stages tell that the corpora are the same without reading them.
+    state = corpus_files_state(roots, audio_folders, experiment.choices.phoneme_map)
+    seen = {"content": content_fingerprint(utterances), "audio_folders": audio_folders, "corpus_files": state}
+    summary = prepare_corpora(experiment, utterances, rejected, experiment.data, experiment.config.data, seen)
+    if summary | seen != summary:
+        write_stamp(experiment.data, replace(finished(experiment.data, "prepare"), summary=summary | seen))
+    return summary
 
 
 def prepare_corpora(
-    experiment: Experiment, utterances: Sequence[Utterance], rejected: list[Rejected], folder: Path, data: DataConfig
+    experiment: Experiment,
+    utterances: Sequence[Utterance],
+    rejected: list[Rejected],
+    folder: Path,
+    data: DataConfig,
+    seen: Summary,
 ) -> Summary:
     seed = experiment.config.split_seed
-    labels = running_fingerprint(chain(utterances, rejected))
-    inputs = {"labels": labels, "audio": audio_state(utterances), "data": data, "seed": seed}
-    if shared := songs_in_several_corpora(utterances):
-        inputs["shared songs"] = shared
-    if same := same_songs(utterances):
-        inputs["same songs"] = same
+    needs = {"labels": running_fingerprint(chain(utterances, rejected)), "audio": audio_state(utterances)}
+    songs = {"shared songs": songs_in_several_corpora(utterances) or None, "same songs": same_songs(utterances) or None}
 
     def work(target: Path) -> Summary:
-        version = fingerprint(inputs)
-        summary = prepare(utterances, rejected, target, data, seed=seed, jobs=experiment.jobs, version=version)
-        return summary | {"content": content_fingerprint(utterances)}
+        version = fingerprint(needs, songs, data, seed)
+        return prepare(utterances, rejected, target, data, seed=seed, jobs=experiment.jobs, version=version) | seen
 
-    return run_step(folder, "prepare", inputs, work)
+    return run_step(folder, "prepare", {**needs, **songs}, work, {"data": data, "split_seed": seed})
 
 
-def check_data_folder(folder: Path, utterances: Iterable[Utterance]) -> None:
+def check_data_folder(folder: Path, audio_folders: Iterable[str]) -> None:
     """Raises if `prepare` would displace a file of the user's, or write over a corpus."""
     ours = set(written_files(folder))
     for name in (*(f"{split}.jsonl" for split in (*SPLITS, "prompts")), "pairs.json"):
@@ -60,6 +69,6 @@ def check_data_folder(folder: Path, utterances: Iterable[Utterance]) -> None:
             raise SvstkError(
                 f"{path}: svstk did not write this file, and needs its name. Move it, or change --workdir."
             )
-    for place in {Path(utterance.audio).parent for utterance in utterances}:
+    for place in map(Path, audio_folders):
         if is_inside(place, folder / "wav"):
             raise SvstkError(f"{place}: a corpus lies where `prepare` writes its audio. Move it, or change --workdir.")

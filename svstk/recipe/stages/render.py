@@ -1,6 +1,6 @@
 """Stage 2 of the open_voices recipe: speech to rendered singing, and that with the real singing to tokens."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +14,8 @@ from svstk.codecs.base import Tokenizers
 from svstk.codecs.loading import load_tokenizers, save_tokenizers
 from svstk.codecs.world.timbre import NeutralVoice
 from svstk.common.parallel import parallel_map
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest, fingerprint
 from svstk.corpora.manifest import read_manifest
 from svstk.dataset.extract import analyse_labelled, measure_singers, tokenize
@@ -25,11 +26,11 @@ from svstk.expression.notes import SungCurves
 from svstk.expression.typical import TypicalCurves
 from svstk.inference.model_dir import VOICE_FILE
 from svstk.inference.prompt import encode_prompt
-from svstk.recipe.chain import check_before
-from svstk.recipe.experiment import Experiment, default_voice_path, tokenizer_dir, tokens_dir
+from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
-from svstk.recipe.stages.prepare import SPLITS
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET, describe_tokens
+from svstk.recipe.test_sets import SPLITS
 from svstk.synthetic import kokoro, mandarin
 from svstk.synthetic.augmented import AugmentedSource
 from svstk.synthetic.corpus import cross_speaker_item, fit_to_singers, render_shards
@@ -49,14 +50,15 @@ _SUNG = ("phrases", "held_out_phrases", "english_sentences", "other_sentences", 
 
 
 def run_rendering(experiment: Experiment) -> Summary:
-    if experiment.base is not None:
-        raise SvstkError("this config renders the corpus of a new base, so it cannot start from one. Give --base none.")
-    if not experiment.config.tokenizer.is_world:
-        raise SvstkError(
-            "tokenizer: rendered singing has `world` tokens. Leave acoustic and semantic_model as they are."
-        )
-    check_before(experiment, Stage.TOKENIZE)
+    begin_rendering(experiment, "world")
     return Rendering(experiment).run()
+
+
+def begin_rendering(experiment: Experiment, acoustic: str) -> None:
+    tokenizer = experiment.config.tokenizer
+    if experiment.base is not None or tokenizer.acoustic != acoustic or tokenizer.semantic_model:
+        raise SvstkError(f"this config makes a new base. Give --base none, with tokenizer.acoustic={acoustic} alone.")
+    begin_stage(experiment, Stage.TOKENIZE)
 
 
 class Rendering:
@@ -64,7 +66,7 @@ class Rendering:
         self.experiment = experiment
         self.config = experiment.config
         self.jobs = experiment.jobs
-        self.prepared = finished(experiment.data, "prepare")["fingerprint"]
+        self.prepared = finished(experiment.data, "prepare").fingerprint
         self.manifests = {split: list(read_manifest(experiment.data / f"{split}.jsonl")) for split in SPLITS}
         self.names = {"zh": [folder.rpartition("/")[2] for folder in MANDARIN_FOLDERS]}
         for language in spoken_languages(self.config.rendering.phrases):
@@ -73,18 +75,30 @@ class Rendering:
     def run(self) -> Summary:
         experiment = self.experiment
         config = self.config
-        inputs = {"banks": self.analyse_speakers(), "real singing": self.prepared, "seed": config.seed}
-        inputs |= {"transitions": self.listing(LEGATO_FOLDER), "curve steps": config.rendering.curve_steps}
-        run_step(experiment.dump / MANNER.parent, "manner", inputs, self._learn_spoken_manner)
-        inputs["prompts"] = self.listing(PROMPT_FOLDER)
-        run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
+        needs = {"banks": self.analyse_speakers(), "real singing": self.prepared}
+        needs |= {"transitions": self.listing(LEGATO_FOLDER)}
+        settings: Summary = {"seed": config.seed, "curve steps": config.rendering.curve_steps}
+        run_step(experiment.dump / MANNER.parent, "manner", needs, self._learn_spoken_manner, settings)
+        needs["prompts"] = self.listing(PROMPT_FOLDER)
+        return self.fit_and_tokenize(needs, settings, _SUNG, self._fit, self._tokenize)
+
+    def fit_and_tokenize(
+        self,
+        needs: Summary,
+        settings: Summary,
+        keys: Sequence[str],
+        fit: Callable[[Path], Summary],
+        tokenize: Callable[[Tokenizers, Path], Summary],
+    ) -> Summary:
+        """The last steps of every rendered corpus. `keys` are those of `rendering` that `tokenize` reads."""
+        experiment = self.experiment
+        run_step(tokenizer_dir(experiment), "tokenizer", needs, fit, settings | {"tokenizer": self.config.tokenizer})
         tokenizers = load_tokenizers(tokenizer_dir(experiment))
-        self.provide_default_voice(tokenizers)
-        inputs |= {
-            "tokenizer": tokenizers.identity,
-            "rendering": {key: getattr(config.rendering, key) for key in _SUNG},
-        }
-        return run_step(tokens_dir(experiment), "tokenize", inputs, partial(self._tokenize, tokenizers))
+        if not experiment.pretrains_on_speech:
+            self._provide_default_voice(tokenizers)
+        needs = needs | {"tokenizer": tokenizers.identity, "real singing": self.prepared}
+        settings = settings | {"rendering": {key: getattr(self.config.rendering, key) for key in keys}}
+        return run_step(tokens_dir(experiment), "tokenize", needs, partial(tokenize, tokenizers), settings)
 
     def listing(self, folder: str) -> str:
         return fingerprint(
@@ -182,10 +196,9 @@ class Rendering:
         save_tokenizers(folder, "world", arrays)
         return {}
 
-    def provide_default_voice(self, tokenizers: Tokenizers) -> None:
-        inputs = {"recordings": self.listing(DEFAULT_VOICE_FOLDER), "tokenizer": tokenizers.identity}
-        folder = default_voice_path(self.experiment).parent
-        run_step(folder, "default voice", inputs, partial(self._save_voice, tokenizers))
+    def _provide_default_voice(self, tokenizers: Tokenizers) -> None:
+        needs = {"recordings": self.listing(DEFAULT_VOICE_FOLDER), "tokenizer": tokenizers.identity}
+        run_step(self.experiment.dump / "voice", "default voice", needs, partial(self._save_voice, tokenizers))
 
     def _save_voice(self, tokenizers: Tokenizers, folder: Path) -> Summary:
         """What the base sings like with no prompt: strings of syllables from all over a singer's recordings."""

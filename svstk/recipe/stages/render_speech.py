@@ -7,21 +7,18 @@ import numpy as np
 
 from svstk.audio.vocoder import synthesize
 from svstk.codecs.base import Tokenizers
-from svstk.codecs.loading import load_tokenizers, save_tokenizers
+from svstk.codecs.loading import save_tokenizers
 from svstk.codecs.pairs import PairInfo, fit_to_frames
 from svstk.codecs.world.timbre import NeutralVoice
 from svstk.common.config import as_dict
-from svstk.common.steps import Summary, run_step
+from svstk.common.steps import Summary
 from svstk.dataset.shards import write_index
-from svstk.errors import SvstkError
 from svstk.inference.model_dir import VOICE_FILE
 from svstk.inference.prompt import encode_prompt
-from svstk.recipe.chain import check_before
-from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
-from svstk.recipe.stage import Stage
-from svstk.recipe.stages.prepare import SPLITS
-from svstk.recipe.stages.render import Rendering, phrase_numbers
+from svstk.recipe.experiment import Experiment
+from svstk.recipe.stages.render import Rendering, begin_rendering, phrase_numbers
 from svstk.recipe.stages.tokenize import describe_tokens
+from svstk.recipe.test_sets import SPLITS
 from svstk.synthetic.corpus import render_shards
 from svstk.synthetic.many_speakers import InventedSpeaker, ManySpeakers, spoken_item
 from svstk.synthetic.singers import in_voice, spoken_voice
@@ -33,10 +30,7 @@ _DEFAULT_SPEAKER_MIDI = 57
 
 
 def run_speech_rendering(experiment: Experiment) -> Summary:
-    tokenizer = experiment.config.tokenizer
-    if experiment.base is not None or tokenizer.acoustic != "residual" or tokenizer.semantic_model:
-        raise SvstkError("rendering.spoken makes a new base. Give --base none, with tokenizer.acoustic=residual alone.")
-    check_before(experiment, Stage.TOKENIZE)
+    begin_rendering(experiment, "residual")
     return _SpeechRendering(experiment).run()
 
 
@@ -47,13 +41,9 @@ class _SpeechRendering:
         self.rendering = Rendering(experiment)
 
     def run(self) -> Summary:
-        config = self.config
-        inputs = {"banks": self.rendering.analyse_speakers(), "seed": config.seed}
-        run_step(tokenizer_dir(self.experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
-        tokenizers = load_tokenizers(tokenizer_dir(self.experiment))
-        spoken = {key: getattr(config.rendering, key) for key in ("phrases", "held_out_phrases", "spoken")}
-        inputs |= {"tokenizer": tokenizers.identity, "rendering": spoken, "real singing": self.rendering.prepared}
-        return run_step(tokens_dir(self.experiment), "tokenize", inputs, partial(self._tokenize, tokenizers))
+        needs = {"banks": self.rendering.analyse_speakers()}
+        keys = ("phrases", "held_out_phrases", "spoken")
+        return self.rendering.fit_and_tokenize(needs, {"seed": self.config.seed}, keys, self._fit, self._tokenize)
 
     @cached_property
     def _voice_and_sources(self) -> tuple[NeutralVoice, dict[str, ManySpeakers]]:

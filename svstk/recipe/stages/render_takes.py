@@ -9,7 +9,7 @@ import numpy as np
 from svstk.audio.io import read_audio
 from svstk.audio.world import WorldFrames
 from svstk.codecs.base import Clip, Timbre, Tokenizers
-from svstk.codecs.loading import load_tokenizers, save_tokenizers
+from svstk.codecs.loading import save_tokenizers
 from svstk.codecs.pairs import PairInfo, fit_to_frames
 from svstk.codecs.world.fine import FineCodec
 from svstk.common.config import as_dict
@@ -19,13 +19,11 @@ from svstk.corpora.records import Utterance
 from svstk.dataset.extract import measure_singers, token_item, tokenize
 from svstk.dataset.shards import TokenItem, write_index, write_shard
 from svstk.errors import SvstkError
-from svstk.recipe.chain import check_before
-from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
-from svstk.recipe.stage import Stage
+from svstk.recipe.experiment import Experiment
 from svstk.recipe.stages.gather_takes import Takes
-from svstk.recipe.stages.prepare import SPLITS
-from svstk.recipe.stages.render import MANNER, Rendering, phrase_numbers
+from svstk.recipe.stages.render import MANNER, Rendering, begin_rendering, phrase_numbers
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET, describe_tokens
+from svstk.recipe.test_sets import SPLITS
 from svstk.synthetic.corpus import cross_speaker_item, render_shards
 from svstk.synthetic.manner import Manner
 from svstk.synthetic.sources import LEGATO_FOLDER
@@ -37,10 +35,7 @@ _SUNG = ("phrases", "held_out_phrases", "held_out_voices")
 
 
 def run_take_rendering(experiment: Experiment) -> Summary:
-    tokenizer = experiment.config.tokenizer
-    if experiment.base is not None or tokenizer.acoustic != "fine" or tokenizer.semantic_model:
-        raise SvstkError("a corpus of takes makes a new base. Give --base none, with tokenizer.acoustic=fine alone.")
-    check_before(experiment, Stage.TOKENIZE)
+    begin_rendering(experiment, "fine")
     return TakeRendering(experiment).run()
 
 
@@ -54,20 +49,13 @@ class TakeRendering:
     def run(self) -> Summary:
         experiment = self.experiment
         config = self.config
-        inputs: Summary = {"takes": self.takes.gather(), "seed": config.seed}
-        inputs |= {"real singing": self.shared.prepared, "transitions": self.shared.listing(LEGATO_FOLDER)}
-        inputs["curve steps"] = config.rendering.curve_steps
+        needs = {"takes": self.takes.gather(), "real singing": self.shared.prepared}
+        needs |= {"transitions": self.shared.listing(LEGATO_FOLDER)}
+        settings = {"seed": config.seed, "curve steps": config.rendering.curve_steps}
         learn_manner = partial(self.shared.learn_manner, self.takes.neutral)
-        run_step(experiment.dump / MANNER.parent, "manner", inputs, learn_manner)
-        inputs["held out"] = config.rendering.held_out_voices
-        run_step(tokenizer_dir(experiment), "tokenizer", inputs | {"tokenizer": config.tokenizer}, self._fit)
-        tokenizers = load_tokenizers(tokenizer_dir(experiment))
-        self.shared.provide_default_voice(tokenizers)
-        inputs |= {
-            "tokenizer": tokenizers.identity,
-            "rendering": {key: getattr(config.rendering, key) for key in _SUNG},
-        }
-        return run_step(tokens_dir(experiment), "tokenize", inputs, partial(self._tokenize, tokenizers))
+        run_step(experiment.dump / MANNER.parent, "manner", needs, learn_manner, settings)
+        settings["held out"] = config.rendering.held_out_voices
+        return self.shared.fit_and_tokenize(needs, settings, _SUNG, self._fit, self._tokenize)
 
     def singers(self, split: str) -> dict[str, TakeSingers]:
         """By language. No voice of the training set sings in the other two, though it may lend them words."""

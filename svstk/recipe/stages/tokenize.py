@@ -9,7 +9,8 @@ from svstk.audio.io import read_audio
 from svstk.codecs.base import FRAME_RATE, Tokenizers
 from svstk.codecs.loading import TOKENIZER_FILE, load_tokenizers
 from svstk.common.console import is_main_process
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import copy_file, file_digest
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.records import Utterance
@@ -19,10 +20,10 @@ from svstk.dataset.shards import TokenSet, write_index
 from svstk.errors import SvstkError
 from svstk.inference.model_dir import VOICE_FILE
 from svstk.inference.prompt import VoicePrompt, encode_corpus_prompt, encode_prompt
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment, tokenizer_dir, tokens_dir
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
-from svstk.recipe.stages.prepare import SPLITS
+from svstk.recipe.test_sets import SPLITS
 from svstk.registry import BASE_SYSTEM, load
 from svstk.text.phonemes import PHONEME_IDS, PHONEMES, UNKNOWN, languages_with
 
@@ -30,13 +31,12 @@ CROSS_SPEAKER_SET = "strangers"  # a set of prompts from voices that sing nothin
 
 
 def run_tokenize(experiment: Experiment) -> Summary:
-    check_before(experiment, Stage.TOKENIZE)
+    begin_stage(experiment, Stage.TOKENIZE)
     prepared = finished(experiment.data, "prepare")
-    experiment.remember()
     load(BASE_SYSTEM, "base").provide_base(experiment)
     manifests = {split: read_manifest(experiment.data / f"{split}.jsonl") for split in SPLITS}
     digests = {split: file_digest(experiment.data / f"{split}.jsonl") for split in SPLITS}
-    data = {"manifests": digests, "audio": prepared["inputs"]["audio"]}
+    data = {"manifests": digests, "audio": prepared.needs["audio"]}
     _provide_tokenizers(experiment, manifests["train"], data)
     tokenizers = load_tokenizers(tokenizer_dir(experiment))
 
@@ -57,8 +57,8 @@ def run_tokenize(experiment: Experiment) -> Summary:
         _default_voice(manifests["train"], tokenizers, detailed).save(folder / VOICE_FILE)
         return describe_tokens(folder, tokenizers.identity)
 
-    inputs = data | {"tokenizer": tokenizers.identity}
-    return run_step(tokens_dir(experiment), "tokenize", inputs, work, reuses="shard-*", is_shared=True)
+    needs = data | {"tokenizer": tokenizers.identity}
+    return run_step(tokens_dir(experiment), "tokenize", needs, work, reuses="shard-*", is_shared=True)
 
 
 def check_tokenizer_keys(experiment: Experiment) -> None:
@@ -79,9 +79,12 @@ def _provide_tokenizers(experiment: Experiment, train: Sequence[Utterance], data
             copy_file(base / TOKENIZER_FILE, folder / TOKENIZER_FILE)
         return {}
 
-    fitted = data | {"tokenizer": config.tokenizer, "seed": config.seed}
-    inputs = fitted if base is None else {"base": load_tokenizers(base).identity}
-    run_step(tokenizer_dir(experiment), "tokenizer", inputs, work)
+    if base is None:
+        run_step(
+            tokenizer_dir(experiment), "tokenizer", data, work, {"tokenizer": config.tokenizer, "seed": config.seed}
+        )
+    else:
+        run_step(tokenizer_dir(experiment), "tokenizer", {"base": load_tokenizers(base).identity}, work)
 
 
 def _default_voice(train: Sequence[Utterance], tokenizers: Tokenizers, detailed: bool) -> VoicePrompt:

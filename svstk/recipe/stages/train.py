@@ -8,8 +8,8 @@ from pathlib import Path
 
 from svstk.common.console import log
 from svstk.common.steps import Summary
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import STAGES, Stage
 from svstk.recipe.stages.train_recognizer import train_recognizer
 from svstk.recipe.weights import network_names, record_system
@@ -38,7 +38,7 @@ def run_training_stage(experiment: Experiment, stage: Stage) -> list[Summary]:
 
 def train_system(experiment: Experiment) -> tuple[list[Summary], Path]:
     """Trains and packs the experiment's system. Returns the metrics of each phase, and the model folder."""
-    check_before(experiment, Stage(SYSTEMS[experiment.system].needs_stage + 1))
+    begin_stage(experiment, Stage(SYSTEMS[experiment.system].needs_stage + 1))
     if experiment.system == BASE_SYSTEM:
         run_training_stage(experiment, Stage.SVT)  # for the phoneme recognizer, which is packed too
     summaries, model = load(experiment.system, "train").train(experiment)

@@ -59,8 +59,8 @@ def provide_base(experiment: Experiment) -> None:
         import_release(source, target, aligned)
         return {}
 
-    inputs = {"files": [(state.st_size, state.st_mtime_ns) for state in states], "aligned_phonemes": aligned}
-    run_step(folder, "base", inputs, work)
+    needs = {"files": [(state.st_size, state.st_mtime_ns) for state in states]}
+    run_step(folder, "base", needs, work, {"aligned_phonemes": aligned})
 
 
 def check_config(experiment: Experiment, corpora: Collection[str]) -> dict[str, TrainConfig]:

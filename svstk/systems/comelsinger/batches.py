@@ -1,6 +1,5 @@
 """Training batches: crops, prompts, masks, and the two views of Algorithm 1."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -71,9 +70,7 @@ class Collator:
         self.codec = codec
         self.least_masked = least_masked
         self.predict_semantic = predict_semantic
-        self.by_singer: dict[str, list[int]] = defaultdict(list)
-        for index, singer in enumerate(tokens.singers):
-            self.by_singer[singer].append(index)
+        self.by_singer = tokens.by_singer()
         self.made_prompts = cross_speaker.by_singer() if cross_speaker else {}
 
     def svt(self, indices: list[int], rng: np.random.Generator) -> Batch:

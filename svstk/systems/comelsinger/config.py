@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from svstk.common.config import (
-    added,
     as_dict,
     require,
     require_positive,
@@ -26,7 +25,7 @@ NETWORKS = ("svt", *GENERATORS)
 @dataclass(frozen=True)
 class GeneratorConfig(TransformerConfig):
     aligned_phonemes: bool = False  # ours; the paper's T2S sees no timing
-    whole_spectra: bool = added(False)  # ours, for s2a_full on `world` or `fine` tokens: see `spectrum_head.py`
+    whole_spectra: bool = False  # ours, for s2a_full on `world` or `fine` tokens: see `spectrum_head.py`
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class PromptConfig:
     drop_probability: float = 0.15  # MaskGCT's cfg_scale: a batch with no prompts, which guidance relies on
     max_frames: int = 500
     stranger_share: float = 0.0  # of prompts: voices that sing nothing in the corpus. Only open_voices has those
-    spread: bool = added(False)  # with pitch codes: a prompt is voiced frames from all over an utterance
+    spread: bool = False  # with pitch codes: a prompt is voiced frames from all over an utterance
     pitch: Literal["unknown", "labelled"] = "unknown"  # the pitch token on prompt frames in training
 
     def __post_init__(self) -> None:
@@ -108,7 +107,7 @@ class MaskingConfig:
     least_masked: float = 0.0  # the smallest share of a target that is hidden
     semantic: Literal["recorded", "predicted"] = "recorded"  # what S2A is given: the audio's tokens, or T2S's
     mean_weight: float = 0.0  # `world` tokens only: of the squared error of s2a_full's mean code vector
-    formant_weight: float = added(0.0)  # `fine` tokens with `whole_spectra` only: of the error in the formants' shapes
+    formant_weight: float = 0.0  # `fine` tokens with `whole_spectra` only: of the error in the formants' shapes
 
     def __post_init__(self) -> None:
         require_share(self, "least_masked")
@@ -140,13 +139,13 @@ class DecodeConfig:
     s2a_1layer: PassConfig = PassConfig()
     s2a_full: PassConfig = PassConfig(steps=(10, 1))
     prompt_frames: int = 500
-    spread_prompt: bool = added(False)  # for networks that were trained with `prompts.spread`
+    spread_prompt: bool = False  # for networks that were trained with `prompts.spread`
     max_frames: int = 1000  # a longer phrase is sung in overlapping parts
     formant_emphasis: float = 0.0  # `world` tokens only: deepens the upper formants, which averaged speech lacks
     mean_codes: bool = False  # `world` tokens only: s2a_full gives the codes of its mean spectrum, and draws none
-    median_pitch: bool = added(False)  # `world` tokens only: s2a_1layer gives its median pitch, and draws none
-    prompt_detail: float = added(0.0)  # `world` tokens only: how much the codec takes from the prompt's own frames
-    memory_sec: float = added(0.0)  # `world` tokens only: how much of each singer's training clips the model keeps
+    median_pitch: bool = False  # `world` tokens only: s2a_1layer gives its median pitch, and draws none
+    prompt_detail: float = 0.0  # `world` tokens only: how much the codec takes from the prompt's own frames
+    memory_sec: float = 0.0  # `world` tokens only: how much of each singer's training clips the model keeps
 
     def __post_init__(self) -> None:
         require(0 <= self.formant_emphasis <= 2, "formant_emphasis must be from 0 to 2")
@@ -200,11 +199,11 @@ class Config:
 @dataclass(frozen=True)
 class ModelInfo(model_dir.ModelInfo):
     decode: DecodeConfig = DecodeConfig()
-    masking: MaskingConfig = added(MaskingConfig())  # as it was trained
-    follows_notes: bool = added(True)  # a base that was trained on speech alone does not
-    passes: Passes = added(Passes())
+    masking: MaskingConfig = MaskingConfig()  # as it was trained
+    follows_notes: bool = True  # a base that was trained on speech alone does not
+    passes: Passes = Passes()
     # What the config `small` stands for with this base.
-    tuning_config: Literal["small", "small-v2", "small-v1"] = added("small-v1")
+    tuning_config: Literal["small", "small-v2", "small-v1"] = "small-v1"
 
 
 def inherited_keys(base: Path) -> dict[str, Any]:

@@ -23,11 +23,12 @@ from svstk.inference.model_dir import HOLDS_RECORDINGS, MEMORY_FILE, VARIATION_F
 from svstk.inference.prompt import VoicePrompt, encode_corpus_prompt
 from svstk.recipe.config import RecipeConfig
 from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, tokenizer_dir, tokens_dir
+from svstk.recipe.freshness import trained_weights
 from svstk.recipe.licences import data_card, has_only_open_voices, open_voices_card
 from svstk.recipe.packing import packed_recognizer, trained_model_info
 from svstk.recipe.stages.decode import decode_test_sets, timed_labels
 from svstk.recipe.test_sets import ROW_TITLES, Case, cases_fingerprint
-from svstk.recipe.weights import network_names, trained_summaries, trained_weights
+from svstk.recipe.weights import network_names, trained_summaries
 from svstk.registry import BASE_SYSTEM
 
 from .config import GENERATORS, Config, DecodeConfig, ModelInfo, read_info
@@ -63,10 +64,10 @@ def decode(experiment: Experiment) -> Summary:
     sing = partial(_sing_case, tokenizer_dir(experiment), networks, voicings, version, experiment.config)
     # Neural codecs use a GPU, or all the cores, from one process.
     in_workers = not uses_gpu() and not load_tokenizers(tokenizer_dir(experiment)).is_neural
-    inputs: dict[str, object] = {"weights": digests, "decode": experiment.section(Config).decode}
-    if memory:
-        inputs["memory"] = file_digest(memory / MEMORY_FILE)
-    return decode_test_sets(experiment, rows, inputs, sing, in_workers=in_workers)
+    needs: dict[str, object] = {**networks["model"], "start weights": digests["start"]}
+    needs |= {"memory": memory / MEMORY_FILE} if memory else {}
+    settings = {"decode": experiment.section(Config).decode}
+    return decode_test_sets(experiment, rows, needs, settings, sing, in_workers=in_workers)
 
 
 @lru_cache(maxsize=1)
@@ -135,9 +136,7 @@ def pack(experiment: Experiment) -> Summary:
     voice_path = default_voice_path(experiment)
     info = _info(experiment)
     text = _card(experiment)
-    digests = {name: file_digest(path) for name, path in (networks | {"voice": voice_path}).items()}
     memory = memorise(experiment)
-    digests |= {"memory": file_digest(memory / MEMORY_FILE)} if memory else {}
     keeps_voice = experiment.config.keep_recordings or experiment.renders_corpus  # a base's is a published voice
 
     def work(folder: Path) -> Summary:
@@ -151,8 +150,8 @@ def pack(experiment: Experiment) -> Summary:
         )
         return {}
 
-    inputs = {"decode and range": info, "card": text, "keep_recordings": keeps_voice}
-    return run_step(model_dir(experiment), "pack", digests | inputs, work)
+    needs = {**networks, "voice": voice_path, "memory": memory and memory / MEMORY_FILE, "card": text}
+    return run_step(model_dir(experiment), "pack", needs, work, {"info": info, "keep_recordings": keeps_voice})
 
 
 def _info(experiment: Experiment) -> ModelInfo:

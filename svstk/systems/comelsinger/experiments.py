@@ -21,13 +21,13 @@ from svstk.evaluation.metrics import METRICS
 from svstk.evaluation.results import metric_title
 from svstk.evaluation.scoring import check_metrics, half_interval
 from svstk.experiments.table import TableOptions, TableSpec, save_table
-from svstk.recipe.chain import check_before
 from svstk.recipe.config import build_recipe_config
 from svstk.recipe.experiment import Experiment, Variant
+from svstk.recipe.freshness import trained_weights
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 from svstk.recipe.stages.decode import run_decode
 from svstk.recipe.stages.evaluate import run_eval
-from svstk.recipe.weights import trained_weights
 from svstk.training.config import Strategy
 
 from .config import Config
@@ -96,7 +96,7 @@ _ROWS: dict[str, Callable[[Experiment], Iterator[_Row]]] = {
 def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict[str, Any]:
     """Finished runs are kept, so a rerun goes on where it stopped, and more seeds can be added."""
     seeds = options.seeds or [0]
-    check_before(experiment, Stage.SVT if table == "transcribers" else Stage.S2A)
+    begin_stage(experiment, Stage.SVT if table == "transcribers" else Stage.S2A)
     if table != "transcribers":
         check_metrics(experiment.config.eval)
         for name in ("svt", "t2s"):
@@ -156,7 +156,7 @@ def run_leakage(experiment: Experiment, options: TableOptions) -> dict[str, Any]
     """Table I and Fig. 5, before and after fine-tuning. The runs are those of the ablations' first row."""
     assert options.prompts is not None
     seeds = options.seeds or [0]
-    check_before(experiment, Stage.S2A)
+    begin_stage(experiment, Stage.S2A)
     prompts_by_speaker(options.prompts)
     runs: dict[str, list[dict[str, Any]]] = {"Before fine-tuning": [], "After": []}
     panels: _Panels = {}
@@ -191,6 +191,9 @@ def _save_curves(experiment: Experiment, folder: Path, panels: _Panels) -> None:
 
 def _variant(experiment: Experiment, table: str, row: _Row, seed: int, start: Any = None) -> Experiment:
     folder = experiment.exp / table / "_".join(row.name.replace(",", "").replace("+", "").split()) / f"seed{seed}"
+    if experiment.base is None:  # then the row fine-tunes what the run itself has pretrained
+        for name in set(row.networks) - {"svt"}:
+            trained_weights(experiment, name)
     config = build_recipe_config(merge(experiment.config.values(), row.settings | {"seed": seed}), row.name)
     return replace(experiment, config=config, variant=Variant(folder, row.networks, start))
 

@@ -10,10 +10,10 @@ from svstk.common.console import track
 from svstk.errors import SvstkError
 from svstk.experiments.table import Table, TableOptions, mean_text, save_table
 from svstk.nn.objective import Batch, Objective
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.freshness import trained_weights
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
-from svstk.recipe.weights import trained_weights
 from svstk.training.sampler import BucketedBatches
 
 from .config import Config
@@ -46,7 +46,7 @@ def gradient_shares(
 
 
 def run_gradients(experiment: Experiment, options: TableOptions) -> Table:
-    check_before(experiment, Stage.DECODE)
+    begin_stage(experiment, Stage.DECODE)
     config = experiment.section(Config)
     losses = config.losses
     weights = {

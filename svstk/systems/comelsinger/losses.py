@@ -31,11 +31,6 @@ def mean_vector_error(logits: Tensor, targets: Tensor, is_counted: Tensor, vecto
     return global_mean((errors * is_counted).sum() / vectors.var(dim=0).sum(), is_counted.sum())
 
 
-def mean_pool(hidden: Tensor, is_pooled: Tensor) -> Tensor:
-    """[B, T, D] to the [B, D] mean over the frames where `is_pooled`."""
-    return (hidden.float() * is_pooled[..., None]).sum(dim=1) / is_pooled.sum(dim=1, keepdim=True).clamp(min=1)
-
-
 def sequence_contrast(first: Tensor, second: Tensor, is_member: Tensor, config: LossConfig) -> Tensor:
     """Eq. 3 over the [B, D] rows where `is_member`, with the other processes' members as negatives too."""
     if config.normalize_embeddings:

@@ -21,8 +21,8 @@ from svstk.evaluation.leakage import prompts_by_speaker
 from svstk.expression.performance import Directions
 from svstk.inference.prompt import encode_prompt, read_prompt
 from svstk.recipe.experiment import Experiment, tokenizer_dir
+from svstk.recipe.freshness import trained_weights
 from svstk.recipe.test_sets import cases_fingerprint, read_cases
-from svstk.recipe.weights import trained_weights
 from svstk.text.words import read_words
 
 from .config import GENERATORS, Config
@@ -77,9 +77,9 @@ def probe(experiment: Experiment, prompt_dir: Path, folder: Path, *, is_tuned: b
             tracks.append([track_pitch_twice(take) for take in takes])
         return melody_figures(scores, heights, tracks) | {"heights": dict(zip(prompts, heights, strict=True))}
 
-    inputs = {"weights": list(map(file_digest, networks.values())), "test sets": cases_fingerprint(experiment.data)}
-    inputs |= {"prompts": [f"{name} {file_digest(path)}" for name, path in prompts.items()]}
-    return run_step(folder, "probe", inputs | {"decode": decode, "seed": config.seed}, work)
+    needs = {"weights": list(map(file_digest, networks.values())), "test sets": cases_fingerprint(experiment.data)}
+    needs |= {"prompts": [f"{name} {file_digest(path)}" for name, path in prompts.items()]}
+    return run_step(folder, "probe", needs, work, {"decode": decode, "seed": config.seed})
 
 
 def melody_figures(

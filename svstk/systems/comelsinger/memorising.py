@@ -13,7 +13,8 @@ from svstk.codecs.world.averaging import LEAST_AVERAGED
 from svstk.codecs.world.matching import STEP, Sound
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.parallel import parallel_map
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.corpora.manifest import read_manifest
 from svstk.corpora.records import Utterance
 from svstk.dataset.extract import load_clip, singer_samples
@@ -50,8 +51,8 @@ def memorise(experiment: Experiment) -> Path | None:
         return {"singers": len(chosen), "minutes": round(sum(clip.duration_sec for clip in everyone) / 60, 1)}
 
     folder = experiment.main_exp / "memory"
-    inputs = {"tokens": finished(tokens_dir(experiment), "tokenize")["fingerprint"], "seconds": seconds}
-    run_step(folder, "memory", inputs | {"takes in an average": shrinking}, work)
+    needs = {"tokens": finished(tokens_dir(experiment), "tokenize").fingerprint}
+    run_step(folder, "memory", needs, work, {"seconds": seconds, "takes in an average": shrinking})
     return folder
 
 

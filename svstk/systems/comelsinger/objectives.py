@@ -10,6 +10,7 @@ from torch.nn import functional
 from svstk.dataset.frame_labels import SINCE_START, UNTIL_END
 from svstk.nn.distributed import gather_rows, global_mean
 from svstk.nn.objective import Batch, Objective
+from svstk.nn.padding import mean_frame
 from svstk.transcription.svt import Svt, count_confusions, transcription_scores
 
 from . import losses
@@ -202,7 +203,7 @@ class MelodyObjective(S2aObjective):
 
     def _sequence_contrast(self, views: Sequence[Batch], states: Sequence[Tensor]) -> Tensor:
         first, second = (
-            losses.mean_pool(hidden, view["is_valid"][:, -hidden.shape[1] :])
+            mean_frame(hidden.float(), view["is_valid"][:, -hidden.shape[1] :])
             for view, hidden in zip(views, states, strict=True)
         )
         return losses.sequence_contrast(first, second, views[0]["is_sequence_item"], self.config)

@@ -16,19 +16,21 @@ from svstk.codecs.world.fine import FineCodec
 from svstk.codecs.world.residual import ResidualCodec
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.config import as_dict
-from svstk.common.console import is_main_process, log
-from svstk.common.steps import Summary, finished
+from svstk.common.console import log
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary
 from svstk.corpora.manifest import read_manifest
 from svstk.dataset.shards import TokenSet
 from svstk.errors import SvstkError
 from svstk.inference.prompt import VoicePrompt
 from svstk.nn.objective import Batch, Objective
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment, default_voice_path, model_dir, tokenizer_dir, tokens_dir
+from svstk.recipe.freshness import trained_weights
 from svstk.recipe.phases import PhaseRunner, PhaseSetup
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import STAGES
 from svstk.recipe.stages.tokenize import CROSS_SPEAKER_SET
-from svstk.recipe.weights import network_names, record_weights, starting_weights, trained_weights
+from svstk.recipe.weights import network_names, record_weights, starting_weights
 from svstk.training.config import TrainConfig
 from svstk.training.examples import Examples
 from svstk.training.finetuning import trainable_share, tuned
@@ -38,7 +40,7 @@ from svstk.transcription.svt import Svt, score_transcriber
 
 from .base import provide_base
 from .batches import Collator
-from .config import Config, MaskingConfig, S2aConfig, T2sConfig
+from .config import Config, S2aConfig, T2sConfig
 from .decode import pack
 from .objectives import (
     FORMANT_WARPS,
@@ -75,7 +77,7 @@ def train(experiment: Experiment) -> tuple[list[Summary], Path]:
 
 def train_network(experiment: Experiment, name: str) -> list[Summary]:
     """Returns one summary for each phase that applies to the network `name`."""
-    check_before(experiment, STAGES[name])
+    begin_stage(experiment, STAGES[name])
     return _NetworkRunner(experiment, name).run()
 
 
@@ -111,27 +113,27 @@ class _NetworkRunner(PhaseRunner):
         elif base is not None:
             self.load(base, _KINDS[self.name])  # checks that it fits the tokens
             log(f"{self.name}: the base's network is kept, as {self.name}.finetune.steps is 0")
-        if is_main_process():
-            record_weights(self.experiment, self.name, list(self.summaries), self.tokens_stamp)
+        record_weights(self.experiment, self.name, list(self.summaries))
         return list(self.summaries.values())
 
     def _phase(self, phase: str, start: Path | None) -> Path:
         config = self.config
-        inputs = {"tokens": self.tokens_stamp["fingerprint"]}
-        inputs |= {"model": self.section.model} if start is None else {"start": start}
+        inputs: dict[str, Any] = {"tokens": self.tokens_stamp.fingerprint}
+        inputs |= {f"{self.name}.model": self.section.model} if start is None else {"start": start}
         if self.name == "svt":
             inputs["losses"] = {key: getattr(config.losses, key) for key in _SVT_LOSS_KEYS}
-            inputs["corpora"] = config.svt.corpora
+            inputs["svt.corpora"] = config.svt.corpora
         else:
-            inputs |= {"prompts": config.prompts, "tuning": start and [config.tuning, config.lora]}
-            inputs |= {} if config.masking == MaskingConfig() else {"masking": config.masking}
+            inputs |= {"prompts": config.prompts, "masking": config.masking}
+            inputs |= {} if start is None else {"tuning": config.tuning, "lora": config.lora}
             inputs |= {"t2s": trained_weights(self.experiment, "t2s").final} if self._follows_t2s else {}
         svt = None
         if start is not None and _KINDS[self.name] is S2a:
             svt = trained_weights(self.experiment, "svt").final if config.losses.svt else None
             inputs |= {"losses": config.losses, "svt": svt}
         schedule = getattr(self.section, phase)
-        return self.run_phase(phase, schedule, inputs, partial(self.set_up, schedule, start, svt), schedule_key=phase)
+        set_up = partial(self.set_up, schedule, start, svt)
+        return self.run_phase(phase, schedule, inputs, set_up, schedule_key=f"{self.name}.{phase}")
 
     def set_up(self, schedule: TrainConfig, start: Path | None, svt: Path | None) -> PhaseSetup:
         network = self._fresh() if start is None else self.load(start, _KINDS[self.name])

@@ -15,9 +15,9 @@ from svstk.errors import SvstkError
 from svstk.experiments.table import Table, TableOptions, TableSpec, mean_text, save_table
 from svstk.experiments.test_set import audio_under
 from svstk.inference.prompt import clearest_clip, read_prompt
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.frame_training import clip_of
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 
 from .inference import Synthesizer
@@ -31,7 +31,7 @@ _NUM_SCORES = 3
 def run_shift_table(experiment: Experiment, options: TableOptions) -> Table:
     prompts = options.prompts
     recorded = [] if prompts is None else audio_under(prompts)
-    check_before(experiment, Stage.SVT)
+    begin_stage(experiment, Stage.SVT)
     run = SpsingerRun(experiment)
     model = Synthesizer(run.run()[1], "fp32")
     items = run.singing["dev"]

@@ -22,7 +22,7 @@ class Lpam(nn.Module):
         super().__init__()
         self.config = config
         width = config.hidden_size
-        self.conv = nn.Conv1d(config.score_size + config.global_size, width, 3)
+        self.conv = nn.Conv1d(config.score_size + config.global_size, width, 3, padding="same")
         self.previous = nn.Linear(config.local_size, width)
         self.local = nn.Linear(width, config.local_size)
         self.transformer = Transformer(config, is_causal=True)

@@ -171,8 +171,8 @@ class SpsingerRun(FrameSystemRunner):
                 )
             return {}
 
-        inputs = {"features": sets.fingerprint, "plain": section.plain_only, "count": section.prompts.per_singer}
-        run_step(path.parent, f"{sets.kind} voices", inputs, work, is_shared=True)
+        config = {"plain": section.plain_only, "count": section.prompts.per_singer}
+        run_step(path.parent, f"{sets.kind} voices", {"features": sets.fingerprint}, work, config, is_shared=True)
         arrays, content = read_tensors(path, "voices")
         return dict(zip(content["ids"], arrays["vectors"], strict=True))
 

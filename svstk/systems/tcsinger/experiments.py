@@ -2,8 +2,8 @@
 
 from svstk.common.devices import describe_hardware
 from svstk.experiments.table import Table, TableOptions, TableSpec, save_table
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 
 from .config import Config
@@ -11,7 +11,7 @@ from .train import TcsingerRun
 
 
 def run_codebook_table(experiment: Experiment, _options: TableOptions) -> Table:
-    check_before(experiment, Stage.SVT)
+    begin_stage(experiment, Stage.SVT)
     run = TcsingerRun(experiment)
     section = experiment.section(Config)
     rows = {name: run.quantiser_ablation(clusters=name == "CVQ") for name in ("VQ", "CVQ")}

@@ -11,8 +11,8 @@ from svstk.dataset.phrase import Phrase
 from svstk.dataset.prompts import Conditioning, FeatureSegment
 from svstk.experiments.table import Table, TableOptions, TableSpec, mean_text, save_table
 from svstk.nn.weights import Network
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 from svstk.score.styles import TECHNIQUE_BITS
 
@@ -25,7 +25,7 @@ _MOST_ITEMS = 100
 
 
 def run_blurring_table(experiment: Experiment, _options: TableOptions) -> Table:
-    check_before(experiment, Stage.SVT)
+    begin_stage(experiment, Stage.SVT)
     run = Tcsinger2Run(experiment)
     section = experiment.section(Config)
     errors = {name: _errors(run, run.blurring_ablation(blurs=name == "Blurred")) for name in ("Sharp", "Blurred")}

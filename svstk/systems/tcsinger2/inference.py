@@ -1,15 +1,8 @@
 """Singing with a TCSinger 2 model folder."""
 
-from typing import TYPE_CHECKING
-
 from svstk.inference.frame_synthesizer import FrameSynthesizer
 
 from .config import ModelInfo
-
-if TYPE_CHECKING:
-    from svstk.nn.weights import LoadNetwork
-
-    from .generator import Generator
 
 
 class Synthesizer(FrameSynthesizer):
@@ -17,8 +10,3 @@ class Synthesizer(FrameSynthesizer):
     info_class = ModelInfo
     has_style = True
     has_timbre_encoder = False
-
-    def make_generator(self, load: "LoadNetwork") -> "Generator":
-        from .generator import Generator  # imports torch
-
-        return Generator(load, self.features, self.info.decode)

@@ -7,7 +7,8 @@ from typing import Any
 
 from svstk.common.console import log
 from svstk.common.devices import describe_hardware
-from svstk.common.steps import Summary, finished, run_step
+from svstk.common.stamps import finished
+from svstk.common.steps import Summary, run_step
 from svstk.common.storage import file_digest, fingerprint
 from svstk.corpora.lyric_edit_bench import TASKS, Case, read_cases
 from svstk.editing.batch import sing_cases
@@ -16,8 +17,8 @@ from svstk.evaluation.edits import score_edits
 from svstk.evaluation.metrics import METRICS, protocols
 from svstk.evaluation.scoring import check_metrics
 from svstk.experiments.table import TableOptions, TableSpec, save_table
-from svstk.recipe.chain import check_before
 from svstk.recipe.experiment import Experiment
+from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 
 from .config import WITH_MELODY
@@ -46,7 +47,7 @@ def run_curriculum_table(experiment: Experiment, options: TableOptions) -> dict[
     config = experiment.config.eval
     folder = experiment.exp / "curriculum"
     check_metrics(config)
-    check_before(experiment, Stage.T2S)
+    begin_stage(experiment, Stage.T2S)
     curriculum = Curriculum(experiment)
     scored = {}
     for title, weights, hears_melody in trained_rows(curriculum):
@@ -71,19 +72,20 @@ def _score(experiment: Experiment, model: Path, task: str, cases: Sequence[Case]
     clips = fingerprint(
         [(case.id, case.lyrics, case.voice_text, file_digest(case.melody), file_digest(case.voice)) for case in cases]
     )
-    inputs = {"model": finished(model, "train")["fingerprint"], "cases": clips, "seed": config.seed}
+    needs = {"model": finished(model, "train").fingerprint, "cases": clips}
 
     def sing(target: Path) -> Summary:
         return {"refusals": sing_cases(cases, Editor(model, config.decode_precision), target, config.seed)}
 
-    for refusal in run_step(folder, f"edit {task}", inputs, sing, is_shared=True)["refusals"]:
+    for refusal in run_step(folder, f"edit {task}", needs, sing, {"seed": config.seed}, is_shared=True)["refusals"]:
         log(f"not sung: {refusal}")
 
     def score(_target: Path) -> Summary:
         return score_edits(cases, folder, config.eval, jobs=experiment.jobs)
 
-    scored = inputs | {"eval": config.eval, "protocols": protocols(config.eval)}
-    return run_step(model.parent / f"{task}_scores", f"eval {task}", scored, score, is_shared=True)
+    scored = {**needs, "protocols": protocols(config.eval)}
+    settings = {"seed": config.seed, "eval": config.eval}
+    return run_step(model.parent / f"{task}_scores", f"eval {task}", scored, score, settings, is_shared=True)
 
 
 def _cell(results: Summary, language: str, metric: str) -> str:

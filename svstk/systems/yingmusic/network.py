@@ -51,7 +51,8 @@ class FlowNetwork(nn.Module):
         self.from_conditions = nn.Linear(config.text_size + config.latent_size, width, bias=False)
         self.from_melody = nn.Parameter(torch.zeros(config.melody_size, width))
         self.position = nn.ModuleList(
-            nn.Conv1d(width, width, config.position_kernel, groups=config.position_groups) for _ in range(2)
+            nn.Conv1d(width, width, config.position_kernel, padding="same", groups=config.position_groups)
+            for _ in range(2)
         )
         self.transformer = DiffusionTransformer(
             width, config.num_layers, config.num_heads, config.expansion, config.latent_size

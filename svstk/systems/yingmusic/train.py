@@ -9,7 +9,6 @@ from svstk.common.config import as_dict
 from svstk.common.console import log
 from svstk.common.devices import current_device
 from svstk.common.steps import Summary, run_step
-from svstk.common.storage import file_digest
 from svstk.dataset.frame_labels import NUM_PITCHES
 from svstk.inference.model_dir import pack_model
 from svstk.inference.prompt import VoicePrompt
@@ -18,10 +17,11 @@ from svstk.nn.objective import Objective
 from svstk.recipe.datasets import SINGING, SPEECH, FeatureSets, pretrains_on_speech
 from svstk.recipe.experiment import Experiment, default_voice_path, tokenizer_dir
 from svstk.recipe.frame_training import standardise
+from svstk.recipe.freshness import trained_weights
 from svstk.recipe.licences import data_card
 from svstk.recipe.packing import has_speech_phase, packed_recognizer, trained_model_info
 from svstk.recipe.phases import PhaseRunner, PhaseSetup
-from svstk.recipe.weights import recognizer_weights, trained_weights
+from svstk.recipe.weights import recognizer_weights
 from svstk.training.config import TrainConfig
 from svstk.training.examples import Examples, examples_of
 from svstk.training.trainer import validate
@@ -172,10 +172,5 @@ def pack_phase(curriculum: Curriculum, weights: Path, folder: Path, *, hears_mel
         pack_model(target, info, tokenizer_dir(experiment), networks, None, card)
         return {}
 
-    run_step(
-        folder,
-        "pack",
-        {name: file_digest(path) for name, path in networks.items()} | {"info": info, "card": card},
-        work,
-    )
+    run_step(folder, "pack", {**networks, "card": card}, work, {"info": info})
     return folder
