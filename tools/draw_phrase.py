@@ -1,4 +1,4 @@
-"""Draws a recorded phrase above a bundled base's singing of it, into docs/phrase.jpg.
+"""Draws a recorded phrase above the bundled base's singing of it, into docs/phrase.jpg.
 
 python tools/draw_phrase.py PHRASE.wav PROMPT.wav LANGUAGE "its lyrics"
 """
@@ -21,7 +21,7 @@ def main(phrase: str, prompt: str, language: str, lyrics: str) -> None:
     heard = transcribe(Path(phrase), lyrics=lyrics, language=language, onset="vowel")
     with TemporaryDirectory() as folder:
         write_score(Path(folder, "phrase.mid"), heard.notes, None)
-        sung = svstk.Singer("small-v2").sing(Path(folder, "phrase.mid"), prompt=prompt, language=language).samples
+        sung = svstk.Singer().sing(Path(folder, "phrase.mid"), prompt=prompt, language=language).samples
     sung = np.pad(sung, (0, len(heard.samples)))[: len(heard.samples)]
     notes = [(note.onset_sec, note.end_sec, note.pitch_midi, note.lyric) for note in heard.notes]
     pictures = [imread(io.BytesIO(plot_singing(samples, notes))) for samples in (heard.samples, sung)]
