@@ -4,7 +4,7 @@ OUT := out
 # A file's tests share their trained models, so stay together. Each worker has one core, so threads would only compete.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run check test lint install
+.PHONY: run gpu-check check test lint install
 
 run: install
 	$(BIN)/svstk sing svstk/examples/jasmine_flower.musicxml -o $(OUT)/jasmine_flower.wav --plot $(OUT)/jasmine_flower.png
@@ -18,6 +18,10 @@ test: .venv/.installed-dev
 
 check: lint
 	$(PYTEST) -m "not slow"
+
+# It installs nothing, so that it needs no network. Run `make test` once before, or activate an environment.
+gpu-check:
+	$(or $(wildcard $(BIN)/python),$(PYTHON)) tools/gpu_check.py $(OUT)/gpu_check.md
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

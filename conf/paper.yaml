@@ -26,9 +26,8 @@ t2s:
     learning_rate: 1.0e-4
     schedule: inverse_sqrt
     warmup_steps: 32000
-    gradient_checkpointing: true
     validate_every: 2000
-  finetune: {steps: 0, gradient_checkpointing: true} # IV-B: only S2A is trained
+  finetune: {steps: 0} # IV-B: only S2A is trained
 
 s2a_full: &s2a
   model: {hidden_size: 1024, num_layers: 16, num_heads: 16, aligned_phonemes: false} # MaskGCT
@@ -44,7 +43,6 @@ s2a_full: &s2a
     clip_norm: 1.0 # IV-B clips; the norm is ours
     precision: auto # ours: bf16 on the paper's cards
     max_frames: 1000 # ours: with the prompt, MaskGCT's 30 s
-    gradient_checkpointing: true # ours: for 24 GB
     validate_every: 2000 # ours
 s2a_1layer: *s2a # ours: the paper does not mention this network
 

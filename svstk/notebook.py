@@ -21,7 +21,7 @@ from svstk.errors import SvstkError
 from svstk.evaluation.config import EvalConfig
 from svstk.evaluation.metrics import METRICS, Item
 from svstk.evaluation.scoring import check_metrics, score_item
-from svstk.inference.model_dir import find_model
+from svstk.inference.finding import find_model
 from svstk.recipe.experiment import UNTAGGED, model_dir
 from svstk.recipe.provenance import read_record
 from svstk.recipe.runs import open_run, run_config, run_results

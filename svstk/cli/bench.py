@@ -19,7 +19,10 @@ _USUAL = ("song", "phrase", "tokenize", "eval", "decode")  # decode is last, as 
 
 def bench(
     name: Annotated[
-        str | None, Argument(metavar="[decode|song|phrase|sinsy|tokenize|eval|scale]", help="[default: all but scale]")
+        str | None,
+        Argument(
+            metavar="[train|decode|song|phrase|sinsy|tokenize|eval|scale]", help="[default: all but train and scale]"
+        ),
     ] = None,
     repeats: Annotated[int, Option(min=1, help="The best of this many runs counts.")] = 3,
     workdir: Annotated[
@@ -47,6 +50,7 @@ def bench(
         "tokenize": partial(commands.bench_tokenize, workdir=workdir),
         "eval": partial(commands.bench_eval, folders=(ref, gen) if ref and gen else None),
         "decode": _decode,
+        "train": _train,
         "scale": commands.bench_scale,
     }
     if name is not None and name not in benchmarks:
@@ -67,3 +71,10 @@ def _decode(_scratch: Path, repeats: int) -> dict[str, Any]:
 
     keep_freed_memory()
     return bench_decode(repeats)
+
+
+def _train(scratch: Path, repeats: int) -> dict[str, Any]:
+    from svstk.benchmarks.train import bench_train
+
+    keep_freed_memory()
+    return bench_train(scratch, repeats)

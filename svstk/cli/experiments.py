@@ -1,6 +1,5 @@
 """`svstk experiment`: the papers' tables, and the leaderboard."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +16,6 @@ from svstk.registry import BASE_SYSTEM, check_system
 def experiment(
     options: StageOptions,
     table: Annotated[str, Argument(metavar="TABLE", help="leaderboard, styles, or one that a system's page lists.")],
-    seeds: Annotated[str, Option(metavar="0,1,2", help="CoMelSinger's tables run each row once per seed.")] = "0",
     scores: Annotated[Path | None, Option(metavar="DIR", help="Score files, or a corpus, to sing.")] = None,
     prompts: Annotated[Path | None, Option(metavar="DIR", help="Voices, in a subfolder for each.")] = None,
     systems: Annotated[Text, Option(metavar="A,B", help="The leaderboard's rows.  [default: all]")] = None,
@@ -26,13 +24,11 @@ def experiment(
     ids: BenchIds = None,
 ) -> None:
     """Compare all the systems, or run one of the papers' experiments, in a recipe's work folder."""
-    if not re.fullmatch(r"[0-9]{1,9}(,[0-9]{1,9})*", seeds):
-        raise SvstkError(f"--seeds {seeds}: expected whole numbers, as in --seeds 0,1,2.")
     from svstk.experiments.catalogue import check_options, find_table
     from svstk.experiments.table import TableOptions
 
     given = TableOptions(
-        seeds=None if seeds == "0" else sorted({int(seed) for seed in seeds.split(",")}),
+        seeds=None if options.seeds == "0" else options.seed_numbers(),
         scores=scores,
         prompts=prompts,
         systems=None if systems is None else [name.strip() for name in systems.split(",")],
@@ -43,7 +39,7 @@ def experiment(
     check_system(options.system or BASE_SYSTEM, "--system")
     spec, system = find_table(table, options.system or BASE_SYSTEM)
     check_options(table, spec, given)
-    options = replace(options, system=system)
+    options = replace(options, system=system, seeds=None)
     if options.metrics is None and spec.metrics is not None:
         options = replace(options, metrics=f"{spec.metrics},per" if options.whisper else spec.metrics)
     if options.force:

@@ -3,9 +3,10 @@
 import functools
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,6 +34,8 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on
 class StageOptions:
     workdir: Annotated[Path, Option(metavar="DIR", help="Holds data/, dump/ and exp/.")] = Path()
     tag: Annotated[Text, Option(metavar="NAME", help="A run beside the others, with its own settings.")] = None
+    origin: Annotated[Text, Option("--from", metavar="TAG", help="Start a new --tag with this run's settings.")] = None
+    seeds: Annotated[Text, Option(metavar="0,1,2", help="Repeat the run, or a table's rows, with each seed.")] = None
     force: Annotated[bool, Option("--force", help="Run a finished stage again. The old result is kept.")] = False
     m4singer: Annotated[Text, Option(metavar="DIR", help="The M4Singer corpus.")] = None
     opencpop: Annotated[Text, Option(metavar="DIR", help="The Opencpop corpus.")] = None
@@ -77,7 +80,8 @@ class StageOptions:
         Text,
         Option(
             metavar="A,B",
-            help="Of mcd, f0rmse, secs, ffe, f0corr, f0frames, vuv, notes, vibrato, hnr, glide, singmos, dnsmos, per.",
+            help="Of mcd, f0rmse, secs, ffe, f0corr, f0frames, vuv, notes, vibrato, hnr, glide, lyrics, singmos, "
+            "dnsmos, per.",
         ),
     ] = None
     protocol: Annotated[Text, Option(metavar="svstk|espnet", help="For mcd, f0rmse, f0corr and vuv.")] = None
@@ -108,7 +112,24 @@ class StageOptions:
             jobs=self.nj,
             system=self.system,
             unset=self.unset or (),
+            origin=self.origin,
+            seeds=self.seed_numbers(),
         )
+
+    def seed_numbers(self) -> list[int] | None:
+        if self.seeds is None:
+            return None
+        if not re.fullmatch(r"[0-9]{1,9}( *, *[0-9]{1,9})*", self.seeds):
+            raise SvstkError(f"--seeds {self.seeds}: expected whole numbers, as in --seeds 0,1,2.")
+        return sorted({int(seed) for seed in self.seeds.split(",")})
+
+    def repeat(self, work: Callable[["StageOptions"], None]) -> None:
+        """Does a stage's work for the run, and then for each of its other seeds, whose output is only logged."""
+        work(self)
+        for run in self.open().repeats():
+            log(f"== seed {run.config.seed}, as the run {run.name}")
+            with redirect_stdout(sys.stderr):
+                work(_Repeat(**vars(self), run=run))
 
     @contextmanager
     def stage(
@@ -140,6 +161,19 @@ class StageOptions:
                 raise Exit(launch(self.ngpu, sys.argv[1:]))
         with running(experiment, name, numbers, force=self.force):
             yield experiment
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Repeat(StageOptions):
+    run: "Experiment"
+
+    def open(self) -> "Experiment":
+        return self.run
+
+
+def repeated(function: Callable[[StageOptions], None]) -> Callable[[StageOptions], None]:
+    """For a stage that --seeds repeats."""
+    return functools.wraps(function)(lambda options: options.repeat(function))
 
 
 def stage_command(function: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,7 @@
 """`svstk eval`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,8 +33,10 @@ def evaluate(
 ) -> None:
     """Stage 7: score a recipe's test sets, any systems' audio, or a list of edits."""
     systems = named_paths(gen or [], "--gen")
-    if options.tag is not None and gen:
-        raise SvstkError("--tag is for a run's own test sets. To set a run beside other audio, use `svstk compare`.")
+    if gen and (options.tag or options.seeds):
+        raise SvstkError(
+            "--tag and --seeds are for a run's own test sets. To set it beside others, use `svstk compare`."
+        )
     if any(value is not None for value in (bench, root, ids, task)):
         if bench is None or len(systems) != 1 or any(value is not None for value in (ref, model, prompts)):
             raise SvstkError("a list of edits is scored by --bench FILE --gen DIR, with neither --ref nor --model.")
@@ -58,11 +61,15 @@ def evaluate(
             "--ref and --gen go together, and --out, --model and --prompts need them. For a recipe, give none."
         )
     else:
-        with options.stage("eval", 7, in_processes=True) as experiment:
-            from svstk.recipe.experiment import report_dir
-            from svstk.recipe.stages.evaluate import run_eval
+        options.repeat(partial(_evaluate_run, as_json=as_json))
 
-            _report(run_eval(experiment), report_dir(experiment), as_json)
+
+def _evaluate_run(options: StageOptions, as_json: bool) -> None:
+    with options.stage("eval", 7, in_processes=True) as experiment:
+        from svstk.recipe.experiment import report_dir
+        from svstk.recipe.stages.evaluate import run_eval
+
+        _report(run_eval(experiment), report_dir(experiment), as_json)
 
 
 def named_paths(texts: list[str], option: str) -> dict[str, Path]:
@@ -94,6 +101,8 @@ def _print_results(results: dict[str, Any]) -> None:
     from svstk.evaluation.paired import differences_table
     from svstk.evaluation.results import as_table
 
+    if "verdict" in results:
+        print_lines(results["verdict"])
     print_table(f"Scores: {results['interval']}", *as_table(results))
     if results.get("differences"):
         print_table("Paired differences", *differences_table(results["differences"]))

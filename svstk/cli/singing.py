@@ -33,7 +33,10 @@ def sing(
     ] = None,
     prompt: Annotated[
         list[str] | None,
-        Option(metavar="[PART=]AUDIO", help="A few seconds of the voice, sung or spoken; repeatable for a choir."),
+        Option(
+            metavar="[PART=]AUDIO",
+            help="A few seconds of the voice; repeatable for a choir. A folder has one for each score.",
+        ),
     ] = None,
     prompt_lyrics: Annotated[
         Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT models.")
@@ -78,14 +81,20 @@ def sing(
     if model is not None or precision != "auto":  # PyTorch may sing
         keep_freed_memory()
     prompts = shared.prompts_of(prompt or [])
+    if scores and len(scores) == 1 and (scores[0] / "scores").is_dir():  # an exported test set
+        prompts = prompts or {"all": scores[0] / "prompts"}
+        scores = sorted((scores[0] / "scores").glob("*.mid"))
+    own_prompts = shared.prompts_by_score(prompts, scores or [])
     inputs = {"prompt" if name == "all" else f"prompt of {name}": path for name, path in prompts.items()} | {
         "style prompt": style_prompt,
         "backing": backing,
         "dictionary": dictionary,
         "lyrics": lyrics_path(lyrics),
     }
+    if own_prompts:
+        inputs |= {"prompt": None} | {f"prompt of {score}": audio for score, (audio, _) in own_prompts.items()}
     deliveries = _deliveries(list(dict.fromkeys(scores or [])), Delivery(inputs, model, output, plot, stems))
-    sing_score = partial(
+    sing_any = partial(
         Singer(model, precision=precision).sing,
         prompt=prompts,
         prompt_lyrics=prompt_lyrics,
@@ -113,6 +122,13 @@ def sing(
         backing_gain=backing_gain,
         backing_offset=backing_offset,
     )
+
+    def sing_score(score: Path | None) -> "Song":
+        if score not in own_prompts:
+            return sing_any(score)
+        audio, words = own_prompts[score]
+        return sing_any(score, prompt=audio, prompt_lyrics=prompt_lyrics or words)
+
     if watch:
         _watch(sing_score, deliveries, [path for path in inputs.values() if path is not None])
     elif len(deliveries) == 1:

@@ -54,3 +54,18 @@ def prompts_of(texts: list[str]) -> dict[str, Path]:
         is_named = is_named if part and not Path(text).exists() and "/" not in part else ""
         prompts[part if is_named else "all"] = Path(path).expanduser() if is_named else Path(text)
     return prompts
+
+
+def prompts_by_score(prompts: dict[str, Path], scores: list[Path]) -> dict[Path | None, tuple[Path, str | None]]:
+    """If the prompt is a folder, as in an exported test set: each score's audio there, and its words in `text`."""
+    folder = prompts.get("all")
+    if folder is None or not folder.is_dir() or len(prompts) > 1 or not scores:
+        return {}
+    from svstk.audio.io import audio_files
+    from svstk.corpora.kaldi import read_table
+
+    audio = audio_files(folder)
+    words = read_table(folder / "text") if (folder / "text").is_file() else {}
+    for score in (score for score in scores if score.stem not in audio):
+        raise SvstkError(f"--prompt {folder}: this folder has no audio named {score.stem}. Add it, or give one file.")
+    return {score: (audio[score.stem], words.get(score.stem)) for score in scores}

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from svstk.cli.options import StageOptions, Text, stage_command
+from svstk.cli.options import StageOptions, Text, repeated, stage_command
 from svstk.common.tables import print_lines, print_records, print_table
 from svstk.errors import SvstkError
 from svstk.registry import BASE_SYSTEM, BUILT_IN_SYSTEMS, check_system
@@ -43,6 +43,7 @@ def check(options: StageOptions) -> None:
 
 
 @stage_command
+@repeated
 def prepare(options: StageOptions) -> None:
     """Stage 1: corpora to 24 kHz mono audio, manifests and splits."""
     from svstk.recipe.stages.prepare import run_prepare
@@ -60,6 +61,7 @@ def prepare(options: StageOptions) -> None:
 
 
 @stage_command
+@repeated
 def tokenize(options: StageOptions) -> None:
     """Stage 2: semantic, acoustic and pitch tokens."""
     with options.stage("tokenize", 2, in_processes=True) as experiment:
@@ -76,24 +78,28 @@ def tokenize(options: StageOptions) -> None:
 
 
 @stage_command
+@repeated
 def train_svt(options: StageOptions) -> None:
     """Stage 3: the pitch transcriber, and for open_voices the phoneme recognizer."""
     _train(options, "train-svt", 3)
 
 
 @stage_command
+@repeated
 def train_t2s(options: StageOptions) -> None:
     """Stage 4: lyrics to semantic tokens."""
     _train(options, "train-t2s", 4)
 
 
 @stage_command
+@repeated
 def train_s2a(options: StageOptions) -> None:
     """Stage 5: both acoustic networks; or all of another --system."""
     _train(options, "train-s2a", 5)
 
 
 @stage_command
+@repeated
 def decode(options: StageOptions) -> None:
     """Stage 6: pack a model folder and sing the test sets."""
     with options.stage("decode", 6, in_processes=True) as experiment:
@@ -121,8 +127,12 @@ def train(
     check_system(name, "train")
     if options.system not in (None, name):
         raise SvstkError(f"train {name}: --system names another system. Leave it out.")
-    with replace(options, system=name).stage(
-        "train", *((3, 4, 5) if name == BASE_SYSTEM else (5,)), in_processes=True
+    replace(options, system=name).repeat(_train_system)
+
+
+def _train_system(options: StageOptions) -> None:
+    with options.stage(
+        "train", *((3, 4, 5) if options.system == BASE_SYSTEM else (5,)), in_processes=True
     ) as experiment:
         from svstk.recipe.stages.train import train_system
 

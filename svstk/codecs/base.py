@@ -80,6 +80,14 @@ class SemanticTokenizer(Protocol):
         """[T] tokens at FRAME_RATE."""
 
 
+@runtime_checkable
+class Batching(Protocol):
+    """A semantic tokenizer that is quicker with several clips at once."""
+
+    def encode_all(self, clips: Sequence[Clip]) -> list[np.ndarray]:
+        """[T] tokens for each."""
+
+
 class TextTokenizer(Protocol):
     @property
     def languages(self) -> tuple[str, ...]: ...
@@ -96,9 +104,9 @@ class Tokenizers:
     text: TextTokenizer | None = None  # for a base with phones of its own, which also needs the prompt's lyrics
     is_neural: bool = False
 
-    def encode(self, clip: Clip, timbre: Timbre) -> tuple[np.ndarray, np.ndarray]:
-        """Returns [T] semantic and [T, K] acoustic tokens, trimmed to one length."""
-        semantic = self.semantic.encode(clip, timbre)
+    def encode(self, clip: Clip, timbre: Timbre, semantic: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Returns [T] semantic tokens, unless they are given, and [T, K] acoustic ones, trimmed to one length."""
+        semantic = self.semantic.encode(clip, timbre) if semantic is None else semantic
         acoustic = self.acoustic.encode(clip, timbre)
         length = min(len(semantic), len(acoustic))
         return semantic[:length], acoustic[:length]

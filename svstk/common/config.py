@@ -203,7 +203,7 @@ def build(kind: type[Config], values: Any, source: str, section: str = "") -> Co
         return _validator(GenericAlias(list, kind)).validate_python([values])[0]
     except ValidationError as errors:
         error = errors.errors()[0]
-    path = [part for part in error["loc"][1:] if isinstance(part, str)]
+    path = [part for part in error["loc"][1:] if isinstance(part, str) and part != "bool"]  # a union's first member
     key = ".".join(filter(None, [section, *path]))
     if error["type"] in ("unexpected_keyword_argument", "invalid_key"):
         owner: Any = reduce(lambda outer, name: getattr(outer, name, outer), path[:-1], kind)
@@ -236,5 +236,5 @@ def _as_meant(default: Any, value: Any) -> Any:
     if isinstance(default, tuple) and not isinstance(value, list | tuple):
         return [part.strip() for part in re.split("[,，、]", str(value)) if part.strip()] if value is not None else None
     if isinstance(value, bool) and type(default) in (int, float, str):
-        return "yes" if value else "no"
+        return "yes" if value else "no"  # a key that takes true and false takes these too
     return float(value) if type(default) is int and re.fullmatch(r"[0-9]+(\.[0-9]*)?e\+?[0-9]+", str(value)) else value

@@ -21,6 +21,12 @@ _DIGEST = re.compile("[0-9a-f]{16}")
 _KEYS = {"half": "half_weights", "precision": "decode_precision", "timing": "decode_timing", "decode and range": "info"}
 _NEEDED_TABLES = ("manifests", "protocols", "same songs", "configs", "request")  # any other dict was a config's section
 _COMMANDS = {"compared": "compare", "exported test sets": "export-test-set", "scored files": "eval --out"}
+_OLD_LOSSES = {
+    "losses.sequence_batch": "distinct",
+    "losses.own_masks": False,
+    "losses.frame_scale": 1.0,
+    "losses.svt_reads": "all",
+}
 _GENERATORS = ("t2s", "s2a_1layer", "s2a_full")
 # feb3dff listed the user's files among its outputs, so in its folders ours are known by name.
 _OUR_FILES = re.compile(
@@ -78,12 +84,13 @@ def _model_1(document: Document, path: Path) -> Document:
 
 
 def _choices_1(document: Document, path: Path) -> Document:
-    """It timed the test sets from their labels, and split the corpora by `seed`. Such a run goes on so."""
+    """It timed the test sets from their labels, split the corpora by `seed`, and had weaker losses. It goes on so."""
     root = path.parent
     decoded = read_stamp(root / "decode") or read_stamp(root / "exp/decode")  # a tagged run has no exp
     prepared = read_stamp(root / "data")
     timing = decoded.config["decode_timing"] if decoded else "labels"
     defaults = [f"decode_timing={timing}", f"split_seed={prepared.config['split_seed'] if prepared else 0}"]
+    defaults += [f"{key}={value}" for key, value in _OLD_LOSSES.items()]
     base = document["choices"].get("small_is", "small-v1")  # 7a2f186 gave its own no other name than `small`
     kept = {"small_is": "small-v2" if base == "small" else base, "defaults": defaults}
     return document | {"choices": document["choices"] | kept}
@@ -118,13 +125,21 @@ def _stamp_1(document: Document, path: Path) -> Document:
     stamp = {
         "command": next((command for name, command in _COMMANDS.items() if name in needs), ""),
         "needs": digests_of(needs),
-        "config": flatten(config),
+        "config": _with_losses_as_they_were(flatten(config)),
         "fingerprint": document.get("fingerprint", ""),
         "summary": summary,
         "files": document["digests"] if "digests" in document else _files_of(document, folder),
         "is_finished": "summary" in document,
     }
     return {"format": document["format"], "stamp": stamp}
+
+
+def _with_losses_as_they_were(config: Document) -> Document:
+    """And without the key that turned out to change no result."""
+    younger = (
+        _OLD_LOSSES if "losses.mask" in config else {"losses.svt_reads": "all"} if "losses.segment" in config else {}
+    )
+    return {key: value for key, value in (younger | config).items() if not key.endswith(".gradient_checkpointing")}
 
 
 def _is_config(name: str, value: Any) -> bool:

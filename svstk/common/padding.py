@@ -13,3 +13,13 @@ def pad_rows(rows: Sequence[np.ndarray], *, left: bool = False, value: int = 0, 
     for target, row in zip(padded, rows, strict=True):
         target[slice(longest - len(row), None) if left else slice(len(row))] = row
     return padded
+
+
+def by_length(lengths: Sequence[int], room: int) -> list[list[int]]:
+    """Batches of places, longest first. Each, when padded, is at most `room` long in all, or holds one item."""
+    batches: list[list[int]] = []
+    for place in sorted(range(len(lengths)), key=lambda place: -lengths[place]):
+        if not batches or (len(batches[-1]) + 1) * lengths[batches[-1][0]] > room:
+            batches.append([])
+        batches[-1].append(place)
+    return batches

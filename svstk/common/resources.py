@@ -1,5 +1,6 @@
 """Folders that ship with the package."""
 
+import os
 from pathlib import Path
 
 from svstk.common.storage import write_bytes
@@ -33,3 +34,9 @@ def _copy(source: Path, patterns: tuple[str, ...], folder: Path) -> list[Path]:
         if content.startswith(b"#!"):
             target.chmod(0o755)  # wheels do not always keep the mode
     return list(files)
+
+
+def cache_folder() -> Path:
+    """For what can be fetched or made again."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "svstk"
+    return Path(os.environ.get("SVSTK_CACHE") or usual)

@@ -6,7 +6,7 @@ from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from svstk.common.config import as_dict, build, flatten
+from svstk.common.config import build, flatten
 from svstk.common.storage import file_digest, fingerprint, read_document, write_document
 from svstk.errors import SvstkError
 
@@ -62,12 +62,18 @@ def digests_of(needs: Mapping[str, Any]) -> dict[str, str]:
 
 def as_json(value: Any) -> Any:
     """The value as a stamp holds it: dataclasses as dicts, tuples as lists, paths as text."""
-    return json.loads(json.dumps(value, default=lambda other: as_dict(other) if is_dataclass(other) else str(other)))
+
+    def plain(other: Any) -> Any:
+        if not is_dataclass(other):
+            return str(other)
+        return {key.name: getattr(other, key.name) for key in fields(other) if key.compare}
+
+    return json.loads(json.dumps(value, default=plain))
 
 
 def _defaults(config: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        name: {key.name: key.default for key in fields(section) if key.default is not MISSING}
+        name: {key.name: key.default for key in fields(section) if key.compare and key.default is not MISSING}
         | _defaults(vars(section))
         for name, section in config.items()
         if is_dataclass(section)

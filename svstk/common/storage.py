@@ -15,6 +15,7 @@ from svstk.common.files import read_text
 from svstk.errors import SvstkError
 
 FORMAT_VERSIONS = {
+    "adapter": 1,
     "aligned": 1,
     "bank": 1,
     "expression": 1,
@@ -60,6 +61,19 @@ def atomic_path(path: Path) -> Iterator[Path]:
     finally:
         if os.path.lexists(temporary):
             temporary.unlink()
+
+
+@contextmanager
+def building_folder(folder: Path) -> Iterator[Path]:
+    """Like `atomic_path`, for a folder that is new or empty."""
+    target = folder.resolve()
+    temporary = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        yield temporary
+        if not any(target.glob("*")):  # another process may have made the same
+            temporary.replace(target)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
 
 
 def record_written(path: Path) -> None:

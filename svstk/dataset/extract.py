@@ -9,16 +9,18 @@ import numpy as np
 
 from svstk.audio.io import read_audio
 from svstk.audio.world import WorldFrames, analyze
-from svstk.codecs.base import AnalysedClip, Clip, Features, Timbre, Tokenizers
+from svstk.codecs.base import AnalysedClip, Batching, Clip, Features, Timbre, Tokenizers
 from svstk.codecs.config import TokenizerConfig
 from svstk.codecs.loading import save_tokenizers
 from svstk.codecs.pairs import PairInfo, fit_pair
 from svstk.codecs.transcript import Transcript
 from svstk.codecs.world.tokenizer import contour_of
 from svstk.common.config import as_dict
+from svstk.common.console import track
 from svstk.common.distributed import distributed_map, num_processes, shard_for_rank, wait_for_others
 from svstk.common.parallel import Selection, parallel_map
 from svstk.common.storage import file_digest, fingerprint
+from svstk.common.threads import threaded_map
 from svstk.corpora.records import Utterance
 from svstk.corpora.splits import Entry, group_by
 from svstk.dataset.frame_labels import frame_counts
@@ -93,6 +95,11 @@ def tokenize(
         ]
         chunks.append((folder / f"shard-{fingerprint(tokenizers.identity, inputs)}.safetensors", chunk))
     pending = shard_for_rank([(path, chunk) for path, chunk in chunks if not path.is_file()])
+    if encode is None and isinstance(semantic := tokenizers.semantic, Batching):
+        for path, chunk in track(pending, f"tokenize {folder.name}", len(pending)):
+            batch = _token_items(tokenizers, semantic, Selection(utterances, chunk), timbres)
+            write_shard(path, batch, tokenizers.identity)
+        pending = []
     work: Callable[[Utterance], TokenItem] = partial(_encode, encode or partial(token_item, tokenizers), timbres)
     items = parallel_map(
         work,
@@ -135,8 +142,20 @@ def _encode(encode: Encode, timbres: Mapping[str, Timbre], utterance: Utterance)
     return encode(utterance, load_clip(utterance), timbres[utterance.singer])
 
 
-def token_item(tokenizers: Tokenizers, utterance: Utterance, clip: Clip, timbre: Timbre) -> TokenItem:
-    item = TokenItem.of(utterance, *tokenizers.encode(clip, timbre))
+def _token_items(
+    tokenizers: Tokenizers, semantic: Batching, utterances: Sequence[Utterance], timbres: Mapping[str, Timbre]
+) -> list[TokenItem]:
+    clips = list(threaded_map(load_clip, utterances))
+    return [
+        token_item(tokenizers, utterance, clip, timbres[utterance.singer], tokens)
+        for utterance, clip, tokens in zip(utterances, clips, semantic.encode_all(clips), strict=True)
+    ]
+
+
+def token_item(
+    tokenizers: Tokenizers, utterance: Utterance, clip: Clip, timbre: Timbre, semantic: np.ndarray | None = None
+) -> TokenItem:
+    item = TokenItem.of(utterance, *tokenizers.encode(clip, timbre, semantic))
     if tokenizers.text is None:
         return item
     transcript = Transcript.of(with_tones(utterance.sung_words()), tokenizers.text, len(item.semantic))

@@ -10,7 +10,8 @@ from svstk.audio.accompaniment import has_band
 from svstk.audio.io import SAMPLE_RATE, read_channels, resample, sample_format
 from svstk.audio.pitch import hz_to_midi
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import find_model_for, read_model_info
+from svstk.inference.finding import find_model_for
+from svstk.inference.model_dir import read_model_info
 from svstk.inference.singer import check_precision
 from svstk.inference.song import Song
 from svstk.registry import load

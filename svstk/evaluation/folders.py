@@ -19,7 +19,7 @@ from svstk.evaluation.paired import paired_differences
 from svstk.evaluation.report_step import report_step
 from svstk.evaluation.results import Results, collect
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
-from svstk.inference.model_dir import find_model
+from svstk.inference.finding import find_model
 
 _CODEC_ROW = "codec round trip"
 _CHECKED_SEC = 60

@@ -14,7 +14,8 @@ from svstk.common.parallel import parallel_map
 from svstk.common.storage import file_digest
 from svstk.errors import SvstkError
 from svstk.evaluation.prosody import FEATURES, measure_prosody
-from svstk.inference.model_dir import find_model, model_digests
+from svstk.inference.finding import find_model
+from svstk.inference.model_dir import model_digests
 
 _SHUFFLES = 9999
 _LEVEL = 0.05

@@ -131,6 +131,12 @@ def _phoneme_error(trial: Trial) -> float | None:
     return words.phoneme_error_rate(transcript, lyrics)
 
 
+def _lyric_agreement(trial: Trial) -> float | None:
+    from svstk.evaluation.agreement import agreement  # imports torch
+
+    return agreement(trial.generated.samples, trial.item.lyrics)
+
+
 def _singmos(config: EvalConfig) -> Callable[[np.ndarray], float]:
     return quality.load_singmos(config.singmos, config.singmos_entry)
 
@@ -211,6 +217,12 @@ _BUILT_IN = {
         lambda t: quality.load_dnsmos()(t.generated.trimmed(_MODEL_RATE)),
         lambda _: "P.808 model of speechmos, 16 kHz, ends trimmed, peak-normalised; trained on speech, not singing",
         lambda _: quality.load_dnsmos(),
+    ),
+    "lyrics": Metric(
+        "Lyric agreement ↑",
+        "lyrics",
+        _lyric_agreement,
+        lambda _: "by the bundled phoneme recognizer: 0 where wrong words fit as well as the lyrics, 1 at best",
     ),
     "per": Metric(
         "PER ↓",

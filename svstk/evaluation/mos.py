@@ -29,12 +29,14 @@ def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
     """
     import torch
 
+    from svstk.common.devices import current_device
+
     if find_spec("s3prl") is None and not Path(repository).is_dir():
         raise missing_extra("singmos", "singmos")
     _restore_old_torchaudio_names()
     source = "local" if Path(repository).is_dir() else "github"
     try:
-        model = torch.hub.load(repository, entry, source=source, trust_repo=True).eval()
+        model = torch.hub.load(repository, entry, source=source, trust_repo=True).eval().to(current_device())
     except ModuleNotFoundError:
         raise missing_extra("singmos", "singmos") from None
     except Exception as error:  # the repository's code and three downloaders each raise their own
@@ -46,7 +48,8 @@ def load_singmos(repository: str, entry: str) -> Callable[[np.ndarray], float]:
 
     @torch.no_grad()
     def predict(samples: np.ndarray) -> float:
-        return float(model(torch.from_numpy(samples).float()[None], torch.tensor([len(samples)]))[0])
+        wave = torch.from_numpy(samples).float().to(current_device())
+        return float(model(wave[None], torch.tensor([len(wave)], device=wave.device))[0])
 
     return predict
 

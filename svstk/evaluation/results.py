@@ -24,12 +24,16 @@ def collect(rows: Sequence[Row], config: EvalConfig, headline: str, remarks: Seq
         "protocol": protocols(config),
         "remarks": list(remarks),
         "rows": summaries,
-        "items": [
-            {"test_set": row.test_set, "system": row.system, "name": item.name, **scores}
-            for row in rows
-            for item, scores in zip(row.items, row.scores, strict=True)
-        ],
+        "items": item_records(rows),
     }
+
+
+def item_records(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    return [
+        {"test_set": row.test_set, "system": row.system, "name": item.name, **scores}
+        for row in rows
+        for item, scores in zip(row.items, row.scores, strict=True)
+    ]
 
 
 def as_table(results: Results) -> tuple[list[str], list[list[str]]]:

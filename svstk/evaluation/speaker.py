@@ -10,6 +10,7 @@ from safetensors.torch import load_file
 from torch import nn
 from torch.nn import functional
 
+from svstk.common.devices import current_device
 from svstk.common.download import load_pretrained
 
 RATE = 16000
@@ -38,17 +39,18 @@ class _Ge2e(nn.Module):
         self.mel = torchaudio.transforms.MelSpectrogram(
             RATE, 400, hop_length=160, n_mels=40, pad_mode="constant", norm="slaney", mel_scale="slaney"
         )
+        self.to(current_device())
 
     @torch.no_grad()
     def embed(self, samples: np.ndarray) -> np.ndarray:
-        wave = torch.from_numpy(samples).float()
+        wave = torch.from_numpy(samples).float().to(current_device())
         frames = self.mel(wave * 10 ** (-30 / 20) / wave.square().mean().sqrt().clamp(min=1e-9)).T
         last = max(len(frames) - _WINDOW_FRAMES, 0)
         windows = torch.stack(
             [frames[start : start + _WINDOW_FRAMES] for start in [*range(0, last, _WINDOW_STEP), last]]
         )
         each = functional.normalize(self.linear(self.lstm(windows)[1][0][-1]).relu(), dim=-1)
-        return functional.normalize(each.mean(dim=0), dim=0).numpy()
+        return functional.normalize(each.mean(dim=0), dim=0).cpu().numpy()
 
 
 class _Wavlm:
@@ -58,10 +60,10 @@ class _Wavlm:
         remedy = f"Give --speaker-encoder an x-vector model, such as {PAPER_WAVLM}; or ge2e, which needs no network."
         load = partial(load_pretrained, name=name, setting="secs: the speaker encoder", remedy=remedy)
         self.extractor = load(Wav2Vec2FeatureExtractor)
-        self.model = load(WavLMForXVector, unused=("wavlm.masked_spec_embed", "objective.weight"))
+        self.model = load(WavLMForXVector, unused=("wavlm.masked_spec_embed", "objective.weight")).to(current_device())
 
     @torch.no_grad()
     def embed(self, samples: np.ndarray) -> np.ndarray:
         long_enough = np.pad(samples, (0, max(0, RATE // 2 - len(samples))))  # for the x-vector's convolutions
-        inputs = self.extractor(long_enough, sampling_rate=RATE, return_tensors="pt")
-        return functional.normalize(self.model(**inputs).embeddings[0], dim=0).numpy()
+        inputs = self.extractor(long_enough, sampling_rate=RATE, return_tensors="pt").to(current_device())
+        return functional.normalize(self.model(**inputs).embeddings[0], dim=0).cpu().numpy()

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from svstk.common.config import build, unflatten
@@ -17,6 +18,7 @@ from svstk.evaluation.file_sets import listed_audio
 from svstk.evaluation.folders import first_few
 from svstk.evaluation.metrics import protocols
 from svstk.evaluation.paired import differences_table, paired_differences
+from svstk.evaluation.pooling import widen_intervals
 from svstk.evaluation.results import Results, as_table, collect
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
 from svstk.experiments.curves import training_curves
@@ -26,7 +28,7 @@ from svstk.recipe.stages.evaluate import TIMINGS, decoded_item, decoded_timing
 from svstk.recipe.test_sets import ROW_TITLES, Case, output_path, read_cases
 
 Table = tuple[str, list[str], list[list[str]]]  # title, columns, rows
-_SEEDS = "The intervals cover the choice of test items, not that of the training seed: for that, compare several seeds."
+_SEEDS = "The intervals cover the choice of test items, not that of the training seed: for that, give --seeds."
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,16 @@ class Comparison:
         return Comparison(runs, {name: path for name, path in entries.items() if path is not None}, list(entries))
 
     def write(self, out: Path) -> Results:
-        stored = {run.name: run_results(run) for run in self.runs}
+        families = {run.name: _family(run) for run in self.runs}
+        every_run = [each for family in families.values() for each in family]
+        stored = {run.name: run_results(run) for run in every_run}
+        seeds = {name: sorted(run.config.seed for run in family) for name, family in families.items()}
         cases = list(read_cases(self.runs[0].data))
-        self._check_test_sets()
+        _check_test_sets(every_run)
         config, remarks = self._shared_metrics(stored)
+        if single := [name for name in seeds if len(seeds[name]) == 1]:
+            remarks.insert(0, _SEEDS if len(single) == len(seeds) else f"{', '.join(single)}: {_SEEDS}")
+        remarks += [f"{name}: pooled over the seeds {seeds[name]}." for name in seeds if name not in single]
         timings = {run.name: decoded_timing(run) for run in self.runs}
         for timing, text in TIMINGS.items():
             if names := [name for name in timings if timings[name] == timing]:
@@ -60,12 +68,18 @@ class Comparison:
 
             if outside:
                 check_metrics(config)
-            rows = [row for run in self.runs for row in _run_rows(run, stored[run.name], cases, config)]
-            rows += score_rows(outside, config, jobs=self.runs[0].jobs)
+            scored = score_rows(outside, config, jobs=self.runs[0].jobs)
+            by_seed = {
+                name: {run.config.seed: _run_rows(run, stored[run.name], cases, config) for run in family}
+                for name, family in families.items()
+            } | {name: {0: [row for row in scored if row.system == name]} for name in self.outside}
+            rows = [_mean_row(alike) for each in by_seed.values() for alike in zip(*each.values(), strict=True)]
             rows.sort(key=lambda row: (row.test_set, self.order.index(row.system)))
             results = collect(rows, config, self.order[0], remarks)
             results |= {"differences": paired_differences(results["items"], self.order, config.metrics)}
-            results |= {"runs": self.order, "config": _differing(configs), "timing": timings}
+            results |= {"runs": self.order, "config": _differing(configs), "timing": timings, "seeds": seeds}
+            if len(single) < len(seeds):
+                widen_intervals(results, by_seed)
             results["protocol"] = {name: stored[self.runs[0].name]["protocol"][name] for name in config.metrics}
             _write_tables(folder, results)
             write_report(
@@ -80,20 +94,10 @@ class Comparison:
             return {}
 
         needs = {"compared": self.order, "configs": configs, "remarks": remarks}
-        needs |= {"results": [file_digest(report_dir(run) / "results.json") for run in self.runs]}
+        needs |= {"results": [file_digest(report_dir(run) / "results.json") for run in every_run]}
         needs |= {"audio": running_fingerprint(file_digest(item.audio) for row in outside for item in row.items)}
         run_step(out, "comparison", needs, work, output_of="compare")
         return read_document(out / "comparison.json", "comparison")
-
-    def _check_test_sets(self) -> None:
-        first, *others = self.runs
-        wanted = _test_set_identity(first)
-        for run in others:
-            if _test_set_identity(run) != wanted:
-                raise SvstkError(
-                    f'the runs "{first.name}" and "{run.name}" have different test sets, so their figures do not '
-                    "compare. Give both the same corpora, `data` keys and split_seed."
-                )
 
     def _shared_metrics(self, stored: Mapping[str, Results]) -> tuple[EvalConfig, list[str]]:
         first = self.runs[0]
@@ -110,7 +114,7 @@ class Comparison:
                 )
         left_out = sorted({name for each in known for name in each} - set(shared))
         remarks = [f"Left out, as not every run was scored by them: {', '.join(left_out)}."] if left_out else []
-        return config, [_SEEDS, *remarks]
+        return config, remarks
 
 
 def tables_of(results: Results) -> list[Table]:
@@ -136,6 +140,39 @@ def _differing(configs: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, 
         for key in keys
         if any(o[key] != first[key] for o in others)
     }
+
+
+def _family(run: Experiment) -> list[Experiment]:
+    """The run, and its repeats with other seeds."""
+    wanted = run_config(run)
+    for repeat in run.repeats():
+        found = run_config(repeat)
+        for key in (key for key in wanted if key != "seed" and found.get(key) != wanted[key]):
+            raise SvstkError(
+                f'the run "{repeat.name}" has another {key} than "{run.name}", so their seeds cannot be pooled. '
+                f'Run the stages of "{run.name}" again.'
+            )
+    return [run, *run.repeats()]
+
+
+def _mean_row(rows: Sequence[Row]) -> Row:
+    """The first seed's audio, with each item's mean scores."""
+    means = []
+    for by_seed in zip(*(row.scores for row in rows), strict=True):
+        known = {name: [value for each in by_seed if (value := each.get(name)) is not None] for name in by_seed[0]}
+        means.append({name: fmean(values) if values else None for name, values in known.items()})
+    return replace(rows[0], scores=means)
+
+
+def _check_test_sets(runs: Sequence[Experiment]) -> None:
+    first, *others = runs
+    wanted = _test_set_identity(first)
+    for run in others:
+        if _test_set_identity(run) != wanted:
+            raise SvstkError(
+                f'the runs "{first.name}" and "{run.name}" have different test sets, so their figures do not '
+                "compare. Give both the same corpora, `data` keys and split_seed."
+            )
 
 
 def _test_set_identity(run: Experiment) -> str:

@@ -50,24 +50,12 @@ def synthesize_song(
         generate: Yields each chunk, in any order, with the [frames, W] rows of its context.
         decode: Turns [frames, W] rows into samples. It is also told which frames of the song they are.
     """
-    rows = generate_song(aligned, max_frames, context_frames, silence, generate)
-    return decode_in_chunks(aligned, lambda frames: decode(rows[frames], frames))
-
-
-def generate_song(
-    aligned: np.ndarray,
-    max_frames: int,
-    context_frames: int,
-    silence: np.ndarray,
-    generate: Callable[[list[Chunk]], Iterable[tuple[Chunk, np.ndarray]]],
-) -> np.ndarray:
-    """The first half of `synthesize_song`: the [T, W] rows of the whole song."""
     chunks = plan_chunks(aligned, max_frames, context_frames)
     rows = np.tile(silence, (len(aligned), 1))
     generated = track(generate(chunks), "sing", len(chunks)) if len(chunks) > 1 else generate(chunks)
     for chunk, chunk_rows in generated:
         rows[chunk.output] = chunk_rows[chunk.output_in_context]
-    return rows
+    return decode_in_chunks(aligned, lambda frames: decode(rows[frames], frames))
 
 
 def plan_chunks(aligned: np.ndarray, max_frames: int, context_frames: int) -> list[Chunk]:

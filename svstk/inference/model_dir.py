@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from svstk.codecs.loading import TOKENIZER_FILE
-from svstk.codecs.maskgct import release
 from svstk.common.config import as_dict, build
 from svstk.common.resources import PACKAGE
 from svstk.common.storage import copy_file, file_digest, read_document, write_document, write_text
 from svstk.errors import SvstkError
 from svstk.inference.prompt import VoicePrompt
-from svstk.registry import BASE_SYSTEM, SYSTEMS, Task
+from svstk.registry import BASE_SYSTEM, SYSTEMS
 
 BUNDLED = PACKAGE / "bases" / "small"
 BUNDLED_NAME = "small-v3"  # under which it stays when another becomes `small`
 BASES = {name: BUNDLED.with_name(name) for name in ("small", "small-v2", "small-v1", "mini")} | {BUNDLED_NAME: BUNDLED}
 INFO_FILE = "model.json"
+ADAPTER_FILE = "adapter.json"
 VOICE_FILE = "voice.safetensors"
 VARIATION_FILE = "variation.safetensors"
 MEMORY_FILE = "memory.safetensors"
@@ -48,21 +48,6 @@ Info = TypeVar("Info", bound=ModelInfo)
 
 def network_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.safetensors"
-
-
-def find_model(name: str | Path | None) -> Path:
-    """A model folder, or one of BASES by its name. None is "small"."""
-    folder = BUNDLED if name is None else BASES.get(name, Path(name)) if isinstance(name, str) else name
-    if not (folder / INFO_FILE).is_file():
-        if name == release.NAME or release.is_release(folder):
-            raise SvstkError(
-                f"{name}: MaskGCT follows no melody until it is fine-tuned. "
-                f"Run a recipe with --base {name}, and give its exp/model."
-            )
-        raise SvstkError(
-            f'{name}: not a model folder, as it has no {INFO_FILE}. Give "small", or a finished recipe\'s exp/model.'
-        )
-    return folder
 
 
 def check_self_contained(folder: Path) -> None:
@@ -105,14 +90,6 @@ def read_system_info(folder: Path, kind: type[Info]) -> Info:
 
 def _read_values(folder: Path) -> Any:
     return read_document(folder / INFO_FILE, "model").get("model")
-
-
-def find_model_for(name: str | Path | None, task: Task) -> Path:
-    """A model folder whose system can do the task. One that edits can also transcribe."""
-    folder = find_model(name)
-    if task not in SYSTEMS[system := read_model_info(folder).system].tasks:
-        raise wrong_system(folder, system)
-    return folder
 
 
 def wrong_system(folder: Path, system: str) -> SvstkError:

@@ -22,9 +22,10 @@ from svstk.expression.marks import Marks
 from svstk.expression.performance import MOST_EXPRESSION, Directions
 from svstk.inference.choir import find_voice, prompts_by_voice
 from svstk.inference.durations import time_phonemes
+from svstk.inference.finding import find_model_for
 from svstk.inference.frontend import ScoreRequest, VocalLine, fitted_shift
 from svstk.inference.interface import Precision, Prompt, PromptOptions, SynthesisRequest, Synthesizer
-from svstk.inference.model_dir import find_model_for, read_model_info
+from svstk.inference.model_dir import read_model_info
 from svstk.inference.song import PathName, Song
 from svstk.registry import load
 from svstk.score.articulation import as_sung

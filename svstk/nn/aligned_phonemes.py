@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from svstk.dataset.frame_labels import NEXT, PHONEME, PREVIOUS, SINCE_START, UNTIL_END
+from svstk.nn.constants import constant
 from svstk.text.phonemes import PHONEMES, SOUNDS
 
 _TABLE_ROWS = 256  # room for phonemes and sounds to be added without changing any shape
@@ -16,14 +17,14 @@ _VIBRATO_PERIODS = (8.0, 9.0, 10.0, 11.0)  # frames: 4.5 to 6.3 Hz
 _NUM_TIMING_FEATURES = 3 * len(_DECAY_FRAMES) + 2 * len(_VIBRATO_PERIODS) + 4
 
 
-def _table_rows() -> list[list[int]]:
+def _table_rows() -> tuple[tuple[int, ...], ...]:
     """Per phoneme: its own row, then the rows of its first, main and last sound."""
     sounds = list(dict.fromkeys(sound for name in PHONEMES for sound in SOUNDS[name]))
     assert len(PHONEMES) <= _TABLE_ROWS and len(sounds) <= _SOUND_ROWS
-    return [
-        [index, *(_TABLE_ROWS + place * _SOUND_ROWS + sounds.index(sound) for place, sound in enumerate(SOUNDS[name]))]
+    return tuple(
+        (index, *(_TABLE_ROWS + place * _SOUND_ROWS + sounds.index(sound) for place, sound in enumerate(SOUNDS[name])))
         for index, name in enumerate(PHONEMES)
-    ]
+    )
 
 
 _ROWS = _table_rows()
@@ -40,7 +41,7 @@ class PhonemeTable(nn.Embedding):
 
     def vectors(self) -> Tensor:
         """[len(PHONEMES), D] one vector for each phoneme."""
-        return self(torch.tensor(_ROWS, device=self.weight.device)).sum(dim=1)
+        return self(constant(_ROWS, self.weight)).sum(dim=1)
 
 
 class AlignedPhonemeEmbedding(nn.Module):
@@ -58,16 +59,17 @@ class AlignedPhonemeEmbedding(nn.Module):
 
     def forward(self, aligned: Tensor) -> Tensor:
         """[B, T, 5] from `align_phonemes` to [B, T, D]."""
-        context = functional.embedding(aligned[..., [PHONEME, PREVIOUS, NEXT]], self.table.vectors()).flatten(-2)
+        phonemes = aligned[..., constant((PHONEME, PREVIOUS, NEXT), aligned)]
+        context = functional.embedding(phonemes, self.table.vectors()).flatten(-2)
         timing = _timing_features(aligned[..., SINCE_START, None].float(), aligned[..., UNTIL_END, None].float())
         gate, value = self.expand(torch.cat([context, timing.to(context.dtype)], dim=-1)).chunk(2, dim=-1)
         return self.project(functional.silu(gate) * value)
 
 
 def _timing_features(since_start: Tensor, until_end: Tensor) -> Tensor:
-    decays = since_start.new_tensor(_DECAY_FRAMES)
+    decays = constant(_DECAY_FRAMES, since_start)
     length = since_start + until_end + 1
-    phases = 2 * math.pi * since_start / since_start.new_tensor(_VIBRATO_PERIODS)
-    progress = math.pi * (since_start + 0.5) / length * since_start.new_tensor([1.0, 2.0, 3.0, 4.0])
+    phases = 2 * math.pi * since_start / constant(_VIBRATO_PERIODS, since_start)
+    progress = math.pi * (since_start + 0.5) / length * constant((1.0, 2.0, 3.0, 4.0), since_start)
     nearness = [torch.exp(-frames / decays) for frames in (since_start, until_end, length)]
     return torch.cat([*nearness, 0.5 * phases.sin(), 0.5 * phases.cos(), 0.5 * progress.cos()], dim=-1)

@@ -16,10 +16,12 @@ class AttentionContext:
 
     cos: Tensor  # [B or 1, 1, T, d]
     sin: Tensor  # [B or 1, 1, T, d], negated on the first half
-    is_key: Tensor  # [B, 1, 1 or T, T]
+    is_key: Tensor | None  # [B, 1, 1 or T, T]. Only without a mask can a GPU use flash attention
 
     @staticmethod
-    def of(is_valid: Tensor, head_width: int, *, skip_padding: bool = False) -> "AttentionContext":
+    def of(
+        is_valid: Tensor, head_width: int, *, skip_padding: bool = False, is_padded: bool = True
+    ) -> "AttentionContext":
         """From [B, T] flags. Positions count every slot, as in MaskGCT; with `skip_padding`, only the valid ones."""
         device = is_valid.device
         positions = is_valid.cumsum(dim=1) - 1 if skip_padding else torch.arange(is_valid.shape[1], device=device)[None]
@@ -27,10 +29,12 @@ class AttentionContext:
         angles = positions[:, None, :, None].float() * rates
         cos = angles.cos()
         sin = angles.sin()
-        return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_valid[:, None, None, :])
+        is_key = is_valid[:, None, None, :] if is_padded else None
+        return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_key)
 
     def causal(self) -> "AttentionContext":
         """Lets each position attend only to itself and to the valid ones before it."""
+        assert self.is_key is not None
         places = torch.arange(self.is_key.shape[-1], device=self.is_key.device)
         return replace(self, is_key=(self.is_key & (places < places[:, None])) | (places == places[:, None]))
 
@@ -73,12 +77,12 @@ class SelfAttention(nn.Module):
             keys, values = self.prefix.to(key.dtype).expand(-1, len(key), -1, -1, -1)
             key = torch.cat([keys, key], dim=2)
             value = torch.cat([values, value], dim=2)
-            is_key = functional.pad(is_key, (keys.shape[2], 0), value=True)
+            is_key = None if is_key is None else functional.pad(is_key, (keys.shape[2], 0), value=True)
         mixed = _attend(context.rotate(query), key, value, is_key)
         return self.o_proj(mixed.transpose(1, 2).flatten(2))
 
 
-def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor:
+def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor | None) -> Tensor:
     is_training = torch.is_grad_enabled()
     # On a CPU, the fused kernel takes twice as long in bf16 as plain products do.
     if query.is_cpu and value.dtype == torch.bfloat16 and key.shape[2] <= _MOST_UNFUSED[is_training]:
@@ -91,9 +95,9 @@ def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor
         )
 
 
-def _attend_unfused(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor) -> Tensor:
+def _attend_unfused(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor | None) -> Tensor:
     """A few heads at a time, so that their scores stay in the cache."""
-    bias = None if is_key.all() else torch.where(is_key, 0.0, -1e9).to(value.dtype)
+    bias = None if is_key is None or is_key.all() else torch.where(is_key, 0.0, -1e9).to(value.dtype)
     size = max(1, _CACHED_SCORES // (len(query) * query.shape[2] * key.shape[2]))
     groups = (heads.split(size, dim=1) for heads in (query * query.shape[-1] ** -0.5, key, value))
     mixed = []

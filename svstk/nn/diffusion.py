@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from svstk.nn.config import DiffusionConfig
-from svstk.nn.noise import seeded_noise
+from svstk.nn.noise import seeded_noise, training_noise
 
 
 def scheduler(config: DiffusionConfig, *, is_deterministic: bool = False) -> Any:
@@ -37,7 +37,7 @@ def noised(
     config: DiffusionConfig, clean: Tensor, steps: Tensor, seeds: Tensor, salt: int = 0
 ) -> tuple[Tensor, Tensor]:
     """Returns the noisy [B, ...] input at [B] steps, and the target that the network is to predict."""
-    noise = seeded_noise(seeds, clean.shape[1:], salt)
+    noise = training_noise(seeds, clean.shape[1:], salt)
     return training_scheduler(config).add_noise(clean, noise, steps), noise if config.prediction == "epsilon" else clean
 
 

@@ -83,6 +83,7 @@ class LlamaBackbone(Checkpointable):
         *,
         skip_padding: bool = False,
         voice: Tensor | None = None,
+        is_padded: bool = True,
     ) -> Tensor:
         """[B, T, D], [B] noise levels and [B, T] flags to [B, T - first, D].
 
@@ -92,7 +93,7 @@ class LlamaBackbone(Checkpointable):
         step = self.step_vector(noise_level)
         if voice is not None:
             step = step + voice
-        context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding)
+        context = AttentionContext.of(is_valid, self.head_width, skip_padding=skip_padding, is_padded=is_padded)
         hidden = hidden.float()  # the residual stream stays in full precision under autocast
         for number, layer in enumerate(self.layers, 1):
             hidden = self.run(layer, hidden, step, context, first if number == len(self.layers) else 0)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
+import torch
 from torch import Tensor, nn
 
 Batch = dict[str, Any]  # tensors have one row per item; other values hold for the whole batch, as "step" in training
@@ -23,5 +23,14 @@ class Objective(nn.Module, ABC):
         values = defaultdict(list)
         for batch in batches:
             for name, value in self(batch).items():
-                values[name].append(value.item())
-        return {name: float(np.mean(series)) for name, series in values.items()}
+                values[name].append(value.float())
+        means = torch.stack([torch.stack(series).mean() for series in values.values()])
+        return dict(zip(values, means.tolist(), strict=True))
+
+    def term_weights(self) -> dict[str, float]:
+        """The weight in "loss" of each term whose share of the gradient is to be logged."""
+        return {}
+
+    def idle_weights(self, batch: Batch) -> Iterable[Tensor]:
+        """The weights [...] that no process uses for this batch, if there are such."""
+        return ()

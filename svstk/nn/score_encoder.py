@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from svstk.dataset.phrase import IS_VOWEL, Phrase
 from svstk.nn.aligned_phonemes import AlignedPhonemeEmbedding, PhonemeTable
 from svstk.nn.config import ContentSizes, TransformerConfig
+from svstk.nn.constants import constant
 from svstk.nn.convnext import ConvNext
 from svstk.nn.objective import Batch
 from svstk.nn.transformer import Transformer
@@ -66,7 +67,7 @@ def _leaps(phrase: Phrase) -> np.ndarray:
 
 def pitch_waves(pitch_midi: Tensor, has_pitch: Tensor) -> Tensor:
     """[B, T] MIDI pitches to [B, T, NUM_PITCH_WAVES] sinusoids, which are zero where there is no pitch."""
-    angles = 2 * math.pi * (pitch_midi[..., None] - _MIDDLE_MIDI) / pitch_midi.new_tensor(_PERIODS)
+    angles = 2 * math.pi * (pitch_midi[..., None] - _MIDDLE_MIDI) / constant(_PERIODS, pitch_midi)
     return 2 * torch.cat([angles.sin(), angles.cos(), torch.ones_like(angles[..., :1])], dim=-1) * has_pitch[..., None]
 
 

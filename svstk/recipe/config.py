@@ -37,6 +37,7 @@ class RecipeConfig:
     decode_precision: Precision = "auto"  # depends on the machine, so it is not packed with the model
     decode_timing: Literal["labels", "score"] = "score"  # where stage 6 takes the phonemes' times from
     eval: EvalConfig = EvalConfig()
+    trackers: tuple[Literal["wandb", "mlflow"], ...] = ()  # where training logs, besides TensorBoard
     half_weights: bool = False  # store trained weights in fp16
     keep_recordings: bool = False  # let a model folder hold stretches of its training clips, which can be played again
     systems: dict[str, Any] = field(default_factory=dict)  # each system's Config, by name; not a key of the file

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from svstk.common.console import is_main_process
 from svstk.common.cores import usable_cores
 from svstk.common.storage import read_document, remove_unfinished, write_document
 from svstk.corpora.readers import find_corpus, flag_of
-from svstk.errors import SvstkError
-from svstk.inference.model_dir import BASES, BUNDLED_NAME, VOICE_FILE, find_model
+from svstk.errors import SvstkError, suggest
+from svstk.inference.finding import find_model
+from svstk.inference.model_dir import BASES, BUNDLED_NAME, VOICE_FILE
 from svstk.recipe.config import RecipeConfig, Section, load_recipe_config
 from svstk.registry import BASE_SYSTEM, check_system
 from svstk.synthetic.sources import CORPUS_FOLDERS
@@ -83,6 +84,8 @@ class Experiment:
     tag: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # what the run remembers of `--set`, by key
     makes_table: bool = False  # then its options hold for this command alone
+    origin: str | None = None  # the run whose settings it started with
+    seeds: tuple[int, ...] = ()  # with which it is repeated, its own among them
 
     @property
     def root(self) -> Path:
@@ -113,6 +116,21 @@ class Experiment:
     def system_dir(self) -> Path:
         """Holds the system's `model`, `decode` and `report`."""
         return self.exp if self.system == BASE_SYSTEM else self.exp / self.system
+
+    def repeats(self) -> list["Experiment"]:
+        """The run at each of its other seeds. Those are tagged runs, whose settings follow this one's."""
+        return [
+            replace(
+                self,
+                config=replace(self.config, seed=seed),
+                tag=f"{self.name.replace(':', '-')}+seed{seed}",
+                settings={**self.settings, "seed": seed},
+                origin=self.name,
+                seeds=(),
+            )
+            for seed in self.seeds
+            if seed != self.config.seed
+        ]
 
     def section(self, kind: type[Section]) -> Section:
         return self.config.section(kind)
@@ -156,6 +174,7 @@ class Experiment:
         if self.tag is not None and not (self.folder / CHOICES_FILE).exists():
             write_document(self.folder / CHOICES_FILE, "choices", content)
         content |= {"settings": self.settings} | ({} if self.tag is None else {"system": self.system})
+        content |= {key: value for key, value in (("from", self.origin), ("seeds", self.seeds)) if value}
         remove_unfinished(self.root, f".{CHOICES_FILE}.*")
         write_document(self.root / CHOICES_FILE, "choices", content)
 
@@ -224,19 +243,27 @@ def open_experiment(
     tag: str | None = None,
     phoneme_map: Path | None = None,
     unset: Sequence[str] = (),
+    origin: str | None = None,
+    seeds: Sequence[int] | None = None,
 ) -> Experiment:
     """What is not given is what the tag or the folder was last run with, or else the default."""
     own = folder / CHOICES_FILE if tag is None else tag_dir(folder, tag) / CHOICES_FILE
-    path = own if own.exists() else folder / CHOICES_FILE
+    source = own if origin is None else _origin_file(folder, origin, own)
+    path = source if source.exists() else folder / CHOICES_FILE
     stored = read_document(path, "choices") if path.exists() else {"choices": {}}
     earlier = build(Choices, stored.get("choices"), str(path))
-    system = system or str(stored.get("system", BASE_SYSTEM))
+    system = system or (origin or "").partition(":")[2] or str(stored.get("system", BASE_SYSTEM))
     check_system(system, "--system")
     flags = {f"eval.{key}": value for key, value in (eval_flags or {}).items() if value is not None}
-    remembered = _without(stored.get("settings", {}) if path == own else {}, unset)
+    remembered = _without(stored.get("settings", {}) if path == source else {}, unset)
     if test_songs is not None:
         remembered.pop("data.test_songs", None)
     remembered |= flags | flatten(parse_overrides(assignments))
+    seeds = (stored.get("seeds", ()) if path == source else ()) if seeds is None else seeds
+    if seeds and "seed" in flatten(parse_overrides(assignments)) and remembered["seed"] not in seeds:
+        raise SvstkError(f"--set seed: this run has the seeds {','.join(map(str, seeds))}. Give --seeds instead.")
+    if seeds and remembered.get("seed") not in seeds:
+        remembered["seed"] = min(seeds)
     assignments = [f"{key}={json.dumps(value, ensure_ascii=False, default=str)}" for key, value in remembered.items()]
     for name, root in (corpora or {}).items():
         if not root:
@@ -261,7 +288,35 @@ def open_experiment(
         overrides.append("data.test_songs")
     jobs = min(usable_cores(), 8) if jobs is None else jobs
     plain = json.loads(json.dumps(remembered, default=str))
-    return Experiment(folder, choices, settings, jobs, None, tuple(overrides), system, tag, plain)
+    run = Experiment(folder, choices, settings, jobs, None, tuple(overrides), system, tag, plain)
+    run = replace(run, origin=stored.get("from") if path == own else origin, seeds=tuple(seeds) * (len(seeds) > 1))
+    for repeat in run.repeats():
+        taken = repeat.root / CHOICES_FILE
+        if taken.exists() and read_document(taken, "choices").get("from") != run.name:
+            raise SvstkError(f'--seeds: the name "{repeat.tag}" is needed, but another run has it. Use another --tag.')
+    return run
+
+
+def _origin_file(folder: Path, origin: str, own: Path) -> Path:
+    """The choices that --from means. Each stage gets the option, so those of a run that has begun are its own."""
+    if own.exists() and read_document(own, "choices").get("from") == origin:
+        return own
+    if own.exists() or own.parent == folder:
+        raise SvstkError(f"--from {origin}: it starts a new run. Give a --tag that {folder} does not have yet.")
+    names = [UNTAGGED] * (folder / CHOICES_FILE).exists() + tags_in(folder)
+    if (tag := origin.partition(":")[0]) not in names:
+        raise SvstkError(f"--from {origin}: {folder} has no such run. {suggest(origin, names)}")
+    return (folder if tag == UNTAGGED else tag_dir(folder, tag)) / CHOICES_FILE
+
+
+def base_of(model: Path) -> str | None:
+    """The base of a model that still lies in its work folder."""
+    run = model.resolve().parent
+    path = (run.parent if run.name == "exp" else run) / CHOICES_FILE
+    if not path.is_file():
+        return None
+    choices = build(Choices, read_document(path, "choices").get("choices"), str(path))
+    return {"small": choices.small_is, NO_BASE: None}.get(choices.base, choices.base)
 
 
 def _without(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:

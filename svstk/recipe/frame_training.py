@@ -32,7 +32,7 @@ from svstk.recipe.phases import PhaseRunner
 from svstk.registry import SYSTEMS
 from svstk.score.styles import TECHNIQUE_BITS, VOICE_TYPES, style_names
 from svstk.synthetic.multi_singer import SyntheticSinger
-from svstk.training.examples import Examples
+from svstk.training.examples import ALL_ROWS, Examples
 
 _CARD = """# A {title} model
 
@@ -73,7 +73,7 @@ def averaged_singing(clips: Sequence[Utterance]) -> np.ndarray | None:
 def standardise(autoencoder: Autoencoder, examples: Examples, seed: int) -> Summary:
     """After its training: scales an autoencoder's latents to unit variance, on a sample of the training set."""
     rng = np.random.default_rng(seed)
-    batch = examples.collate(rng.permutation(len(examples.ids))[:_STANDARDISED_ITEMS].tolist(), rng)
+    batch = examples.collate(rng.permutation(len(examples.ids))[:_STANDARDISED_ITEMS].tolist(), rng, ALL_ROWS)
     autoencoder.standardise(batch["features"].to(current_device()), batch["is_valid"].to(current_device()))
     return {}
 
@@ -94,7 +94,8 @@ class FrameSystemRunner(PhaseRunner):
         features = self.singing.features
         timbre = VoicePrompt.load(default_voice_path(self.experiment)).timbre
         batch = {
-            name: rows.to(current_device()) for name, rows in held_out.collate([0], np.random.default_rng(0)).items()
+            name: rows.to(current_device())
+            for name, rows in held_out.collate([0], np.random.default_rng(0), ALL_ROWS).items()
         }
         made = {"generated": objective.sample(batch, _PREVIEW_STEPS), "true_features": batch["features"]}
         return {

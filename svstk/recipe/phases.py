@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from svstk.common.config import flatten
 from svstk.common.console import is_main_process, log
 from svstk.common.devices import describe_hardware
 from svstk.common.distributed import wait_for_others
-from svstk.common.stamps import Wanted
+from svstk.common.stamps import Wanted, as_json
 from svstk.common.steps import Summary, run_step
 from svstk.nn.objective import Objective
 from svstk.nn.weights import Network, load_network, save_network
@@ -82,7 +83,17 @@ class PhaseRunner:
             setup = set_up()
             size = sum(weight.numel() for weight in setup.objective.parameters() if weight.requires_grad)
             log(f"{title}: {setup.description or f'trains {size / 1e6:.1f} M weights'} on {describe_hardware()}")
-            run = Run(title, target, schedule, config.seed, setup.preview, setup.plan)
+            run = Run(
+                title,
+                target,
+                schedule,
+                config.seed,
+                setup.preview,
+                setup.plan,
+                config.trackers,
+                f"{self.experiment.name} {title}",
+                flatten(as_json(settings)),
+            )
             metrics = train(setup.objective, setup.train_set, setup.dev_set, run) | setup.finish()
             if is_main_process():
                 save_network(target / WEIGHTS, setup.network, self.tokenizer, half=config.half_weights)

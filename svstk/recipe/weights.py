@@ -8,7 +8,8 @@ from svstk.common.console import is_main_process
 from svstk.common.stamps import Wanted, finished, write_stamp
 from svstk.common.steps import Summary, current_context
 from svstk.common.storage import remove_unfinished
-from svstk.inference.model_dir import find_model, find_recognizer, network_path
+from svstk.inference.finding import find_model
+from svstk.inference.model_dir import find_recognizer, network_path
 from svstk.recipe.experiment import Experiment, tokens_dir
 from svstk.registry import BASE_SYSTEM, SYSTEMS
 

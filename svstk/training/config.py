@@ -1,10 +1,12 @@
 """Settings of the training loop."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from svstk.common.config import require, require_positive, require_share
+
+Auto = Literal["auto"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,10 @@ class TrainConfig:
     warmup_steps: int = 100
     clip_norm: float = 1.0  # 0 turns clipping off
     precision: Literal["auto", "no", "bf16", "fp16"] = "auto"
-    gradient_checkpointing: bool = False  # for transformers: far less memory, for a third more work
+    even_lengths: bool | Auto = "auto"  # CoMelSinger crops a batch to one length, and needs no mask; on a GPU
+    # These two change how a step is computed and not its result, so stamps leave them out.
+    gradient_checkpointing: bool | Auto = field(default="auto", compare=False)  # where a GPU's memory needs it
+    compile: bool | Auto = field(default="auto", compare=False)  # the layers, in a long phase on a GPU
     validate_every: int = 200  # also saves the checkpoints
     validation_batches: int = 8
     full_rate_minutes: float = 0.0  # with half as much training data, the learning rate is a quarter

@@ -2,36 +2,34 @@
 
 import math
 import time
-from collections import defaultdict
-from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from accelerate import Accelerator, DistributedDataParallelKwargs
-from accelerate.state import AcceleratorState
+from accelerate import Accelerator
 from torch import Tensor
-from torch.utils.tensorboard import SummaryWriter
 
-from svstk.audio.io import SAMPLE_RATE
 from svstk.codecs.base import FRAME_RATE
 from svstk.common.config import as_dict
 from svstk.common.console import log, progress
-from svstk.common.devices import resolve_precision, uses_gpu
 from svstk.errors import SvstkError
-from svstk.nn.checkpointing import Checkpointable
-from svstk.nn.objective import Batch, Objective
+from svstk.nn.objective import Objective
 from svstk.training.checkpoints import BEST, LAST, load_average, load_checkpoint, save_checkpoint, step_path
 from svstk.training.config import TrainConfig, describe_kept
 from svstk.training.examples import Examples
-from svstk.training.optimizers import WeightPlan, learning_rate_at, make_optimizers
-from svstk.training.sampler import BucketedBatches
+from svstk.training.gradients import gradient_norms
+from svstk.training.loading import default_workers, load_batches, training_plan, validation_batches
+from svstk.training.memory import needs_checkpointing
+from svstk.training.optimizers import WeightPlan, learning_rate_at
+from svstk.training.stepping import Stepper, make_accelerator, set_up_layers
+from svstk.training.tracking import Tracking
 
-_LOG_EVERY = 10
-_VALIDATION_SEED = 20_250_919
+_LOG_EVERY = 10  # steps. Only then does the host wait for the device
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,9 @@ class Run:
     seed: int
     preview: Callable[[], dict[str, np.ndarray]] | None = None  # audio for TensorBoard, by name
     plan: WeightPlan = WeightPlan()
+    trackers: tuple[str, ...] = ()  # besides TensorBoard
+    tracked_name: str = ""  # what those call it
+    tracked_config: Mapping[str, Any] = field(default_factory=dict)
 
 
 def train(objective: Objective, examples: Examples, held_out: Examples, run: Run) -> dict[str, Any]:
@@ -50,45 +51,23 @@ def train(objective: Objective, examples: Examples, held_out: Examples, run: Run
     try:
         return trainer.train()
     finally:
-        trainer.close()
+        trainer.tracking.close()
+        trainer.stepper.close()
 
 
 def validate(objective: Objective, held_out: Examples, config: TrainConfig) -> dict[str, float]:
     """The validation metrics before any training."""
-    accelerator = make_accelerator(config.precision)
+    accelerator = make_accelerator(config.precision, WeightPlan())
     return _validate(accelerator, objective.to(accelerator.device), held_out, config)
 
 
 def _validate(
     accelerator: Accelerator, objective: Objective, held_out: Examples, config: TrainConfig
 ) -> dict[str, float]:
-    """Validates on the same items, prompts and masks every time, so that the metrics can be compared."""
-    plan = BucketedBatches(held_out.num_frames, config.batch_size, _VALIDATION_SEED)
-    drawn = (
-        _shard_for_rank(accelerator, held_out.collate(plan[number], np.random.default_rng([_VALIDATION_SEED, number])))
-        for number in range(config.validation_batches)
-    )
-    batches = (batch | variant for batch in drawn for variant in held_out.variants)
     with torch.no_grad(), accelerator.autocast():
-        local = objective.eval().validate(batches)
+        local = objective.eval().validate(validation_batches(accelerator, held_out, config))
     means = accelerator.reduce(torch.tensor(list(local.values()), device=accelerator.device), "mean")
     return dict(zip(local, means.tolist(), strict=True))
-
-
-def _shard_for_rank(accelerator: Accelerator, batch: Batch) -> Batch:
-    """Every process collates the whole batch from the same seed, and takes every n-th row."""
-    rows = slice(accelerator.process_index, None, accelerator.num_processes)
-    device = accelerator.device
-    return {name: value[rows].to(device) if isinstance(value, Tensor) else value for name, value in batch.items()}
-
-
-def make_accelerator(precision: str) -> Accelerator:
-    AcceleratorState._reset_state()  # its precision is process-wide, and one process may train several networks
-    # S2A trains one codebook's head per step, so the other heads get no gradient.
-    unused_allowed = DistributedDataParallelKwargs(find_unused_parameters=True)
-    return Accelerator(
-        cpu=not uses_gpu(), mixed_precision=resolve_precision(precision), kwargs_handlers=[unused_allowed]
-    )
 
 
 class _Trainer:
@@ -97,53 +76,36 @@ class _Trainer:
         self.examples = examples
         self.held_out = held_out
         self.run = run
-        self.config = run.config
-        self.accelerator = make_accelerator(self.config.precision)
-        if self.config.batch_size % self.accelerator.num_processes:
+        self.config = config = run.config
+        self.stepper = Stepper(objective, config, run.plan, run.seed)
+        self.accelerator = accelerator = self.stepper.accelerator
+        if config.batch_size % accelerator.num_processes:
             raise SvstkError(
-                f"{run.name}: a batch of {self.config.batch_size} cannot be shared among "
-                f"{self.accelerator.num_processes} processes. Set batch_size to a multiple of --ngpu."
+                f"{run.name}: a batch of {config.batch_size} cannot be shared among "
+                f"{accelerator.num_processes} processes. Set batch_size to a multiple of --ngpu."
             )
-        for module in objective.to(self.accelerator.device).modules():
-            if isinstance(module, Checkpointable):
-                module.recomputes = self.config.gradient_checkpointing
-        # Accelerate's optimizers would each update the one fp16 scaler, and the second then unscale twice.
-        self.optimizers = make_optimizers(objective, self.config, run.plan)
-        self.wrapped = self.accelerator.prepare(objective)
-        lengths = np.minimum(examples.num_frames, self.config.max_frames)
-        self.batches = BucketedBatches(
-            lengths, self.config.batch_size, run.seed, examples.singers, self.config.balance_singers
-        )
+        set_up_layers(objective, config, recomputes=needs_checkpointing(accelerator, objective, examples, config))
+        self.batches = training_plan(examples, config, run.seed)
         minutes = float(np.sum(examples.num_frames)) / FRAME_RATE / 60
-        self.rate_share = (minutes / max(minutes, self.config.full_rate_minutes)) ** 2
+        self.rate_share = (minutes / max(minutes, config.full_rate_minutes)) ** 2
         if self.rate_share < 1:
             log(f"{run.name}: {minutes:.1f} minutes get {self.rate_share:.1%} of the learning rate (full_rate_minutes)")
         self.state: dict[str, Any] = {"step": 0, "seconds": 0.0, "best_loss": None, "start_loss": None}
         self.state |= {"ranking": [], "since_best": 0}  # the best [loss, step] pairs; validations since the first
-        self.writer: SummaryWriter | None = None
+        if (run.folder / LAST).exists():
+            self._resume()
+        first_new_step = self.state["step"] + 1 if self.state["step"] else 0
+        self.tracking = Tracking(
+            accelerator, run.folder, first_new_step, run.trackers, run.tracked_name, run.tracked_config
+        )
 
     def train(self) -> dict[str, Any]:
-        if (self.run.folder / LAST).exists():
-            self._resume()
-        if self.accelerator.is_main_process:
-            first_new_step = self.state["step"] + 1 if self.state["step"] else 0
-            self.writer = SummaryWriter(str(self.run.folder / "tensorboard"), purge_step=first_new_step)
         started = time.monotonic() - self.state["seconds"]
         if self.state["step"] == 0:
             self._validate_and_save(0)
-        with progress(self.run.name, self.config.steps, self.state["step"]) as advance:
-            for step in range(self.state["step"] + 1, self.config.steps + 1):
-                if 0 < self.config.patience <= self.state["since_best"] and step > (self.config.keep_step or 0):
-                    log(f"{self.run.name}: stops after step {step - 1}, as the dev loss has stopped falling")
-                    break
-                with self.run.plan.at(step):
-                    metrics = self._step(step)
-                advance(f"loss {metrics['loss']:.3f}")
-                if step % _LOG_EVERY == 0:
-                    self._log("train", metrics, step)
-                if step % self.config.validate_every == 0 or step == self.config.steps:
-                    self.state |= {"step": step, "seconds": round(time.monotonic() - started, 1)}
-                    self._validate_and_save(step)
+        for step in self._steps_to_validate():
+            self.state |= {"step": step, "seconds": round(time.monotonic() - started, 1)}
+            self._validate_and_save(step)
         kept = self._load_kept()
         summary = {
             "steps": self.state["step"],
@@ -155,6 +117,57 @@ class _Trainer:
         if finding := describe_kept(summary):
             log(f"note: {self.run.name}: {finding}")
         return summary
+
+    def _steps_to_validate(self) -> Iterator[int]:
+        """Trains, and yields each step that is to be validated."""
+        config = self.config
+        done = self.state["step"]
+        numbers = range(done * config.accumulation, config.steps * config.accumulation)
+        workers = default_workers(self.accelerator, self.examples) if numbers else 0
+        batches = load_batches(self.accelerator, self.examples, self.batches, numbers, workers)
+        unread: dict[int, dict[str, Tensor]] = {}
+        began = read_at = time.monotonic()
+        detail = ""
+        with progress(self.run.name, config.steps, done) as advance:
+            for step in range(done + 1, config.steps + 1):
+                if 0 < config.patience <= self.state["since_best"] and step > (config.keep_step or 0):
+                    log(f"{self.run.name}: stops after step {step - 1}, as the dev loss has stopped falling")
+                    return
+                rate = self.rate_share * learning_rate_at(step, config)
+                unread[step] = self.stepper(step, list(islice(batches, config.accumulation)), rate)
+                validates = step % config.validate_every == 0 or step == config.steps
+                if validates or step % _LOG_EVERY == 0:
+                    metrics = self._read(unread)
+                    frames = sum(self.batches.lengths[self._items_of(each)].sum() for each in unread)
+                    speed = float(frames / (time.monotonic() - read_at))
+                    self.tracking.log("train", metrics | {"learning_rate": rate, "frames_per_second": speed}, step)
+                    left = timedelta(seconds=round((time.monotonic() - began) / (step - done) * (config.steps - step)))
+                    detail = f"loss {metrics['loss']:.3f}, {speed:,.0f} frames/s, {left} left"
+                    unread.clear()
+                advance(detail)
+                if validates:
+                    yield step
+                read_at = read_at if unread else time.monotonic()
+
+    def _items_of(self, step: int) -> list[int]:
+        parts = range((step - 1) * self.config.accumulation, step * self.config.accumulation)
+        return [index for number in parts for index in self.batches[number]]
+
+    def _read(self, unread: dict[int, dict[str, Tensor]]) -> dict[str, float]:
+        """The last step's metrics over all processes. Raises if any step has gone wrong, before it can be saved."""
+        names = [(step, name) for step, metrics in unread.items() for name in metrics]
+        values = self.accelerator.reduce(torch.stack([unread[step][name] for step, name in names]), "mean")
+        read = dict(zip(names, values.tolist(), strict=True))
+        # With fp16, an overflowing gradient is the scaler's cue to skip the step.
+        watched = ("loss",) if self.accelerator.scaler else ("loss", "gradient_norm")
+        for (step, name), value in read.items():
+            if name in watched and not math.isfinite(value):
+                raise SvstkError(
+                    f"{self.run.name}, step {step}: the loss or its gradient is not finite on "
+                    f"{', '.join(self.examples.ids[index] for index in dict.fromkeys(self._items_of(step)))}. The "
+                    f"checkpoints in {self.run.folder} are untouched. Check those items, or lower the learning rate."
+                )
+        return {name: value for (step, name), value in read.items() if step == max(unread)}
 
     def _load_kept(self) -> dict[str, Any]:
         """Returns the step of the result, or the steps of an average, and its validation metrics."""
@@ -170,61 +183,14 @@ class _Trainer:
         load_average([step_path(folder, step) for step in steps], self.objective)
         return {"step": sorted(steps), "valid": self._validate()}
 
-    def close(self) -> None:
-        if self.writer is not None:
-            self.writer.close()
-        self.accelerator.unwrap_model(self.wrapped, keep_fp32_wrapper=False)
-        self.objective.eval()
-
     def _resume(self) -> None:
-        saved = load_checkpoint(self.run.folder / LAST, self.objective, self.optimizers)
+        saved = load_checkpoint(self.run.folder / LAST, self.objective, self.stepper.optimizers)
         self.state = {name: saved[name] for name in self.state}
         if self.accelerator.scaler is not None and saved["scaler"]:
             self.accelerator.scaler.load_state_dict(saved["scaler"])
         log(f"{self.run.name}: resuming after step {self.state['step']}")
 
-    def _step(self, step: int) -> dict[str, float]:
-        self.wrapped.train()
-        metrics: dict[str, float] = defaultdict(float)
-        accumulation = self.config.accumulation
-        used = []
-        for part in range(accumulation):
-            number = (step - 1) * accumulation + part
-            rng = np.random.default_rng([self.run.seed, 1, number])
-            used += self.batches[number]
-            batch = _shard_for_rank(self.accelerator, self.examples.collate(self.batches[number], rng)) | {"step": step}
-            torch.manual_seed(int(rng.integers(1 << 40)) + self.accelerator.process_index)  # for dropout
-            with nullcontext() if part == accumulation - 1 else self.accelerator.no_sync(self.wrapped):
-                outputs = self.wrapped(batch)
-                self.accelerator.backward(outputs["loss"] / accumulation)
-            means = self.accelerator.reduce(torch.stack([value.detach().float() for value in outputs.values()]), "mean")
-            for name, value in zip(outputs, means.tolist(), strict=True):
-                metrics[name] += value / accumulation
-        scaler = self.accelerator.scaler
-        if scaler is not None:
-            for optimizer in self.optimizers:
-                scaler.unscale_(optimizer)
-        norm = torch.nn.utils.clip_grad_norm_(self.objective.parameters(), self.config.clip_norm or math.inf).item()
-        # With fp16, an overflowing gradient is the scaler's cue to skip the step.
-        if not math.isfinite(metrics["loss"]) or (scaler is None and not math.isfinite(norm)):
-            raise SvstkError(
-                f"{self.run.name}, step {step}: the loss or its gradient is not finite on "
-                f"{', '.join(self.examples.ids[index] for index in dict.fromkeys(used))}. The checkpoints in "
-                f"{self.run.folder} are untouched. Check those items, or lower the learning rate."
-            )
-        learning_rate = self.rate_share * learning_rate_at(step, self.config)
-        for optimizer in self.optimizers:
-            for group in optimizer.param_groups:
-                group["lr"] = learning_rate * group["rate"]
-            if math.isfinite(norm):  # clipping has spread an overflow to every optimizer's gradients
-                optimizer.step()
-            optimizer.zero_grad()
-        if scaler is not None:
-            scaler.update()
-        return {**metrics, "learning_rate": learning_rate, "gradient_norm": norm}
-
     def _validate(self) -> dict[str, float]:
-        self.wrapped.eval()
         return _validate(self.accelerator, self.objective, self.held_out, self.config)
 
     def _validate_and_save(self, step: int) -> None:
@@ -236,10 +202,21 @@ class _Trainer:
             self.state["start_loss"] = metrics["loss"]
         log(f"{self.run.name}: step {step}, validation " + ", ".join(f"{k} {v:.3f}" for k, v in metrics.items()))
         self._save(metrics)
-        self._log("valid", metrics, step)
-        if self.writer is not None and self.run.preview and step > 0:
+        self.tracking.log("valid", metrics, step)
+        if self.objective.term_weights():
+            self._log_gradient_shares(step)
+        if self.accelerator.is_main_process and self.run.preview and step > 0:
             for name, samples in self.run.preview().items():
-                self.writer.add_audio(name, np.clip(samples, -1, 1), step, SAMPLE_RATE)
+                self.tracking.log_audio(name, samples, step)
+
+    def _log_gradient_shares(self, step: int) -> None:
+        """On the first dev batch. Each term costs a backward pass, which is why training steps do without."""
+        batch = next(validation_batches(self.accelerator, self.held_out, self.config))
+        with self.accelerator.autocast():
+            norms = gradient_norms(self.objective, batch, self.stepper.weights)
+        shares = {name: norm / (sum(norms.values()) or 1) for name, norm in norms.items()}
+        self.tracking.log("gradient_share", shares, step)
+        log(f"{self.run.name}: shares of the gradient: " + ", ".join(f"{k} {v:.0%}" for k, v in shares.items()))
 
     def _save(self, metrics: dict[str, float]) -> None:
         """Saves the checkpoint to resume from, and the weights as BEST if their loss is the lowest yet."""
@@ -260,12 +237,7 @@ class _Trainer:
             for path in [self.run.folder / BEST] * is_best + [step_path(self.run.folder, step)] * (step in wanted):
                 save_checkpoint(path, self.objective, (), content)
             if step > 0:
-                save_checkpoint(self.run.folder / LAST, self.objective, self.optimizers, content)
+                save_checkpoint(self.run.folder / LAST, self.objective, self.stepper.optimizers, content)
                 for beaten in {step for _, step in ranked} - wanted:
                     step_path(self.run.folder, beaten).unlink(missing_ok=True)
         self.accelerator.wait_for_everyone()
-
-    def _log(self, group: str, metrics: dict[str, float], step: int) -> None:
-        if self.writer is not None:
-            for name, value in metrics.items():
-                self.writer.add_scalar(f"{group}/{name}", value, step)

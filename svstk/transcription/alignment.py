@@ -60,14 +60,23 @@ _Span = tuple[_Unit, int, int]
 
 
 def align(posteriors: Posteriors, lyrics: Sequence[Lyric], source: str) -> Alignment:
-    if sum(unit.least_frames for unit in _units(lyrics) if unit.lyric is not None) > len(posteriors.sounds):
+    spans, agreement = _fit(posteriors.sounds, lyrics, source)
+    return Alignment(_phonemes(spans, posteriors.sounds), _notes(spans, posteriors, lyrics), agreement)
+
+
+def lyric_agreement(sounds: PhonemePosteriors, lyrics: Sequence[Lyric], source: str) -> float:
+    return _fit(sounds, lyrics, source)[1]
+
+
+def _fit(sounds: PhonemePosteriors, lyrics: Sequence[Lyric], source: str) -> tuple[list[_Span], float]:
+    if sum(unit.least_frames for unit in _units(lyrics) if unit.lyric is not None) > len(sounds):
         raise SvstkError(
-            f"{source}: {len(lyrics)} syllables cannot be sung in {len(posteriors.sounds) / FRAME_RATE:.1f} s. "
+            f"{source}: {len(lyrics)} syllables cannot be sung in {len(sounds) / FRAME_RATE:.1f} s. "
             "Check that the lyrics are this recording's."
         )
-    scores = np.maximum(posteriors.sounds.phonemes, _LEAST_LIKELY)
+    scores = np.maximum(sounds.phonemes, _LEAST_LIKELY)
     scores[:, PHONEME_IDS[SILENCE]] = scores[:, [PHONEME_IDS[SILENCE], PHONEME_IDS[BREATH]]].max(axis=1)
-    spans = _spans(lyrics, scores, posteriors.sounds)
+    spans = _spans(lyrics, scores, sounds)
     # Some voices are far from all that the recognizer knows, so the fit is judged against that of wrong words.
     # Any real lyrics fit better than nonsense, so half of those are the same syllables in another order.
     rng = np.random.default_rng(0)
@@ -75,9 +84,8 @@ def align(posteriors: Posteriors, lyrics: Sequence[Lyric], source: str) -> Align
     wrong = [_nonsense(lyrics, rng) for _ in controls]
     if len({lyric.syllable for lyric in lyrics}) >= _LEAST_TO_SHUFFLE:
         wrong += [_shuffled(lyrics, rng) for _ in controls]
-    chance = np.mean([_shortfall(_spans(words, scores, posteriors.sounds), scores) for words in wrong])
-    agreement = max(1 - _shortfall(spans, scores) / max(float(chance), 1e-6), 0.0)
-    return Alignment(_phonemes(spans, posteriors.sounds), _notes(spans, posteriors, lyrics), agreement)
+    chance = np.mean([_shortfall(_spans(words, scores, sounds), scores) for words in wrong])
+    return spans, max(1 - _shortfall(spans, scores) / max(float(chance), 1e-6), 0.0)
 
 
 def _units(lyrics: Sequence[Lyric]) -> list[_Unit]:

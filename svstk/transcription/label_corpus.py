@@ -25,7 +25,7 @@ from svstk.common.tables import csv_text
 from svstk.corpora.readers import aligned
 from svstk.corpora.validation import safe_name
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import find_model, find_model_for
+from svstk.inference.finding import find_model, find_model_for
 from svstk.text.lyrics_file import without_headings
 from svstk.text.running import read_lyrics
 from svstk.transcription.recording import Recording

@@ -10,6 +10,7 @@ from torch.nn import functional
 from svstk.codecs.world.features import recoloured
 from svstk.dataset.frame_labels import PHONEME, SINCE_START
 from svstk.dataset.shards import TokenItem
+from svstk.nn.constants import constant
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean, pad, validity
 from svstk.transcription.recognizer import KINDS, TRAITS, PhonemeRecognizer
@@ -60,7 +61,7 @@ class RecognizerObjective(Objective):
         """Scalar losses from a [B, T] batch of `collate_recognizer`."""
         is_valid = batch["is_valid"]
         onsets, traits = self.listener(batch["features"], is_valid)
-        truth = torch.tensor(TRAITS, device=is_valid.device)[batch["phonemes"]]
+        truth = constant(tuple(map(tuple, TRAITS)), is_valid)[batch["phonemes"]]
         surprise = [
             -(1 - _SMOOTHING) * trait.gather(-1, truth[..., index, None])[..., 0] - _SMOOTHING * trait.mean(dim=-1)
             for index, trait in enumerate(traits)

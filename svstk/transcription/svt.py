@@ -1,5 +1,7 @@
 """Singing voice transcription (paper, III-C): acoustic tokens to one pitch token per frame."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -52,36 +54,48 @@ class Svt(nn.Module):
         start_as_pitch_code(self.token_emb[0].get_parameter("weight"), code_pitches, scale=2.0)
         start_as_pitch_code(self.head.weight, torch.arange(NUM_PITCHES), scale=0.1)
 
-    def forward(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
-        """[B, T, K] codes to [B, T, NUM_PITCHES] logits.
+    def forward(self, codes: Tensor, is_valid: Tensor, **options: Any) -> Tensor:
+        """[B, T, K] codes to [B, T, NUM_PITCHES] logits. The options are those of `encode`."""
+        return self.head(self.encode(codes, is_valid, **options))
 
-        `replaced` is a codebook's index and [B, T, D] vectors that stand in for its embedded codes, so that a gradient
-        can pass back to whatever made them.
+    def encode(
+        self,
+        codes: Tensor,
+        is_valid: Tensor,
+        *,
+        replaced: tuple[int, Tensor] | None = None,
+        depths: Tensor | None = None,
+        is_padded: bool = True,
+    ) -> Tensor:
+        """[B, T, K] codes to [B, T, D] hidden states. K may be fewer than the codec has.
+
+        Args:
+            replaced: A codebook's index and [B, T, D] vectors that stand in for its embedded codes, so that a gradient
+                can pass back to whatever made them.
+            depths: [B] how many of its first codebooks each item shows.
         """
-        return self.head(self.encode(codes, is_valid, replaced))
-
-    def encode(self, codes: Tensor, is_valid: Tensor, replaced: tuple[int, Tensor] | None = None) -> Tensor:
-        """[B, T, K] codes to [B, T, D] hidden states."""
-        hidden = self.input_norm(self._project(codes, replaced))
+        hidden = self.input_norm(self._project(codes, replaced, depths))
         if self.conv is not None:
             hidden = hidden + functional.gelu(convolve(self.conv, hidden * is_valid[..., None]))
-        context = AttentionContext.of(is_valid, self.config.hidden_size // self.config.num_heads)
+        context = AttentionContext.of(is_valid, self.config.hidden_size // self.config.num_heads, is_padded=is_padded)
         for layer in self.layers:
             hidden = layer(hidden, context)
         return self.output_norm(hidden)
 
-    def _project(self, codes: Tensor, replaced: tuple[int, Tensor] | None) -> Tensor:
+    def _project(self, codes: Tensor, replaced: tuple[int, Tensor] | None, depths: Tensor | None = None) -> Tensor:
         """The [B, T, D] projection of the codebooks' joined embeddings.
 
         It is linear, so each table is projected before the lookup: a batch has more frames than a table has rows.
         """
         total: Tensor = self.project.bias
         weights = self.project.weight.chunk(len(self.token_emb), dim=1)
-        for index, (table, weight) in enumerate(zip(self.token_emb.parameters(), weights, strict=True)):
+        tables = list(self.token_emb.parameters())
+        for index in range(codes.shape[-1]):
             if replaced is not None and index == replaced[0]:
-                total = total + functional.linear(replaced[1], weight)
+                part = functional.linear(replaced[1], weights[index])
             else:
-                total = total + functional.embedding(codes[..., index], functional.linear(table, weight))
+                part = functional.embedding(codes[..., index], functional.linear(tables[index], weights[index]))
+            total = total + (part if depths is None else part * (index < depths)[:, None, None])
         return total
 
 
@@ -101,8 +115,8 @@ def transcription_scores(confusion: Tensor) -> dict[str, float]:
 
 def count_confusions(logits: Tensor, pitch: Tensor, is_valid: Tensor) -> Tensor:
     """[NUM_PITCHES, NUM_PITCHES] counts of true and predicted pitches, from [B, T, NUM_PITCHES] logits."""
-    pairs = (pitch * NUM_PITCHES + logits.argmax(dim=-1))[is_valid]
-    return torch.bincount(pairs, minlength=NUM_PITCHES**2).view(NUM_PITCHES, NUM_PITCHES)
+    pairs = (pitch * NUM_PITCHES + logits.argmax(dim=-1)).flatten()
+    return pairs.new_zeros(NUM_PITCHES**2).index_add(0, pairs, is_valid.flatten().long()).view(NUM_PITCHES, NUM_PITCHES)
 
 
 @torch.no_grad()

@@ -11,7 +11,7 @@ from svstk.codecs.base import FRAME_RATE
 from svstk.corpora.readers.aligned import LABELLED_BY, write_labels
 from svstk.corpora.records import NoteSpan, PhonemeSpan
 from svstk.errors import SvstkError, suggest
-from svstk.inference.model_dir import find_model_for
+from svstk.inference.finding import find_model_for
 from svstk.score.notes import Note
 from svstk.score.writers import WRITERS, write_score
 from svstk.text.phonemes import VOWELS

@@ -6,6 +6,7 @@ import torch
 from svstk.benchmarks.decode import bench_decode
 from svstk.benchmarks.material import japanese
 from svstk.benchmarks.timing import time_python, time_svstk
+from svstk.benchmarks.train import bench_train
 from svstk.common.devices import inference_precision, inference_precisions
 from svstk.errors import SvstkError
 from svstk.inference.frontend import ScoreRequest
@@ -13,6 +14,7 @@ from svstk.nn.fast_linear import speed_up
 from svstk.nn.llama import Block
 from svstk.systems.comelsinger.config import S2aConfig, T2sConfig
 from svstk.systems.comelsinger.maskgct_weights import Sizes
+from tests.builders import TINY
 
 
 def test_every_precision_gives_the_literal_logits_within_its_rounding():
@@ -60,3 +62,11 @@ def test_a_timed_process_reports_its_output_and_its_failure():
     assert time_python("-c", "print(6 * 7)").output == "42\n"
     with pytest.raises(SvstkError, match="failed: missing.mid: no such score"):
         time_svstk("inspect", "missing.mid")
+
+
+def test_the_training_benchmark_counts_the_same_frames_on_both_paths(tmp_path):
+    results = bench_train(tmp_path, 1, TINY)
+    plain, ours = results["rows"]
+    frames = [row["frames_per_second"] * row["step_seconds"] for row in (plain, ours)]
+    assert torch.cuda.is_available() or 4 * 50 <= round(frames[0]) == round(frames[1]) <= 4 * 75
+    assert 0 < results["share_of_peak"] < 1 and ours["data_wait_seconds"] < ours["step_seconds"]

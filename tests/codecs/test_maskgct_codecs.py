@@ -1,5 +1,6 @@
 """MaskGCT's four tokenizer networks against vectors computed with its own code."""
 
+import numpy as np
 import pytest
 import torch
 
@@ -33,7 +34,7 @@ def test_w2v_bert_cut_after_its_feature_layer(name, case):
     io, stats, model = case_of(name, case), case_of(name, "stats"), cut_w2v_bert(config_for(name))
     unused = model.load_state_dict(weights(name), strict=False)
     assert not unused.missing_keys and len(model.encoder.layers) == 17
-    frames, is_real = filter_bank(io["wave"][0].numpy())
+    frames, is_real = (torch.from_numpy(rows)[None] for rows in filter_bank(io["wave"][0].numpy()))
     valid = io["mask"].bool()
     assert torch.equal(is_real.bool(), valid)
     assert_close(frames, io["features"], valid, 1e-3)
@@ -48,7 +49,10 @@ def test_w2v_bert_cut_after_its_feature_layer(name, case):
 @pytest.mark.parametrize(("name", "case"), W2V_CASES)
 def test_the_semantic_tokenizer_from_samples_to_tokens(tokenizers, name, case):
     io = case_of(name, case)
-    assert torch.equal(tokenizers.semantic.encode_resampled(io["wave"][0].numpy()), io["codes"])
+    wave = io["wave"][0].numpy()
+    for room in (0, 10_000):  # alone, and padded in a batch with a longer clip
+        tokens = tokenizers.semantic.encode_resampled([wave, np.tile(wave, 2)], room)[0]
+        assert np.array_equal(tokens, io["codes"][0].numpy())
 
 
 @pytest.mark.parametrize(("name", "case"), cases("semantic_codec"))

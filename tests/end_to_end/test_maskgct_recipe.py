@@ -16,8 +16,9 @@ from svstk.common.storage import read_document
 from svstk.editing.editor import Editor
 from svstk.errors import SvstkError
 from svstk.experiments.table import TableOptions
+from svstk.inference.exporting import export_adapter
 from svstk.inference.singer import Singer
-from svstk.recipe.experiment import open_experiment
+from svstk.recipe.experiment import base_of, open_experiment
 from svstk.recipe.stages.check import run_check
 from svstk.recipe.stages.prepare import run_prepare
 from svstk.recipe.stages.tokenize import run_tokenize
@@ -81,6 +82,16 @@ def test_a_maskgct_model_edits_once_it_knows_the_recordings_words(finished):
     with pytest.raises(SvstkError, match="prompt.wav.*--prompt-lyrics"):
         editor.edit(audio, "你好")
     assert len(editor.edit(audio, "你好", prompt_lyrics="啊衣屋").samples) == 36000
+
+
+def test_a_maskgct_models_adapter_needs_only_the_released_files(finished, tmp_path, monkeypatch):
+    model = finished[0] / "work/exp/model"
+    monkeypatch.setenv("SVSTK_CACHE", str(tmp_path / "first"))
+    export_adapter(model, tmp_path / "adapter", base_of(model))
+    monkeypatch.setenv("SVSTK_CACHE", str(tmp_path / "second"))
+    line = {"notes": "C4 D4", "lyrics": "你好", "prompt": finished[0] / "prompt.wav", "prompt_lyrics": "啊衣屋"}
+    assert not (tmp_path / "adapter/tokenizer.safetensors").exists()
+    assert np.allclose(Singer(tmp_path / "adapter").sing(**line).samples, Singer(model).sing(**line).samples, atol=1e-4)
 
 
 def test_what_a_maskgct_model_cannot_sing_is_explained(finished, tmp_path):

@@ -13,6 +13,8 @@ import pytest
 import yaml
 from scipy import stats
 
+from svstk import Singer
+from svstk.audio.io import read_audio
 from tests.browser import opened
 from tests.builders import ROOT, TINY, assert_refused, run, svstk, write_corpora
 from tests.test_docs import shell_lines
@@ -136,3 +138,35 @@ def test_other_test_sets_and_bad_names_are_refused(folder, tmp_path):
     assert_refused(svstk("compare", "baseline", "other", "--workdir", work), "different test sets")
     assert_refused(svstk("compare", "baseline", "nosvd", "--workdir", work), '"nosvt"')
     assert_refused(svstk("prepare", "--workdir", work, "--tag", "../x"), "--tag")
+
+
+def test_a_run_starts_from_anothers_settings_is_repeated_by_seed_and_is_pooled(folder, tmp_path):
+    work = shutil.copytree(folder / "work", tmp_path / "work")
+    options = ["--workdir", work, "--tag", "more", "--nj", "1"]
+    result = run(ROOT / "egs/m4singer_opencpop/run.sh", "--stage", "5", *options, "--from", "nosvt", "--seeds", "0,1")
+    assert result.returncode == 0, result.stderr
+    table = json.loads(svstk("compare", "nosvt", "more", "--workdir", work, "--json").stdout)
+    assert table["seeds"] == {"nosvt": [0], "more": [0, 1]} and not table["config"]
+    means = [document(work / f"exp/runs/{tag}/report/results.json")["mean"]["mcd"] for tag in ("more", "more+seed1")]
+    found = next(each for each in table["differences"] if each["metric"] == "mcd")
+    assert means[0] != means[1] and found["mean"] == pytest.approx((means[1] - means[0]) / 2)
+    assert found["includes_zero"]  # two seeds cannot tell
+    assert_refused(svstk("decode", *options, "--from", "baseline"), "starts a new run")
+    assert_refused(svstk("decode", "--workdir", work, "--tag", "new", "--from", "nosvd"), '"nosvt"')
+    assert_refused(svstk("decode", *options, "--set", "seed=7"), "--seeds")
+
+
+def test_each_item_of_an_exported_test_set_is_sung_after_its_own_prompt(folder):
+    score = sorted((folder / "test_set/scores").glob("*.mid"))[-1]
+    expected = Singer("small-v1").sing(score, prompt=folder / "test_set/prompts" / f"{score.stem}.wav").samples
+    assert np.abs(read_audio(folder / "outside" / f"{score.stem}.wav") - expected).max() < 1e-3
+    result = svstk(
+        "sing", ROOT / "svstk/examples/twinkle.musicxml", "--prompt", folder / "outside", "-o", folder / "x.wav"
+    )
+    assert_refused(result, "no audio named twinkle")
+
+
+def test_the_report_opens_with_what_fine_tuning_did(folder):
+    with opened(folder / "work/exp/runs/baseline/report/report.html") as page:
+        sentence = page.locator("p").first.text_content()
+    assert sentence.startswith("Fine-tuning") and "SECS" in sentence and "words" in sentence

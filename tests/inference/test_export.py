@@ -8,7 +8,8 @@ import pytest
 import svstk
 from svstk.errors import SvstkError
 from svstk.inference.exporting import export_model
-from svstk.inference.model_dir import BUNDLED, find_model
+from svstk.inference.finding import find_model
+from svstk.inference.model_dir import BUNDLED
 from svstk.systems.comelsinger.generator import SongGenerator
 from svstk.systems.comelsinger.graphs import TorchNetwork
 from svstk.systems.comelsinger.onnx_runtime import OnnxNetwork

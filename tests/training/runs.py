@@ -21,10 +21,10 @@ def short_run(folder, name, spoil=None, **settings):
     collator = Collator(tokens, PromptConfig(), losses, max_frames=24)
     collate, count = partial(collator.s2a, layer_weights=[0, 1, 1], two_views=True), 0
 
-    def watched(indices, rng):
+    def watched(indices, rng, share):
         nonlocal count
         count += 1
-        batch = collate(indices, rng)
+        batch = collate(indices, rng, share)
         if spoil:
             spoil(count, batch)
         return batch

@@ -33,8 +33,9 @@ def collator(tokens):
     return Collator(tokens, PromptConfig(drop_probability=0), LossConfig(), max_frames=100)
 
 
-def s2a_batch(tokens, indices=range(8), rng=None):
-    return collator(tokens).s2a(list(indices), rng or np.random.default_rng(0), layer_weights=[0, 1], two_views=True)
+def s2a_batch(tokens, indices=range(8), rng=None, share=slice(None)):
+    rng = rng or np.random.default_rng(0)
+    return collator(tokens).s2a(list(indices), rng, share, layer_weights=[0, 1], two_views=True)
 
 
 def moved(batch, device):

@@ -1,9 +1,9 @@
 """The layout of a folder of MaskGCT's files. Nothing here needs torch."""
 
-import os
 from pathlib import Path
 
 from svstk.common.files import read_text
+from svstk.common.resources import cache_folder
 from svstk.common.storage import parse_json
 from svstk.errors import SvstkError
 
@@ -37,8 +37,7 @@ AMPHION_FILES = {VOCABULARY: "models/tts/maskgct/g2p/g2p", STATISTICS: "models/t
 
 
 def default_folder() -> Path:
-    cache = os.environ.get("SVSTK_CACHE") or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "svstk"
-    return Path(cache) / NAME
+    return cache_folder() / NAME
 
 
 def weights_path(folder: Path, network: str) -> Path:

@@ -40,9 +40,9 @@ def cut_w2v_bert(config: W2vBertConfig) -> Any:
     return network
 
 
-def filter_bank(samples: np.ndarray) -> tuple[Tensor, Tensor]:
-    """w2v-bert's [1, T, 160] input from 16 kHz samples, and which of its frames are real."""
+def filter_bank(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """w2v-bert's [T, 160] input from 16 kHz samples, and which of its frames are real."""
     from transformers import SeamlessM4TFeatureExtractor
 
-    inputs = SeamlessM4TFeatureExtractor()(samples, sampling_rate=SEMANTIC_RATE, return_tensors="pt")
-    return inputs["input_features"], inputs["attention_mask"]
+    inputs = SeamlessM4TFeatureExtractor()(samples, sampling_rate=SEMANTIC_RATE, return_tensors="np")
+    return inputs["input_features"][0], inputs["attention_mask"][0]

@@ -22,6 +22,7 @@ from svstk.text.phonemes import language_of
 from svstk.text.words import read_words
 from svstk.training.config import TrainConfig
 from svstk.training.launch import check_process_count
+from svstk.training.tracking import check_trackers
 
 
 def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str]]:
@@ -58,6 +59,7 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
             raise SvstkError(f"{key}.batch_size is {schedule.batch_size}. Set it to a multiple of --ngpu.")
     inference_precision(config.decode_precision, 0)
     findings.append(("hardware", describe_hardware()))
+    check_trackers(config.trackers)
     check_metrics(config.eval)
     findings.append(("metrics", ", ".join(config.eval.metrics)))
     experiment.remember()

@@ -1,6 +1,6 @@
 """Stage 6: the test sets, sung by the experiment's system."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from svstk.recipe.test_sets import Case, cases_fingerprint, output_path, read_ca
 from svstk.registry import BASE_SYSTEM, SYSTEMS, load
 from svstk.transcription.recording import Recording
 
-SingCase = Callable[[Case, str], np.ndarray]  # a case and a key of ROW_TITLES to [S] samples
+SingCases = Callable[[Sequence[Case], str], Iterable[np.ndarray]]  # cases and a key of ROW_TITLES to [S] samples each
 _CASES_PER_WORKER = 24  # a worker spends as long importing torch
 
 
@@ -35,7 +35,7 @@ def run_decode(experiment: Experiment) -> Summary:
     if experiment.system == BASE_SYSTEM:  # it also sings with its weights from before fine-tuning
         return load(BASE_SYSTEM, "decode").decode(experiment)
     digests = model_digests(model_dir(experiment))
-    sing = partial(_sing_case, experiment.system, model_dir(experiment), tuple(digests), experiment.config)
+    sing = partial(_sing_cases, experiment.system, model_dir(experiment), tuple(digests), experiment.config)
     return decode_test_sets(experiment, ["codec", "model"], {"model": digests}, {}, sing, in_workers=False)
 
 
@@ -44,9 +44,10 @@ def decode_test_sets(
     rows: Sequence[str],
     needs: Mapping[str, Any],
     settings: Mapping[str, Any],
-    sing: SingCase,
+    sing: SingCases,
     *,
     in_workers: bool,
+    at_once: int = 1,
 ) -> Summary:
     """Writes one file for each case and row. `needs` and `settings` are those that `sing` adds to the shared ones."""
     config = experiment.config
@@ -55,9 +56,11 @@ def decode_test_sets(
     settings = {key: getattr(config, key) for key in ("decode_precision", "decode_timing", "seed")} | dict(settings)
 
     def work(folder: Path) -> Summary:
-        pending = [(case, row) for row in rows for case in cases if not output_path(folder, case, row).exists()]
+        # A resumed run forms the same groups, since a batch's rounding can change a pick.
+        groups = [(cases[start : start + at_once], row) for row in rows for start in range(0, len(cases), at_once)]
+        pending = [(group, row) for group, row in groups if not output_path(folder, group[-1], row).exists()]
         jobs = min(experiment.jobs, len(pending) // _CASES_PER_WORKER) if in_workers else 1
-        distributed_map(partial(_write_case, sing, folder), pending, jobs=jobs, title="decode")
+        distributed_map(partial(_write_cases, sing, folder), pending, jobs=jobs, title="decode")
         counts = {name: sum(case.test_set == name for case in cases) for name in ("seen", "unseen")}
         return {"systems": list(rows), **counts}
 
@@ -74,9 +77,10 @@ def timed_labels(case: Case, config: RecipeConfig) -> tuple[TimedLabels, int]:
     return labels, labels.num_frames
 
 
-def _write_case(sing: SingCase, folder: Path, job: tuple[Case, str]) -> None:
-    samples = sing(*job)
-    write_audio(output_path(folder, *job), samples / max(1.0, np.abs(samples).max()))
+def _write_cases(sing: SingCases, folder: Path, job: tuple[Sequence[Case], str]) -> None:
+    cases, row = job
+    for case, samples in zip(cases, sing(cases, row), strict=True):
+        write_audio(output_path(folder, case, row), samples / max(1.0, np.abs(samples).max()))
 
 
 @lru_cache(maxsize=1)
@@ -86,10 +90,14 @@ def _load_model(system: str, folder: Path, _digests: tuple[str, ...], precision:
     return kind(folder, precision)
 
 
-def _sing_case(
-    system: str, folder: Path, digests: tuple[str, ...], config: RecipeConfig, case: Case, row: str
-) -> np.ndarray:
+def _sing_cases(
+    system: str, folder: Path, digests: tuple[str, ...], config: RecipeConfig, cases: Sequence[Case], row: str
+) -> list[np.ndarray]:
     model = _load_model(system, folder, digests, config.decode_precision)
+    return [_sing_case(system, model, config, case, row) for case in cases]
+
+
+def _sing_case(system: str, model: Any, config: RecipeConfig, case: Case, row: str) -> np.ndarray:
     if row == "codec":
         clip = Clip(read_audio(case.recording))
         timbre = model.tokenizers.acoustic.timbre([clip])

@@ -14,6 +14,7 @@ from svstk.errors import SvstkError
 from svstk.evaluation.metrics import Item, protocols
 from svstk.evaluation.results import Results, collect, write_results
 from svstk.evaluation.scoring import Row, check_metrics, score_rows
+from svstk.evaluation.verdict import verdict
 from svstk.recipe.experiment import Experiment, decode_dir, open_experiment, report_dir
 from svstk.recipe.freshness import check_before
 from svstk.recipe.running import begin_stage
@@ -48,6 +49,12 @@ def run_eval(experiment: Experiment) -> Results:
         check_metrics(config)
         rows = score_rows(_rows(experiment, decoded.summary["systems"]), config, jobs=experiment.jobs, journals=folder)
         results = collect(rows, config, ROW_TITLES["model"], remarks)
+        seen = {row.system: row for row in rows if row.test_set == "seen"}
+        if ROW_TITLES["start"] in seen:
+            before, after = (seen[ROW_TITLES[name]] for name in ("start", "model"))
+            results["verdict"] = verdict(
+                seen["recording"], before, after, config, jobs=experiment.jobs, journals=folder / "verdict"
+            )
         if is_main_process():
             write_results(folder, results)
         if is_main_process() and experiment.variant is None:

@@ -1,6 +1,6 @@
 """What the shared stages ask of the base system: checking, fetching and importing a base, and singing with it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from svstk.audio.world import WorldFrames
@@ -21,7 +21,7 @@ from svstk.synthetic.rendering import SUNG_DB
 from svstk.training.config import TrainConfig
 
 from .config import GENERATORS, NETWORKS, Config, read_info
-from .generator import SongGenerator
+from .generator import Song, SongGenerator
 from .voicing import coded_curves
 
 
@@ -54,13 +54,17 @@ def provide_base(experiment: Experiment) -> None:
     states = [path.stat() for path in (*release_files(source), source / SIZES) if path.is_file()]
 
     def work(target: Path) -> Summary:
-        from .maskgct_import import import_release
-
-        import_release(source, target, aligned)
+        import_base(source, target, aligned)
         return {}
 
     needs = {"files": [(state.st_size, state.st_mtime_ns) for state in states]}
     run_step(folder, "base", needs, work, {"aligned_phonemes": aligned})
+
+
+def import_base(source: Path, target: Path, aligned_phonemes: Mapping[str, bool]) -> None:
+    from .maskgct_import import import_release  # imports torch
+
+    import_release(source, target, aligned_phonemes)
 
 
 def check_config(experiment: Experiment, corpora: Collection[str]) -> dict[str, TrainConfig]:
@@ -102,7 +106,7 @@ def bundled_singer() -> Callable[[Phrase, float], WorldFrames]:
     assert isinstance(codec, WorldCodec)
 
     def sing(phrase: Phrase, warp: float) -> WorldFrames:
-        codes = generator.codes(phrase, voice, seed=0)
+        [codes] = generator.codes([Song(phrase, voice, Directions())])
         curves = perform(
             phrase, coded_curves(codec, codes), generator.voicing.passes, generator.voicing.variation, Directions()
         )

@@ -78,11 +78,14 @@ class LossConfig:
     negate_sequence_loss: bool = True
     normalize_embeddings: bool = True
     pool_prompt_frames: bool = False
-    sequence_batch: Literal["distinct", "shared_semantic"] = "distinct"
+    sequence_batch: Literal["distinct", "shared_semantic"] = "shared_semantic"
+    own_masks: bool = True  # each view has its own masked tokens
+    frame_scale: float = 50.0  # ours: it gives the mean of Eq. 5 a gradient of the mask loss's order
     silence_wins: bool = True
     reduction: Literal["mean", "sum"] = "mean"
     duration_spans: Literal["cumulative", "floor"] = "cumulative"
     duration_unit: Literal["share", "frames"] = "share"
+    svt_reads: Literal["picks", "all"] = "picks"  # "all" shows it the true codes of the later codebooks too
     svt_gradient: Literal["straight_through", "stop"] = "straight_through"
     mask_loss_on_sequence_items: bool = True
     mask_loss_on_perturbed: bool = False
@@ -90,7 +93,7 @@ class LossConfig:
     def __post_init__(self) -> None:
         for name in ("mask", "contrastive", "sequence", "frame", "svt", "segment", "duration", "perturbed_semitones"):
             require(getattr(self, name) >= 0, f"{name} must not be negative")
-        require_positive(self, "temperature", "margin")
+        require_positive(self, "temperature", "margin", "frame_scale")
         require_share(self, "alpha", "label_smoothing", "sequence_share", "perturbed_share")
         trains_something = self.mask or self.uses_contrast or (self.svt and self.svt_gradient != "stop")
         require(bool(trains_something), "every loss weight is zero, so nothing would be learnt; set mask above 0")

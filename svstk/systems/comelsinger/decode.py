@@ -1,5 +1,6 @@
 """Stage 6: the model folder, and the test sets sung before and after fine-tuning."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -32,12 +33,13 @@ from svstk.recipe.weights import network_names, trained_summaries
 from svstk.registry import BASE_SYSTEM
 
 from .config import GENERATORS, Config, DecodeConfig, ModelInfo, read_info
-from .generator import SongGenerator
+from .generator import Song, SongGenerator
 from .memorising import memorise
 from .memory import Memory
 from .voicing import Voicing, coded_curves
 
 _MEASURED_ITEMS = 500
+_GPU_CASES = 32
 
 
 def decode(experiment: Experiment) -> Summary:
@@ -61,13 +63,14 @@ def decode(experiment: Experiment) -> Summary:
         "model": Voicing(_passes(experiment), variation, Memory.load(memory / MEMORY_FILE) if memory else None),
         "start": Voicing.load(experiment.base),
     }
-    sing = partial(_sing_case, tokenizer_dir(experiment), networks, voicings, version, experiment.config)
+    sing = partial(_sing_cases, tokenizer_dir(experiment), networks, voicings, version, experiment.config)
     # Neural codecs use a GPU, or all the cores, from one process.
     in_workers = not uses_gpu() and not load_tokenizers(tokenizer_dir(experiment)).is_neural
     needs: dict[str, object] = {**networks["model"], "start weights": digests["start"]}
     needs |= {"memory": memory / MEMORY_FILE} if memory else {}
     settings = {"decode": experiment.section(Config).decode}
-    return decode_test_sets(experiment, rows, needs, settings, sing, in_workers=in_workers)
+    at_once = _GPU_CASES if uses_gpu() else 1
+    return decode_test_sets(experiment, rows, needs, settings, sing, in_workers=in_workers, at_once=at_once)
 
 
 @lru_cache(maxsize=1)
@@ -81,27 +84,27 @@ def _load_generator(
     return SongGenerator.assemble(load_tokenizers(tokenizer), dict(networks), config, precision)
 
 
-def _sing_case(
+def _sing_cases(
     tokenizer: Path,
     networks: dict[str, dict[str, Path]],
     voicings: dict[str, Voicing],
     version: str,
     config: RecipeConfig,
-    case: Case,
+    cases: Sequence[Case],
     row: str,
-) -> np.ndarray:
+) -> list[np.ndarray]:
     if row == "codec":
-        return load_tokenizers(tokenizer).round_trip(read_audio(case.recording))
+        return [load_tokenizers(tokenizer).round_trip(read_audio(case.recording)) for case in cases]
     paths = tuple(networks[row].items())
     settings = config.section(Config).decode
     generator = _load_generator(tokenizer, paths, version, settings, config.decode_precision)
-    voice = encode_corpus_prompt(
-        case.prompt, generator.tokenizers, detailed=generator.generator.config.prompt_detail > 0
-    )
-    labels, num_frames = timed_labels(case, config)
-    phrase = Phrase.of_spans(labels.phonemes, labels.notes, num_frames)
-    generator = replace(generator, voicing=voicings[row])
-    return generator.generate(phrase, voice, Directions(config.seed), case.score.sung_words())
+    songs = []
+    for case in cases:
+        voice = encode_corpus_prompt(case.prompt, generator.tokenizers, detailed=settings.prompt_detail > 0)
+        labels, num_frames = timed_labels(case, config)
+        phrase = Phrase.of_spans(labels.phonemes, labels.notes, num_frames)
+        songs.append(Song(phrase, voice, Directions(config.seed), case.score.sung_words()))
+    return replace(generator, voicing=voicings[row]).generate_all(songs)
 
 
 def _passes(experiment: Experiment) -> Passes:

@@ -45,6 +45,7 @@ _ABLATIONS = {
     "without SVT": ("svt",),
     "without CL and SVT": ("contrastive", "svt"),
 }
+_BUDGET_SHARES = (0.5, 1, 2, 4)  # of s2a_1layer.finetune.steps
 _WEIGHT_FACTORS = {"CL": ("contrastive", (10, 100)), "SVT": ("svt", (5, 25))}
 
 
@@ -112,9 +113,13 @@ def run_table(table: str, experiment: Experiment, options: TableOptions) -> dict
     cells = [
         [row["name"], *(_cell(row["runs"], name) for name in names), *[row["share"]] * len(shares)] for row in rows
     ]
+    if table == "ablations" and len(seeds) > 1:
+        cells += [[f"{row['name']}, less {rows[0]['name']}", *_paired_cells(row, rows[0])] for row in rows[1:]]
     method = (
         f"On the seen test set; mean over the seeds {', '.join(map(str, seeds))}"
         + (" ± half the 95 % Student's t interval" if len(seeds) > 1 else "")
+        + ". The rows of a seed share their batches and masks, and differences are paired by seed"
+        * (table == "ablations")
         + f"; trained on {describe_hardware()}."
     )
     protocols = [f"{name}: {METRICS[name].protocol(experiment.config.eval)}" for name in names if name in METRICS]
@@ -183,6 +188,42 @@ def run_leakage(experiment: Experiment, options: TableOptions) -> dict[str, Any]
     return save_table(folder, ["", *runs], cells, method, runs, seeds=list(seeds))
 
 
+def run_budgets(experiment: Experiment, options: TableOptions) -> dict[str, Any]:
+    """The leak against the number of steps, with all the melody losses and with none."""
+    assert options.prompts is not None
+    seeds = options.seeds or [0]
+    begin_stage(experiment, Stage.S2A)
+    prompts_by_speaker(options.prompts)
+    arms = [*_ablations(experiment)][:: len(_ABLATIONS) - 1]
+    full = experiment.section(Config).s2a_1layer.finetune.steps
+    rows: dict[str, list[dict[str, Any]]] = {}
+    cells = []
+    for steps in sorted({max(round(share * full), 1) for share in _BUDGET_SHARES}):
+        # At a constant rate, each budget goes on from the checkpoint of the one before.
+        schedules = dict.fromkeys(_S2A, {"finetune": {"steps": steps, "schedule": "constant", "keep": "last"}})
+        budget = []
+        for arm in arms:
+            row = _Row(f"{arm.name}, {steps} steps", arm.settings | schedules)
+            for seed in seeds:
+                log(f"== budgets: {row.name}, seed {seed}")
+                variant = _variant(experiment, "budgets", row, seed)
+                for name in _S2A:
+                    train_network(variant, name)
+                probed = probe(variant, options.prompts, variant.exp / "probe", is_tuned=True)
+                rows.setdefault(row.name, []).append({name: probed[name] for name in TITLES})
+            budget.append({"runs": rows[row.name]})
+            cells.append([str(steps), arm.name, *(_cell(rows[row.name], name) for name in TITLES)])
+        cells.append([str(steps), "The second less the first", *_paired_cells(budget[1], budget[0])])
+    method = [
+        f"Mean over the seeds {', '.join(map(str, seeds))} ± half the 95 % interval, and differences paired by seed; "
+        f"at a constant learning rate, on {describe_hardware()}.",
+        METHOD.format(count=len(probed_scores(experiment))),
+    ]
+    return save_table(
+        experiment.exp / "budgets", ["Steps", "", *TITLES.values()], cells, method, rows, seeds=list(seeds)
+    )
+
+
 def _save_curves(experiment: Experiment, folder: Path, panels: _Panels) -> None:
     if is_main_process():
         with keeping_earlier(folder / "pitch_curves.png") as path:
@@ -198,6 +239,14 @@ def _variant(experiment: Experiment, table: str, row: _Row, seed: int, start: An
     return replace(experiment, config=config, variant=Variant(folder, row.networks, start))
 
 
+def _paired_cells(row: dict[str, Any], first: dict[str, Any]) -> list[str]:
+    differences = [
+        {name: None if None in (ours[name], theirs[name]) else ours[name] - theirs[name] for name in ours}
+        for ours, theirs in zip(row["runs"], first["runs"], strict=True)
+    ]
+    return [_cell(differences, name) for name in differences[0]]
+
+
 def _cell(runs: list[dict[str, float | None]], name: str) -> str:
     values = [value for run in runs if (value := run[name]) is not None]
     if len(values) < len(runs):
@@ -208,6 +257,7 @@ def _cell(runs: list[dict[str, float | None]], name: str) -> str:
 TABLES = {
     "leakage": TableSpec(run_leakage, needs=("prompts",), allows=("seeds",)),
     "ablations": TableSpec(partial(run_table, "ablations"), allows=("seeds", "prompts")),
+    "budgets": TableSpec(run_budgets, needs=("prompts",), allows=("seeds",)),
     "weights": TableSpec(partial(run_table, "weights"), allows=("seeds", "prompts")),
     "gradients": TableSpec(run_gradients),
     "transcribers": TableSpec(partial(run_table, "transcribers"), allows=("seeds",)),

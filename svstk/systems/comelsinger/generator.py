@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,19 @@ from svstk.codecs.base import Tokenizers
 from svstk.codecs.loading import load_tokenizers
 from svstk.codecs.transcript import Transcript
 from svstk.codecs.world.tokenizer import WorldCodec
-from svstk.common.padding import pad_rows
+from svstk.common.console import track
+from svstk.common.padding import by_length, pad_rows
 from svstk.common.recent import Recent, key_of
 from svstk.common.storage import open_tensors
 from svstk.common.threads import threaded_map
 from svstk.dataset.phrase import Phrase
 from svstk.expression.performance import Directions
-from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, decode_in_chunks, generate_song
+from svstk.inference.chunking import CONTEXT_FRAMES, Chunk, decode_in_chunks, plan_chunks
 from svstk.inference.model_dir import network_path
 from svstk.inference.prompt import VoicePrompt
 from svstk.text.words import SungWord, with_tones
 
+from .arrays import Arrays
 from .config import GENERATORS, DecodeConfig, read_info
 from .onnx_runtime import OnnxNetwork, check_exported, is_exported
 from .sampler import Network, Sampler, SeededNoise
@@ -82,8 +85,16 @@ class Generator:
 
 
 _TOTAL_FRAMES = 1500  # of prompt and chunk together: the 30 s that MaskGCT was trained on
-_BATCH_FRAMES = 2400
+_CPU_BATCH_FRAMES = 2400
+_GPU_BATCH_FRAMES = 12_000
 _PEAK = 0.97
+
+
+class Song(NamedTuple):
+    phrase: Phrase
+    voice: VoicePrompt
+    directions: Directions
+    words: Sequence[SungWord] = ()
 
 
 @dataclass(frozen=True)
@@ -139,8 +150,53 @@ class SongGenerator:
         words: Sequence[SungWord] = (),
     ) -> np.ndarray:
         """Returns [T * SAMPLES_PER_FRAME] samples. Without pitch codes, only the seed of `directions` counts."""
+        return self.generate_all([Song(phrase, voice, directions, words)])[0]
+
+    def generate_all(self, songs: Sequence[Song]) -> list[np.ndarray]:
+        """The [S] samples of each. Their chunks share batches."""
+        return [self._samples(song, codes) for song, codes in zip(songs, self.codes(songs), strict=True)]
+
+    def codes(self, songs: Sequence[Song]) -> list[np.ndarray]:
+        """[T, K] for each whole song."""
+        count = self.tokenizers.acoustic.num_codebooks
+        wholes = [np.zeros((len(song.phrase), count), dtype=np.int64) for song in songs]
+        jobs = [(whole, *job) for whole, song in zip(wholes, songs, strict=True) for job in self._requests(song)]
+        made = self._answers([request for _, _, request in jobs])
+        for place, codes in track(made, "sing", len(jobs)) if len(songs) == 1 < len(jobs) else made:
+            whole, chunk, _ = jobs[place]
+            whole[chunk.output] = codes[chunk.output_in_context]
+        return wholes
+
+    def _requests(self, song: Song) -> Iterator[tuple[Chunk, Request]]:
+        config = self.generator.config
+        pitch = song.phrase.pitch
+        aligned = song.phrase.aligned
+        text = self.tokenizers.text
+        transcript = None if text is None else Transcript.of(with_tones(song.words), text, len(pitch))
+        chosen = song.voice.spread_tokens if config.spread_prompt else song.voice.best_tokens
+        prompt = TokenSegment.unlabelled(*chosen(config.prompt_frames))
+        for chunk in plan_chunks(aligned, min(config.max_frames, _TOTAL_FRAMES - len(prompt)), CONTEXT_FRAMES):
+            frames = chunk.context
+            seed = chunk.seed(song.directions.seed)
+            yield chunk, Request(pitch[frames], aligned[frames], prompt, seed, transcript and transcript[frames])
+
+    def _answers(self, requests: Sequence[Request]) -> Iterator[tuple[int, np.ndarray]]:
+        """The place of each request and its [T, K] codes, in any order."""
+
+        def alone(request: Request) -> np.ndarray:
+            return self.recent.get(request.key(), lambda: self.generator.generate([request])[0])
+
+        if isinstance(self.generator.t2s, OnnxNetwork):
+            yield from enumerate(threaded_map(alone, requests))
+            return
+        on_host = type(self.generator.t2s.arrays) is Arrays
+        lengths = [len(request.prompt) + len(request.pitch) for request in requests]
+        for batch in by_length(lengths, _CPU_BATCH_FRAMES if on_host else _GPU_BATCH_FRAMES):
+            yield from zip(batch, self.generator.generate([requests[place] for place in batch]), strict=True)
+
+    def _samples(self, song: Song, codes: np.ndarray) -> np.ndarray:
         codec = self.tokenizers.acoustic
-        codes = self.codes(phrase, voice, directions.seed, words)
+        phrase, voice, directions, _ = song
         if isinstance(codec, WorldCodec):
             detail = self.generator.config.prompt_detail
             samples = voice_codes(codec, codes, phrase, voice, self.voicing, detail, directions, self.recent)
@@ -148,45 +204,3 @@ class SongGenerator:
             samples = decode_in_chunks(phrase.aligned, lambda frames: codec.decode(codes[frames], voice.timbre))
         samples *= np.float32(_PEAK / max(samples.max(), -samples.min(), _PEAK))
         return samples
-
-    def codes(self, phrase: Phrase, voice: VoicePrompt, seed: int, words: Sequence[SungWord] = ()) -> np.ndarray:
-        """[T, K] for the whole song."""
-        config = self.generator.config
-        pitch = phrase.pitch
-        aligned = phrase.aligned
-        text = self.tokenizers.text
-        transcript = None if text is None else Transcript.of(with_tones(words), text, len(phrase))
-        chosen = voice.spread_tokens if config.spread_prompt else voice.best_tokens
-        prompt = TokenSegment.unlabelled(*chosen(config.prompt_frames))
-
-        def request(chunk: Chunk) -> Request:
-            frames = chunk.context
-            return Request(pitch[frames], aligned[frames], prompt, chunk.seed(seed), transcript and transcript[frames])
-
-        def alone(chunk: Chunk) -> tuple[Chunk, np.ndarray]:
-            asked = request(chunk)
-            return chunk, self.recent.get(asked.key(), lambda: self.generator.generate([asked])[0])
-
-        def generate(chunks: list[Chunk]) -> Iterator[tuple[Chunk, np.ndarray]]:
-            if isinstance(self.generator.t2s, OnnxNetwork):
-                yield from threaded_map(alone, chunks)
-                return
-            for batch in _in_batches(chunks, len(prompt)):
-                yield from zip(batch, self.generator.generate([request(chunk) for chunk in batch]), strict=True)
-
-        max_frames = min(config.max_frames, _TOTAL_FRAMES - len(prompt))
-        silence = np.zeros(self.tokenizers.acoustic.num_codebooks, dtype=np.int64)
-        return generate_song(aligned, max_frames, CONTEXT_FRAMES, silence, generate)
-
-
-def _in_batches(chunks: list[Chunk], prompt_frames: int) -> list[list[Chunk]]:
-    """Groups chunks of similar length, longest first."""
-    batches: list[list[Chunk]] = []
-    room = 0
-    for chunk in sorted(chunks, key=lambda chunk: chunk.context.start - chunk.context.stop):
-        if not room:
-            batches.append([])
-            room = max(_BATCH_FRAMES // (prompt_frames + chunk.context.stop - chunk.context.start), 1)
-        batches[-1].append(chunk)
-        room -= 1
-    return batches

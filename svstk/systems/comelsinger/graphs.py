@@ -3,6 +3,7 @@
 F is the P frames of the prompt followed by the T frames of the target. T2S puts its N phones before them.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,10 @@ from torch.nn import functional
 
 from svstk.common.devices import current_device, inference_precision
 from svstk.nn.fast_linear import speed_up
+from svstk.nn.padding import frame_mean
 from svstk.nn.weights import load_network
 
+from .arrays import Array, Arrays
 from .s2a import S2a
 from .sampler import Graph
 from .t2s import T2s
@@ -44,7 +47,7 @@ class T2sGraphs(nn.Module):
 
 
 class S2aGraphs(nn.Module):
-    """`layer` is [1]: the codebook that is being filled."""
+    """`layer` is the codebook that is being filled: [1] in a graph, and a plain number in PyTorch."""
 
     def __init__(self, network: S2a) -> None:
         super().__init__()
@@ -98,15 +101,48 @@ def _after_prompt(flags: Tensor, num_frames: int) -> Tensor:
     return torch.cat([flags.new_zeros(flags.shape[0], num_frames - flags.shape[1]), flags], dim=1)
 
 
+class DeviceArrays(Arrays):
+    def __init__(self, device: torch.device) -> None:
+        self.device = device
+
+    def put(self, values: np.ndarray) -> Array:
+        return torch.from_numpy(values).to(self.device, non_blocking=True)
+
+    def get(self, values: Array) -> np.ndarray:
+        return values.cpu().numpy()
+
+    def where(self, condition: Array, chosen: Array, other: Array) -> Array:
+        return torch.where(condition, chosen, other)
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        return torch.cat(list(parts), dim=1)
+
+    def take(self, values: Array, places: Array) -> Array:
+        return values.gather(-1, places)
+
+    def likeliest(self, logits: Array, count: int) -> Array:
+        return logits.topk(count).indices
+
+    def softmax(self, logits: Array) -> Array:
+        return logits.softmax(dim=-1)
+
+    def spread(self, states: Array, is_valid: Array) -> Array:
+        mean = frame_mean(states, is_valid)[:, None, None]
+        return frame_mean((states - mean).square(), is_valid).sqrt()[:, None, None]
+
+
 class TorchNetwork:
     def __init__(self, network: T2s | S2a) -> None:
         self.graphs = T2sGraphs(network) if isinstance(network, T2s) else S2aGraphs(network)
-        self.device = network.mask_emb.weight.device
+        self.tensors = DeviceArrays(network.mask_emb.weight.device)
+        self.arrays = self.tensors if network.mask_emb.weight.is_cuda else Arrays()
 
     @torch.no_grad()
-    def run(self, graph: Graph, **inputs: np.ndarray) -> np.ndarray:
-        tensors = {name: torch.from_numpy(array).to(self.device) for name, array in inputs.items()}
-        return getattr(self.graphs, graph)(**tensors).float().cpu().numpy()
+    def run(self, graph: Graph, **inputs: Array) -> Array:
+        given: dict[str, Array] = {"layer": int(inputs.pop("layer")[0])} if "layer" in inputs else {}
+        given |= {name: rows if isinstance(rows, Tensor) else self.tensors.put(rows) for name, rows in inputs.items()}
+        output = getattr(self.graphs, graph)(**given).float()
+        return output if self.arrays is self.tensors else output.numpy()
 
 
 def load_generator_network(path: Path, name: str, tokenizer: str) -> T2s | S2a:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from svstk.dataset.frame_labels import SINCE_START, UNTIL_END
@@ -31,7 +31,8 @@ class SvtObjective(Objective):
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """Scalar losses from a [B, T] batch of `Collator.svt`."""
-        logits = self.svt(batch["codes"], batch["is_valid"])
+        depths = batch["depths"] if self.training and self.config.svt_reads == "picks" else None
+        logits = self.svt(batch["codes"], batch["is_valid"], depths=depths, is_padded=batch["is_padded"])
         notes = (batch["note_pitches"], batch["note_frames"])
         return losses.transcription_losses(logits, batch["pitch"], batch["is_valid"], *notes, self.config)
 
@@ -67,37 +68,41 @@ class Prediction:
     true_spectra: Tensor | None = None
 
 
-@dataclass(frozen=True)
-class MeanError:
-    """Our further loss for a codec whose codes are vectors that add up."""
+class FurtherLoss(nn.Module):
+    """One of ours, beside the mask loss. It has a `name` and a `weight`, and a [...] table of the codec's."""
 
-    vectors: Tensor  # [K, V, W]
-    weight: float
+    name: str
+    table: Tensor
+
+    def __init__(self, table: Tensor, weight: float) -> None:
+        super().__init__()
+        self.register_buffer("table", table, persistent=False)
+        self.weight = weight
+
+
+class MeanError(FurtherLoss):
+    """For a codec whose codes are vectors that add up. Its table is those [K, V, W] vectors."""
+
     name = "mean"
 
-    def __call__(self, prediction: Prediction, codes: Tensor, is_counted: Tensor, layer: int) -> Tensor:
+    def forward(self, prediction: Prediction, codes: Tensor, is_counted: Tensor, layer: int) -> Tensor:
         """A scalar, from the true [B, T, K] codes and [B, T] flags."""
-        vectors = self.vectors[layer].to(codes.device)
-        return losses.mean_vector_error(prediction.logits, codes[..., layer], is_counted, vectors)
+        return losses.mean_vector_error(prediction.logits, codes[..., layer], is_counted, self.table[layer])
 
 
-@dataclass(frozen=True)
-class FormantError:
-    """Our further loss for whole spectra. Unsure where a voice's formants lie, the mask loss makes them shallow."""
+class FormantError(FurtherLoss):
+    """For whole spectra: unsure where a voice's formants lie, the mask loss makes them shallow.
 
-    warped_ripples: Tensor  # [len(FORMANT_WARPS), W, bands]
-    weight: float
+    Its table is the [len(FORMANT_WARPS), W, bands] warped ripples.
+    """
+
     name = "formants"
 
-    def __call__(self, prediction: Prediction, codes: Tensor, is_counted: Tensor, layer: int) -> Tensor:
+    def forward(self, prediction: Prediction, codes: Tensor, is_counted: Tensor, layer: int) -> Tensor:
         """A scalar, from the true [B, T, K] codes and [B, T] flags."""
         assert prediction.spectra is not None and prediction.true_spectra is not None
         is_voiced = is_counted & (codes[..., 0] > 0)
-        ripples = self.warped_ripples.to(codes.device)
-        return losses.formant_error(prediction.spectra, prediction.true_spectra, is_voiced, ripples)
-
-
-FurtherLoss = MeanError | FormantError
+        return losses.formant_error(prediction.spectra, prediction.true_spectra, is_voiced, self.table)
 
 
 def _frame_weights(aligned: Tensor) -> Tensor:
@@ -156,8 +161,16 @@ class S2aObjective(Objective):
             is_prompt = _is_prompt(view)
             embedded = self.s2a.embed_codes(view["codes"], layer, is_prompt, view["is_masked"])
             first = 0 if with_prompt else view["target_start"]
-            states.append(self.s2a(embedded, condition, view["is_valid"], view["noise_level"], first, is_prompt))
+            noise_level = view["noise_level"]
+            states.append(
+                self.s2a(embedded, condition, view["is_valid"], noise_level, first, is_prompt, view["is_padded"])
+            )
         return states
+
+    def idle_weights(self, batch: Batch) -> Iterable[Tensor]:
+        """A step trains the head [...] of one codebook."""
+        heads = (head for layer, head in enumerate(self.s2a.to_logits) if layer != batch["layer"])
+        return (weight for head in heads for weight in head.parameters())
 
 
 class MelodyObjective(S2aObjective):
@@ -188,18 +201,28 @@ class MelodyObjective(S2aObjective):
         is_counted = is_masked & is_scored[:, None]
         prediction = self.predict(targets[0], batch, is_counted, config.label_smoothing)
         terms = {"mask": prediction.loss}
-        total = config.mask * terms["mask"]
         if config.uses_contrast:
             terms["sequence"] = self._sequence_contrast(views, states)
             terms["frame"] = self._frame_contrast(views, targets)
-            total = total + config.contrastive * (config.sequence * terms["sequence"] + config.frame * terms["frame"])
             if config.mask_loss_on_perturbed:
                 terms["second_mask"] = self.predict(targets[1], batch | second, is_masked, config.label_smoothing).loss
-                total = total + config.mask * terms["second_mask"]
         if self.svt is not None and config.svt > 0:
             terms["svt"] = self._transcription(self.svt, batch, prediction.logits, is_scored)
-            total = total + config.svt * terms["svt"]
+        weights = self.term_weights()
+        total = torch.stack([weights[name] * term for name, term in terms.items()]).sum()
         return self.with_further_loss({"loss": total, **terms}, prediction, batch, is_counted)
+
+    def term_weights(self) -> dict[str, float]:
+        config = self.config
+        weights = {"mask": config.mask, "second_mask": config.mask, "svt": config.svt}
+        weights |= {"sequence": config.contrastive * config.sequence, "frame": config.contrastive * config.frame}
+        return weights | ({self.further.name: self.further.weight} if self.further else {})
+
+    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
+        """Checkpoints are chosen without the melody losses, so by one measure whichever of those are on."""
+        metrics = super().validate(batches)
+        further = self.further.weight * metrics[self.further.name] if self.further else 0.0
+        return metrics | {"loss": metrics["mask"] + further}
 
     def _sequence_contrast(self, views: Sequence[Batch], states: Sequence[Tensor]) -> Tensor:
         first, second = (
@@ -214,10 +237,14 @@ class MelodyObjective(S2aObjective):
         is_frame_item = first["is_valid"][:, start:] & ~first["is_sequence_item"][:, None]
         pitches = (first["pitch"][:, start:], second["pitch"][:, second["target_start"] :])
         labels = losses.frame_labels(*pitches, first["semantic"][:, start:], is_frame_item, self.config)
-        return losses.frame_contrast(targets[0], targets[1], labels, self.config)
+        scale = self.config.frame_scale if self.config.reduction == "mean" else 1.0
+        return scale * losses.frame_contrast(targets[0], targets[1], labels, self.config)
 
     def _transcription(self, svt: Svt, batch: Batch, logits: Tensor, is_scored: Tensor) -> Tensor:
-        """SVT's loss on the true codes, with S2A's picks from its [B, T, V] logits in the masked places."""
+        """SVT's loss on the codes as they would be after this step, with the picks of S2A's [B, T, V] logits.
+
+        The later codebooks would not exist yet. From their true codes, SVT could read the pitch whatever S2A picked.
+        """
         layer = batch["layer"]
         start = batch["target_start"]
         codes, is_valid, is_masked = (batch[name][:, start:] for name in ("codes", "is_valid", "is_masked"))
@@ -227,9 +254,12 @@ class MelodyObjective(S2aObjective):
         if self.config.svt_gradient == "straight_through":
             expected = (logits.softmax(dim=-1) @ table).float()
             vectors = vectors + (expected - expected.detach()) * is_masked[..., None]
-        pitch_logits = svt(codes, is_valid, (layer, vectors))
-        notes = (batch["note_pitches"], batch["note_frames"] * is_scored[:, None])
         is_counted = is_valid & is_scored[:, None]
+        if self.config.svt_reads == "picks":
+            codes = codes[..., : layer + 1]
+            is_counted = is_counted & is_masked
+        pitch_logits = svt(codes, is_valid, replaced=(layer, vectors), is_padded=batch["is_padded"])
+        notes = (batch["note_pitches"], batch["note_frames"] * is_scored[:, None])
         return losses.transcription_losses(pitch_logits, batch["pitch"][:, start:], is_counted, *notes, self.config)[
             "loss"
         ]

@@ -9,6 +9,7 @@ from svstk.common.storage import file_digest, read_document
 from svstk.errors import SvstkError
 from svstk.inference.model_dir import network_path
 
+from .arrays import Arrays
 from .config import GENERATORS
 from .sampler import Graph
 
@@ -45,6 +46,8 @@ def check_exported(folder: Path, tokenizer: str) -> None:
 
 class OnnxNetwork:
     """Each call takes one core. Chunks side by side use several cores better than small products do."""
+
+    arrays = Arrays()
 
     def __init__(self, folder: Path, name: str) -> None:
         self.sessions = {graph: _open(graph_path(folder, name, graph)) for graph in get_args(Graph)}

@@ -118,11 +118,12 @@ class S2a(MaskedNetwork):
         noise_level: Tensor,
         first: int = 0,
         is_prompt: Tensor | None = None,
+        is_padded: bool = True,
     ) -> Tensor:
         """[B, T, D] embedded codes and condition, [B, T] flags and [B] noise levels to [B, T - first, D]."""
         hidden = embedded + condition
         voice = None if self.spectrum is None or is_prompt is None else self.spectrum.voice(hidden, is_prompt)
-        return self.diff_estimator(hidden, noise_level, is_valid, first, voice=voice)
+        return self.diff_estimator(hidden, noise_level, is_valid, first, voice=voice, is_padded=is_padded)
 
     def layer_weights(self) -> list[float]:
         """How often training picks each codebook: MaskGCT's linear schedule."""

@@ -1,6 +1,6 @@
 """MaskGCT's iterative decoding: fill every frame at once, keep the surest, mask the rest again.
 
-It is written in NumPy, so that it serves PyTorch and ONNX Runtime alike.
+It takes and gives NumPy's arrays, for PyTorch and ONNX Runtime alike. Within a pass, all stays on the network's device.
 """
 
 import math
@@ -12,27 +12,30 @@ import numpy as np
 
 from svstk.common.kmeans import nearest, searched_codes
 
+from .arrays import Array, Arrays
 from .config import PassConfig
 from .segments import PHONE_PAD
 
 _BEAM = 4
 Graph = Literal["condition", "step", "head"]
-_Step = Callable[[np.ndarray, np.ndarray, float], np.ndarray]  # [B, T] tokens, is_masked, noise level to [B, T, V]
+_Step = Callable[[Array, Array, float], Array]  # [B, T] tokens, is_masked, noise level to [B, T, V]
 
 
 class Network(Protocol):
     """T2S or S2A on some back end. `graphs.py` says what each of its three graphs takes and gives."""
 
-    def run(self, graph: Graph, **inputs: np.ndarray) -> np.ndarray: ...
+    arrays: Arrays
+
+    def run(self, graph: Graph, **inputs: Array) -> Array: ...
 
 
 class Noise(Protocol):
     def start_pass(self) -> None: ...
 
-    def for_tokens(self, candidates: np.ndarray) -> np.ndarray:
+    def for_tokens(self, candidates: Array) -> np.ndarray:
         """Gumbel noise for the [B, T, k] candidate tokens."""
 
-    def for_confidence(self, confidence: np.ndarray) -> np.ndarray:
+    def for_confidence(self, confidence: Array) -> np.ndarray:
         """Gumbel noise [B, T]."""
 
 
@@ -54,10 +57,10 @@ class SeededNoise:
         self.num_passes += 1
         self.streams = [np.random.RandomState((seed * 1009 + self.num_passes) % 2**32) for seed in self.seeds]
 
-    def for_tokens(self, candidates: np.ndarray) -> np.ndarray:
+    def for_tokens(self, candidates: Array) -> np.ndarray:
         return self.for_confidence(candidates)
 
-    def for_confidence(self, confidence: np.ndarray) -> np.ndarray:
+    def for_confidence(self, confidence: Array) -> np.ndarray:
         uniform = np.full(confidence.shape, 0.5, dtype=np.float32)
         for row, (stream, length) in enumerate(zip(self.streams, self.lengths, strict=True)):
             # These are torch.rand's numbers, so a seed keeps the take that it has always given.
@@ -75,17 +78,16 @@ class Sampler:
         self, t2s: Network, phones: np.ndarray, prompt: np.ndarray, aligned: np.ndarray, is_valid: np.ndarray
     ) -> np.ndarray:
         """[B, T] semantic tokens. `prompt` is [B, P]; `aligned` and `is_valid` cover P + T frames."""
+        arrays = t2s.arrays
         condition = t2s.run("condition", phones=phones, aligned=aligned)
-        with_phones = np.concatenate([phones != PHONE_PAD, is_valid], axis=1)
-        is_target = is_valid[:, prompt.shape[1] :]
+        with_phones = arrays.put(np.concatenate([phones != PHONE_PAD, is_valid], axis=1))
+        lead = arrays.put(prompt)
 
-        def step(tokens: np.ndarray, is_masked: np.ndarray, level: float) -> np.ndarray:
-            joined = np.concatenate([prompt, tokens], axis=1)
-            return self._logits(
-                t2s, {"tokens": joined, "condition": condition, "is_valid": with_phones}, is_masked, level
-            )
+        def step(tokens: Array, is_masked: Array, level: float) -> Array:
+            frames = {"tokens": arrays.join([lead, tokens]), "condition": condition, "is_valid": with_phones}
+            return self._logits(t2s, frames, is_masked, level)
 
-        return self._fill(step, is_target, self.config.steps[0])
+        return self._fill(arrays, step, is_valid[:, prompt.shape[1] :], self.config.steps[0])
 
     def acoustic(
         self,
@@ -109,17 +111,19 @@ class Sampler:
         start, count = prompt.shape[1:]
         codes = np.concatenate([prompt, np.pad(given, ((0, 0), (0, 0), (0, count - given.shape[2])))], axis=1)
         is_target = is_valid[:, start:]
+        arrays = s2a.arrays
         left_over = np.zeros((), dtype=np.float32)
         for number, layer in enumerate(range(given.shape[2], count)):
             step = self._s2a_step(s2a, labels, is_valid, codes, layer)
             target = codes[:, start:, layer]
             if median_pitch and layer == 0:
-                target[:] = _median_pitch_code(_softmax(step(target, is_target, 1.0)))
+                target[:] = _median_pitch_code(arrays.get(arrays.softmax(_at_once(arrays, step, is_target))))
             elif vectors is None:
-                target[:] = self._fill(step, is_target, self.config.steps[min(number, len(self.config.steps) - 1)])
+                steps = self.config.steps[min(number, len(self.config.steps) - 1)]
+                target[:] = self._fill(arrays, step, is_target, steps)
             else:
-                shares = _softmax(step(target, is_target, 1.0) / max(self.config.one_step_temperature, 1e-3))
-                wanted = left_over + shares @ vectors[layer]
+                shares = arrays.softmax(_at_once(arrays, step, is_target) / max(self.config.one_step_temperature, 1e-3))
+                wanted = left_over + arrays.get(shares @ arrays.put(vectors[layer]))
                 target[:] = nearest(wanted.reshape(target.size, -1), vectors[layer]).reshape(target.shape)
                 left_over = wanted - vectors[layer][target]
         return codes[:, start:]
@@ -136,49 +140,51 @@ class Sampler:
         """[B, T, K] codes in one step, from a network that predicts spectra. `pitch` [B, T, 1] is codebook 0."""
         start, count = prompt.shape[1:]
         codes = np.concatenate([prompt, np.pad(pitch, ((0, 0), (0, 0), (0, count - 1)))], axis=1)
-        spectra = self._s2a_step(s2a, labels, is_valid, codes, 1)(codes[:, start:, 1], is_valid[:, start:], 1.0)
+        step = self._s2a_step(s2a, labels, is_valid, codes, 1)
+        spectra = s2a.arrays.get(_at_once(s2a.arrays, step, is_valid[:, start:]))
         return np.dstack([pitch, [searched_codes(rows, vectors[1:], _BEAM) for rows in spectra]])
 
     def _s2a_step(
         self, s2a: Network, labels: dict[str, np.ndarray], is_valid: np.ndarray, codes: np.ndarray, layer: int
     ) -> _Step:
         which = np.array([layer], dtype=np.int64)
-        condition = s2a.run("condition", **labels, layer=which)
+        frames = {"tokens": s2a.arrays.put(codes), "is_valid": s2a.arrays.put(is_valid)}
+        frames["condition"] = s2a.run("condition", **labels, layer=which)
 
-        def step(tokens: np.ndarray, is_masked: np.ndarray, level: float) -> np.ndarray:
-            codes[:, -tokens.shape[1] :, layer] = tokens
-            frames = {"tokens": codes, "condition": condition, "is_valid": is_valid}
+        def step(tokens: Array, is_masked: Array, level: float) -> Array:
+            frames["tokens"][:, -tokens.shape[1] :, layer] = tokens
             return self._logits(s2a, frames, is_masked, level, layer=which)
 
         return step
 
     def _logits(
-        self, network: Network, frames: dict[str, np.ndarray], is_masked: np.ndarray, level: float, **layer: np.ndarray
-    ) -> np.ndarray:
+        self, network: Network, frames: dict[str, Array], is_masked: Array, level: float, **layer: np.ndarray
+    ) -> Array:
         """[B, T, V] guided logits. The last T columns of each of `frames` are the target."""
         noise = {"is_masked": is_masked, "noise_level": np.full(len(is_masked), level, dtype=np.float32)}
         states = network.run("step", **frames, **noise, **layer)
         if self.config.guidance > 0:
             target = {name: rows[:, -is_masked.shape[1] :] for name, rows in frames.items()}
-            states = self._guide(states, network.run("step", **target, **noise, **layer), target["is_valid"])
+            alone = network.run("step", **target, **noise, **layer)
+            states = self._guide(network.arrays, states, alone, target["is_valid"])
         return network.run("head", states=states, **layer)
 
-    def _fill(self, step: _Step, is_valid: np.ndarray, steps: int) -> np.ndarray:
+    def _fill(self, arrays: Arrays, step: _Step, is_valid: np.ndarray, steps: int) -> np.ndarray:
         self.noise.start_pass()
-        tokens = np.zeros(is_valid.shape, dtype=np.int64)
-        is_masked = is_valid
+        tokens = arrays.put(np.zeros(is_valid.shape, dtype=np.int64))
+        is_masked = arrays.put(is_valid)
         lengths = is_valid.sum(axis=1, dtype=np.float32)
         for number in range(steps):
             level = 1 - number / steps
-            picks, probability = self._pick(step(tokens, is_masked, level), self._temperature(number, steps))
-            tokens = np.where(is_masked, picks, tokens)
-            confidence = probability + level * self.noise.for_confidence(probability)
+            picks, probability = self._pick(arrays, step(tokens, is_masked, level), self._temperature(number, steps))
+            tokens = arrays.where(is_masked, picks, tokens)
+            confidence = probability + level * arrays.put(self.noise.for_confidence(probability))
             num_masked = (math.sin((1 - (number + 1) / steps) * math.pi / 2) * lengths).astype(np.int64)
             if not num_masked.any():
                 break
-            rank = np.where(is_masked, confidence, np.inf).argsort(axis=1).argsort(axis=1)
-            is_masked = rank < num_masked[:, None]
-        return tokens
+            rank = arrays.where(is_masked, confidence, math.inf).argsort(1).argsort(1)
+            is_masked = rank < arrays.put(num_masked[:, None])
+        return arrays.get(tokens)
 
     def _temperature(self, step: int, steps: int) -> float | None:
         """None is a plain argmax."""
@@ -186,37 +192,28 @@ class Sampler:
             return max(self.config.one_step_temperature, 1e-3)
         return None if step == steps - 1 else max(self.config.temperature * (1 - step / steps), 1e-3)
 
-    def _pick(self, logits: np.ndarray, temperature: float | None) -> tuple[np.ndarray, np.ndarray]:
+    def _pick(self, arrays: Arrays, logits: Array, temperature: float | None) -> tuple[Array, Array]:
         """[B, T, V] logits to [B, T] tokens, and the probability of each."""
-        candidates = _likeliest(logits, math.ceil((1 - self.config.filter_threshold) * logits.shape[-1]))
-        kept = np.take_along_axis(logits, candidates, -1)
-        scores = kept if temperature is None else kept / temperature + self.noise.for_tokens(candidates)
-        choice = scores.argmax(axis=-1, keepdims=True)
-        return np.take_along_axis(candidates, choice, -1)[..., 0], np.take_along_axis(_softmax(kept), choice, -1)[
-            ..., 0
-        ]
+        candidates = arrays.likeliest(logits, math.ceil((1 - self.config.filter_threshold) * logits.shape[-1]))
+        kept = arrays.take(logits, candidates)
+        scores = kept if temperature is None else kept / temperature + arrays.put(self.noise.for_tokens(candidates))
+        choice = scores.argmax(-1)[..., None]
+        return arrays.take(candidates, choice)[..., 0], arrays.take(arrays.softmax(kept), choice)[..., 0]
 
-    def _guide(self, prompted: np.ndarray, alone: np.ndarray, is_valid: np.ndarray) -> np.ndarray:
+    def _guide(self, arrays: Arrays, prompted: Array, alone: Array, is_valid: Array) -> Array:
+        def spread(states: Array) -> Array:
+            if self.shared_spread:
+                return arrays.spread(states.reshape(1, -1, states.shape[-1]), is_valid.reshape(1, -1))
+            return arrays.spread(states, is_valid)
+
         guided = prompted + self.config.guidance * (prompted - alone)
         rescale = self.config.guidance_rescale
-        return guided * (rescale * self._spread(prompted, is_valid) / self._spread(guided, is_valid) + 1 - rescale)
-
-    def _spread(self, states: np.ndarray, is_valid: np.ndarray) -> np.ndarray:
-        if self.shared_spread:
-            return states.std()
-        return states.std(axis=(1, 2), keepdims=True, where=is_valid[..., None])
+        return guided * (rescale * spread(prompted) / spread(guided) + 1 - rescale)
 
 
-def _likeliest(logits: np.ndarray, count: int) -> np.ndarray:
-    """[B, T, V] logits to the [B, T, count] tokens with the highest, in falling order."""
-    best = np.argpartition(logits, -count, axis=-1)[..., -count:]
-    return np.take_along_axis(best, np.argsort(-np.take_along_axis(logits, best, -1), axis=-1), -1)
-
-
-def _softmax(logits: np.ndarray) -> np.ndarray:
-    # The floor keeps out subnormal numbers, which are slow to multiply.
-    weights = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -50))
-    return weights / weights.sum(axis=-1, keepdims=True)
+def _at_once(arrays: Arrays, step: _Step, is_target: np.ndarray) -> Array:
+    """What the network gives when all the [B, T] frames are masked."""
+    return step(arrays.put(np.zeros(is_target.shape, dtype=np.int64)), arrays.put(is_target), 1.0)
 
 
 def _median_pitch_code(shares: np.ndarray) -> np.ndarray:

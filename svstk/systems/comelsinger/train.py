@@ -17,6 +17,7 @@ from svstk.codecs.world.residual import ResidualCodec
 from svstk.codecs.world.tokenizer import WorldCodec
 from svstk.common.config import as_dict
 from svstk.common.console import log
+from svstk.common.devices import uses_gpu
 from svstk.common.stamps import finished
 from svstk.common.steps import Summary
 from svstk.corpora.manifest import read_manifest
@@ -58,14 +59,14 @@ from .s2a import S2a
 from .t2s import T2s
 
 Network = Svt | T2s | S2a
-_SVT_LOSS_KEYS = ("segment", "duration", "margin", "reduction", "duration_spans", "duration_unit")
+_SVT_LOSS_KEYS = ("segment", "duration", "margin", "reduction", "duration_spans", "duration_unit", "svt_reads")
 _KINDS: dict[str, Any] = {"svt": Svt, "t2s": T2s, "s2a_1layer": S2a, "s2a_full": S2a}
 
 
 @dataclass(frozen=True)
 class _Task:
     objective: Objective
-    collate: Callable[[Collator, list[int], np.random.Generator], Batch]
+    collate: Callable[[Collator, list[int], np.random.Generator, slice], Batch]
 
 
 def train(experiment: Experiment) -> tuple[list[Summary], Path]:
@@ -226,8 +227,7 @@ class _NetworkRunner(PhaseRunner):
         svt = None if svt_path is None else self.load(svt_path, Svt)
         further = self._further_loss(network)
         objective = MelodyObjective(network, svt, losses, further) if is_finetuning else S2aObjective(network, further)
-        two_views = is_finetuning and losses.uses_contrast
-        return _Task(objective, partial(Collator.s2a, layer_weights=network.layer_weights(), two_views=two_views))
+        return _Task(objective, partial(Collator.s2a, layer_weights=network.layer_weights(), two_views=is_finetuning))
 
     def _tokens(self, split: str, corpora: tuple[str, ...]) -> TokenSet:
         """Of the named corpora; if none is named, of those with lyrics."""
@@ -260,6 +260,7 @@ class _NetworkRunner(PhaseRunner):
             else None,
             least_masked=self.config.masking.least_masked,
             predict_semantic=predict_semantic,
+            even_lengths=uses_gpu() if schedule.even_lengths == "auto" else schedule.even_lengths,
         )
         return Examples(tokens.ids, tokens.singers, tokens.num_frames, partial(task.collate, collator))
 

@@ -23,8 +23,8 @@ autoencoder: &train
   max_frames: 750
   validate_every: 2000
   keep: last
-speech: {<<: *train, steps: 200000, gradient_checkpointing: true} # III-B
-singing: {<<: *train, steps: 50000, gradient_checkpointing: true} # III-B
+speech: {<<: *train, steps: 200000} # III-B
+singing: {<<: *train, steps: 50000} # III-B
 lpam: {<<: *train, steps: 50000} # III-B
 shift: {<<: *train, steps: 10000, keep: best} # ours
 decode: {steps: 200, max_frames: 750, prompt_frames: 250} # AudioLDM; ours; III-A: 5 s

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from svstk.nn.diffusion import noised, scheduler, steps_at, training_scheduler
 from svstk.nn.dit import TimeEmbedding, zero_linear
-from svstk.nn.noise import seeded_noise, seeded_uniform
+from svstk.nn.noise import seeded_noise, seeded_uniform, training_uniform
 from svstk.nn.objective import Batch
 from svstk.nn.padding import frame_mean
 from svstk.nn.wavenet import WaveNet
@@ -61,7 +61,7 @@ class PitchDiffusion(nn.Module):
         noisy, target = noised(self.config, offset, steps, seeds, _PITCH_SALT)
         kept = self._kept(steps)
         kept_before = self._kept(steps - 1)
-        voicing = (seeded_uniform(seeds, clean.shape[1:], _VOICING_SALT) < kept * clean + (1 - kept) / 2).float()
+        voicing = (training_uniform(seeds, clean.shape[1:], _VOICING_SALT) < kept * clean + (1 - kept) / 2).float()
         predicted, logits = self(noisy, voicing, steps, condition, is_valid)
         true, guessed = (voicing_posterior(voicing, start, kept, kept_before) for start in (clean, logits.sigmoid()))
         divergence = true * (true / guessed).log() + (1 - true) * ((1 - true) / (1 - guessed)).log()

@@ -40,34 +40,41 @@ class ClusteringQuantiser(nn.Module):
         with torch.autocast(encoded.device.type, enabled=False):
             encoded = functional.normalize(encoded.float(), dim=-1)
             if self.training and self.config.clusters:
-                self._reanchor(gather_rows(encoded.detach())[gather_rows(is_unit.float()) > 0])
+                self._reanchor(encoded.detach().flatten(0, 1), is_unit.flatten())
             vectors = self.vectors()
             codes = (encoded @ vectors.T).argmax(dim=-1)
-            chosen = functional.embedding(codes, vectors)[is_unit]
-            wanted = encoded[is_unit]
-            loss = (chosen - wanted.detach()).square().sum(-1) + self.config.commitment * (
-                chosen.detach() - wanted
-            ).square().sum(-1)
-            contrast = self._contrast(wanted.detach(), vectors) if self.config.clusters else 0.0
-            return encoded + (vectors[codes] - encoded).detach(), codes, loss.mean() + self.config.contrast * contrast
+            chosen = functional.embedding(codes, vectors)
+            errors = (chosen - encoded.detach()).square() + self.config.commitment * (
+                chosen.detach() - encoded
+            ).square()
+            loss = (errors.sum(dim=-1) * is_unit).sum() / is_unit.sum()
+            if self.config.clusters:
+                contrast = self._contrast(encoded.detach().flatten(0, 1), is_unit.flatten(), vectors)
+                loss = loss + self.config.contrast * contrast
+            return encoded + (chosen - encoded).detach(), codes, loss
 
     @torch.no_grad()
-    def _reanchor(self, encoded: Tensor) -> None:
-        """A code moves towards its nearest vector, the further the less it has been used of late."""
+    def _reanchor(self, encoded: Tensor, is_unit: Tensor) -> None:
+        """A code moves towards the nearest [N, code_size] vector of any process, the further the less it is used."""
         config = self.config
         vectors = self.vectors()
-        likeness = encoded @ vectors.T
-        shares = torch.bincount(likeness.argmax(dim=1), minlength=config.codebook_size) / len(encoded)
-        self.usage.lerp_(shares, 1 - config.usage_decay)
+        likeness = (encoded @ vectors.T).masked_fill(~is_unit[:, None], -torch.inf)
+        counts = torch.zeros_like(self.usage).index_add(0, likeness.argmax(dim=1), is_unit.float())
+        counts = gather_rows(counts[None]).sum(dim=0)
+        self.usage.lerp_(counts / counts.sum(), 1 - config.usage_decay)
         idleness = torch.exp(
             -self.usage * config.codebook_size * _ANCHOR_SHARPNESS / (1 - config.usage_decay) - _ANCHOR_FLOOR
         )
-        self.codebook.copy_(vectors.lerp(encoded[likeness.argmax(dim=0)], idleness[:, None]))
+        nearest = gather_rows(encoded[likeness.argmax(dim=0)][None])  # [processes, codebook_size, code_size]
+        anchors = nearest.take_along_dim((nearest * vectors).sum(dim=-1, keepdim=True).argmax(dim=0, keepdim=True), 0)
+        self.codebook.copy_(vectors.lerp(anchors[0], idleness[:, None]))
 
-    def _contrast(self, encoded: Tensor, vectors: Tensor) -> Tensor:
-        """For each code, its nearest vector against the farther half."""
-        ranked = (vectors @ encoded.T).sort(dim=1, descending=True).values / self.config.temperature
-        candidates = torch.cat([ranked[:, :1], ranked[:, (len(encoded) + 1) // 2 :]], dim=1)
+    def _contrast(self, encoded: Tensor, is_unit: Tensor, vectors: Tensor) -> Tensor:
+        """For each code, the nearest of the [N, code_size] vectors against the farther half."""
+        likeness = (vectors @ encoded.T / self.config.temperature).masked_fill(~is_unit, -torch.inf)
+        ranks = torch.arange(len(encoded), device=encoded.device)
+        is_nearer_half = (ranks > 0) & (ranks < (is_unit.sum() + 1) // 2)
+        candidates = likeness.sort(dim=1, descending=True).values.masked_fill(is_nearer_half, -torch.inf)
         return -candidates.log_softmax(dim=1)[:, 0].mean()
 
 

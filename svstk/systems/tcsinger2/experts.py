@@ -11,9 +11,10 @@ def balance_loss(logits: Tensor, is_valid: Tensor) -> Tensor:
 
     It is 1 for an even load, and N for one expert.
     """
-    chances = logits[is_valid].float().softmax(dim=-1)
-    loads = functional.one_hot(chances.argmax(dim=-1), logits.shape[-1]).float().mean(dim=0)
-    return logits.shape[-1] * (loads * chances.mean(dim=0)).sum()
+    chances = logits.float().softmax(dim=-1)
+    shares = (is_valid / is_valid.sum())[..., None]
+    loads = (shares * (chances == chances.amax(dim=-1, keepdim=True))).sum(dim=(0, 1))
+    return logits.shape[-1] * (loads / loads.sum() * (shares * chances).sum(dim=(0, 1))).sum()
 
 
 class Experts(nn.Module):

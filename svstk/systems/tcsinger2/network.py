@@ -64,6 +64,7 @@ class _Block(nn.Module):
         shift, scale, gate, mlp_shift, mlp_scale, mlp_gate = self.modulation(step).chunk(6, dim=-1)
         hidden = hidden + gate * self.self_attn(_modulated(hidden, shift, scale), context)
         normed = _modulated(hidden, mlp_shift, mlp_scale)
+        assert context.is_key is not None
         is_valid = context.is_key[:, 0, 0]
         lingual, first = self.lingual(normed, cues[0], is_valid, temperature)
         stylistic, second = self.stylistic(normed, normed + cues[1], is_valid, temperature)

@@ -8,7 +8,7 @@ from svstk.nn.autoencoder import AutoencoderObjective
 from svstk.nn.config import AdversaryConfig
 from svstk.nn.distributed import gather_rows
 from svstk.nn.flow import between, shifted
-from svstk.nn.noise import seeded_noise
+from svstk.nn.noise import training_noise
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean, mean_frame
 from svstk.nn.score_encoder import log_frames
@@ -69,21 +69,20 @@ class EncoderObjective(AutoencoderObjective):
 def encode_prompts(encoders: PromptEncoders, batch: Batch) -> Sequences:
     """Encodes each row's prompt by its kind, to [B, L, prompt_size]. A dropped prompt has no valid token."""
     readers = {
-        SINGING: lambda rows: encoders.singing(rows["prompt"], rows["is_prompt"]),
-        SPEECH: lambda rows: encoders.speech(rows["prompt"], rows["is_prompt"]),
-        TEXT: lambda rows: encoders.text(encoders.score(rows), rows),
+        SINGING: lambda: encoders.singing(batch["prompt"], batch["is_prompt"]),
+        SPEECH: lambda: encoders.speech(batch["prompt"], batch["is_prompt"]),
+        TEXT: lambda: encoders.text(encoders.score(batch), batch),
     }
-    made = [
-        (is_kind, *read({name: rows[is_kind] for name, rows in batch.items() if isinstance(rows, Tensor)}))
-        for kind, read in readers.items()
-        if (is_kind := batch["kind"] == kind).any()
-    ]
+    kinds = batch["kind"]
+    # Each reader takes every row: to pick rows, or to ask if there are any, would wait for a GPU.
+    made = [(kinds == kind, *read()) for kind, read in readers.items() if kinds.is_cuda or (kinds == kind).any()]
     longest = max((tokens.shape[1] for _, tokens, _ in made), default=1)
-    prompt = batch["melody"].new_zeros(len(batch["kind"]), longest, encoders.config.prompt_size)
+    prompt = batch["melody"].new_zeros(len(kinds), longest, encoders.config.prompt_size)
     is_prompt = torch.zeros_like(prompt[..., 0], dtype=torch.bool)
     for is_kind, tokens, is_token in made:
-        prompt[is_kind, : tokens.shape[1]] = tokens
-        is_prompt[is_kind, : tokens.shape[1]] = is_token
+        length = tokens.shape[1]
+        prompt[:, :length] += torch.where(is_kind[:, None, None], tokens, 0)
+        is_prompt[:, :length] |= is_kind[:, None] & is_token
     return prompt, is_prompt
 
 
@@ -101,7 +100,7 @@ class FlowObjective(Objective):
         units = self.network.units(batch)
         given = network.conditions(units, encode_prompts(self.encoders, batch), batch)
         clean = self.encoders.autoencoder.encode(batch["features"], batch["is_valid"])
-        noise = seeded_noise(batch["seeds"], clean.shape[1:])
+        noise = training_noise(batch["seeds"], clean.shape[1:])
         time = shifted(batch["time"], config.time_shift)
         temperature = config.experts.temperature_at(batch.get("step", self.steps) / self.steps)
         made = network(between(noise, clean, time), time, given, temperature)

@@ -1,5 +1,6 @@
 """TCSinger 2's training (paper, 3.5): the aligned encoders with their decoder, then the flow."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from svstk.recipe.frame_training import FrameSystemRunner, standardise
 from svstk.recipe.phases import PhaseSetup
 from svstk.text.captions import VOCABULARY
 from svstk.training.config import TrainConfig
-from svstk.training.examples import examples_of, train_and_dev
+from svstk.training.examples import Collate, Examples, examples_of, train_and_dev
 from svstk.training.prompt_sampling import Prompter
 
 from .batches import Collator
@@ -73,7 +74,7 @@ class Tcsinger2Run(FrameSystemRunner):
                 )
             encoders = PromptEncoders(build(EncoderConfig, as_dict(section.encoder_model) | facts, self.name))
             collators = self._collators(encoders, section.encoders)
-            examples = train_and_dev(lambda split: examples_of([self.singing[split]], collators[split].triplets))
+            examples = self._examples(lambda split: collators[split].triplets)
             finish = partial(standardise, encoders.autoencoder, examples[0], self.experiment.config.seed)
             return PhaseSetup(encoders, EncoderObjective(encoders, section.adversary), *examples, finish=finish)
 
@@ -92,12 +93,16 @@ class Tcsinger2Run(FrameSystemRunner):
             network = FlowTransformer(build(FlowConfig, as_dict(sizes) | widths, self.name))
             objective = FlowObjective(network, encoders, schedule.steps)
             collators = self._collators(encoders, schedule)
-            examples = train_and_dev(
-                lambda split: examples_of([self.singing[split]], partial(collators[split].prompted, sizes))
-            )
+            examples = self._examples(lambda split: partial(collators[split].prompted, sizes))
             return PhaseSetup(network, objective, *examples, self.preview(objective, examples[1]))
 
         return self.run_phase(name, schedule, self.data | {"model": sizes, "encoders": self.encoders}, set_up)
+
+    def _examples(self, collate: Callable[[str], Collate]) -> tuple[Examples, Examples]:
+        in_workers = self.section.encoder_model.language_model == WORDS  # a T5 reads its sentences on the device
+        return train_and_dev(
+            lambda split: replace(examples_of([self.singing[split]], collate(split)), in_workers=in_workers)
+        )
 
     def _collators(self, encoders: PromptEncoders, schedule: TrainConfig) -> dict[str, Collator]:
         return {

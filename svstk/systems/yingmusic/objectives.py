@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from svstk.nn.flow import between
-from svstk.nn.noise import seeded_noise
+from svstk.nn.noise import training_noise
 from svstk.nn.objective import Batch, Objective
 from svstk.nn.padding import frame_mean
 
@@ -43,7 +43,7 @@ class FlowObjective(Objective):
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """Scalar losses from a [B, T] batch of `Collator`."""
         latents, conditions = self.encoders(batch, self.network.config, hears_melody=self.cka is not None)
-        noise = seeded_noise(batch["seeds"], latents.shape[1:])
+        noise = training_noise(batch["seeds"], latents.shape[1:])
         embedded = self.network.embed(conditions.without(batch["drops_context"], batch["drops_all"]))
         velocity = self.network(between(noise, latents, batch["time"]), batch["time"], embedded, conditions.is_valid)
         error = frame_mean((velocity - (latents - noise)).square(), batch["is_masked"]).mean()

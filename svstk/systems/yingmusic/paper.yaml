@@ -33,7 +33,6 @@ speech:
     clip_norm: 1.0 # released
     schedule: linear # F5-TTS
     warmup_steps: 20000 # F5-TTS
-    gradient_checkpointing: true # ours
     validate_every: 5000 # ours
     keep: last
 phase1: {<<: *shared, steps: 240000, learning_rate: 2.5e-5} # 3

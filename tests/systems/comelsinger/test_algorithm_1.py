@@ -45,7 +45,7 @@ def test_eight_items_keep_their_pitch_and_twenty_four_are_perturbed(tokens, seed
 @pytest.mark.parametrize("seed", range(5))
 def test_prompts_are_two_other_utterances_of_the_singer_with_unknown_pitch(tokens, seed):
     batch = batch_of(tokens, seed=seed)
-    for row, index in enumerate(INDICES):
+    for row, index in enumerate([INDICES[0]] * 8 + INDICES[8:]):
         sources = []
         for view in ("", "second_"):
             is_prompt = batch[view + "is_valid"][row] & (
@@ -62,14 +62,14 @@ def test_prompts_are_two_other_utterances_of_the_singer_with_unknown_pitch(token
 
 
 def test_frames_are_masked_at_the_sine_of_the_noise_level(tokens):
-    batch = batch_of(tokens, indices=INDICES * 20)
+    batch = batch_of(tokens, LossConfig(sequence_batch="distinct"), indices=INDICES * 20)
     rates = target(batch, "is_masked").sum(1) / target(batch, "is_valid").sum(1)
     assert (rates > 0).all() and not (batch["is_masked"] & ~batch["is_valid"]).any()
     assert (rates - torch.sin(torch.pi * batch["noise_level"] / 2)).mean().abs() < 0.02
 
 
 def test_the_texts_form_shares_one_semantic_sequence(tokens):
-    batch = batch_of(tokens, LossConfig(sequence_batch="shared_semantic"))
+    batch = batch_of(tokens)
     assert len(target(batch, "semantic")[:8].unique(dim=0)) == 1 < len(target(batch, "pitch")[:8].unique(dim=0))
     assert batch["is_true"].tolist() == [True] + [False] * 7 + [True] * 24
 
@@ -157,4 +157,7 @@ def test_a_gradients_share_is_its_weighted_norm_on_the_adapters_over_the_mask_lo
         def forward(self, batch):
             return {"mask": 3 * self.lora_a + 4 * self.lora_b + self.head, "svt": batch * self.lora_b + 9 * self.head}
 
-    assert gradient_shares(Linear(), [10, 20], {"mask": 2, "svt": 0.5}) == {"svt": [0.5, 1.0]}
+        def term_weights(self):
+            return {"mask": 2, "svt": 0.5}
+
+    assert gradient_shares(Linear(), [10, 20]) == {"svt": [0.5, 1.0]}

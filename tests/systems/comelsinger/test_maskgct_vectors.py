@@ -40,12 +40,12 @@ class RecordedNoise:
         uniform = self.io.get(f"step{self.step:02d}.u_token")
         if uniform is None:
             return np.zeros(candidates.shape)
-        return np.take_along_axis(gumbel(uniform.numpy()), candidates, -1)
+        return np.take_along_axis(gumbel(uniform.numpy()), np.array(candidates.tolist()), -1)
 
     def for_confidence(self, confidence):
         uniform = self.io.get(f"step{self.step:02d}.u_conf")
         self.step += 1
-        return np.zeros_like(confidence) if uniform is None else gumbel(uniform.numpy())
+        return np.zeros(confidence.shape) if uniform is None else gumbel(uniform.numpy())
 
 
 @pytest.mark.parametrize(("name", "case"), cases("t2s", decode=False))
@@ -83,11 +83,14 @@ def test_s2a_forward(name, case):
 
 
 @pytest.mark.parametrize(("name", "case"), cases("t2s", "s2a_1layer", "s2a_full", decode=True))
-@pytest.mark.parametrize("is_tuned", [False, True], ids=["plain", "tuned"])
-def test_decoding_step_by_step(name, case, is_tuned):
+@pytest.mark.parametrize("way", ["plain", "tuned", "as on a GPU"])
+def test_decoding_step_by_step(name, case, way):
     model, io = network(name), case_of(name, case)
-    if is_tuned:
+    if way == "tuned":
         speed_up(model, "fp32")
+    graphs = TorchNetwork(model)
+    if way == "as on a GPU":
+        graphs.arrays = graphs.tensors
     settings = json.loads((VECTORS / name / "decode.json").read_text("utf-8"))[case]
     batch, length = io["output"].shape[:2]
     given = io.get("given", torch.zeros(batch, length, 0, dtype=torch.long))
@@ -101,11 +104,11 @@ def test_decoding_step_by_step(name, case, is_tuned):
     pitch, aligned = (labels.numpy() for labels in any_melody(valid.shape))
     if name == "t2s":
         heads = [outputs_of(model.to_logit)]
-        output = sampler.semantic(TorchNetwork(model), io["phones"].numpy(), prompt, aligned, valid)
+        output = sampler.semantic(graphs, io["phones"].numpy(), prompt, aligned, valid)
     else:
         heads = [outputs_of(head) for head in model.to_logits]
         labels = {"semantic": io["semantic"].numpy(), "pitch": pitch, "aligned": aligned}
-        output = sampler.acoustic(TorchNetwork(model), labels, valid, prompt[..., : len(heads)], given.numpy())
+        output = sampler.acoustic(graphs, labels, valid, prompt[..., : len(heads)], given.numpy())
     logits = [step for head in heads for step in head]
     assert len(logits) == settings["steps_run"]
     for step, actual in enumerate(logits):

@@ -10,7 +10,7 @@ from svstk.dataset.frame_labels import align_phonemes
 from svstk.dataset.shards import TokenSet, write_index, write_shard
 from svstk.nn.autoencoder import Autoencoder, AutoencoderConfig
 from svstk.nn.flow import integrate, sampling_times, sde_step
-from svstk.nn.noise import seeded_noise
+from svstk.nn.noise import training_noise
 from svstk.recipe.config import load_recipe_config
 from svstk.systems.yingmusic.batches import Collator
 from svstk.systems.yingmusic.config import CkaConfig, DecodeConfig, FlowConfig, MaskingConfig, PolicyConfig
@@ -77,7 +77,7 @@ def test_the_loss_is_equation_1_on_the_masked_frames_plus_a_decaying_cka():
         cut = {"features": 2 * count, "codes": 2 * count, "is_valid": 2 * count, "lyrics": count, "is_masked": count}
         one = {name: batch[name][row : row + 1, :length] for name, length in cut.items()}
         data, conditions = encoders(one, network.config, hears_melody=True)
-        noise, time = seeded_noise(batch["seeds"][row : row + 1], data.shape[1:]), batch["time"][row : row + 1]
+        noise, time = training_noise(batch["seeds"][row : row + 1], data.shape[1:]), batch["time"][row : row + 1]
         velocity = network((1 - time) * noise + time * data, time, network.embed(conditions), conditions.is_valid)
         errors.append((velocity - (data - noise))[one["is_masked"]].square().mean().item())
         assert not conditions.context[one["is_masked"]].any()
