@@ -15,7 +15,9 @@ from svstk.errors import SvstkError, suggest
 
 Task = Literal["sing", "edit"]
 Entry = TypeVar("Entry")
-Part = Literal["config", "train", "inference", "generator", "experiments", "base", "decode", "export"]
+Part = Literal[
+    "config", "train", "inference", "generator", "experiments", "base", "decode", "export", "release", "bench"
+]
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class System:
     tasks: tuple[Task, ...]
     needs_stage: int = 2  # the last of the shared stages that its training builds on
     package: str = ""  # of its modules, if it is not one of ours
+    is_released: bool = False  # it starts from its makers' weights, which `--model NAME` fetches
 
 
 class Extensible(Mapping[str, Entry]):
@@ -74,13 +77,18 @@ BUILT_IN_SYSTEMS = {
     "tcsinger": System("TCSinger", tasks=("sing",)),
     "tcsinger2": System("TCSinger 2", tasks=("sing",)),
     "yingmusic": System("YingMusic-Singer", tasks=("edit",), needs_stage=3),
+    "soulx": System("SoulX-Singer", tasks=("sing", "edit"), is_released=True),
 }
 SYSTEMS = Extensible("svstk.systems", BUILT_IN_SYSTEMS, lambda entry: isinstance(entry, System) and bool(entry.package))
+RELEASED_SYSTEMS = [name for name, system in BUILT_IN_SYSTEMS.items() if system.is_released]
 BASE_SYSTEM = "comelsinger"  # every base is a model of this system
 
 
 def load(name: str, part: Part) -> ModuleType:
-    """Imports one module of a system's folder. Only the base system has "base", "decode" and "export"."""
+    """Imports one module of a system's folder.
+
+    Only the base system has "base", "decode" and "export", and only a released one "release" and "bench".
+    """
     return import_module(f"{SYSTEMS[name].package or f'svstk.systems.{name}'}.{part}")
 
 

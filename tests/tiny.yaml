@@ -52,3 +52,6 @@ tcsinger2:
   flow: *brief
   ablation_steps: 2
   decode: {steps: 2}
+soulx:
+  finetune: {<<: *brief, learning_rate: 0.01}
+  decode: {steps: 2}

@@ -13,6 +13,7 @@ from svstk.cli.options import AsJson
 from svstk.common.allocator import keep_freed_memory
 from svstk.common.tables import print_lines
 from svstk.errors import SvstkError, suggest
+from svstk.registry import RELEASED_SYSTEMS, load
 
 _USUAL = ("song", "phrase", "tokenize", "eval", "decode")  # decode is last, as it leaves this process large
 
@@ -21,7 +22,8 @@ def bench(
     name: Annotated[
         str | None,
         Argument(
-            metavar="[train|decode|song|phrase|sinsy|tokenize|eval|scale]", help="[default: all but train and scale]"
+            metavar="[train|decode|song|phrase|sinsy|tokenize|eval|scale|soulx]",
+            help="[default: all but train, scale and soulx]",
         ),
     ] = None,
     repeats: Annotated[int, Option(min=1, help="The best of this many runs counts.")] = 3,
@@ -53,6 +55,7 @@ def bench(
         "train": _train,
         "scale": commands.bench_scale,
     }
+    benchmarks |= {system: partial(_released, system) for system in RELEASED_SYSTEMS}
     if name is not None and name not in benchmarks:
         raise SvstkError(f'there is no benchmark "{name}". {suggest(name, benchmarks)}')
     results = {}
@@ -78,3 +81,8 @@ def _train(scratch: Path, repeats: int) -> dict[str, Any]:
 
     keep_freed_memory()
     return bench_train(scratch, repeats)
+
+
+def _released(system: str, _scratch: Path, repeats: int) -> dict[str, Any]:
+    keep_freed_memory()
+    return load(system, "bench").bench(repeats)

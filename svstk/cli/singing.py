@@ -39,7 +39,7 @@ def sing(
         ),
     ] = None,
     prompt_lyrics: Annotated[
-        Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT models.")
+        Text, Option(metavar="TEXT|FILE.txt", help="The prompt's words, for MaskGCT and SoulX-Singer.")
     ] = None,
     model: shared.Model = None,
     technique: Annotated[

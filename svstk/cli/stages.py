@@ -9,13 +9,15 @@ from typer import Argument, Option
 from svstk.cli.options import StageOptions, Text, repeated, stage_command
 from svstk.common.tables import print_lines, print_records, print_table
 from svstk.errors import SvstkError
-from svstk.registry import BASE_SYSTEM, BUILT_IN_SYSTEMS, check_system
+from svstk.registry import BASE_SYSTEM, BUILT_IN_SYSTEMS, RELEASED_SYSTEMS, check_system, load
 
 
 @stage_command
 def download(
     options: StageOptions,
-    name: Annotated[Text, Argument(metavar="[maskgct]", help="Get this, whatever the work folder's base is.")] = None,
+    name: Annotated[
+        Text, Argument(metavar="[maskgct|soulx]", help="Get this, whatever the work folder's base is.")
+    ] = None,
     folder: Annotated[
         Path | None, Option("--dir", metavar="DIR", help="With maskgct: where its files are, or go.")
     ] = None,
@@ -26,11 +28,13 @@ def download(
 
     if name == "maskgct":
         print_lines(download_maskgct(folder))
+    elif name in RELEASED_SYSTEMS and folder is None:
+        print_lines(f"{name} is whole in {load(name, 'release').provide()}. Use it with --model {name}")
     elif name is None and folder is None:
         with options.stage("download") as experiment:
             print_lines(*run_download(experiment))
     else:
-        raise SvstkError("only maskgct can be asked for by name, and --dir goes with it: svstk download maskgct")
+        raise SvstkError("only maskgct and soulx can be asked for by name, and --dir goes with maskgct.")
 
 
 @stage_command

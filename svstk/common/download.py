@@ -41,8 +41,11 @@ def load_pretrained(
 
 def fetch_from_github(place: str, target: Path, remedy: str) -> None:
     """`place` is the address without its host."""
+    import huggingface_hub
     import pooch
 
+    if huggingface_hub.is_offline_mode():
+        raise SvstkError(f"{target}: missing, and HF_HUB_OFFLINE is set. Unset it, or copy the file there.")
     url = f"{os.environ.get(_GITHUB_MIRROR, 'https://github.com').rstrip('/')}/{place}"
     log(f"fetching {url}")
     pooch.get_logger().setLevel("WARNING")

@@ -25,13 +25,15 @@ from svstk.recipe.freshness import check_packed, trained_weights
 from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 from svstk.recipe.stages.train import train_system
-from svstk.registry import BASE_SYSTEM, SYSTEMS, check_system
+from svstk.registry import BASE_SYSTEM, RELEASED_SYSTEMS, SYSTEMS, check_system, load
 
 _NOT_FOR_SINGING = ("svt", "listener", "tokenizer", "voice", "variation", "memory")
 
 
 def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
-    systems = options.systems or list(SYSTEMS)
+    # A released system takes gigabytes, so it must be named, or be in the work folder.
+    usual = [name for name in SYSTEMS if name not in RELEASED_SYSTEMS or (experiment.exp / name).is_dir()]
+    systems = options.systems or usual
     for name in systems:
         check_system(name, "--systems")
     config = experiment.config
@@ -57,7 +59,7 @@ def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
             [
                 f"{SYSTEMS[name].title}, the bundled base" if model == BUNDLED else SYSTEMS[name].title,
                 f"{_count_weights(model) / 1e6:.1f}",
-                f"{info.training_minutes:.0f}",
+                f"{info.training_minutes:.0f}" if info.trained_on else "–",
                 f"{row['real_time_factor']:.2f}",
                 *(figure_text(row, metric) for metric in config.eval.metrics),
             ]
@@ -71,7 +73,9 @@ def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
         f"The real-time factor is seconds of work for a second of singing, on {describe_hardware()}, with the prompt's "
         "analysis and without loading.",
         "Trained on: "
-        + "; ".join(f"{SYSTEMS[name].title}, {read_model_info(model).trained_on}" for name, model in models.items())
+        + "; ".join(
+            f"{SYSTEMS[name].title}, {read_model_info(model).trained_on or 'unknown'}" for name, model in models.items()
+        )
         + ".",
         *(f"{metric}: {METRICS[metric].protocol(config.eval)}" for metric in config.eval.metrics),
     ]
@@ -79,9 +83,11 @@ def run_leaderboard(experiment: Experiment, options: TableOptions) -> Table:
 
 
 def trained_model(experiment: Experiment, system: str) -> Path:
-    """The system's model folder. For the base system without one in the work folder, it is the bundled base."""
+    """The system's model folder. Without one in the work folder, it is the bundled base or the released model."""
     experiment = replace(experiment, system=system)
     if not (model_dir(experiment) / INFO_FILE).is_file():
+        if system in RELEASED_SYSTEMS:
+            return load(system, "train").untuned_model(experiment)
         return BUNDLED if system == BASE_SYSTEM else train_system(experiment)[1]
     if system == BASE_SYSTEM:
         check_packed(experiment)

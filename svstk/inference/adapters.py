@@ -1,8 +1,7 @@
 """A fine-tuned model as its difference from a base that it names. Nothing here needs torch."""
 
 import os
-import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,9 +11,7 @@ from svstk.codecs.loading import TOKENIZER_FILE
 from svstk.codecs.maskgct import release
 from svstk.common.config import as_dict, build
 from svstk.common.console import log, track
-from svstk.common.resources import cache_folder
 from svstk.common.storage import (
-    building_folder,
     copy_file,
     file_digest,
     fingerprint,
@@ -25,7 +22,15 @@ from svstk.common.storage import (
     write_tensors,
 )
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import ADAPTER_FILE, BASES, BUNDLED_NAME, CARD_FILE, INFO_FILE, check_self_contained
+from svstk.inference.model_dir import (
+    ADAPTER_FILE,
+    BASES,
+    BUNDLED_NAME,
+    CARD_FILE,
+    INFO_FILE,
+    cached_model,
+    check_self_contained,
+)
 from svstk.registry import BASE_SYSTEM, load
 
 _CHANGES = ".changes"  # in place of .safetensors, for a network that holds only what differs from the base's
@@ -90,7 +95,7 @@ def merged_model(folder: Path) -> Path:
         for file in own:
             copy_file(file, target / file.name)
 
-    return _cached(f"adapters/{identity}", fill)
+    return cached_model(f"adapters/{identity}", fill)
 
 
 def _changes(tuned: Mapping[str, np.ndarray], base: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -136,21 +141,14 @@ def _base_folder(name: str, origin: Path, aligned: Mapping[str, bool]) -> Path:
     if release.is_release(place):
         log(release.LICENCE_NOTICE)
         key = fingerprint([file_digest(path) for path in release.release_files(place) if path.is_file()], aligned)
-        return _cached(f"bases/{key}", lambda target: load(BASE_SYSTEM, "base").import_base(place, target, aligned))
+        return cached_model(
+            f"bases/{key}", lambda target: load(BASE_SYSTEM, "base").import_base(place, target, aligned)
+        )
     if not (place / INFO_FILE).is_file():
         remedy = "Run `svstk download maskgct`" if name == release.NAME else "Put it there"
         raise SvstkError(f"{place}: the adapter's base is not here. {remedy}.")
     check_self_contained(place)
     return place
-
-
-def _cached(name: str, fill: Callable[[Path], None]) -> Path:
-    folder = cache_folder() / name
-    if not (folder / INFO_FILE).is_file():
-        shutil.rmtree(folder, ignore_errors=True)
-        with building_folder(folder) as temporary:
-            fill(temporary)
-    return folder
 
 
 def _header(path: Path) -> dict:

@@ -45,6 +45,7 @@ class FramePrompt:
 class FrameSynthesizer:
     info_class: type[FrameModelInfo]
     has_curves = False
+    follows_drawn_pitch = False
     has_style = False  # whether it takes --style and --style-prompt
     has_timbre_encoder = True  # otherwise its one prompt gives both timbre and style
 

@@ -132,7 +132,9 @@ class VocalLine:
             for language in {language_of(syllable.nucleus) for syllable in syllables if note.lyric} - {*known}:
                 raise SvstkError(
                     f'{self.score.source}, {note.place}: "{note.lyric}" is {LANGUAGES[str(language)]}, but the model '
-                    f"sings only {' and '.join(LANGUAGES[name] for name in known)}. Change the lyric, or the --model."
+                    f"sings only {' and '.join(LANGUAGES[name] for name in known)}. Change the lyric, or the --model"
+                    + ": soulx sings it" * (language == "yue")
+                    + "."
                 )
 
     def check_range(self, semitones: int, lowest: int, highest: int) -> None:

@@ -32,6 +32,7 @@ class PromptOptions:
     style_prompt: Path | None = None
     techniques: tuple[str, ...] = ()  # those that any note has
     range_midi: float | None = None  # the middle of a part, which the model's own voice is to suit
+    languages: tuple[str, ...] = ()  # of the song, the commonest first
 
     def __post_init__(self) -> None:
         if self.prompt_lyrics and self.prompt is None:
@@ -57,6 +58,9 @@ class Synthesizer(Protocol):
     @property
     def has_curves(self) -> bool:
         """Whether its pitch and level can be directed, beyond the notes."""
+
+    @property
+    def follows_drawn_pitch(self) -> bool: ...
 
     def load_prompt(self, options: PromptOptions) -> Prompt:
         """Checks the options against what the model was trained for, and analyses the prompt."""

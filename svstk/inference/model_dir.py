@@ -1,14 +1,14 @@
 """Model folders: everything that singing needs, as safetensors and JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from svstk.codecs.loading import TOKENIZER_FILE
 from svstk.common.config import as_dict, build
-from svstk.common.resources import PACKAGE
-from svstk.common.storage import copy_file, file_digest, read_document, write_document, write_text
+from svstk.common.resources import PACKAGE, cache_folder
+from svstk.common.storage import building_folder, copy_file, file_digest, read_document, write_document, write_text
 from svstk.errors import SvstkError
 from svstk.inference.prompt import VoicePrompt
 from svstk.registry import BASE_SYSTEM, SYSTEMS
@@ -60,6 +60,17 @@ def check_self_contained(folder: Path) -> None:
                 f"{path}: a link that leads out of the model folder, which svstk does not follow when it packs. "
                 "If you trust it, replace it with a copy of the file."
             )
+
+
+def cached_model(name: str, fill: Callable[[Path], None]) -> Path:
+    """A model folder in the cache, which `fill` writes unless it is there."""
+    folder = cache_folder() / name
+    if not (folder / INFO_FILE).is_file():
+        with building_folder(folder) as temporary:
+            fill(temporary)
+        if not (folder / INFO_FILE).is_file():
+            raise SvstkError(f"{folder}: this cached model lacks its {INFO_FILE}. Delete the folder, and rerun.")
+    return folder
 
 
 def model_digests(folder: Path) -> list[str]:

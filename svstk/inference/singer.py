@@ -133,6 +133,7 @@ class Singer:
                 style=style,
                 style_prompt=None if style_prompt is None else Path(style_prompt),
                 techniques=style_names(int(np.bitwise_or.reduce(techniques[name]))),
+                languages=tuple(line.languages),
             )
             if len(names) > 1 or (self._synthesizer.info.suits_range and transpose != "auto"):
                 options = replace(options, range_midi=line.median_midi + (0 if transpose == "auto" else transpose))
@@ -211,14 +212,17 @@ class Singer:
         return samples
 
     def _unsung(self, lines: Mapping[str, VocalLine]) -> list[str]:
-        drawn = [
-            note for line in lines.values() for note in line.score.notes if note.bend or note.breath or note.detune
-        ]
-        if self._synthesizer.has_curves or not drawn:
-            return []
+        notes = [note for line in lines.values() for note in line.score.notes]
+        unsung = {
+            "a drawn pitch or a microtone": []
+            if self._synthesizer.follows_drawn_pitch
+            else [n for n in notes if n.bend or n.detune],
+            "breathiness": [] if self._synthesizer.has_curves else [note for note in notes if note.breath],
+        }
         return [
-            "this model cannot follow a drawn pitch, a microtone or breathiness, "
-            f"first at {drawn[0].place}; the bundled base can"
+            f"this model cannot follow {what}, first at {found[0].place}; the bundled base can"
+            for what, found in unsung.items()
+            if found
         ]
 
     def _check_expression(self, expression: float) -> None:

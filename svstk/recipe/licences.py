@@ -30,10 +30,10 @@ CORPUS_TERMS = {
 }
 # For each licence, those of the others that a work under it may be made from.
 _TAKES_IN = {
-    "CC BY 3.0": set(),
-    "CC BY-SA 4.0": {"CC BY 3.0"},
-    "CC BY-NC 4.0": {"CC BY 3.0"},
-    "CC BY-NC-SA 4.0": {"CC BY 3.0", "CC BY-NC 4.0"},
+    "CC BY 3.0": {"Apache-2.0"},
+    "CC BY-SA 4.0": {"Apache-2.0", "CC BY 3.0"},
+    "CC BY-NC 4.0": {"Apache-2.0", "CC BY 3.0"},
+    "CC BY-NC-SA 4.0": {"Apache-2.0", "CC BY 3.0", "CC BY-NC 4.0"},
 }
 _NOT_TO_BE_SHARED = "non-commercial use only, and not to be shared"
 

@@ -4,7 +4,7 @@ import re
 
 # Tried in turn on its class's name. One such as ENtoJA sings the first language with a voice of the second.
 _LANGUAGES = {
-    "Cantonese": "Cantonese|Jyutping|Yue",
+    "yue": "Cantonese|Jyutping|Yue",
     "Korean": "Korean|^KO",
     "Portuguese": "Portuguese|Brapa",
     "Filipino": "Filipino|^FIL",

@@ -202,6 +202,20 @@ def arpabet_phoneme(name: str) -> str:
     return "en_ax" if name == "AH0" else f"en_{name.rstrip('012').lower()}"
 
 
+def with_stress(word: str, syllables: Sequence[Syllable]) -> list[str]:
+    """ARPAbet for the reading that `syllables` are, or begin. Failing that, the first full vowel is stressed."""
+    sung = [phoneme for syllable in syllables for phoneme in syllable.phonemes]
+    entries = _pronunciations(_plain(word)) if word else []
+    entries = entries + [short for entry in entries for short in _shortened(entry)]
+    for length in (None, len(sung)):
+        for entry in entries:
+            if [arpabet_phoneme(name) for name in entry[:length]] == sung:
+                return entry
+    stressed = next((place for place, name in enumerate(sung) if name in VOWELS and name != "en_ax"), None)
+    names = [name.removeprefix("en_").replace("ax", "ah").upper() for name in sung]
+    return [name + str(int(place == stressed)) * (sung[place] in VOWELS) for place, name in enumerate(names)]
+
+
 def syllabify(arpabet: list[str]) -> list[Syllable]:
     """Each syllable takes as many of the consonants before it as could start an English word."""
     phonemes = [arpabet_phoneme(name) for name in arpabet]

@@ -10,6 +10,7 @@ from pathlib import Path
 from svstk.common.files import read_text
 from svstk.errors import SvstkError
 from svstk.text import english
+from svstk.text.cantonese import split_jyutping
 from svstk.text.japanese import KANA, kana_syllables, romaji_syllables
 from svstk.text.kanji import KANJI, spread_reading
 from svstk.text.languages import word_syllables
@@ -51,10 +52,12 @@ _IPA_SOUND = "[ptk]ʰ|[td][sʃzʒ]|a[ɪʊ]|ɔ[ʏɪ]|.\u0303?"
 
 
 def hinted_syllables(hint: str, language: str) -> list[Syllable] | None:
-    """A hint is kana, pinyin, phonemes with spaces between them, IPA, or the word spelled as it sounds."""
+    """A hint is kana, pinyin, Jyutping, phonemes with spaces between them, IPA, or the word spelled as it sounds."""
     joined = hint.replace(" ", "")
     if re.search(f"[{KANA}]", hint):
         return kana_syllables(joined) or None
+    if language == "yue":
+        return split_jyutping(hint)
     if language in ("zh", "ja"):
         read = split_pinyin if language == "zh" else romaji_syllables
         words = [read(word) for word in hint.split()]

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from svstk.text import english, french, german, italian, latin, letters, spanish
+from svstk.text.cantonese import jyutping_syllable, looks_like_jyutping, split_jyutping
 from svstk.text.japanese import romaji_syllables
 from svstk.text.mandarin import pinyin_syllable, split_pinyin
 from svstk.text.spelling import Spoken, Written
@@ -30,6 +31,12 @@ def choose_languages(
     """A language for each word. Words of one run stand together, with no characters or kana between them."""
     if forced in BY_RULE:
         return [str(forced)] * len(words)
+    if forced == "yue" or (forced is None and looks_like_jyutping(words)):
+        # Without its tone, a word is Jyutping only if it is no English, or if no word is clearly English.
+        is_mixed = not all(map(jyutping_syllable, words))
+        return [
+            "en" if not jyutping_syllable(w) or (is_mixed and english.is_in_dictionary(w)) else "yue" for w in words
+        ]
     found = [None] * len(words) if forced else _stretches_by_rule([word.lower().replace("’", "'") for word in words])
     rest = [index for index, language in enumerate(found) if language is None]
     chosen = iter(letters.choose_languages([words[i] for i in rest], [runs[i] for i in rest], forced, has_kana))
@@ -67,4 +74,7 @@ def word_syllables(word: Written, language: str) -> Spoken | None:
     """The syllables of a word, shared among the pieces that it is written in; None if it cannot be pronounced."""
     if language in BY_RULE:
         return BY_RULE[language].pronounce(word)
+    if language == "yue":
+        spoken = [split_jyutping(piece) or [] for piece in word.pieces]
+        return spoken if all(spoken) else None
     return letters.piece_syllables(word.pieces, language, word.num_notes)

@@ -12,7 +12,7 @@ from svstk.text.kanji import KANJI
 from svstk.text.spelling import Spoken
 
 _TOKEN = re.compile(
-    f"(?P<han>[{KANJI}])|(?P<kana>[{KANA}]+)|(?P<latin>{english.WORD}(?:[0-5](?![0-9]))?)|(?P<other>\\S)"
+    f"(?P<han>[{KANJI}])|(?P<kana>[{KANA}]+)|(?P<latin>{english.WORD}(?:[0-6](?![0-9]))?)|(?P<other>\\S)"
 )
 _HUM = re.compile("(?i)m+|h+m+|m+h+m*|nn+|[嗯呣]")
 _PHRASE_GAP_SEC = 0.6

@@ -7,7 +7,7 @@ from itertools import groupby, takewhile
 
 from svstk.errors import SvstkError
 from svstk.score.notes import HOLD, Score
-from svstk.text import english, letters
+from svstk.text import cantonese, english, letters
 from svstk.text.bare_syllables import joined_into_words
 from svstk.text.heteronyms import choose_reading
 from svstk.text.hints import Dictionary, dictionary_hints, hinted_syllables
@@ -117,7 +117,7 @@ class _Reader:
             line = list(grouped) if is_cjk else []
             may_be_japanese = self.language == "ja" or is_mostly_kana or any(word.kind == "kana" for word in line)
             readings = None
-            if line and may_be_japanese and is_spelled and self.language != "zh":
+            if line and may_be_japanese and is_spelled and self.language not in ("zh", "yue"):
                 readings = read_japanese([word.text for word in line])
             for word, reading in zip(line, readings or [word.text for word in line], strict=True):
                 if readings or word.kind == "kana" or self.language == "ja":
@@ -126,7 +126,9 @@ class _Reader:
                 if not is_spelled and word.text in ("は", "へ"):
                     self.doubt(word, *(("ha", "わ") if word.text == "は" else ("he", "え")))
             for is_unread, run in groupby(line, key=lambda word: not word.language):
-                if is_unread:
+                if is_unread and self.language == "yue":
+                    self._read_cantonese(list(run))
+                elif is_unread:
                     self._read_mandarin(list(run))
         found = {word.language for word in self.words if word.kind == "han"}
         if self.language is None and self.counts["kana"] and found:
@@ -140,6 +142,11 @@ class _Reader:
             word.spoken = [[syllable]] if syllable else None
             if other:
                 self.doubt(word, reading, other)
+
+    def _read_cantonese(self, run: list[LyricWord]) -> None:
+        for word, syllable in zip(run, cantonese.read_characters("".join(word.text for word in run)), strict=True):
+            word.language = "yue"
+            word.spoken = [[syllable]] if syllable else None
 
     def read_letters(self) -> None:
         grouped = groupby((word for word in self.words if word.kind != "hum"), key=lambda word: word.kind)

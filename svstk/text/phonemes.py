@@ -4,7 +4,7 @@ A phoneme's position in PHONEMES is its id in stored tokens and weights, so new 
 Spanish, French and Latin share one inventory: `de_a` and `it_a` are two names for the id of `ipa_a`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 UNKNOWN = "?"
 SILENCE = "SP"
@@ -20,6 +20,7 @@ LANGUAGES = {
     "es": "Spanish",
     "fr": "French",
     "la": "Latin",
+    "yue": "Cantonese",
 }
 IPA = "ipa"
 IPA_LANGUAGES = ("de", "it", "es", "fr", "la")
@@ -45,6 +46,11 @@ _IPA_CONSONANTS = (
     "dʒ=d.sh.sh m n ɲ=n.n.y ŋ=ng l ʎ=l.l.y r=r.r.l ɾ=l ʁ=r j=y w ɥ=y.ü.ü ʔ=cl"
 )
 _IPA_VOWELS = "a e ɛ=e i ɪ o ɔ=o u ʊ y=ü ø=ü œ=@ ə=@ ɐ=ʌ ɑ̃=a ɛ̃=æ ɔ̃=o aɪ=a.a.i aʊ=a.a.u ɔʏ=o.o.i"
+# No base sings Cantonese. To be timed and aligned, each of its phonemes goes by the nearest of the others.
+_CANTONESE = (
+    "b=zh_b p=zh_p m=zh_m f=zh_f d=zh_d t=zh_t n=zh_n l=zh_l g=zh_g k=zh_k ng=en_ng h=en_hh w=en_w z=zh_z c=zh_c "
+    "s=zh_s j=en_y aa=zh_a a=en_ah e=en_eh i=zh_i o=en_ao u=zh_u oe=ipa_œ eo=ipa_ø yu=zh_v"
+)
 _VOICED_SOUNDS = {"m", "n", "ng", "l", "r", "w", "y", "b", "d", "g", "v", "z", "dh"}
 _SONORANT_SOUNDS = {"m", "n", "ng", "l", "r", "w", "y"}
 
@@ -70,6 +76,7 @@ PHONEMES = tuple(_WITH_IDS)
 ALIASES = {
     name.replace(IPA, language): name for name in PHONEMES if name.startswith(IPA) for language in IPA_LANGUAGES
 } | {f"{language}_hum": HUM for language in LANGUAGES}
+ALIASES |= {f"yue_{name}": nearest for name, _, nearest in (entry.partition("=") for entry in _CANTONESE.split())}
 SOUNDS = _WITH_IDS | {alias: _WITH_IDS[name] for alias, name in ALIASES.items()}
 PHONEME_IDS = {name: PHONEMES.index(ALIASES.get(name, name)) for name in SOUNDS}
 VOWELS = frozenset(name for name in SOUNDS if ALIASES.get(name, name) in _NUCLEI)
@@ -80,6 +87,7 @@ class Syllable:
     onset: tuple[str, ...]
     nucleus: str
     coda: tuple[str, ...] = ()
+    jyutping: str = field(default="", repr=False)  # of a Cantonese one, with its tone if that is known
 
     @property
     def phonemes(self) -> tuple[str, ...]:

@@ -10,15 +10,21 @@ from svstk.text.phonemes import Syllable
 LEVEL_TONE = "1"  # for pinyin written without one: a sung note is level
 _MARKS = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
 _NUMERALS = "零一二三四五六七八九十"
+_CITATION = {("一", "yi"): "yi1", ("不", "bu"): "bu4"}
 _FULL_ER = ("女儿", "老儿", "男儿", "少儿", "小儿")
 
 
-def toned_readings(characters: str, sung: Sequence[Syllable] = ()) -> list[str]:
+def toned_readings(characters: str, sung: Sequence[Syllable] = (), *, sandhi: bool = True) -> list[str]:
     """Numbered pinyin, one per character; "" where none is known. What was `sung` wins over what is guessed."""
     words = _words(simplified(characters))
     readings = [reading for word in words for reading in _dictionary_readings(word)]
     for index, syllable in enumerate(sung):
         readings[index] = _as_sung(characters[index], readings[index], syllable)
+    if not sandhi:  # the dictionary has some already
+        return [
+            _CITATION.get((character, reading[:-1]), reading)
+            for character, reading in zip(characters, readings, strict=True)
+        ]
     remaining = iter(readings)
     return [reading for word in words for reading in _with_sandhi(word, [next(remaining) for _ in word])]
 

@@ -18,7 +18,7 @@ from svstk.text.lyrics_file import without_headings
 from svstk.text.parting import first_parting
 from svstk.text.spelling import Written
 
-_WORD = f"[{KANJI}]|{MORA}|{english.WORD}(?:[0-5](?![0-9]))?"
+_WORD = f"[{KANJI}]|{MORA}|{english.WORD}(?:[0-6](?![0-9]))?"
 _ENTRY = re.compile(
     f"(?P<word>{_WORD}|[0-9][0-9.,%]*)(?:\\[(?P<hint>[^\\[\\]]*)\\])?(?P<hyphen>(?<![{KANJI}{KANA}])-(?=\\s?\\w))?|\\S"
 )

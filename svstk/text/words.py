@@ -41,12 +41,13 @@ class SungWord:
     end_sec: float
 
 
-def with_tones(sung: Sequence[SungWord]) -> list[Word]:
+def with_tones(sung: Sequence[SungWord], *, sandhi: bool = True) -> list[Word]:
     words = []
     for are_characters, grouped in groupby(sung, key=lambda word: is_han(word.text)):
         run = list(grouped)
         text = "".join(word.text for word in run)
-        readings = iter(toned_readings(text, [word.syllables[0] for word in run]) if are_characters else ())
+        firsts = [word.syllables[0] for word in run]
+        readings = iter(toned_readings(text, firsts, sandhi=sandhi) if are_characters else ())
         for word in run:
             language = word.syllables[0].nucleus.partition("_")[0]
             pinyin = [next(readings)] if are_characters else written_tones(word.text, word.syllables)

@@ -9,8 +9,9 @@ import torch
 from svstk.codecs.loading import load_tokenizers
 from svstk.common.devices import current_device
 from svstk.errors import SvstkError
-from svstk.inference.model_dir import BASES, find_recognizer, network_path
+from svstk.inference.model_dir import BASES, BUNDLED, find_recognizer, network_path, read_model_info
 from svstk.nn.weights import load_network
+from svstk.registry import RELEASED_SYSTEMS
 from svstk.transcription.recognizer import PhonemePosteriors, load_recognizer, recognize
 from svstk.transcription.recording import Recording
 from svstk.transcription.svt import Svt
@@ -28,6 +29,8 @@ class Posteriors:
 
 class Transcriber:
     def __init__(self, folder: Path) -> None:
+        if read_model_info(folder).system in RELEASED_SYSTEMS:  # it comes without a transcriber
+            folder = BUNDLED
         self.tokenizers = load_tokenizers(folder)
         self.device = current_device()
         if folder == BASES["mini"]:

@@ -44,13 +44,18 @@ class Recording:
         samples = read_audio(path, duration_sec=MAX_RECORDING_SEC + 1)
         if len(samples) > MAX_RECORDING_SEC * SAMPLE_RATE:
             raise SvstkError(f"{path}: longer than the limit of {MAX_RECORDING_SEC // 60} minutes. Cut it into songs.")
+        return Recording.of(samples, str(path))
+
+    @staticmethod
+    def of(samples: np.ndarray, source: str) -> "Recording":
+        """Of [S] samples."""
         samples = cleaned(samples)
         if np.abs(samples).max() < _SILENT_PEAK:
-            raise SvstkError(f"{path}: the recording is silent. Give one voice singing, without accompaniment.")
+            raise SvstkError(f"{source}: the recording is silent. Give one voice singing, without accompaniment.")
         frames = _analysed(np.pad(samples, (0, -len(samples) % SAMPLES_PER_FRAME)))
         if np.count_nonzero(frames.f0_hz) * STEP_SEC < _MIN_VOICED_SEC:
-            raise SvstkError(f"{path}: no singing is heard in it. Give one voice singing, without accompaniment.")
-        return Recording(str(path), samples, frames, tuple(accompaniment_remarks(samples, str(path))))
+            raise SvstkError(f"{source}: no singing is heard in it. Give one voice singing, without accompaniment.")
+        return Recording(source, samples, frames, tuple(accompaniment_remarks(samples, source)))
 
     def __len__(self) -> int:
         """In token frames."""

@@ -64,7 +64,7 @@ def experiment(tmp_path_factory):
     return opened
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.parametrize("name", [name for name in SYSTEMS if not SYSTEMS[name].is_released])
 def test_a_system_learns_a_phrase(experiment, name):
     experiment = replace(experiment, system=name)
     model, recording = train_system(experiment)[1], experiment.folder / "phrase.wav"

@@ -165,8 +165,8 @@ def test_a_tracks_phonemizer_says_how_its_lyrics_are_read(tmp_path, phonemizer, 
 
 
 def test_a_project_in_a_language_that_svstk_lacks_is_not_sung_as_another(tmp_path):
-    path = write_ustx(tmp_path / "a.ustx", ["我"], tracks=[{"phonemizer": "CantoneseCVVCPhonemizer"}])
-    assert "for Cantonese" in describe(ScoreRequest(path))["remarks"][-1]
+    path = write_ustx(tmp_path / "a.ustx", ["我"], tracks=[{"phonemizer": "KoreanCVVCPhonemizer"}])
+    assert "for Korean" in describe(ScoreRequest(path))["remarks"][-1]
     assert phonemes(path, language="zh") == ["zh_uo"] and phonemes(path, lyrics="la") == ["zh_l zh_a"]
 
 

@@ -84,11 +84,11 @@ class _InverseStft(nn.Module):
         return summed[:, 0, :, margin : margin + length]
 
 
-class _SpectrumHead(nn.Module):
-    def __init__(self, config: AcousticDecoderConfig) -> None:
+class SpectrumHead(nn.Module):
+    def __init__(self, width: int, fft_size: int, hop: int) -> None:
         super().__init__()
-        self.out = nn.Linear(config.vocos_dim, config.n_fft + 2)
-        self.istft = _InverseStft(config.n_fft, config.hop_size)
+        self.out = nn.Linear(width, fft_size + 2)
+        self.istft = _InverseStft(fft_size, hop)
 
     def forward(self, hidden: Tensor) -> Tensor:
         """[B, T, D] to [B, 1, T * hop]."""
@@ -102,7 +102,8 @@ class AcousticDecoder(nn.Module):
         width = config.in_channel
         self.quantizer = ResidualQuantizer(width, config.codebook_size, config.codebook_dim, config.num_quantizers)
         backbone = ConvNextStack(width, config.vocos_dim, config.vocos_intermediate_dim, config.vocos_num_layers)
-        self.model = nn.ModuleDict({"backbone": backbone, "head": _SpectrumHead(config)})
+        head = SpectrumHead(config.vocos_dim, config.n_fft, config.hop_size)
+        self.model = nn.ModuleDict({"backbone": backbone, "head": head})
 
     def forward(self, codes: Tensor) -> Tensor:
         """[B, T, K] to [B, 1, T * hop_size]."""

@@ -2,12 +2,9 @@
 
 from pathlib import Path
 
-import huggingface_hub
-
 from svstk.codecs.maskgct.release import AMPHION, AMPHION_FILES, REVISIONS, WEIGHTS, release_files, weights_path
 from svstk.common.download import fetch_from_github, fetch_from_hub
 from svstk.common.storage import copy_file, folder_lock
-from svstk.errors import SvstkError
 
 
 def download_release(folder: Path) -> None:
@@ -17,8 +14,6 @@ def download_release(folder: Path) -> None:
     with folder_lock(folder, inside=True):
         for name, place in AMPHION_FILES.items():
             if not (target := folder / name).is_file():
-                if huggingface_hub.is_offline_mode():
-                    raise SvstkError(f"{target}: missing, and HF_HUB_OFFLINE is set. Unset it, or copy the file there.")
                 fetch_from_github(f"{AMPHION[0]}/raw/{AMPHION[1]}/{place}/{name}", target, f"save it as {target}")
         for network, (repository, file) in WEIGHTS.items():
             if not (target := weights_path(folder, network)).is_file():

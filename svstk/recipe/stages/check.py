@@ -16,7 +16,7 @@ from svstk.evaluation.scoring import check_metrics
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.stages.tokenize import check_tokenizer_keys
 from svstk.recipe.toy_corpus import with_corpus
-from svstk.registry import BASE_SYSTEM, SYSTEMS, load
+from svstk.registry import BASE_SYSTEM, RELEASED_SYSTEMS, SYSTEMS, load
 from svstk.synthetic.kokoro import check_kokoro
 from svstk.text.phonemes import language_of
 from svstk.text.words import read_words
@@ -47,6 +47,8 @@ def run_check(experiment: Experiment, num_processes: int) -> list[tuple[str, str
     splits = make_splits(entries, config.data, config.split_seed, same_songs(utterances))
     if experiment.release is not None:
         _check_lyrics(utterances, splits)
+    if experiment.system in RELEASED_SYSTEMS:
+        _refuse_japanese(utterances, splits, SYSTEMS[experiment.system].title)
 
     check_process_count(num_processes)
     schedules = load(BASE_SYSTEM, "base").check_config(experiment, roots.keys())
@@ -82,8 +84,12 @@ def _check_lyrics(utterances: Utterances, splits: Splits) -> None:
 
     Stage 1 picks the prompts once it has heard the audio, so any clip of an unseen singer may become one.
     """
-    for utterance in (utterances[entry.place] for entry in {e.corpus: e for e in splits.train}.values()):
-        if any(language_of(span.phoneme) == "ja" for span in utterance.phonemes):
-            raise SvstkError(f"{flag_of(utterance.corpus)}: it is Japanese, which this base cannot read. Leave it out.")
+    _refuse_japanese(utterances, splits, "this base")
     for prompt in (utterance for utterance in utterances if not utterance.notes):
         read_words(prompt.text, str(Path(prompt.audio).with_suffix(".txt")))
+
+
+def _refuse_japanese(utterances: Utterances, splits: Splits, reader: str) -> None:
+    for utterance in (utterances[entry.place] for entry in {e.corpus: e for e in splits.train}.values()):
+        if any(language_of(span.phoneme) == "ja" for span in utterance.phonemes):
+            raise SvstkError(f"{flag_of(utterance.corpus)}: it is Japanese, which {reader} cannot read. Leave it out.")

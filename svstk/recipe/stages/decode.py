@@ -22,8 +22,9 @@ from svstk.recipe.config import RecipeConfig
 from svstk.recipe.experiment import Experiment, decode_dir, model_dir
 from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
-from svstk.recipe.test_sets import Case, cases_fingerprint, output_path, read_cases
-from svstk.registry import BASE_SYSTEM, SYSTEMS, load
+from svstk.recipe.test_sets import ROW_TITLES, Case, cases_fingerprint, output_path, read_cases
+from svstk.recipe.weights import trained_summaries
+from svstk.registry import BASE_SYSTEM, RELEASED_SYSTEMS, SYSTEMS, load
 from svstk.transcription.recording import Recording
 
 SingCases = Callable[[Sequence[Case], str], Iterable[np.ndarray]]  # cases and a key of ROW_TITLES to [S] samples each
@@ -34,9 +35,13 @@ def run_decode(experiment: Experiment) -> Summary:
     begin_stage(experiment, Stage.DECODE)
     if experiment.system == BASE_SYSTEM:  # it also sings with its weights from before fine-tuning
         return load(BASE_SYSTEM, "decode").decode(experiment)
+    folders = {"codec": model_dir(experiment), "model": model_dir(experiment)}
+    if experiment.system in RELEASED_SYSTEMS and trained_summaries(experiment):
+        folders["start"] = load(experiment.system, "train").untuned_model(experiment)
     digests = model_digests(model_dir(experiment))
-    sing = partial(_sing_cases, experiment.system, model_dir(experiment), tuple(digests), experiment.config)
-    return decode_test_sets(experiment, ["codec", "model"], {"model": digests}, {}, sing, in_workers=False)
+    sing = partial(_sing_cases, experiment.system, folders, tuple(digests), experiment.config)
+    rows = [row for row in ROW_TITLES if row in folders]
+    return decode_test_sets(experiment, rows, {"model": digests}, {}, sing, in_workers=False)
 
 
 def decode_test_sets(
@@ -91,13 +96,20 @@ def _load_model(system: str, folder: Path, _digests: tuple[str, ...], precision:
 
 
 def _sing_cases(
-    system: str, folder: Path, digests: tuple[str, ...], config: RecipeConfig, cases: Sequence[Case], row: str
+    system: str,
+    folders: Mapping[str, Path],
+    digests: tuple[str, ...],
+    config: RecipeConfig,
+    cases: Sequence[Case],
+    row: str,
 ) -> list[np.ndarray]:
-    model = _load_model(system, folder, digests, config.decode_precision)
+    model = _load_model(system, folders[row], digests, config.decode_precision)
     return [_sing_case(system, model, config, case, row) for case in cases]
 
 
 def _sing_case(system: str, model: Any, config: RecipeConfig, case: Case, row: str) -> np.ndarray:
+    if row == "codec" and system in RELEASED_SYSTEMS:
+        return model.round_trip(read_audio(case.recording))
     if row == "codec":
         clip = Clip(read_audio(case.recording))
         timbre = model.tokenizers.acoustic.timbre([clip])

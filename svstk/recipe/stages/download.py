@@ -4,7 +4,7 @@ from svstk.codecs.maskgct import release
 from svstk.errors import SvstkError
 from svstk.recipe.experiment import Experiment
 from svstk.recipe.stages.gather_takes import check_takes
-from svstk.registry import BASE_SYSTEM, load
+from svstk.registry import BASE_SYSTEM, RELEASED_SYSTEMS, load
 from svstk.synthetic.sources import SOURCES, TAKE_SOURCES, fetch_sources, missing_folders
 
 
@@ -14,6 +14,8 @@ def run_download(experiment: Experiment) -> list[str]:
         findings = [base.download_maskgct(None)]
     else:
         findings = [f"base: {base.check_base(experiment)}"]
+    if experiment.system in RELEASED_SYSTEMS:
+        findings.append(f"{experiment.system}: {load(experiment.system, 'train').released_model(experiment)}")
     if experiment.config.rendering.sings_takes:
         check_takes(experiment.config.rendering)
     if experiment.renders_corpus:

@@ -21,7 +21,7 @@ from svstk.recipe.running import begin_stage
 from svstk.recipe.stage import Stage
 from svstk.recipe.test_sets import ROW_TITLES, Case, audio_fingerprint, output_path, read_cases
 from svstk.recipe.weights import trained_summaries
-from svstk.registry import BASE_SYSTEM, SYSTEMS
+from svstk.registry import BASE_SYSTEM, RELEASED_SYSTEMS, SYSTEMS
 from svstk.score.notes import HOLD
 from svstk.text.phonemes import PAUSES
 from svstk.training.config import describe_kept
@@ -137,7 +137,11 @@ def _remarks(experiment: Experiment, decoded: Stamp) -> list[str]:
     if experiment.system != BASE_SYSTEM:
         names = ", ".join(phase["phase"] for phase in trained_summaries(experiment))
         origin = f"as {SYSTEMS[experiment.system].title} from scratch (phases: {names})"
-    remarks = [f"Trained {origin} on {corpora}. {_held_out(experiment)} SECS compares with the prompt."]
+    opening = f"Trained {origin} on {corpora}. {_held_out(experiment)}"
+    if experiment.system in RELEASED_SYSTEMS:
+        tuned = f"fine-tuned on {corpora}. {_held_out(experiment)}" if trained_summaries(experiment) else "as they are."
+        opening = f"{SYSTEMS[experiment.system].title}'s weights, {tuned} Its makers' data may hold the test songs."
+    remarks = [f"{opening} SECS compares with the prompt."]
     remarks.append(TIMINGS[decoded_timing(experiment)])
     phases = trained_summaries(experiment)
     for phase in phases:

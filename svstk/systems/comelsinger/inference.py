@@ -57,6 +57,10 @@ class Synthesizer(_Model):
     def has_curves(self) -> bool:
         return isinstance(self.tokenizers.acoustic, WorldCodec)
 
+    @property
+    def follows_drawn_pitch(self) -> bool:
+        return self.has_curves
+
     def load_prompt(self, options: PromptOptions) -> VoicePrompt:
         prompt = self._read_prompt(options)
         return prompt if self.info.follows_notes else replace(prompt, remarks=(_IGNORES_NOTES, *prompt.remarks))
