@@ -26,7 +26,7 @@ LAYERS = [
         "experiments",
         "systems",
     ),
-    *("benchmarks", "notebook", "cli"),
+    *("benchmarks", "notebook", "page", "cli"),
 ]
 MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "svstk").rglob("*.py")}
 LAYERED = [name for name in MODULES if name not in ("svstk.__init__", "svstk.__main__")]

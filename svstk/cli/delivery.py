@@ -27,11 +27,14 @@ class Delivery:
     output: Path | None
     plot: Path | None = None
     stems: Path | None = None
+    rehearsal: Path | None = None
+    score: Path | None = None
     is_named_by_svstk: bool = False  # the output, and not by the user
 
     def check(self) -> None:
         from svstk.audio.io import check_audio_suffix
         from svstk.inference.song import check_picture_suffix, refuse_foreign
+        from svstk.score.writers import check_score_output
 
         if self.output is not None:
             check_audio_suffix(self.output)
@@ -41,8 +44,12 @@ class Delivery:
         if self.plot is not None:
             check_picture_suffix(self.plot)
             refuse_overlap(self.plot, self.inputs, "--plot")
-        if self.stems is not None and self.stems.exists() and not self.stems.is_dir():
-            raise SvstkError(f"{self.stems}: a file, not a folder. Choose another --stems.")
+        if self.score is not None:
+            check_score_output(self.score)
+            refuse_overlap(self.score, self.inputs, "--save-score")
+        for option, folder in (("--stems", self.stems), ("--rehearsal", self.rehearsal)):
+            if folder is not None and folder.exists() and not folder.is_dir():
+                raise SvstkError(f"{folder}: a file, not a folder. Choose another {option}.")
 
     def _protect(self, path: Path, option: str) -> None:
         refuse_overlap(path, self.inputs, option)
@@ -54,12 +61,19 @@ class Delivery:
     def deliver(self, song: "Song") -> None:
         self.check()  # again, as a watch goes on for hours
         stem_paths = [] if self.stems is None else song.stem_paths(self.stems)
-        for path in stem_paths:
-            self._protect(path, "--stems")
+        rehearsal_paths = [] if self.rehearsal is None else song.rehearsal_paths(self.rehearsal)
+        for path in (*stem_paths, *rehearsal_paths):
+            self._protect(path, "--stems" if path in stem_paths else "--rehearsal")
             if self.output is not None and str(path.resolve()).casefold() == str(self.output.resolve()).casefold():
                 raise SvstkError(f"{self.output}: this is the name of a stem too. Choose another --output.")
         for remark in song.remarks:
             log(f"note: {remark}")
+        if self.rehearsal is not None:
+            song.save_rehearsal(self.rehearsal)
+            print_lines(*rehearsal_paths)
+        if self.score is not None:
+            song.save_score(self.score)
+            print_lines(self.score)
         if self.stems is not None:
             song.save_stems(self.stems)
             print_lines(*stem_paths)

@@ -31,14 +31,25 @@ def inspect(
     dictionary: shared.DictionaryFile = None,
 ) -> None:
     """Show the notes, lyrics, phonemes and marks that were read from a score."""
-    from svstk.inference.frontend import ScoreRequest, describe
+    from svstk.inference.inspection import inspect_score
     from svstk.score.notes import pitch_name
-    from svstk.text.hints import load_dictionary
     from svstk.text.phonemes import LANGUAGES
 
-    typed = (lyrics, notes, durations, tempo)
-    reading = (encoding, language, plain, load_dictionary(dictionary))
-    read = describe(ScoreRequest(score, *typed, part, shared.verse_of(verse), *reading, bars, speed))
+    read = inspect_score(
+        score,
+        lyrics=lyrics,
+        notes=notes,
+        durations=durations,
+        tempo=tempo,
+        part=part,
+        verse=shared.verse_of(verse),
+        encoding=encoding,
+        language=language,
+        plain=plain,
+        dictionary=dictionary,
+        bars=bars,
+        speed=speed,
+    )
     if as_json:
         print_json(read)
     else:

@@ -21,6 +21,7 @@ from svstk.cli import (
     research,
     runs,
     scoring,
+    serving,
     shipped,
     singing,
     stages,
@@ -38,6 +39,7 @@ app = typer.Typer(
 for command in (
     singing.sing,
     inspecting.inspect,
+    serving.serve,
     *recordings.COMMANDS,
     aligning.align,
     exporting.export,

@@ -15,6 +15,7 @@ from svstk.cli.delivery import Delivery, names_in_folder, print_time
 from svstk.cli.options import PRECISIONS, Text
 from svstk.common.allocator import keep_freed_memory
 from svstk.common.console import log, track
+from svstk.common.outputs import refuse_overlap
 from svstk.common.watching import saves
 from svstk.errors import SvstkError
 
@@ -58,6 +59,25 @@ def sing(
     speed: shared.Speed = 1.0,
     forward: Annotated[Text, Option(metavar="PART", help="Sing every voice, with this one in front.")] = None,
     stems: Annotated[Path | None, Option(metavar="DIR", help="Also write each voice to a file of its own.")] = None,
+    rehearsal: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the choir, and each part forward and left out.")
+    ] = None,
+    save_score: Annotated[
+        Path | None, Option(metavar="OUT", help="Write what is sung as MusicXML, MIDI or USTX.")
+    ] = None,
+    accompaniment: Annotated[bool, Option("--accompaniment", help="Play the score's instruments too.")] = False,
+    soundfont: Annotated[Path | None, Option(metavar="FILE.sf2", help="Play them with this.")] = None,
+    count_in: Annotated[int, Option(metavar="BARS", help="Click so many bars first.")] = 0,
+    harmony: Annotated[
+        list[str] | None, Option(metavar="+3", help="Add a voice at this interval, in the key; repeatable.")
+    ] = None,
+    double: Annotated[bool, Option("--double", help="Add a second take.")] = False,
+    gain: Annotated[
+        list[str] | None, Option(metavar="PART=DB", help="Of a voice, or the accompaniment; repeatable.")
+    ] = None,
+    pan: Annotated[list[str] | None, Option(metavar="PART=-1..1", help="From left to right; repeatable.")] = None,
+    spread: Annotated[bool, Option("--spread", help="Spread the voices in stereo.")] = False,
+    reverb: Annotated[bool, Option("--reverb", help="Put the voices in a small hall.")] = False,
     backing: Annotated[Path | None, Option(metavar="AUDIO", help="Mix with this, at its rate and length.")] = None,
     backing_gain: Annotated[float, Option(metavar="DB", help="Makes the backing louder or softer.")] = 0.0,
     backing_offset: Annotated[float, Option(metavar="SEC", help="Where in the backing the score begins.")] = 0.0,
@@ -88,12 +108,15 @@ def sing(
     inputs = {"prompt" if name == "all" else f"prompt of {name}": path for name, path in prompts.items()} | {
         "style prompt": style_prompt,
         "backing": backing,
+        "SoundFont": soundfont,
         "dictionary": dictionary,
         "lyrics": lyrics_path(lyrics),
     }
     if own_prompts:
         inputs |= {"prompt": None} | {f"prompt of {score}": audio for score, (audio, _) in own_prompts.items()}
-    deliveries = _deliveries(list(dict.fromkeys(scores or [])), Delivery(inputs, model, output, plot, stems))
+    deliveries = _deliveries(
+        list(dict.fromkeys(scores or [])), Delivery(inputs, model, output, plot, stems, rehearsal, save_score)
+    )
     sing_any = partial(
         Singer(model, precision=precision).sing,
         prompt=prompts,
@@ -109,7 +132,7 @@ def sing(
         notes=notes,
         durations=durations,
         tempo=tempo,
-        part=part,
+        part="all" if rehearsal and part is None else part,
         verse=shared.verse_of(verse),
         encoding=encoding,
         language=language,
@@ -121,6 +144,15 @@ def sing(
         backing=backing,
         backing_gain=backing_gain,
         backing_offset=backing_offset,
+        accompaniment=accompaniment,
+        soundfont=soundfont,
+        count_in=count_in,
+        harmony=harmony or (),
+        double=double,
+        gain=shared.numbers_of(gain or [], "--gain"),
+        pan=shared.numbers_of(pan or [], "--pan"),
+        spread=spread,
+        reverb=reverb,
     )
 
     def sing_score(score: Path | None) -> "Song":
@@ -141,14 +173,16 @@ def sing(
 
 def _deliveries(scores: list[Path], asked: Delivery) -> Deliveries:
     output = asked.output
-    if output is None and asked.stems is None:
+    if not (output or asked.stems or asked.rehearsal or asked.score):
         raise SvstkError("there is nowhere to write the singing. Give --output OUT.wav.")
     deliveries: dict[Path | None, Delivery] = {scores[0] if scores else None: asked}
     if len(scores) > 1 or (scores and output and output.is_dir()):
         from svstk.audio.io import WRITABLE_SUFFIXES
 
-        if len(scores) > 1 and (asked.plot or asked.inputs["backing"]):
-            raise SvstkError("--plot and --backing are for one score, but several are given. Sing them one by one.")
+        if len(scores) > 1 and (asked.plot or asked.score or asked.inputs["backing"]):
+            raise SvstkError(
+                "--plot, --save-score and --backing are for one score, but several are given. Sing them one by one."
+            )
         if output and not output.is_dir() and (output.exists() or output.suffix.lower() in WRITABLE_SUFFIXES):
             raise SvstkError(f"{output}: one file cannot hold several scores. Give a folder as --output.")
         deliveries = {
@@ -156,12 +190,15 @@ def _deliveries(scores: list[Path], asked: Delivery) -> Deliveries:
                 asked,
                 output=output and output / f"{name}.wav",
                 stems=asked.stems / name if asked.stems and len(scores) > 1 else asked.stems,
+                rehearsal=asked.rehearsal / name if asked.rehearsal and len(scores) > 1 else asked.rehearsal,
                 is_named_by_svstk=True,
             )
             for score, name in zip(scores, names_in_folder(scores), strict=True)
         }
-    for delivery in deliveries.values():
+    for score, delivery in deliveries.items():
         delivery.check()
+        if delivery.score is not None:
+            refuse_overlap(delivery.score, {"score": score}, "--save-score")
     return deliveries
 
 

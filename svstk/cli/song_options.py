@@ -9,8 +9,8 @@ from typer import Option
 from svstk.cli.options import Text
 from svstk.errors import SvstkError
 
-SCORE_HELP = "MIDI, MusicXML, .mxl, UST, USTX or DiffSinger .ds."
-Lyrics = Annotated[Text, Option(metavar="TEXT|FILE.txt", help="Words, one syllable per note; '-' holds one.")]
+SCORE_HELP = "MusicXML, MIDI, ABC, UST, USTX, .ds, UltraStar, .mscz, or another editor's project."
+Lyrics = Annotated[Text, Option(metavar="TEXT|FILE.txt", help="Words, fitted to the notes; '-' holds a syllable.")]
 Notes = Annotated[Text, Option(metavar="'C4 rest G4'", help="A melody, in place of a score file.")]
 Durations = Annotated[Text, Option(metavar="'0.5 0.5 1'", help="Of --notes: seconds, or beats with --tempo.")]
 Tempo = Annotated[float | None, Option(metavar="BPM", help="Of --notes: beats a minute.")]
@@ -27,14 +27,16 @@ Language = Annotated[Text, Option(metavar="zh|ja|en|de|it|es|fr|la|yue", help="O
 Model = Annotated[Text, Option(metavar="DIR", help="A model folder, a bundled base, or soulx.  [default: small]")]
 Seed = Annotated[int, Option(metavar="N", help="Another seed is another take; the same gives the same audio.")]
 Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Also draw spectrogram, notes and pitch.")]
-Transpose = Annotated[str, Option(metavar="N|auto", help="Semitones, or auto for the prompt's range.")]
+Transpose = Annotated[
+    str, Option(metavar="N|auto|octave", help="Semitones; or to the prompt's range, freely or in the key.")
+]
 
 
-def semitones_of(transpose: str) -> int | Literal["auto"]:
-    if transpose == "auto":
-        return "auto"
+def semitones_of(transpose: str) -> int | Literal["auto", "octave"]:
+    if transpose in ("auto", "octave"):
+        return "auto" if transpose == "auto" else "octave"
     if not re.fullmatch(r"[+-]?[0-9]{1,4}", transpose):
-        raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, or "auto".')
+        raise SvstkError(f'--transpose {transpose}: expected a whole number of semitones, "auto" or "octave".')
     return int(transpose)
 
 
@@ -44,6 +46,18 @@ def verse_of(verse: str) -> int | Literal["all"]:
     if not re.fullmatch(r"[+-]?[0-9]{1,9}", verse):
         raise SvstkError(f'--verse {verse}: expected the number of a verse, or "all".')
     return int(verse)
+
+
+def numbers_of(texts: list[str], option: str) -> dict[str, float]:
+    """By part, from NUMBER and PART=NUMBER."""
+    numbers = {}
+    for text in texts:
+        part, _, number = text.rpartition("=")
+        found = re.fullmatch(r"(?i) *([+-]?(?:[0-9]+[.,]?[0-9]*|\.[0-9]+)) *(?:db)?", number.replace("−", "-"))
+        if not found:
+            raise SvstkError(f"{option} {text}: expected a part and a number, as in alto=-0.5.")
+        numbers[part.strip() or "all"] = float(found[1].replace(",", "."))
+    return numbers
 
 
 def prompts_of(texts: list[str]) -> dict[str, Path]:

@@ -50,7 +50,7 @@ def _fits(value: Any, hint: Any) -> bool:
         )
     if origin is Sequence:
         return isinstance(value, list | tuple | set | frozenset) and all(_fits(item, options[0]) for item in value)
-    return isinstance(value, _KINDS[origin or hint][0]) and isinstance(value, bool) == (hint is bool)
+    return isinstance(value, _kind(origin or hint)[0]) and isinstance(value, bool) == (hint is bool)
 
 
 def _described(hint: Any) -> str:
@@ -62,4 +62,8 @@ def _described(hint: Any) -> str:
         return " or ".join(f'"{option}"' for option in options)
     if origin is Mapping:
         return "a dict of them"
-    return "a list of them" if origin is Sequence else _KINDS[origin or hint][1]
+    return "a list of them" if origin is Sequence else _kind(origin or hint)[1]
+
+
+def _kind(hint: Any) -> tuple[type, str]:
+    return _KINDS.get(hint) or (hint, f"of the type {hint.__name__}")

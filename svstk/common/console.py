@@ -1,9 +1,11 @@
 """Messages and progress, on standard error so that standard output holds results alone."""
 
+import itertools
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
@@ -14,6 +16,7 @@ Item = TypeVar("Item")
 _LOG_EVERY_SEC = 30.0
 _open_bars: list[object] = []
 _log_files: list[TextIO] = []
+_listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("listener", default=None)
 
 
 @cache
@@ -51,9 +54,24 @@ def record(message: str) -> None:
 
 
 @contextmanager
+def reporting_progress(listener: Callable[[str, int, int], None]) -> Iterator[None]:
+    """Within it, this thread's long work calls `listener(title, done, total)`, and draws no bar."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
 def progress(title: str, total: int, done: int = 0) -> Iterator[Callable[[str], None]]:
     """Yields `advance(detail)`. A terminal gets a bar; a log file gets a line now and then."""
     console = _console()
+    if listener := _listener.get():
+        counts = itertools.count(done + 1)
+        listener(title, done, total)
+        yield lambda detail: listener(title, next(counts), total)
+        return
     if console.is_terminal and _open_bars:  # nested work: the outer bar is enough
         yield lambda detail: None
         return

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 from cachetools import LRUCache, cached
 
-_MOST_BYTES = 40_000_000  # seven minutes of one voice
+_MOST_BYTES = 120_000_000  # twenty minutes of one voice
 
 
 def key_of(*parts: np.ndarray | float | str) -> bytes:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from svstk.audio.io import SAMPLE_RATE, read_channels, resample, sample_format
 from svstk.audio.pitch import hz_to_midi
 from svstk.errors import SvstkError
 from svstk.inference.finding import find_model_for
+from svstk.inference.frontend import LOWEST_SUNG_MIDDLE, Transpose
 from svstk.inference.model_dir import read_model_info
 from svstk.inference.singer import check_precision
 from svstk.inference.song import Song
@@ -58,7 +59,7 @@ class Editor:
         old_lyrics: str | None = None,
         prompt: Path | None = None,
         prompt_lyrics: str | None = None,
-        transpose: int | Literal["auto"] = 0,
+        transpose: Transpose = 0,
         language: str | None = None,
         dictionary: Dictionary | None = None,
         seed: int = 0,
@@ -86,7 +87,10 @@ class Editor:
         from svstk.editing.plan import plan_edit
         from svstk.editing.splicing import replace_singing, splice
 
-        semitones = round(_median_pitch(voice) - _median_pitch(recording)) if transpose == "auto" else transpose
+        if transpose == "octave":
+            semitones = 12 * round((max(_median_pitch(voice), LOWEST_SUNG_MIDDLE) - _median_pitch(recording)) / 12)
+        else:
+            semitones = round(_median_pitch(voice) - _median_pitch(recording)) if transpose == "auto" else transpose
         self._check_range(recording, semitones)
         if old is None:
             plan = plan_edit(recording, self._transcriber.posteriors(recording), syllables, semitones)

@@ -1,14 +1,15 @@
 """A score file or a typed line, with its lyrics, made ready to sing. Nothing here needs torch."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from svstk.errors import SvstkError
+from svstk.score.edits import Edit, with_edits
 from svstk.score.excerpt import at_speed, span_of_bars, within
 from svstk.score.inline import typed_score
 from svstk.score.notes import ReadOptions, Score, pitch_name
@@ -21,8 +22,10 @@ from svstk.text.phonemes import LANGUAGES, Syllable, language_of
 from svstk.text.underlay import lay_lyrics
 from svstk.text.words import SungWord
 
+Transpose = int | Literal["auto", "octave"]
+LOWEST_SUNG_MIDDLE = 50  # MIDI. A man speaks lower than he sings
 _SHORTEST_HEARD_SEC = 0.04
-_NO_LYRICS = 'the notes have no lyrics; to sing them, give --lyrics "..."'
+NO_LYRICS = 'the notes have no lyrics, so they are sung on "la"; --lyrics "..." gives them words'
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ class ScoreRequest:
     bars: str | None = None
     speed: float = 1.0
     in_strict_time: bool = False
+    edits: tuple[Edit, ...] = ()
 
-    def read(self) -> list[Score]:
-        """The voices that are asked for, whole."""
+    def read(self, *, on_la: bool = True) -> list[Score]:
+        """The voices that are asked for, whole. Those without any lyric get "la", unless not `on_la`."""
         if self.language is not None and self.language not in LANGUAGES:
             raise SvstkError(f"--language {self.language}: unknown. Choose from: {', '.join(LANGUAGES)}.")
         if self.path is not None and (self.notes, self.durations, self.tempo) == (None, None, None):
@@ -59,7 +63,8 @@ class ScoreRequest:
             main = max(scores, key=num_syllables)
             worded = lay_lyrics(main, typed_or_read(self.lyrics, self.encoding), self.language, self.dictionary)
             scores = [worded if score is main else with_words_of(_without_words(score), worded) for score in scores]
-        return [at_speed(score, self.speed) for score in scores]
+        scores = [_on_la(score) if on_la and not num_syllables(score) else score for score in scores]
+        return [at_speed(score, self.speed) for score in with_edits(scores, self.edits)]
 
     def span(self, scores: Sequence[Score]) -> tuple[float, float] | None:
         """The seconds at which `bars` begin and end."""
@@ -81,6 +86,11 @@ def fitted_shift(semitones: float, lines: Iterable["VocalLine"], lowest: int, hi
     return step * int(np.clip(round(semitones / step), least, most))
 
 
+def _on_la(score: Score) -> Score:
+    notes = tuple(replace(note, lyric=note.lyric or "la") for note in score.notes)
+    return replace(score, notes=notes, remarks=(*score.remarks, NO_LYRICS), language="", marks_words=True)
+
+
 def _without_words(score: Score) -> Score:
     return replace(
         score, notes=tuple(replace(note, lyric="", spelling="") for note in score.notes), language="", marks_words=True
@@ -94,6 +104,7 @@ class VocalLine:
     words: list[SungWord]
     languages: Sequence[str] = ()
     doubts: Sequence[str] = ()  # readings that the context does not settle
+    flags: Mapping[int, str] = field(default_factory=dict)  # by note: why its reading may be wrong
 
     @staticmethod
     def of(score: Score, language: str | None, dictionary: Dictionary | None = None) -> "VocalLine":
@@ -101,8 +112,11 @@ class VocalLine:
         remarks = [*score.remarks, *spoken.remarks]
         if brief := [note for note in score.notes if note.duration_sec < _SHORTEST_HEARD_SEC - 1e-6]:
             remarks.append(f"{len(brief)} notes are under 40 ms and may not be heard, the first at {brief[0].place}")
-        score = replace(score, remarks=tuple(remarks))
-        return VocalLine(score, spoken.syllables, spoken.words, spoken.languages, spoken.doubts)
+        notes = (
+            replace(note, word_continues=True) if i in spoken.continued else note for i, note in enumerate(score.notes)
+        )
+        score = replace(score, notes=tuple(notes), remarks=tuple(remarks), marks_words=True)
+        return VocalLine(score, spoken.syllables, spoken.words, spoken.languages, spoken.doubts, spoken.flags)
 
     def between(self, start_sec: float, end_sec: float) -> "VocalLine":
         """It may have no notes. A syllable that is held into the stretch begins again on its vowel."""
@@ -118,8 +132,10 @@ class VocalLine:
             for word in self.words
             if word.end_sec > start_sec + 1e-3 and word.start_sec < end_sec - 1e-3
         ]
-        score = replace(self.score, notes=tuple(within(notes[index], start_sec, end_sec) for index in kept))
-        return replace(self, score=score, syllables=syllables, words=words)
+        inside = tuple(within(notes[index], start_sec, end_sec) for index in kept)
+        score = replace(self.score, notes=inside, timeline=self.score.timeline.between(start_sec, end_sec))
+        flags = {place: self.flags[index] for place, index in enumerate(kept) if index in self.flags}
+        return replace(self, score=score, syllables=syllables, words=words, flags=flags)
 
     @property
     def median_midi(self) -> float:
@@ -150,34 +166,3 @@ class VocalLine:
                 f"the model's range, {pitch_name(lowest)} to {pitch_name(highest)}. "
                 f"Change the note{(', or give --transpose auto' if fits else '')}."
             )
-
-
-def describe(request: ScoreRequest) -> dict[str, Any]:
-    """What was read. A score that cannot be sung is shown all the same, with the reason among the remarks."""
-    lines = []
-    for score in request.read():
-        try:
-            lines.append(VocalLine.of(score, request.language, request.dictionary))
-        except SvstkError as error:
-            reason = f"it cannot be sung yet: {error}" if num_syllables(score) else _NO_LYRICS
-            unsung = replace(score, remarks=(*score.remarks, reason))
-            lines.append(VocalLine(unsung, [[]] * len(score.notes), []))
-    notes = [
-        {
-            "onset_sec": round(note.onset_sec, 6),
-            "duration_sec": round(note.duration_sec, 6),
-            "pitch_midi": note.pitch_midi,
-            "lyric": note.lyric,
-            "phonemes": [phoneme for syllable in syllables for phoneme in syllable.phonemes],
-            "place": note.place,
-            "marks": list(note.marks),
-            "part": line.score.name,
-        }
-        for line in request.cut(lines)
-        for note, syllables in zip(line.score.notes, line.syllables, strict=True)
-    ]
-    return {
-        "notes": notes,
-        "remarks": list(dict.fromkeys(text for line in lines for text in (*line.score.remarks, *line.doubts))),
-        "languages": list(dict.fromkeys(language for line in lines for language in line.languages)),
-    }

@@ -1,7 +1,8 @@
 """The public way to sing: `Singer().sing(score, prompt=...).save(path)`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -11,30 +12,37 @@ from cachetools import LRUCache
 from svstk.audio.backing import Backing
 from svstk.audio.bandwidth import at_rate, check_rate
 from svstk.audio.io import SAMPLE_RATE, fault_in
-from svstk.audio.mixing import VOICE_LEVEL, mix, sounding_level
+from svstk.audio.mixing import ACCOMPANIMENT, VOICE_LEVEL, Desk, mix, sounding_level
 from svstk.audio.pitch import LabelledNote
 from svstk.audio.world import HOP
 from svstk.common.arguments import checks_types
 from svstk.common.console import track
+from svstk.common.recent import Recent
 from svstk.common.watching import file_state
 from svstk.errors import SvstkError, suggest
 from svstk.expression.marks import Marks
 from svstk.expression.performance import MOST_EXPRESSION, Directions
-from svstk.inference.choir import find_voice, prompts_by_voice
+from svstk.inference.accompanying import Accompaniment
+from svstk.inference.choir import arrange, by_voice, find_voice, prompts_by_voice, spread_out
 from svstk.inference.durations import time_phonemes
 from svstk.inference.finding import find_model_for
-from svstk.inference.frontend import ScoreRequest, VocalLine, fitted_shift
+from svstk.inference.frontend import LOWEST_SUNG_MIDDLE, ScoreRequest, Transpose, VocalLine, fitted_shift
 from svstk.inference.interface import Precision, Prompt, PromptOptions, SynthesisRequest, Synthesizer
 from svstk.inference.model_dir import read_model_info
-from svstk.inference.song import PathName, Song
+from svstk.inference.song import Arrangement, PathName, Song
 from svstk.registry import load
 from svstk.score.articulation import as_sung
+from svstk.score.edits import Edit
+from svstk.score.harmony import parse_interval
 from svstk.score.parts import ALL_PARTS
 from svstk.score.styles import read_techniques, style_names
 from svstk.text.hints import load_dictionary
 from svstk.text.lyrics_file import typed_or_read, without_headings
 
 _KEPT_PROMPTS = 8
+_MOST_COUNT_IN = 16
+_GAIN_LIMITS_DB = (-60.0, 24.0)
+_FAR_SEMITONES = 8  # between the middles of a song and of a prompt
 _SEED_STEP = 7919  # between the voices of a choir, or those in unison would sing as one
 
 
@@ -55,6 +63,7 @@ class Singer:
             folder, precision
         )
         self._prompts: LRUCache[tuple[object, ...], Prompt] = LRUCache(_KEPT_PROMPTS)
+        self._recent = Recent()  # whole tracks, so that a change to one voice leaves the others as they are
 
     @checks_types
     def sing(
@@ -66,7 +75,7 @@ class Singer:
         technique: str | Sequence[str] = (),
         style: str | None = None,
         style_prompt: PathName | None = None,
-        transpose: int | Literal["auto"] = 0,
+        transpose: Transpose = 0,
         seed: int = 0,
         lyrics: str | None = None,
         notes: str | None = None,
@@ -86,6 +95,16 @@ class Singer:
         backing: PathName | None = None,
         backing_gain: float = 0.0,
         backing_offset: float = 0.0,
+        accompaniment: bool = False,
+        soundfont: PathName | None = None,
+        count_in: int = 0,
+        harmony: int | str | Sequence[int | str] = (),
+        double: bool = False,
+        gain: Mapping[str, float] | None = None,
+        pan: Mapping[str, float] | None = None,
+        spread: bool = False,
+        reverb: bool = False,
+        edits: Sequence[Edit] = (),
     ) -> Song:
         """The arguments are those of `svstk sing`. Bad input raises `SvstkError`."""
         if rate is not None:
@@ -93,6 +112,9 @@ class Singer:
         self._check_expression(expression)
         if backing is None and (backing_gain or backing_offset):
             raise SvstkError("--backing-gain and --backing-offset need a backing. Give --backing AUDIO.")
+        if not 0 <= count_in <= _MOST_COUNT_IN:
+            raise SvstkError(f"--count-in {count_in}: expected 0 to {_MOST_COUNT_IN} bars.")
+        intervals = [parse_interval(each) for each in ([harmony] if isinstance(harmony, int | str) else harmony)]
         request = ScoreRequest(
             path=None if score is None else Path(score),
             lyrics=lyrics,
@@ -108,26 +130,49 @@ class Singer:
             bars=bars,
             speed=speed,
             in_strict_time=backing is not None,
+            edits=tuple(edits),
         )
-        whole = [VocalLine.of(each, language, request.dictionary) for each in request.read()]
-        names = [line.score.name or "Voice" for line in whole]
-        in_front = None if forward is None else find_voice(names, str(forward), "--forward")
-        lines = {name: line for name, line in zip(names, request.cut(whole), strict=True) if line.score.notes}
+        scores = request.read()
+        whole = {score.name or "Voice": VocalLine.of(score, language, request.dictionary) for score in scores}
+        voices = arrange(whole, intervals, doubles=double)
+        remarks = [remark for voice in voices.values() for remark in voice.line.score.remarks]
+        voices = {
+            name: replace(voice, line=line)
+            for (name, voice), line in zip(
+                voices.items(), request.cut([voice.line for voice in voices.values()]), strict=True
+            )
+        }
+        lines = {name: voice.line for name, voice in voices.items() if voice.line.score.notes}
         for line in lines.values():
             line.check_languages(self._synthesizer.info.languages)
-        accompaniment = None if backing is None else Backing.read(Path(backing), backing_gain, backing_offset, rate)
-        if accompaniment is not None:
-            if span := request.span([line.score for line in whole]):
-                accompaniment = accompaniment.between(span[0] * speed, span[1] * speed)
-            accompaniment = accompaniment.at_speed(float(speed))
-        rate = accompaniment.rate if accompaniment else rate or SAMPLE_RATE
+
+        recording = None if backing is None else Backing.read(Path(backing), backing_gain, backing_offset, rate)
+        if recording is not None:
+            if span := request.span(scores):
+                recording = recording.between(span[0] * speed, span[1] * speed)
+            recording = recording.at_speed(float(speed))
+            rate = recording.rate
+        font = None if soundfont is None else Path(soundfont)
+        band = Accompaniment.of(request, scores, font, rate) if accompaniment or font else None
+        rate = band.recorded.rate if band and band.recorded else rate or SAMPLE_RATE
+        has_fixed_key = recording is not None or (band is not None and band.recorded is not None)
+
+        tracks = [*voices, *[ACCOMPANIMENT] * (band is not None)]
+        in_front = None if forward is None else voices[find_voice(list(voices), str(forward), "--forward")].part
+        loudest_db = max(line.score.level_db for line in lines.values())
+        gain_db = by_voice(gain or {}, tracks, "--gain", _GAIN_LIMITS_DB)
+        for name, voice in voices.items():
+            own_db = voice.level_db + voice.line.score.level_db - loudest_db
+            gain_db[name] = gain_db.get(name, 0.0) + own_db * (forward is None)
+        pans = (spread_out(voices) if spread else {}) | by_voice(pan or {}, tracks, "--pan", (-1.0, 1.0))
+        desk = Desk(rate, gain_db, pans, reverb, *next(iter(voices.values())).line.score.timeline.count_in(count_in))
 
         requests = [technique] if isinstance(technique, str) else technique
         techniques = {name: read_techniques(requests, len(line.score.notes)) for name, line in lines.items()}
-        paths = prompts_by_voice(prompt, names)
-        voices = {}
+        paths = prompts_by_voice(prompt, voices)
+        options = {}
         for name, line in lines.items():
-            options = PromptOptions(
+            options[name] = PromptOptions(
                 prompt=paths[name],
                 prompt_lyrics=prompt_lyrics and without_headings(typed_or_read(prompt_lyrics, encoding))[0],
                 style=style,
@@ -135,58 +180,112 @@ class Singer:
                 techniques=style_names(int(np.bitwise_or.reduce(techniques[name]))),
                 languages=tuple(line.languages),
             )
-            if len(names) > 1 or (self._synthesizer.info.suits_range and transpose != "auto"):
-                options = replace(options, range_midi=line.median_midi + (0 if transpose == "auto" else transpose))
-            voices[name] = self._load_prompt(options)
-        step = 1 if backing is None else 12  # the backing keeps its key
-        semitones = self._transposition(lines, voices, techniques, step) if transpose == "auto" else int(transpose)
+            if len(whole) > 1 or (self._synthesizer.info.suits_range and not isinstance(transpose, str)):
+                middle = voices[voices[name].source].line.median_midi  # so that a harmony is the same singer
+                options[name] = replace(
+                    options[name], range_midi=middle + (0 if isinstance(transpose, str) else transpose)
+                )
+        prompts = {name: self._load_prompt(each) for name, each in options.items()}
+        written = {name: line for name, line in lines.items() if name in whole}
+        if isinstance(transpose, str):
+            step = 12 if has_fixed_key else 1
+            semitones = self._transposition(transpose, step, written, lines.values(), prompts, techniques)
+        else:
+            semitones = int(transpose)
+            if not semitones and len(written) == 1 and all(paths[name] for name in written):
+                remarks += self._octave_advice(written, prompts, techniques)
         for line in lines.values():
             line.check_range(semitones, self._synthesizer.info.lowest_midi, self._synthesizer.info.highest_midi)
 
-        loudest_db = max(line.score.level_db for line in lines.values())
-        sung = {name: np.zeros(1, dtype=np.float32) for name in names}
+        played = None
+        if band is not None:
+            band = band.transposed(semitones)
+            played = self._recent.get(band.key(rate, bool(pans)), partial(band.samples, rate, in_stereo=bool(pans)))
+        sung = {name: np.zeros(1, dtype=np.float32) for name in voices}
         for name in track(lines, "voices", len(lines)) if len(lines) > 1 else lines:
-            directions = Directions(int(seed) + _SEED_STEP * names.index(name), float(expression))
-            samples = self._sing_line(lines[name], semitones, voices[name], techniques[name], directions)
-            level_db = lines[name].score.level_db - loudest_db if forward is None else 0.0
-            sung[name] = at_rate(samples * 10 ** (level_db / 20), rate)
-        mixed = mix(sung, in_front, accompaniment)
-        remarks = [remark for line in whole for remark in line.score.remarks]
+            directions = Directions(int(seed) + _SEED_STEP * list(voices).index(name), float(expression))
+            key = (lines[name].score.notes, lines[name].syllables, semitones, techniques[name], directions)
+            take = partial(self._sing_line, lines[name], semitones, prompts[name], techniques[name], directions)
+            samples = self._recent.get(repr((key, _prompt_key(options[name]))), take)
+            sung[name] = at_rate(np.pad(samples, (round(voices[name].delay_sec * SAMPLE_RATE), 0)), rate)
+        parts = {name: voice.part for name, voice in voices.items()}
+        mixed = mix(
+            sung,
+            desk,
+            forward=[name for name in parts if parts[name] == in_front],
+            accompaniment=played,
+            backing=recording,
+        )
+
         remarks += [
-            *(remark for voice in voices.values() for remark in voice.remarks),
+            *(remark for each in prompts.values() for remark in each.remarks),
             *self._unsung(lines),
             *mixed.remarks,
         ]
-        if accompaniment is not None and semitones % 12:
+        remarks += band.remarks if band else ()
+        if has_fixed_key and semitones % 12:
             remarks.append("--transpose moves only the singing, so the backing must be in the new key already")
-        drawn = _notes_to_plot(lines.get(names[0]), semitones, accompaniment.offset_sec if accompaniment else 0.0)
-        sources = tuple(Path(path) for path in (*paths.values(), style_prompt, backing) if path is not None)
-        return Song(mixed.samples, rate, semitones, tuple(dict.fromkeys(remarks)), drawn, mixed.stems, _sources=sources)
+        if scores[0].recordings and band is None and backing is None:
+            remarks.append("the project has a backing track, which --accompaniment plays")
+        drawn = _notes_to_plot(lines.get(tracks[0]), semitones, mixed.stems.start / rate)
+        sources = [Path(path) for path in (*paths.values(), style_prompt, backing, score) if path is not None]
+        sources += [each.path for each in scores[0].recordings]
+        saved = [
+            replace(line.score, name=name).transposed(semitones) for name, line in lines.items() if parts[name] == name
+        ]
+        arrangement = Arrangement(mixed, parts, saved, band.instruments if band else ())
+        return Song(
+            mixed.samples,
+            rate,
+            semitones,
+            tuple(dict.fromkeys(remarks)),
+            drawn,
+            mixed.stems,
+            _sources=tuple(sources),
+            _arrangement=arrangement,
+        )
 
     def _load_prompt(self, options: PromptOptions) -> Prompt:
         """A prompt is analysed again only if its options or its files have changed."""
         if options.prompt is None and options.style_prompt is None:
             return self._synthesizer.load_prompt(options)
-        key = (options, *(path and file_state(path) for path in (options.prompt, options.style_prompt)))
+        key = _prompt_key(options)
         if key not in self._prompts:
             self._prompts[key] = self._synthesizer.load_prompt(options)
         return self._prompts[key]
 
     def _transposition(
         self,
-        lines: Mapping[str, VocalLine],
-        voices: Mapping[str, Prompt],
-        techniques: Mapping[str, list[int]],
+        kind: Literal["auto", "octave"],
         step: int,
+        written: Mapping[str, VocalLine],
+        lines: Iterable[VocalLine],
+        prompts: Mapping[str, Prompt],
+        techniques: Mapping[str, list[int]],
     ) -> int:
-        """The semitones that bring the lines' middles to their voices', as far as the model's range allows."""
+        """The semitones that bring the written lines' middles to their prompts', as far as all lines stay in range."""
         info = self._synthesizer.info
         shifts = []
-        for name, line in lines.items():
+        for name, line in written.items():
             labels = time_phonemes(line.score.notes, line.syllables, holds_pitch=True)
-            phrase = labels.phrase(line.score.notes, techniques[name])
-            shifts.append(self._synthesizer.target_pitch(voices[name], phrase) - line.median_midi)
-        return fitted_shift(float(np.mean(shifts)), lines.values(), info.lowest_midi, info.highest_midi, step)
+            target = self._synthesizer.target_pitch(prompts[name], labels.phrase(line.score.notes, techniques[name]))
+            shifts.append((max(target, LOWEST_SUNG_MIDDLE) if kind == "octave" else target) - line.median_midi)
+        return fitted_shift(
+            float(np.mean(shifts)), lines, info.lowest_midi, info.highest_midi, 12 if kind == "octave" else step
+        )
+
+    def _octave_advice(
+        self, written: Mapping[str, VocalLine], prompts: Mapping[str, Prompt], techniques: Mapping[str, list[int]]
+    ) -> list[str]:
+        distance = self._transposition("auto", 1, written, written.values(), prompts, techniques)
+        if abs(distance) < _FAR_SEMITONES or not self._transposition(
+            "octave", 12, written, written.values(), prompts, techniques
+        ):
+            return []
+        return [
+            f"the song lies {abs(distance)} semitones {'above' if distance < 0 else 'below'} the prompt's voice; "
+            "--transpose octave moves it there, and keeps the key"
+        ]
 
     def _sing_line(
         self, line: VocalLine, semitones: int, voice: Prompt, techniques: list[int], directions: Directions
@@ -235,6 +334,10 @@ class Singer:
                 "--expression: this model's pitch cannot be scaled. Leave the option out, or use the bundled base "
                 "or a model made from it."
             )
+
+
+def _prompt_key(options: PromptOptions) -> tuple[object, ...]:
+    return (options, *(path and file_state(path) for path in (options.prompt, options.style_prompt)))
 
 
 def _notes_to_plot(line: VocalLine | None, semitones: int, offset_sec: float) -> tuple[LabelledNote, ...]:

@@ -38,11 +38,17 @@ def span_of_bars(score: Score, wanted: str) -> tuple[float, float]:
     return score.bars[start][1], score.bars[end + 1][1]
 
 
-def within(note: Note, start_sec: float, end_sec: float) -> Note:
-    """The part of a note that lies between two times, counted from the first."""
+def part_of(note: Note, start_sec: float, end_sec: float) -> Note:
+    """What of a note lies between two times."""
     lost = max(start_sec - note.onset_sec, 0.0)
     length = min(note.end_sec, end_sec) - note.onset_sec - lost
-    return _with_curves(replace(note, onset_sec=note.onset_sec + lost - start_sec, duration_sec=length), lost, 1.0)
+    return _with_curves(replace(note, onset_sec=note.onset_sec + lost, duration_sec=length), lost, 1.0)
+
+
+def within(note: Note, start_sec: float, end_sec: float) -> Note:
+    """The same, counted from the first time."""
+    part = part_of(note, start_sec, end_sec)
+    return replace(part, onset_sec=part.onset_sec - start_sec)
 
 
 def at_speed(score: Score, speed: float) -> Score:
@@ -54,7 +60,7 @@ def at_speed(score: Score, speed: float) -> Score:
         _with_curves(replace(note, onset_sec=note.onset_sec / speed, duration_sec=note.duration_sec / speed), 0, speed)
         for note in score.notes
     )
-    return replace(score, notes=tuple(notes), bars=tuple((name, start / speed) for name, start in score.bars))
+    return replace(score, notes=tuple(notes), timeline=score.timeline.at_speed(speed))
 
 
 def _with_curves(note: Note, lost_sec: float, speed: float) -> Note:

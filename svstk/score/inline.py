@@ -6,7 +6,8 @@ from fractions import Fraction
 
 from svstk.errors import SvstkError
 from svstk.score.notes import Note, Score, make_score, parse_pitch
-from svstk.score.tempo import MAX_BPM
+from svstk.score.tempo import DEFAULT_BPM, MAX_BPM, Clock
+from svstk.score.timeline import Timeline
 
 _DEFAULT_SEC = "0.5"
 SOURCE = "the command line"
@@ -34,7 +35,7 @@ def typed_score(notes: str, durations: str | None = None, tempo: float | None = 
         if pitch:
             line.append(Note(now, seconds, pitch, place=f"note {number}"))
         now += seconds
-    return make_score(line, SOURCE)
+    return make_score(line, SOURCE, timeline=Timeline(Clock([(0.0, tempo or DEFAULT_BPM)])))
 
 
 def _split(text: str) -> list[str]:

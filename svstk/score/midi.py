@@ -4,6 +4,7 @@ import bisect
 import math
 import re
 import statistics
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
@@ -11,13 +12,15 @@ from pathlib import Path
 
 from svstk.common.files import decode, detect_encoding
 from svstk.errors import SvstkError
+from svstk.score.band import Band
 from svstk.score.bars import BarCounter
+from svstk.score.midi_band import band_of
 from svstk.score.midi_file import Changes, Channel, Span, Text, Track, read_tracks
 from svstk.score.midi_lines import Line, lines_of
 from svstk.score.midi_lyrics import Lyric, hyphenated, marks_words, on_notes, share_met, sung_texts, verses_of
 from svstk.score.notes import HOLD, MAX_NOTES, Note, Points, ReadOptions, Score, make_score, with_lyric
 from svstk.score.parts import Part, sounds_instrumental, sounds_sung, sounds_vocal
-from svstk.score.tempo import TempoMap
+from svstk.score.tempo import Clock, TempoMap
 
 _LOWEST_TUNE_MIDI = 46  # a line that lies lower on average is a bass
 _BASS_HANDICAP = 0.6  # a bass that walks in quarters meets every syllable too
@@ -36,8 +39,7 @@ def read_midi(path: Path, options: ReadOptions) -> list[Part]:
     tracks = read_tracks(path)
     if any(text.startswith(b"DM:") for track in tracks for _, text in track.texts[:1]):
         raise SvstkError(
-            f"{source}: a VOCALOID sequence, which keeps its notes and lyrics in text events that svstk cannot read. "
-            "Convert it to USTX or to plain MIDI, as with UtaFormatix."
+            f"{source}: a VOCALOID sequence, which keeps its notes and lyrics in text events. End its name in .vsq."
         )
     if not any(track.lyrics for track in tracks):
         for track in tracks:
@@ -52,10 +54,14 @@ def read_midi(path: Path, options: ReadOptions) -> list[Part]:
     lead = next((line for line, merit in zip(lines, merits, strict=True) if merit == max(merits)), None)
     names = [line.name for line in lines]
     parts = []
+    unplayed: list[Line] = []
     for line, merit in zip(lines, merits, strict=True):
         is_voice = merit == max(merits) or line.track in worded or sounds_sung(line.name, names)
         is_voice = (is_voice or _sings_along(line, lead)) and (line is lead or not line.is_ticks)
-        read = partial(_score, source, tracks, line, lead or line, options)
+        unplayed += [line] * (is_voice or line.is_ticks)
+        read = partial(
+            _score, source, tracks, line, lead or line, options, partial(band_of, tracks, unplayed, encoding)
+        )
         parts.append(Part(line.name, merit, is_voice, read, rank=line.track))
     return parts
 
@@ -122,7 +128,14 @@ def _sings_along(line: Line, lead: Line | None) -> bool:
     return is_alike and line.channel.program == lead.channel.program and not _is_bass(line)
 
 
-def _score(source: str, tracks: list[Track], line: Line, lead: Line, options: ReadOptions) -> Score:
+def _score(
+    source: str,
+    tracks: list[Track],
+    line: Line,
+    lead: Line,
+    options: ReadOptions,
+    band: Callable[[Clock, Sequence[float]], Band],
+) -> Score:
     """The melody says how many verses there are. For all of them, the whole piece is played once for each."""
     count = max(len(lead.verses), len(line.verses) * (options.verse != "all"), 1)
     if options.verse != "all" and not 1 <= options.verse <= count:
@@ -136,10 +149,10 @@ def _score(source: str, tracks: list[Track], line: Line, lead: Line, options: Re
     if not options.plain:
         tune = _with_expression(tune, line.spans, line.channel, tempo_map)
     wanted = range(count) if options.verse == "all" else [options.verse - 1]
-    played = [line.spans] if len(wanted) == 1 else [c.notes for track in tracks for c in track.channels.values()]
-    *once, (after, length_sec) = counter.starts(tempo_map, max(span.end for spans in played for span in spans))
+    end = max(span.end for track in tracks for channel in track.channels.values() for span in channel.notes)
+    once = counter.timeline(tempo_map, end, [key for track in tracks for key in track.keys])
+    length_sec = tempo_map.seconds(once.measures[-1].start)
     notes: list[Note] = []
-    bars: list[tuple[str, float]] = []
     are_marked = []
     for turn, verse in enumerate(wanted):
         lyrics = line.verses[min(verse, len(line.verses) - 1)] if line.verses else []
@@ -148,15 +161,15 @@ def _score(source: str, tracks: list[Track], line: Line, lead: Line, options: Re
         words = hyphenated(words)
         later = [replace(note, onset_sec=note.onset_sec + turn * length_sec) for note in tune]
         notes += [with_lyric(note, words.get(index, "")) for index, note in enumerate(later)]
-        bars += [(number, start + turn * length_sec) for number, start in once]
         if len(notes) > MAX_NOTES:
             raise SvstkError(f"{source}: more than the limit of {MAX_NOTES} notes. Split the score.")
     remarks = [f"there are {count} verses; --verse chooses one, or all"] if len(wanted) < count else []
-    score = make_score(notes, source, remarks + tempo_map.remarks, [*bars, (after, len(wanted) * length_sec)])
+    score = make_score(notes, source, remarks + tempo_map.remarks, once.repeated(len(wanted)))
     fullest = max((value for _, value in line.channel.volume), default=_USUAL_VOLUME)
     has_plus = any(note.lyric == HOLD and note.takes_syllable for note in score.notes)  # whole words, as in OpenUtau
     level_db = 0.0 if options.plain else _level_db(fullest, _USUAL_VOLUME)
-    return replace(score, marks_words=any(are_marked) or has_plus, level_db=level_db)
+    played = partial(band, tempo_map, [turn * length_sec for turn in range(len(wanted))])
+    return replace(score, marks_words=any(are_marked) or has_plus, level_db=level_db, band=played)
 
 
 def _level_db(value: float, usual: float) -> float:

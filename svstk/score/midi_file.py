@@ -1,6 +1,7 @@
-"""The events of a standard MIDI file that singing has a use for. Times count quarter notes."""
+"""The events of a standard MIDI file that svstk has a use for. Times count quarter notes."""
 
 import io
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,15 +12,17 @@ import mido
 from svstk.common.files import read_bytes
 from svstk.errors import SvstkError
 from svstk.score.notes import MAX_SCORE_MB
+from svstk.score.timeline import Meter
 
+DRUM_CHANNEL = 9
 _VOLUME = 7
 _EXPRESSION = 11
 _DATA_ENTRY = 6
 _FINE_DATA_ENTRY = 38
 _PARAMETER = (101, 100)  # with both at 0, data entry sets the range of a bend
 _MAKERS_PARAMETER = (99, 98)  # either deselects that
-# Key signatures and SMPTE offsets, which we do not use, and which mido refuses when a program wrote them wrongly.
-_UNUSED_EVENTS = (b"\xff\x59\x02", b"\xff\x54\x05")
+# SMPTE offsets, which we do not use, and impossible keys: mido refuses both when a program wrote them wrongly.
+_UNUSED_EVENTS = re.compile(rb"\xff(?:\x54(?=\x05)|\x59(?=\x02(?![\x00-\x07\xf9-\xff][\x00\x01])))")
 Text = tuple[float, bytes]
 Changes = list[tuple[float, float]]
 
@@ -40,6 +43,7 @@ class Channel:
     program: int = 0
     bend_range: float = 2.0
     controls: dict[int, int] = field(default_factory=dict)
+    messages: list[tuple[float, mido.Message]] = field(default_factory=list)  # all that change its sound
 
 
 @dataclass
@@ -49,7 +53,8 @@ class Track:
     lyrics: list[Text] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
     tempos: Changes = field(default_factory=list)
-    meters: Changes = field(default_factory=list)
+    meters: list[tuple[float, Meter]] = field(default_factory=list)
+    keys: list[tuple[float, int]] = field(default_factory=list)  # in fifths
 
 
 def read_tracks(path: Path) -> list[Track]:
@@ -73,8 +78,8 @@ def _plain_chunks(data: bytes) -> bytes:
         end = position + 8 + int.from_bytes(data[position + 4 : position + 8], "big")
         head = data[position : position + 8]
         body = data[position + 8 : end]
-        for event in _UNUSED_EVENTS if head.startswith(b"MTrk") else ():
-            body = body.replace(event, b"\xff\x7f" + event[2:])
+        if head.startswith(b"MTrk"):
+            body = _UNUSED_EVENTS.sub(b"\xff\x7f", body)
         kept += [head, body] if head.startswith((b"MThd", b"MTrk")) else []
         position = end
     return b"".join(kept)
@@ -89,6 +94,8 @@ def _read_track(messages: mido.MidiTrack, ticks_per_quarter: int) -> Track:
     for message in messages:
         tick += message.time
         now = tick / ticks_per_quarter
+        if message.type in ("program_change", "pitchwheel", "control_change"):
+            track.channels[message.channel].messages.append((now, message))
         if message.type == "note_on" and message.velocity:
             key = message.channel, message.note
             sounding[key][:1] = [first for first in sounding[key][:1] if first[0] != stray_offs.get(key)]
@@ -109,7 +116,9 @@ def _read_track(messages: mido.MidiTrack, ticks_per_quarter: int) -> Track:
         elif message.type == "set_tempo":
             track.tempos.append((now, 6e7 / max(message.tempo, 1)))
         elif message.type == "time_signature" and message.numerator and message.denominator <= 64:
-            track.meters.append((now, 4 * message.numerator / message.denominator))
+            track.meters.append((now, (message.numerator, message.denominator)))
+        elif message.type == "key_signature":
+            track.keys.append((now, int.from_bytes(message.bytes()[3:4], signed=True)))
     for (channel, pitch), starts in sounding.items():
         for start, velocity in starts:  # never released
             if start != stray_offs.get((channel, pitch)):

@@ -5,11 +5,10 @@ import statistics
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from svstk.score.midi_file import Channel, Span, Track
+from svstk.score.midi_file import DRUM_CHANNEL, Channel, Span, Track
 from svstk.score.midi_lyrics import Lyric
 from svstk.score.parts import sounds_instrumental
 
-_DRUM_CHANNEL = 9
 _LONGEST_TICK_QUARTERS = 0.1
 _GAME_TRACK = re.compile("PART VOCALS|(PART )?HARM[1-3]")
 _GAME_PITCHES = range(36, 85)  # in such a track, other notes mark phrases and drums
@@ -51,7 +50,7 @@ def lines_of(tracks: list[Track], encoding: str) -> list[Line]:
         name = track.name.decode(encoding, "replace").strip("\0 ")
         for number, channel in track.channels.items():
             spans = sorted(s for s in channel.notes if s.pitch in _GAME_PITCHES or not _GAME_TRACK.fullmatch(name))
-            if not spans or number == _DRUM_CHANNEL:
+            if not spans or number == DRUM_CHANNEL:
                 continue
             top, under = (spans, []) if _is_single(spans) else _top_and_rest(spans)
             num_voices = 1 if not under else 2 if _is_single(under) else 3

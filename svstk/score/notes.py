@@ -3,11 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from svstk.errors import SvstkError
+from svstk.score.band import Band, Recording
+from svstk.score.timeline import Timeline
 
 HOLD = "-"
 MAX_SCORE_MB = 50
@@ -56,14 +58,23 @@ class Score:
     notes: tuple[Note, ...]  # in order, without rests or overlaps
     source: str
     remarks: tuple[str, ...] = ()  # choices made while reading, for the user to see
-    bars: tuple[tuple[str, float], ...] = ()  # each bar's number and start, as they are played
+    timeline: Timeline = field(default_factory=Timeline, compare=False)
     name: str = ""  # of its part
     language: str = ""  # where the file says: a code such as "ja", or the name of a language that svstk lacks
     marks_words: bool = True  # otherwise nothing shows which of its syllables make a word
     level_db: float = 0.0  # of its track in the file's mixer
+    # These two stay in the file's own time and key.
+    band: Callable[[], Band] = field(default=Band, compare=False)  # reads the file's instruments
+    recordings: tuple[Recording, ...] = ()
+
+    @property
+    def bars(self) -> list[tuple[str, float]]:
+        """Each bar's number and start in seconds, as they are played; and last the end."""
+        return [(measure.name, self.timeline.clock.seconds(measure.start)) for measure in self.timeline.measures]
 
     def transposed(self, semitones: int) -> "Score":
-        return replace(self, notes=tuple(replace(note, pitch_midi=note.pitch_midi + semitones) for note in self.notes))
+        notes = tuple(replace(note, pitch_midi=note.pitch_midi + semitones) for note in self.notes)
+        return replace(self, notes=notes, timeline=self.timeline.transposed(semitones))
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,7 @@ class ReadOptions:
     verse: int | Literal["all"] = 1
     plain: bool = False  # leaves out the marks of expression
     in_strict_time: bool = False  # takes no liberty with the tempo, as at a fermata
+    source: str | None = None  # what messages call a file that is the conversion of another
 
 
 def parse_pitch(name: str) -> int | None:
@@ -120,8 +132,15 @@ def with_lyric(note: Note, written: str) -> Note:
     return replace(note, lyric=text.strip("-"), word_continues=text.endswith("-"))
 
 
+def written_lyric(note: Note) -> str:
+    """What `with_lyric` reads as the note's."""
+    if note.lyric == HOLD:
+        return "+" if note.takes_syllable else HOLD
+    return note.lyric + f"[{note.spelling}]" * bool(note.spelling) + "-" * note.word_continues
+
+
 def make_score(
-    notes: Iterable[Note], source: str, remarks: Iterable[str] = (), bars: Iterable[tuple[str, float]] = ()
+    notes: Iterable[Note], source: str, remarks: Iterable[str] = (), timeline: Timeline | None = None
 ) -> Score:
     """One voice: of notes that start together the highest stays, and a note ends where the next begins.
 
@@ -149,7 +168,7 @@ def make_score(
     first_word = next((index for index, note in enumerate(line) if note.lyric), len(line))
     line[first_word:] = [note if note.lyric else replace(note, lyric=HOLD) for note in line[first_word:]]
     cut = [f"{num_cut} notes overlap the next one and end where it begins"] if num_cut else []
-    return Score(tuple(line), source, (*remarks, *cut), tuple(bars))
+    return Score(tuple(line), source, (*remarks, *cut), timeline or Timeline())
 
 
 def _check(note: Note, source: str) -> None:

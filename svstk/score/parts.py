@@ -4,6 +4,7 @@ import bisect
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 from svstk.errors import SvstkError
@@ -13,7 +14,9 @@ ALL_PARTS = "all"
 _VOCAL = "voc|voice|voix|voz|sing|stimm|cant[ou]|chant|melod|lead|sopran|alto|tenor|barit|人声|旋律|歌|唱|ボーカル"
 _SECOND_VOICE = r"^harm(?!oni[cu])|harmon(y|ie)|\bvox|\bb?g?vs?\b|duet|和声|和聲|ハモ|コーラス"
 _CHORAL = r"^[satb]\b|^(sa|tb)$|sopran|mezzo|\balt|t[eé]nor|barit|women|\bmen\b|choir|chor(?!d)|ch[oœ]e?ur|coro|descant"
-_INSTRUMENT = "sax|tromb|horn|clarin|flute|recorder|guit|drum|viol|contrab|double|electric|acoustic|synth|pian|org"
+_INSTRUMENT = (
+    "sax|tromb|tuba|horn|clarin|flute|oboe|recorder|guit|harp|drum|viol|contrab|double|electric|acoustic|synth|pian|org"
+)
 _SAME_ONSET_SEC = 0.02
 _FEW_WORDS = 0.5  # of the syllables of the voice that has most
 
@@ -26,6 +29,14 @@ class Part:
     read: Callable[[], Score]
     other_names: tuple[str, ...] = ()
     rank: int = 0  # its place on the page, where that differs from its number
+
+
+def with_remarks(parts: Sequence[Part], remarks: Sequence[str]) -> list[Part]:
+    def read(part: Part) -> Score:
+        score = part.read()
+        return replace(score, remarks=(*remarks, *score.remarks))
+
+    return [replace(part, read=partial(read, part)) for part in parts]
 
 
 def sounds_vocal(name: str) -> bool:

@@ -1,46 +1,65 @@
 """The score formats that svstk reads. A new one is a module like these, and a line in READERS."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, lru_cache
 from pathlib import Path
 
+from svstk.common.files import read_bytes
 from svstk.errors import SvstkError
+from svstk.score.abc.reader import read_abc
+from svstk.score.converted import EDITORS, read_editors_project, read_musescore
 from svstk.score.diffsinger import read_ds
 from svstk.score.midi import read_midi
 from svstk.score.musicxml.reader import read_musicxml
-from svstk.score.notes import ReadOptions, Score
+from svstk.score.notes import MAX_SCORE_MB, ReadOptions, Score
 from svstk.score.parts import Part, choose_part, with_words_of
+from svstk.score.ultrastar import read_ultrastar
 from svstk.score.ust import read_ust
 from svstk.score.ustx import read_ustx
 
-READERS: dict[str, Callable[[Path, ReadOptions], list[Part]]] = {
+Reader = Callable[[Path, ReadOptions], list[Part]]
+READERS: dict[str, Reader] = {
     **dict.fromkeys((".mid", ".midi", ".kar"), read_midi),
     **dict.fromkeys((".musicxml", ".xml", ".mxl"), read_musicxml),
     ".ust": read_ust,
     ".ustx": read_ustx,
     ".ds": read_ds,
+    ".abc": read_abc,
 }
-_OTHER_PROGRAMS = {
-    **dict.fromkeys((".mscz", ".mscx"), "a MuseScore project. Export it as MusicXML"),
-    **dict.fromkeys((".sib", ".musx", ".dorico"), "a notation program's own file. Export it as MusicXML"),
-    **dict.fromkeys((".vsq", ".vsqx", ".vpr"), "a VOCALOID project. Import it into OpenUtau, and save it as USTX"),
-    ".svp": "a Synthesizer V project. Export it as MIDI",
+# A folder of scores is not searched for these, as a .txt file may be anything, and the others need another program.
+_FURTHER_READERS: dict[str, Reader] = {
+    ".txt": read_ultrastar,
+    **dict.fromkeys((".mscz", ".mscx"), read_musescore),
+    **dict.fromkeys(EDITORS, read_editors_project),
 }
+SCORE_SUFFIXES = (*READERS, *_FURTHER_READERS)
+_NOTATION_PROGRAMS = (".sib", ".musx", ".dorico")
 _ONE_PART = (".ust", ".ds")
 
 
 def read_parts(path: Path, options: ReadOptions) -> list[Part]:
     suffix = path.suffix.lower()
+    reader = (READERS | _FURTHER_READERS).get(suffix)
     if not path.is_file():
         raise SvstkError(f"{path}: no such score file. Check the path.")
-    if suffix in _OTHER_PROGRAMS:
-        raise SvstkError(f"{path}: this type of file cannot be read, as it is {_OTHER_PROGRAMS[suffix]}.")
-    if suffix not in READERS:
+    if suffix in _NOTATION_PROGRAMS:
+        raise SvstkError(
+            f"{path}: this type of file cannot be read, as it is a notation program's own. Export it as MusicXML."
+        )
+    if reader is None:
         raise SvstkError(f"{path}: this type of file cannot be read. Export it as one of {', '.join(READERS)}.")
-    if READERS[suffix] not in (read_midi, read_musicxml) and options.verse not in (1, "all"):
+    if reader not in (read_midi, read_musicxml, read_abc, read_musescore) and options.verse not in (1, "all"):
         raise SvstkError(f"{path}: there is no verse {options.verse}, as this type of file has one. Leave --verse out.")
-    return READERS[suffix](path, options)
+    return _read_once(reader, path, options, hashlib.sha256(read_bytes(path, limit_mb=MAX_SCORE_MB)).digest())
+
+
+@lru_cache(maxsize=2)
+def _read_once(reader: Reader, path: Path, options: ReadOptions, _digest: bytes) -> list[Part]:
+    """A song that is being corrected is sung many times, and a conversion takes seconds."""
+    return [replace(part, read=cache(part.read)) for part in reader(path, options)]
 
 
 def read_score(path: Path, options: ReadOptions | None = None) -> Score:

@@ -53,7 +53,7 @@ def read_ust(path: Path, options: ReadOptions) -> list[Part]:
     notes = utau_notes(written, {}, tempo_map, bars, options.plain)
     remarks = [f"of the flags only B and t are sung, not {', '.join(sorted(unsung))}"] if unsung else []
     remarks += tempo_map.remarks
-    return [Part("", (), True, lambda: make_score(notes, source, remarks, bars.starts(tempo_map, end)))]
+    return [Part("", (), True, lambda: make_score(notes, source, remarks, bars.timeline(tempo_map, end)))]
 
 
 def _flags(fields: dict[str, str]) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """OpenUtau projects."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,36 +12,36 @@ import numpy as np
 from svstk.common.config import parse_yaml
 from svstk.common.files import read_text
 from svstk.errors import SvstkError
+from svstk.score.band import Recording
 from svstk.score.bars import BarCounter
 from svstk.score.notes import MAX_SCORE_MB, ReadOptions, Score, make_score, parse_number
 from svstk.score.parts import Part
 from svstk.score.phonemizers import language_of, with_plain_hint
 from svstk.score.tempo import TempoMap
+from svstk.score.timeline import Meter
 from svstk.score.utau import TICKS_PER_QUARTER, Curve, PitchPoint, UtauNote, Vibrato, utau_notes
 
 # By OpenUtau's abbreviation: our curve, and the file's units in one of ours.
-_CURVES = {"pitd": ("pitch", 100), "dyn": ("gain", 10), "brec": ("breath", 100)}
+CURVES = {"pitd": ("pitch", 100), "dyn": ("gain", 10), "brec": ("breath", 100)}
 _VIBRATO_KEYS = ("length", "period", "depth", "in", "out", "shift", "drift")
 Entry = dict[str, Any]
 
 
 def read_ustx(path: Path, options: ReadOptions) -> list[Part]:
-    source = str(path)
+    source = options.source or str(path)
     # As text, or YAML would read the lyrics "no" and "on" as booleans.
     values = parse_yaml(read_text(path, options.encoding, limit_mb=MAX_SCORE_MB), path, as_text=True)
     if not isinstance(values, dict) or "voice_parts" not in values:
         raise SvstkError(f"{source}: not a USTX project, as it has no voice_parts. Save it again from OpenUtau.")
-    project = _Project(source, values, options.plain)
+    project = _Project(source, path.parent, values, options.plain)
     by_track: dict[int, list[Entry]] = defaultdict(list)
     for part in project.entries(values, "voice_parts"):
         if project.entries(part, "notes"):
-            by_track[round(project.number(part, "track_no", "0"))].append(part)
-    tracks = dict(enumerate(project.entries(values, "tracks")))
-    has_solo = any(track.get("solo") == "true" for track in tracks.values())
+            by_track[project.track_of(part)].append(part)
     parts = []
     for number in sorted(by_track):
-        track = tracks.get(number, {})
-        is_heard = track.get("solo") == "true" if has_solo else track.get("mute") != "true"
+        track = project.tracks.get(number, {})
+        is_heard = project.is_heard(track)
         merit = (is_heard, sum(len(part["notes"]) for part in by_track[number]))
         parts.append(
             Part(str(track.get("track_name", "")), merit, is_heard, partial(project.score, track, by_track[number]))
@@ -59,9 +60,11 @@ def _extended(notes: list[UtauNote]) -> list[UtauNote]:
 
 
 class _Project:
-    def __init__(self, source: str, values: Entry, plain: bool) -> None:
+    def __init__(self, source: str, folder: Path, values: Entry, plain: bool) -> None:
         self.source = source
+        self.folder = folder
         self.values = values
+        self.tracks = dict(enumerate(self.entries(values, "tracks")))
         self.plain = plain
         tempos = [(self.quarters(t, "position"), self.number(t, "bpm")) for t in self.entries(values, "tempos")]
         self.tempo_map = TempoMap(tempos or ([(0.0, self.number(values, "bpm"))] if "bpm" in values else []), source)
@@ -96,7 +99,7 @@ class _Project:
             for note in [] if self.plain else part["notes"]:
                 settings |= {str(entry.get("abbr")) for entry in self.entries(note, "phoneme_expressions")}
             for entry in [] if self.plain else self.entries(part, "curves"):
-                name, unit = _CURVES.get(str(entry.get("abbr")), (None, 1))
+                name, unit = CURVES.get(str(entry.get("abbr")), (None, 1))
                 seconds, values = self._curve(entry, start)
                 if name and len(values):
                     curves[name] = seconds, values / unit
@@ -107,9 +110,37 @@ class _Project:
         remarks = [f"of the curves only pitd, dyn and brec are sung, not {', '.join(sorted(unsung))}"] if unsung else []
         if others := sorted(settings - {"vol", "bre"}):
             remarks.append(f"of a note's expressions only vol and bre are sung, not {', '.join(others)}")
-        score = make_score(notes, self.source, remarks + self.tempo_map.remarks, bars.starts(self.tempo_map, end))
-        level_db = 0.0 if self.plain else self.number(track, "volume", "0")
-        return replace(score, language=language_of(phonemizer), level_db=level_db)
+        score = make_score(notes, self.source, remarks + self.tempo_map.remarks, bars.timeline(self.tempo_map, end))
+        return replace(
+            score,
+            language=language_of(phonemizer),
+            level_db=self._level_db(track),
+            recordings=tuple(self._recordings()),
+        )
+
+    def is_heard(self, track: Entry) -> bool:
+        has_solo = any(other.get("solo") == "true" for other in self.tracks.values())
+        return track.get("solo") == "true" if has_solo else track.get("mute") != "true"
+
+    def track_of(self, part: Entry) -> int:
+        return round(self.number(part, "track_no", "0"))
+
+    def _level_db(self, track: Entry) -> float:
+        return 0.0 if self.plain else self.number(track, "volume", "0")
+
+    def _recordings(self) -> Iterator[Recording]:
+        """Older projects cut a recording in milliseconds, and newer ones in ticks."""
+        for part in self.entries(self.values, "wave_parts"):
+            track = self.tracks.get(self.track_of(part), {})
+            start = self.quarters(part, "position", "0")
+            skip_sec, trim_sec = (
+                self.number(part, f"{key}_ms", "0") / 1000
+                or self.tempo_map.span(start, self.quarters(part, key, "0"))[1]
+                for key in ("skip", "trim")
+            )
+            path = self.folder / str(part.get("relative_path", "")).replace("\\", "/")
+            if track.get("mute") != "true":
+                yield Recording(path, self.tempo_map.seconds(start), skip_sec, trim_sec, self._level_db(track))
 
     def _note(self, entry: Entry, part_start: float) -> UtauNote:
         place = (part_start + self.quarters(entry, "position"), self.quarters(entry, "duration"))
@@ -146,7 +177,7 @@ class _Project:
             values
         )
 
-    def _meters(self) -> list[tuple[float, float]]:
+    def _meters(self) -> list[tuple[float, Meter]]:
         meters = []
         bar = 0.0
         quarter = 0.0
@@ -154,6 +185,7 @@ class _Project:
         for meter in self.entries(self.values, "time_signatures"):
             quarter += (self.number(meter, "bar_position") - bar) * length
             bar = self.number(meter, "bar_position")
-            length = 4 * max(self.number(meter, "beat_per_bar"), 1) / max(self.number(meter, "beat_unit"), 1)
-            meters.append((quarter, length))
+            count, unit = (max(round(self.number(meter, key)), 1) for key in ("beat_per_bar", "beat_unit"))
+            length = 4 * count / unit
+            meters.append((quarter, (count, unit)))
         return meters

@@ -35,6 +35,8 @@ class Pronunciation:
     remarks: list[str]
     doubts: list[str]  # readings that the context does not settle
     languages: list[str]  # the commonest first
+    flags: dict[int, str]  # by note: why its reading may be wrong
+    continued: set[int]  # the notes whose word goes on
 
 
 def pronounce(score: Score, language: str | None = None, dictionary: Dictionary | None = None) -> Pronunciation:
@@ -85,7 +87,10 @@ def pronounce(score: Score, language: str | None = None, dictionary: Dictionary 
         sung.insert(0, SungWord("a", (_OPEN_VOWEL,), score.notes[0].onset_sec, score.notes[first - 1].end_sec))
         syllables[0] = [_OPEN_VOWEL]
         reader.remarks.append('the notes before the first lyric are sung on "a"')
-    return Pronunciation(syllables, sung, reader.remarks, list(dict.fromkeys(reader.doubts)), languages)
+    continued = {index for word in words for index in word.notes[:-1]}
+    return Pronunciation(
+        syllables, sung, reader.remarks, list(dict.fromkeys(reader.doubts)), languages, reader.flags, continued
+    )
 
 
 class _Reader:
@@ -98,16 +103,16 @@ class _Reader:
         self.counts = Counter(word.kind for word in words)
         self.remarks: list[str] = []
         self.doubts: list[str] = []
+        self.flags: dict[int, str] = {}
 
     def error(self, word: LyricWord, message: str) -> SvstkError:
         return SvstkError(f"{self.score.source}, {self.score.notes[word.notes[0]].place}: {message}")
 
     def doubt(self, word: LyricWord, chosen: str, other: str) -> None:
         if not any(word.hints):
-            place = self.score.notes[word.notes[0]].place
-            self.doubts.append(
-                f'{place}: "{word.text}" is read "{chosen}"; if that is wrong, write {word.text}[{other}]'
-            )
+            first = word.notes[0]
+            self.flags[first] = f'"{word.text}" is read "{chosen}"; if that is wrong, write {word.text}[{other}]'
+            self.doubts.append(f"{self.score.notes[first].place}: {self.flags[first]}")
 
     def read_characters(self) -> None:
         is_mostly_kana = self.counts["kana"] > _LEAST_KANA_SHARE * (self.counts["kana"] + self.counts["han"])
@@ -191,6 +196,9 @@ class _Reader:
                 f"the lyrics do not look like any language that svstk sings ({listing}). "
                 "Give other words with --lyrics, or --language to have these read as one of them.",
             )
+        self.flags |= {
+            word.notes[0]: f'"{word.text}" is not in the dictionary, so it is read by its spelling' for word in guessed
+        }
         if guessed:
             self.remarks.append(f"not in the English dictionary, so read by their spelling: {listing}")
         for language in dict.fromkeys(word.language for word in words if self.language is None):

@@ -4,19 +4,20 @@ import bisect
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 from svstk.errors import SvstkError
-from svstk.score.notes import HOLD, Score, with_lyric
+from svstk.score.excerpt import part_of
+from svstk.score.notes import HOLD, Note, Score, with_lyric
 from svstk.text import english
+from svstk.text.fitting import MOST_FITTED, TextSyllable, fit
 from svstk.text.hints import Dictionary, dictionary_hints, hinted_syllables
 from svstk.text.japanese import KANA, kana_syllables
 from svstk.text.kanji import KANJI, MORA, read_japanese
 from svstk.text.languages import choose_languages, word_syllables
 from svstk.text.lyric_words import check_length, is_punctuation, tidied
 from svstk.text.lyrics_file import without_headings
-from svstk.text.parting import first_parting
 from svstk.text.spelling import Written
+from svstk.text.stress import stresses
 
 _WORD = f"[{KANJI}]|{MORA}|{english.WORD}(?:[0-6](?![0-9]))?"
 _ENTRY = re.compile(
@@ -24,6 +25,8 @@ _ENTRY = re.compile(
 )
 _HOLDS = ("-", "_", "—", "+")
 _LIGHT_MORAS = ("ー", "っ", "ッ")
+_ROW_SYLLABLES = 12
+_MORE_THAN_A_VERSE = 1.6  # syllables to a note
 _TIE = "‿"  # joins two words on one note
 
 
@@ -35,6 +38,7 @@ class _Token:
     line: int = 1
     num_syllables: int = 1
     fewest_syllables: int | None = None  # where singers may drop one, as in "every", or a French mute e
+    language: str = "zh"
 
     @property
     def written(self) -> str:
@@ -42,7 +46,10 @@ class _Token:
 
 
 def lay_lyrics(score: Score, text: str, language: str | None = None, dictionary: Dictionary | None = None) -> Score:
-    """One syllable per note, `-` to hold one. If the count fits the old syllables instead, their holds stay."""
+    """One syllable per note, `-` to hold one. If the count fits the old syllables instead, their holds stay.
+
+    Any other count is fitted.
+    """
     text, remarks = without_headings(text)
     tokens = _counted_tokens(text, language, dictionary)
     everywhere = list(range(len(score.notes)))
@@ -55,7 +62,8 @@ def lay_lyrics(score: Score, text: str, language: str | None = None, dictionary:
                     notes[index] = with_lyric(notes[index], lyric)
                 remarks = [*score.remarks, *remarks, *remark]
                 return replace(score, notes=tuple(notes), remarks=tuple(remarks), language="", marks_words=True)
-    raise _miscounted(score, _with_pluses_counted(tokens), everywhere, at_syllables)
+    fitted = _fitted(score, tokens)
+    return replace(fitted, remarks=(*score.remarks, *remarks, *fitted.remarks), language="", marks_words=True)
 
 
 def _ways_to_count(tokens: list[_Token], wanted: int) -> Iterator[tuple[list[str], list[str]]]:
@@ -91,23 +99,66 @@ def _with_pluses_counted(tokens: list[_Token]) -> list[_Token]:
     return counted
 
 
-def _miscounted(score: Score, tokens: list[_Token], everywhere: list[int], at_syllables: list[int]) -> SvstkError:
-    count = len(_entries(tokens))
-    places = min(everywhere, at_syllables, key=lambda places: abs(len(places) - count))
-    lines = [list(line) for _, line in groupby(tokens, lambda token: token.line)]
-    counts = [len(_entries(line)) for line in lines]
-    held = f" ({len(at_syllables)} without its melismas)" if len(at_syllables) < len(everywhere) else ""
-    message = f"--lyrics has {count} syllables, but {score.source} has {len(everywhere)} notes{held}."
-    has_few = count < len(places)
-    if len(lines) > 1:
-        number, first, num_notes = first_parting(counts, [score.notes[index] for index in places])
-        line = lines[number]
-        words = re.sub(f"(?<=[{KANJI}{KANA}]) ", "", " ".join(token.word for token in line))[:60]
-        where = f"from {score.notes[places[first]].place} has {num_notes} notes" if num_notes else "has no notes left"
-        message += f' They part in line {line[0].line}, "{words}": it has {counts[number]}, and the tune {where}.'
-        has_few = counts[number] < num_notes
-    remedy = 'Write "-" for each note that holds a syllable.' if has_few else "Add notes, or cut words."
-    return SvstkError(f"{message} {remedy}")
+def _fitted(score: Score, tokens: list[_Token]) -> Score:
+    """With melismas or split notes. Its one remark is a table of what went where."""
+    tokens = _with_pluses_counted(tokens)
+    entries = _entries(tokens)
+    counts = f"--lyrics has {len(entries)} syllables, but {score.source} has {len(score.notes)} notes"
+    if not entries or max(len(entries), len(score.notes)) > MOST_FITTED:
+        raise SvstkError(
+            f'{counts}. From 1 to {MOST_FITTED} can be fitted. Give one for each note, or "-" to hold one.'
+        )
+    syllables, labels, lines = zip(*_text_syllables(tokens), strict=True)
+    steps = fit(syllables, score.notes, score.timeline)
+    if steps is None:
+        raise SvstkError(
+            f"{counts}, which are too short to be split for them all. Add notes, cut words, or slow the tempo."
+        )
+    notes: list[Note] = []
+    rows: list[tuple[int, str, list[str]]] = []
+    first = taken = 0
+    for num_syllables, num_notes in steps:
+        note, *held = (replace(n, spelling="", word_continues=False) for n in score.notes[taken : taken + num_notes])
+        piece_sec = note.duration_sec / num_syllables
+        for piece, entry in enumerate(entries[first : first + num_syllables]):
+            start_sec = note.onset_sec + piece * piece_sec
+            sung = part_of(note, start_sec, start_sec + piece_sec) if num_syllables > 1 else note
+            notes.append(with_lyric(replace(sung, takes_syllable=False, consonant_secs=()), entry))
+        notes += [with_lyric(each, HOLD) for each in held]
+        is_full = rows and len(rows[-1][2]) >= _ROW_SYLLABLES and entries[first] != "+"
+        if not rows or lines[first] != rows[-1][0] or is_full:
+            rows.append((lines[first], note.place, []))
+        text = " ".join(labels[first : first + num_syllables])
+        rows[-1][2].append(f"({text})" if num_syllables > 1 else text + f" {HOLD}" * len(held))
+        first, taken = first + num_syllables, taken + num_notes
+    heading = f'{counts}, so they are fitted. "-" is a held note, and syllables in brackets share a note'
+    if len(entries) > _MORE_THAN_A_VERSE * len(score.notes):
+        heading += ". If these are several verses, give one"
+    width = max(len(place) for _, place, _ in rows)
+    table = [
+        f"  line  {'from':{width}}  sung as",
+        *(f"  {n:4}  {place:{width}}  {' '.join(sung)}" for n, place, sung in rows),
+    ]
+    return replace(score, notes=tuple(notes), remarks=("\n".join([heading, *table]),))
+
+
+def _text_syllables(tokens: list[_Token]) -> list[tuple[TextSyllable, str, int]]:
+    """One for each of `_entries`, with its text and its line."""
+    found: list[tuple[TextSyllable, str, int]] = []
+    is_tied = False
+    for token, following in zip(tokens, [*tokens[1:], None], strict=True):
+        is_piece = token.after.startswith("-") or bool(found and found[-1][0].pause == -1) or token.word in _HOLDS
+        ends_line = following is None or following.line != token.line
+        goes_on = token.after.startswith("-") or (following is not None and following.word in _HOLDS)
+        pause = -1.0 if goes_on else 1.0 if ends_line else 0.5 if token.after.strip(f"{_TIE}'") else -0.2
+        weights = [0.0] * token.num_syllables if is_piece else stresses(token.word, token.num_syllables, token.language)
+        for place, stress in enumerate(weights):
+            is_last = place == token.num_syllables - 1
+            syllable = TextSyllable(stress, pause if is_last else -1.0, token.word in _HOLDS and token.word != "+")
+            text = "+" if place else token.word
+            found.append((syllable, found.pop()[1] + _TIE + text if is_tied and not place else text, token.line))
+        is_tied = token.after.endswith(_TIE)
+    return found
 
 
 def lyric_entries(text: str, language: str | None, dictionary: Dictionary | None = None) -> list[str]:
@@ -173,6 +224,7 @@ def _count_letters(tokens: list[_Token], language: str | None) -> None:
     runs = [index - position for position, index in enumerate(places)]
     for index, chosen in zip(places, choose_languages([tokens[i].word for i in places], runs, language), strict=True):
         token = tokens[index]
+        token.language = chosen
         if token.after.startswith("-") or (index and tokens[index - 1].after.startswith("-")):
             continue  # it is split by hand
         following = tokens[index + 1].word.lower() if not token.after and index + 1 < len(tokens) else ""

@@ -158,7 +158,9 @@ def test_the_weights_table_multiplies_each_weight(finished, tmp_path):
 def test_the_gradients_table_has_each_loss_before_and_after(finished, tmp_path):
     work = shutil.copytree(finished[0] / "work", tmp_path / "work")
     rows = run_gradients(open_experiment(work, jobs=1), TableOptions())["rows"]
-    assert len(rows) == 4 and all(max(row[term]) > 0 for row in rows.values() for term in ("sequence", "frame", "svt"))
+    assert len(rows) == 4 and all(max(row[term]) > 0 for row in rows.values() for term in ("frame", "svt"))
+    # Until the pitch embedding leaves zero, SCL's negatives are its positives, and no adapter can part them.
+    assert all(max(row["sequence"]) > 0 for name, row in rows.items() if "after" in name)
 
 
 def test_the_strategy_table_has_each_trainable_share(finished, tmp_path):

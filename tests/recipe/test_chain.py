@@ -192,4 +192,5 @@ def test_s2a_is_validated_on_every_codebook_from_step_0(work, monkeypatch):
 
     monkeypatch.setattr(MelodyObjective, "forward", watched)
     train_network(opened(work, "s2a_full.finetune.steps=1"), "s2a_full")
-    assert layers == [1, 2, "step", 1, 2]
+    validation = [1, 2, 1]  # the last measures the gradient's shares
+    assert layers == [*validation, "step", *validation]

@@ -50,7 +50,7 @@ def run_eval(experiment: Experiment) -> Results:
         rows = score_rows(_rows(experiment, decoded.summary["systems"]), config, jobs=experiment.jobs, journals=folder)
         results = collect(rows, config, ROW_TITLES["model"], remarks)
         seen = {row.system: row for row in rows if row.test_set == "seen"}
-        if ROW_TITLES["start"] in seen:
+        if {"recording", ROW_TITLES["start"]} <= seen.keys():
             before, after = (seen[ROW_TITLES[name]] for name in ("start", "model"))
             results["verdict"] = verdict(
                 seen["recording"], before, after, config, jobs=experiment.jobs, journals=folder / "verdict"

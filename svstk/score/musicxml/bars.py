@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
 from svstk.errors import SvstkError
+from svstk.score.musicxml.chords import chord_classes
 from svstk.score.notes import parse_number, parse_pitch
 from svstk.score.repeats import JUMPS, BarMarks, jumps_in_words
+from svstk.score.timeline import COMMON_TIME, Meter, moved_key
 
 _QUARTERS = {"long": 16, "breve": 8, "whole": 4, "half": 2, "quarter": 1, "eighth": 0.5, "16th": 0.25, "32nd": 0.125}
 _MAX_NOTES_IN_BAR = 1000
@@ -54,6 +56,8 @@ class Written:
     stolen_share: float = 0.0  # of the note before, where a grace note says
     passes: frozenset[int] = frozenset()  # the times through a repeat that it is sung; empty for all
     is_cue: bool = False
+    drums: list[str] = field(default_factory=list)  # the instruments of its unpitched notes
+    tremolo: tuple[str, int] = ("", 0)  # its type and its strokes
 
     @property
     def end(self) -> float:
@@ -63,7 +67,7 @@ class Written:
 @dataclass(frozen=True)
 class Direction:
     quarter: float  # from the start of its bar
-    kind: str  # tempo, tempo ratio, tempo in words, swing, fermata, dynamics, wedge, dashes or words
+    kind: str  # tempo, tempo ratio, tempo in words, swing, fermata, dynamics, wedge, dashes, pedal, chord or words
     text: str = ""
     values: tuple[float, ...] = ()
     staff: str = ""
@@ -73,10 +77,16 @@ class Direction:
 @dataclass
 class Bar:
     marks: BarMarks
-    meter: float  # the quarters that its time signature gives it
+    signature: Meter
+    fifths: int | None = None  # as it sounds
     length: float = 0.0
     notes: list[Written] = field(default_factory=list)
     directions: list[Direction] = field(default_factory=list)
+
+    @property
+    def meter(self) -> float:
+        """The quarters that its time signature gives it."""
+        return 4 * self.signature[0] / self.signature[1]
 
 
 class PartReader:
@@ -84,7 +94,8 @@ class PartReader:
         self.source = source
         self.divisions = 1.0
         self.transposition = 0
-        self.meter = 4.0
+        self.signature = COMMON_TIME
+        self.fifths: int | None = None
         self.open_endings: frozenset[int] = frozenset()
         self.graces: list[Written] = []
         self.last_notes: dict[str, Written] = {}  # by voice; none after a rest
@@ -106,7 +117,7 @@ class PartReader:
         self.graces = []
 
     def _read_bar(self, measure: Element, number: str) -> Bar:
-        bar = Bar(BarMarks(number, endings=self.open_endings), self.meter)
+        bar = Bar(BarMarks(number, endings=self.open_endings), self.signature)
         place = f"{self.source}, bar {number}"
         now = 0.0
         self.note_counts.clear()
@@ -117,13 +128,20 @@ class PartReader:
                 now = max(0.0, now + self._length(element, place) * (1 if element.tag == "forward" else -1))
             elif element.tag in ("direction", "sound"):
                 self._read_direction(element, bar, now, place)
+            elif element.tag == "harmony":
+                classes = tuple(each + self.transposition for each in chord_classes(element, place))
+                bar.directions.append(
+                    Direction(max(now + self._length(element, place, "offset"), 0.0), "chord", values=classes)
+                )
             elif element.tag == "barline":
                 self._read_barline(element, bar.marks, place)
             elif element.tag == "note":
                 now += self._read_note(element, bar, now, place)
             bar.length = max(bar.length, now)
-        bar.meter = self.meter
-        bar.length = bar.length or self.meter
+        bar.signature = self.signature
+        if self.fifths is not None:
+            bar.fifths = moved_key(self.fifths, self.transposition)
+        bar.length = bar.length or bar.meter
         bar.notes = [note for note in bar.notes if note.lyrics or not note.is_cue]
         return bar
 
@@ -136,8 +154,10 @@ class PartReader:
             raise SvstkError(f"{place}: divisions must be above 0. Export the score again.")
         beats = element.findtext("time/beats", "")
         unit = element.findtext("time/beat-type", "")
-        if re.fullmatch("[0-9]{1,3}", beats) and re.fullmatch("[1-9][0-9]{0,2}", unit):
-            self.meter = 4 * int(beats) / int(unit)
+        if re.fullmatch("[1-9][0-9]{0,2}", beats) and re.fullmatch("[1-9][0-9]{0,2}", unit):
+            self.signature = int(beats), int(unit)
+        if re.fullmatch("-?[0-7]", fifths := element.findtext("key/fifths", "").strip()):
+            self.fifths = int(fifths)
         if (transpose := element.find("transpose")) is not None:
             semitones = parse_number(transpose.findtext("chromatic", "0"), "the transposition", place)
             octaves = parse_number(transpose.findtext("octave-change", "0"), "the transposition", place)
@@ -164,7 +184,9 @@ class PartReader:
         bar.marks.printed |= {sign for sign in ("segno", "coda") if element.find(f"*/{sign}") is not None}
         shown = [("words", words)] if words else []
         shown += [
-            (sign.tag, sign.get("type", "")) for sign in element.iterfind("*/*") if sign.tag in ("wedge", "dashes")
+            (sign.tag, sign.get("type", ""))
+            for sign in element.iterfind("*/*")
+            if sign.tag in ("wedge", "dashes", "pedal")
         ]
         shown += [("dynamics", (sign.text or "").strip() or sign.tag) for sign in element.iterfind("*/dynamics/*")]
         bar.directions += [Direction(shown_at, kind, text, staff=staff) for kind, text in shown]
@@ -200,6 +222,11 @@ class PartReader:
         signs = [sign for notations in element.findall("notations") for sign in notations.iter()]
         note.marks = {_NOTE_MARKS[s.tag] for s in signs if s.tag in _NOTE_MARKS and s.get("type") != "stop"}
         note.marks |= {"spoken"} if note.pitches and element.find("pitch") is None else set()
+        if element.find("unpitched") is not None and not note.pitches:
+            note.drums = [sound.get("id", "") for sound in element.findall("instrument")] or [""]
+        for sign in (sign for sign in signs if sign.tag == "tremolo"):
+            strokes = (sign.text or "").strip()
+            note.tremolo = sign.get("type", "single"), int(strokes) if re.fullmatch("[1-4]", strokes) else 3
         dynamics = element.iterfind("notations/dynamics/*")
         bar.directions += [Direction(now, "dynamics", sign.tag, staff=staff) for sign in dynamics]
         if grace is not None:
@@ -223,6 +250,7 @@ class PartReader:
             chord.pitches = sorted(pitches, reverse=True)
             chord.lyrics = note.lyrics | chord.lyrics
             chord.marks |= note.marks
+            chord.drums += note.drums
             chord.is_cue &= note.is_cue
             return 0.0
         if len(bar.notes) == _MAX_NOTES_IN_BAR:

@@ -2,22 +2,26 @@
 
 import bisect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from svstk.errors import SvstkError
 from svstk.score.articulation import with_articulation
+from svstk.score.band import Band
 from svstk.score.musicxml.bars import Bar, Direction, PartReader, Written
 from svstk.score.musicxml.file import read_partwise
 from svstk.score.musicxml.graces import at_pitch_of, with_closing_graces, with_opening_graces
+from svstk.score.musicxml.instruments import Placed, chords_of, instrument_of
 from svstk.score.musicxml.marks import Dynamics, changes_of_pace, fermatas, swing_of, swung, tempo_changes
 from svstk.score.musicxml.voices import Line, lines_of, notes_of_verse
 from svstk.score.notes import MAX_NOTES, Note, ReadOptions, Score, make_score, with_lyric
 from svstk.score.parts import Part, sounds_instrumental, sounds_sung, sounds_vocal
 from svstk.score.repeats import MAX_BARS, BarMarks, play_order
 from svstk.score.tempo import TempoMap
+from svstk.score.timeline import Measure, Timeline
 
 _MAX_PARTS = 200
 _MAX_VERSES = 100
@@ -25,9 +29,11 @@ _CHOIR = ("soprano", "alto", "tenor", "bass")
 
 
 def read_musicxml(path: Path, options: ReadOptions) -> list[Part]:
+    return parts_of(read_partwise(path, options.encoding), options.source or str(path), options)
+
+
+def parts_of(root: Element, source: str, options: ReadOptions) -> list[Part]:
     """First each written part's main line, so that their numbers are the file's; then the voices that share a part."""
-    source = str(path)
-    root = read_partwise(path, options.encoding)
     entries = {entry.get("id"): entry for entry in root.iter("score-part")}
     written = root.findall("part")
     names = [
@@ -52,6 +58,9 @@ def read_musicxml(path: Path, options: ReadOptions) -> list[Part]:
         is_voice = any(map(any, main.notes)) and (has_words or piece.is_sung(name, names, part_lines))
         # A tune with words may stand over a piano's left hand, in one part.
         singers = [line for line in part_lines if line is main or piece.moves_with_words(line)] if is_voice else [main]
+        piece.players.append(
+            _Player(entries.get(written[index].get("id")), name, {line.staff for line in singers if is_voice})
+        )
         for number, line in enumerate(singers, 1):
             merit = (line.num_lyrics, any(map(any, line.notes)), sounds_vocal(name), line is main)
             other_names = (f"{name} {number}",) if line is main else ()
@@ -84,6 +93,13 @@ class _Played:
         return not written.passes or self.verse + 1 in written.passes
 
 
+@dataclass(frozen=True)
+class _Player:
+    entry: Element | None  # its <score-part>
+    name: str
+    sung_staves: set[str]
+
+
 class _Piece:
     """What all parts share: the order of the bars, and the time."""
 
@@ -91,6 +107,7 @@ class _Piece:
         self.source = source
         self.options = options
         self.bars = bars
+        self.players: list[_Player] = []  # one for each written part
         self.worded = [line for part in lines for line in part if line.num_lyrics]
         self.has_words = [any(line.num_lyrics for line in part) for part in lines]
         self.columns = [[part[i] for part in bars if i < len(part)] for i in range(max(map(len, bars), default=0))]
@@ -144,9 +161,38 @@ class _Piece:
                 notes[-1:] = with_closing_graces(notes[-1], written.closing_graces, new[-1].duration_sec)
             if "spoken" in written.marks and not spoken:
                 spoken = [f"unpitched notes are sung on the pitch of the note before, the first at {written.place}"]
-        bars = [(self.columns[bar.bar][0].marks.number, tempo_map.seconds(bar.start)) for bar in played[:-1]]
-        bars.append(("", tempo_map.seconds(played[-1].start)))
-        return with_articulation(make_score(notes, self.source, remarks + spoken + tempo_map.remarks, bars))
+        timeline = Timeline(tempo_map, self._measures(played, part))
+        score = make_score(notes, self.source, remarks + spoken + tempo_map.remarks, timeline)
+        return replace(with_articulation(score), band=partial(self._band, played, shared, tempo_map))
+
+    def _measures(self, played: list[_Played], part: int) -> tuple[Measure, ...]:
+        measures = []
+        for bar in played[:-1]:
+            first = self.columns[bar.bar][0]
+            own = self.bars[part][bar.bar] if bar.bar < len(self.bars[part]) else first
+            measures.append(Measure(first.marks.number, bar.start, own.signature, own.fifths))
+        return (*measures, *(replace(last, name="", start=played[-1].start) for last in measures[-1:]))
+
+    def _band(self, played: list[_Played], shared: list[Direction], tempo_map: TempoMap) -> Band:
+        """The staves that no voice sings; or else the chord symbols."""
+        place = self._placer(shared)
+        instruments = []
+        remarks = []
+        for bars, player in zip(self.bars, self.players, strict=True):
+            notes = [
+                Placed(note, *place(bar, note))
+                for bar in played[:-1]
+                for note in (bars[bar.bar].notes if bar.bar < len(bars) else ())
+                if note.staff not in player.sung_staves and bar.has(note)
+            ]
+            directions = sorted(self._directions(played, [bars]), key=lambda direction: direction.quarter)
+            instruments += instrument_of(player.entry, player.name, notes, directions, tempo_map, self.options.plain)
+            if ornament := next((note for note, *_ in notes if "ornament" in note.marks), None):
+                remarks = [f"the instruments' trills and turns are played as plain notes, as at {ornament.place}"]
+        if not any(instrument.tones for instrument in instruments):
+            instruments = [chords_of(shared, [bar.start for bar in played], tempo_map)]
+            remarks = ["a piano plays the chord symbols"] * bool(instruments[0].tones)
+        return Band(tuple(instrument for instrument in instruments if instrument.tones), tuple(remarks))
 
     def _play(self, remarks: list[str]) -> list[_Played]:
         """The bars in order, and last the end of the piece. The part with most words says how many verses there are."""
@@ -224,19 +270,28 @@ class _Piece:
         """Each note with its verse's name, and its first and last quarter."""
         here = [_verse_names(line, index) for index in range(len(line.notes))]
         verses = _sorted_verses(set().union(*here))
+        place = self._placer(shared)
+        for bar in (bar for bar in played[:-1] if bar.bar < len(line.notes)):
+            verse = _verse_of(line, here, bar, verses)
+            for note in filter(bar.has, notes_of_verse(line, bar.bar, verse)):
+                yield note, verse, *place(bar, note)
+
+    def _placer(self, shared: list[Direction]) -> Callable[[_Played, Written], tuple[float, float]]:
+        """A function that gives a note's first and last quarter in the piece, with swing."""
         words_first = sorted(shared, key=lambda d: (d.quarter, d.kind == "swing"))  # so that a stated ratio holds
         swings = {0.0: (0.5, 1.0)} | {d.quarter: swing for d in words_first if (swing := swing_of(d))}
         swing_starts = list(swings)
-        for bar in (bar for bar in played[:-1] if bar.bar < len(line.notes)):
-            verse = _verse_of(line, here, bar, verses)
+
+        def place(bar: _Played, note: Written) -> tuple[float, float]:
             written = self.columns[bar.bar][0]
             pickup = max(written.meter - written.length, 0) if bar.bar == 0 else 0.0
-            for note in filter(bar.has, notes_of_verse(line, bar.bar, verse)):
-                swing = swings[swing_starts[bisect.bisect_right(swing_starts, bar.start + note.quarter + 1e-6) - 1]]
-                edges = [note.quarter, note.end]
-                if swing[0] != 0.5:
-                    edges = [max(swung(pickup + edge, *swing) - pickup, 0) for edge in edges]
-                yield note, verse, bar.start + edges[0], bar.start + edges[1]
+            swing = swings[swing_starts[bisect.bisect_right(swing_starts, bar.start + note.quarter + 1e-6) - 1]]
+            edges = [note.quarter, note.end]
+            if swing[0] != 0.5:
+                edges = [max(swung(pickup + edge, *swing) - pickup, 0) for edge in edges]
+            return bar.start + edges[0], bar.start + edges[1]
+
+        return place
 
     def _with_graces(self, note: Note, written: Written, verse: str) -> list[Note]:
         """The first grace note takes the syllable of its note."""

@@ -1,0 +1,1 @@
+"""ABC notation, which is turned into MusicXML and read as that."""
