@@ -22,6 +22,7 @@ FORMAT_VERSIONS = {
     "checkpoint": 2,
     "choices": 2,
     "comparison": 1,
+    "corrections": 1,
     "experiment": 1,
     "graphs": 1,
     "listening-key": 1,

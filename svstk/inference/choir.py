@@ -74,7 +74,9 @@ def arrange(written: Mapping[str, VocalLine], intervals: Sequence[int], *, doubl
     for interval in dict.fromkeys(intervals):
         score = harmonised(written[lead].score, interval)
         name = free(score.name)
-        voices[name] = Voice(replace(written[lead], score=replace(score, name=name)), lead, name, _ADDED_DB)
+        voices[name] = Voice(
+            replace(written[lead], score=replace(score, name=name), unedited=None), lead, name, _ADDED_DB
+        )
     for name, line in written.items() if doubles else ():
         voices[free(f"{name} double")] = Voice(line, name, name, _ADDED_DB, _DOUBLE_DELAY_SEC)
     return voices

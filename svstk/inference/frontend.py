@@ -105,6 +105,7 @@ class VocalLine:
     languages: Sequence[str] = ()
     doubts: Sequence[str] = ()  # readings that the context does not settle
     flags: Mapping[int, str] = field(default_factory=dict)  # by note: why its reading may be wrong
+    unedited: Score | None = None  # so that correcting a note changes neither the voice nor the key
 
     @staticmethod
     def of(score: Score, language: str | None, dictionary: Dictionary | None = None) -> "VocalLine":
@@ -135,12 +136,13 @@ class VocalLine:
         inside = tuple(within(notes[index], start_sec, end_sec) for index in kept)
         score = replace(self.score, notes=inside, timeline=self.score.timeline.between(start_sec, end_sec))
         flags = {place: self.flags[index] for place, index in enumerate(kept) if index in self.flags}
-        return replace(self, score=score, syllables=syllables, words=words, flags=flags)
+        return replace(self, score=score, syllables=syllables, words=words, flags=flags, unedited=None)
 
     @property
     def median_midi(self) -> float:
-        pitches = [note.pitch_midi for note in self.score.notes]
-        lengths = [note.duration_sec for note in self.score.notes]
+        notes = (self.unedited or self.score).notes
+        pitches = [note.pitch_midi for note in notes]
+        lengths = [note.duration_sec for note in notes]
         return float(np.quantile(pitches, 0.5, weights=lengths, method="inverted_cdf"))
 
     def check_languages(self, known: tuple[str, ...]) -> None:

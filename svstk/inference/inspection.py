@@ -47,6 +47,7 @@ def inspect_score(
     return {
         "notes": [note for line in lines for note in _notes(line)],
         "bars": _bars(lines[0].score),
+        "instruments": [instrument.name for instrument in whole[0].score.band().instruments],
         "recordings": [str(recording.path) for recording in whole[0].score.recordings],
         "remarks": list(dict.fromkeys(text for line in whole for text in (*line.score.remarks, *line.doubts))),
         "languages": list(dict.fromkeys(language for line in whole for language in line.languages)),

@@ -134,6 +134,11 @@ class Singer:
         )
         scores = request.read()
         whole = {score.name or "Voice": VocalLine.of(score, language, request.dictionary) for score in scores}
+        if edits:
+            unedited = replace(request, edits=()).read()
+            whole = {
+                name: replace(line, unedited=each) for (name, line), each in zip(whole.items(), unedited, strict=True)
+            }
         voices = arrange(whole, intervals, doubles=double)
         remarks = [remark for voice in voices.values() for remark in voice.line.score.remarks]
         voices = {

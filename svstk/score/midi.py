@@ -6,7 +6,7 @@ import re
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import takewhile
 from pathlib import Path
 
@@ -169,7 +169,7 @@ def _score(
     has_plus = any(note.lyric == HOLD and note.takes_syllable for note in score.notes)  # whole words, as in OpenUtau
     level_db = 0.0 if options.plain else _level_db(fullest, _USUAL_VOLUME)
     played = partial(band, tempo_map, [turn * length_sec for turn in range(len(wanted))])
-    return replace(score, marks_words=any(are_marked) or has_plus, level_db=level_db, band=played)
+    return replace(score, marks_words=any(are_marked) or has_plus, level_db=level_db, band=cache(played))
 
 
 def _level_db(value: float, usual: float) -> float:

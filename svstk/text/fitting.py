@@ -56,7 +56,12 @@ def fit(syllables: Sequence[TextSyllable], notes: Sequence[Note], timeline: Time
         for pieces in range(2, min(_MOST_PIECES, index + 1) + 1):
             shared = syllables[index + 1 - pieces : index + 1]
             inside = sum(_BREATH * max(each.pause, 0) for each in shared[:-1])
-            costs = best[pieces - 1, :-1] + tune.split_cost(pieces) + inside - _STRESS * shared[0].stress * (tune.weight + 1)
+            costs = (
+                best[pieces - 1, :-1]
+                + tune.split_cost(pieces)
+                + inside
+                - _STRESS * shared[0].stress * (tune.weight + 1)
+            )
             options.append((-pieces, 1, costs))
         row = np.full(num_notes + 1, np.inf)
         for choice, taken, costs in options:

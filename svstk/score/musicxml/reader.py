@@ -4,7 +4,7 @@ import bisect
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -163,7 +163,7 @@ class _Piece:
                 spoken = [f"unpitched notes are sung on the pitch of the note before, the first at {written.place}"]
         timeline = Timeline(tempo_map, self._measures(played, part))
         score = make_score(notes, self.source, remarks + spoken + tempo_map.remarks, timeline)
-        return replace(with_articulation(score), band=partial(self._band, played, shared, tempo_map))
+        return replace(with_articulation(score), band=cache(partial(self._band, played, shared, tempo_map)))
 
     def _measures(self, played: list[_Played], part: int) -> tuple[Measure, ...]:
         measures = []

@@ -1,0 +1,1 @@
+"""The page of `svstk serve`. It sings through the public API alone."""
