@@ -5,10 +5,11 @@ import re
 
 import pytest
 
+from svstk import inspect_score
 from svstk.common.config import parse_yaml
 from svstk.corpora.prepare import read_corpora
 from svstk.errors import SvstkError
-from svstk.inference.frontend import ScoreRequest, describe
+from svstk.inference.frontend import ScoreRequest
 from svstk.recipe.config import load_recipe_config
 from svstk.score.readers import read_score
 from svstk.text.hints import read_dictionary
@@ -58,8 +59,11 @@ SCORES = {
 EXPECTED = [(0.5 * n, 0.5, 61, character) for n, character in enumerate(WORDS)]
 
 
-def notes_of(request):
-    return [(n["onset_sec"], n["duration_sec"], n["pitch_midi"], n["lyric"][0]) for n in describe(request)["notes"]]
+def notes_of(*score, **options):
+    return [
+        (n["onset_sec"], n["duration_sec"], n["pitch_midi"], n["lyric"][0])
+        for n in inspect_score(*score, **options)["notes"]
+    ]
 
 
 @each_way
@@ -67,18 +71,18 @@ def notes_of(request):
 def test_scores(tmp_path, suffix, save):
     path = tmp_path / f"我的 SONG{suffix.upper()}"
     path.write_bytes(save(SCORES[suffix]))
-    assert notes_of(ScoreRequest(path)) == EXPECTED
+    assert notes_of(path) == EXPECTED
 
 
 @each_way
 def test_lyrics(tmp_path, save):
     (tmp_path / "WORDS.TXT").write_bytes(save("我们的，明天\n“会更好”！\n"))
-    assert notes_of(ScoreRequest(lyrics=str(tmp_path / "WORDS.TXT"), notes="C#4 " * 8, durations="0.5")) == EXPECTED
+    assert notes_of(lyrics=str(tmp_path / "WORDS.TXT"), notes="C#4 " * 8, durations="0.5") == EXPECTED
 
 
 @pytest.mark.parametrize("notes", ["Db4 C#4 C♯4 D♭4 c#4 C#4/Db4 61 Ｃ＃４", "Db4，C#4、C♯4, D♭4　c#4|C#4 61 61"])
 def test_note_names_and_full_width_punctuation(notes):
-    assert notes_of(ScoreRequest(lyrics=WORDS, notes=notes, durations="０．５")) == EXPECTED
+    assert notes_of(lyrics=WORDS, notes=notes, durations="０．５") == EXPECTED
 
 
 @each_way
@@ -157,9 +161,9 @@ def test_a_word_or_a_reading_past_its_limit_is_refused(tmp_path):
     word = "a" * 1001
     for lyrics in (word, f"la[{word}]"):
         with pytest.raises(SvstkError, match="limit of 1000 characters"):
-            describe(ScoreRequest(lyrics=lyrics, notes="C4", durations="1"))
+            inspect_score(lyrics=lyrics, notes="C4", durations="1")
     (tmp_path / "a.ust").write_text(SCORES[".ust"].replace(WORDS[1], word), "utf-8")
-    assert "limit of 1000 characters" in describe(ScoreRequest(tmp_path / "a.ust"))["remarks"][-1]
+    assert "limit of 1000 characters" in inspect_score(tmp_path / "a.ust")["remarks"][-1]
     (tmp_path / "words.txt").write_text(f"la {word}", "utf-8")
     with pytest.raises(SvstkError, match=r"words\.txt, line 1.*limit of 1000 characters"):
         read_dictionary(tmp_path / "words.txt")

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from svstk.score.notes import ReadOptions, Score, pitch_name
 from svstk.score.parts import ALL_PARTS, num_syllables, with_words_of
 from svstk.score.readers import read_score, read_voices
 from svstk.text.hints import Dictionary
-from svstk.text.lyrics import pronounce
+from svstk.text.lyrics import Pronunciation, pronounce
 from svstk.text.lyrics_file import typed_or_read
 from svstk.text.phonemes import LANGUAGES, Syllable, language_of
 from svstk.text.underlay import lay_lyrics
@@ -97,6 +98,12 @@ def _without_words(score: Score) -> Score:
     )
 
 
+@lru_cache(maxsize=16)
+def _pronounced(score: Score, language: str | None, entries: tuple[tuple[Any, str], ...]) -> Pronunciation:
+    """A correction to one voice of a choir leaves the words of the others as they were."""
+    return pronounce(score, language, dict(entries))
+
+
 @dataclass(frozen=True)
 class VocalLine:
     score: Score
@@ -109,7 +116,7 @@ class VocalLine:
 
     @staticmethod
     def of(score: Score, language: str | None, dictionary: Dictionary | None = None) -> "VocalLine":
-        spoken = pronounce(score, language, dictionary)
+        spoken = _pronounced(score, language, tuple((dictionary or {}).items()))
         remarks = [*score.remarks, *spoken.remarks]
         if brief := [note for note in score.notes if note.duration_sec < _SHORTEST_HEARD_SEC - 1e-6]:
             remarks.append(f"{len(brief)} notes are under 40 ms and may not be heard, the first at {brief[0].place}")

@@ -15,7 +15,8 @@ _VOCAL = "voc|voice|voix|voz|sing|stimm|cant[ou]|chant|melod|lead|sopran|alto|te
 _SECOND_VOICE = r"^harm(?!oni[cu])|harmon(y|ie)|\bvox|\bb?g?vs?\b|duet|和声|和聲|ハモ|コーラス"
 _CHORAL = r"^[satb]\b|^(sa|tb)$|sopran|mezzo|\balt|t[eé]nor|barit|women|\bmen\b|choir|chor(?!d)|ch[oœ]e?ur|coro|descant"
 _INSTRUMENT = (
-    "sax|tromb|tuba|horn|clarin|flute|oboe|recorder|guit|harp|drum|viol|contrab|double|electric|acoustic|synth|pian|org"
+    "sax|tromb|tuba|horn|clarin|f?lute|oboe|recorder|guit|harp|drum|viol|contrab|double|electric|acoustic|synth|pian"
+    "|org"
 )
 _SAME_ONSET_SEC = 0.02
 _FEW_WORDS = 0.5  # of the syllables of the voice that has most

@@ -42,7 +42,7 @@ def test_inspect_prints_json_and_nothing_else():
     ("arguments", "words"),
     [
         (["missing.mid", "-o", "a.wav"], "missing.mid: no such score"),
-        (["--notes", "C4", "-o", "a.wav"], "no lyrics"),
+        (["--notes", "C4", "--gain", "loud", "-o", "a.wav"], "expected a part and a number"),
         (["--notes", "C4", "--lyrics", "xq", "-o", "a.wav"], 'note 1: no pronunciation for "xq"'),
         (["--notes", "C4", "--lyrics", "a", "-o", "a.m4a"], "cannot write this type"),
         (["--notes", "C4", "--lyrics", "a", "-o", "a.wav", "--transpose", "up"], "semitones"),

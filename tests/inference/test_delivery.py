@@ -12,12 +12,11 @@ import parselmouth
 import pytest
 import soundfile
 
-from svstk import Singer, SvstkError
+from svstk import Singer, SvstkError, inspect_score
 from svstk.audio.backing import Backing
 from svstk.audio.io import write_audio
 from svstk.audio.mixing import mix
 from svstk.cli.delivery import names_in_folder
-from svstk.inference.frontend import ScoreRequest, describe
 from svstk.inference.model_dir import BASES
 from tests.builders import assert_refused, svstk
 from tests.scores import BACKWARD, dynamic, note, write_hymn, write_musicxml, write_ustx
@@ -100,7 +99,7 @@ def test_bars_and_speed_choose_a_stretch_and_its_pace(tmp_path):
     path = write_musicxml(
         tmp_path / "song.xml", [note("C", 4, "the") + BACKWARD, held, note("D", 2) + note("E", 2, "is")]
     )
-    notes = describe(ScoreRequest(path, bars="3", speed=0.5))["notes"]
+    notes = inspect_score(path, bars="3", speed=0.5)["notes"]
     found = [(each["onset_sec"], each["duration_sec"], each["phonemes"][0]) for each in notes]
     assert found == [(0, 2, "en_uw"), (2, 2, "en_ih")]
     assert len(singer.sing(path, bars="2-", speed=2).samples) / 24000 == pytest.approx(2.2, abs=0.05)

@@ -5,8 +5,8 @@ import zipfile
 
 import pytest
 
+from svstk import inspect_score
 from svstk.errors import SvstkError
-from svstk.inference.frontend import ScoreRequest, describe
 from svstk.score.notes import SILENT_DB, ReadOptions
 from svstk.score.readers import read_score, read_voices
 from tests.scores import (
@@ -27,7 +27,7 @@ from tests.scores import (
 
 
 def phonemes(path, **options):
-    return [" ".join(each["phonemes"]) for each in describe(ScoreRequest(path, **options))["notes"]]
+    return [" ".join(each["phonemes"]) for each in inspect_score(path, **options)["notes"]]
 
 
 def onsets(score):
@@ -166,7 +166,7 @@ def test_a_tracks_phonemizer_says_how_its_lyrics_are_read(tmp_path, phonemizer, 
 
 def test_a_project_in_a_language_that_svstk_lacks_is_not_sung_as_another(tmp_path):
     path = write_ustx(tmp_path / "a.ustx", ["我"], tracks=[{"phonemizer": "KoreanCVVCPhonemizer"}])
-    assert "for Korean" in describe(ScoreRequest(path))["remarks"][-1]
+    assert "for Korean" in inspect_score(path)["remarks"][-1]
     assert phonemes(path, language="zh") == ["zh_uo"] and phonemes(path, lyrics="la") == ["zh_l zh_a"]
 
 

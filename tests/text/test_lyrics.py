@@ -94,8 +94,9 @@ def test_new_words_keep_the_old_melismas():
 
 @pytest.mark.parametrize(("text", "count"), [("小星", 2), ("小星星亮", 4)])
 def test_too_few_or_too_many_syllables_are_counted(text, count):
-    with pytest.raises(SvstkError, match=f"{count} syllables, but .* 3 notes"):
-        lay_lyrics(typed_score("C4 D4 E4"), text)
+    assert (
+        f"{count} syllables, but the command line has 3 notes" in lay_lyrics(typed_score("C4 D4 E4"), text).remarks[0]
+    )
 
 
 def test_syllables_keep_every_phoneme_of_the_dictionary():

@@ -7,7 +7,6 @@ from svstk.errors import SvstkError
 from svstk.score.inline import typed_score
 from svstk.score.notes import Note, Score, with_lyric
 from svstk.text.lyrics import pronounce
-from svstk.text.parting import first_parting
 from svstk.text.underlay import lay_lyrics
 
 
@@ -54,20 +53,14 @@ def test_a_hint_in_unknown_phonemes_is_not_sung_as_letters():
         pronounce(lay_lyrics(typed_score("C4"), "cat[k 7 t]"))
 
 
-def test_lyrics_that_do_not_count_up_name_the_line_where_they_part():
-    score = typed_score("C4 C4 C4 C4 rest " * 3)
-    with pytest.raises(
-        SvstkError, match='line 3, "we sing now": it has 3, and the tune from note 6 has 4 notes. Write "-"'
-    ):
-        lay_lyrics(score, "[Verse]\nthe sun is up\nwe sing now\nall day and night")
-
-
 @pytest.mark.parametrize("seed", range(30))
-def test_the_first_miscounted_line_is_found(seed):
+def test_a_miscounted_line_leaves_the_other_lines_on_their_notes(seed):
     rng = np.random.default_rng(seed)
     counts = rng.integers(5, 11, size=8).tolist()
     lengths = [length for count in counts for length in (*rng.choice([0.25, 0.5], count - 1), 1.5)]
     notes = [Note(onset, length, 60) for onset, length in zip(np.cumsum([0, *lengths]), lengths, strict=False)]
     wrong = int(rng.integers(8))
     typed = [count + rng.choice([-2, -1, 1, 2]) * (number == wrong) for number, count in enumerate(counts)]
-    assert first_parting(typed, notes) == (wrong, sum(counts[:wrong]), counts[wrong])
+    fitted = lay_lyrics(Score(tuple(notes), "song"), "\n".join("天" + "啦" * (count - 1) for count in typed))
+    starts = [notes[index].onset_sec for index in np.cumsum([0, *counts[:-1]])]
+    assert [note.onset_sec for note in fitted.notes if note.lyric == "天"] == starts

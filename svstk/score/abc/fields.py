@@ -61,7 +61,7 @@ def alter_of(accidental: str) -> int:
 def transpositions_of(text: str) -> dict[str, int]:
     """The semitones that each of a field's settings moves its voice by."""
     settings = {
-        "clef": (r"(?:treble|bass|alto|tenor|clef=[A-Za-z])[0-9]?([+-](?=8)|)", {"+": 12, "-": -12, "": 0}.__getitem__),
+        "clef": (r"(?:treble|bass|alto|tenor|clef=[GFC])[0-9]?([+-](?=8)|)", {"+": 12, "-": -12, "": 0}.__getitem__),
         "octave": (r"octave=([+-]?[0-9])", lambda octaves: 12 * int(octaves)),
         "transpose": (r"\b(?:transpose|t)=([+-]?[0-9]{1,2})", int),
     }
