@@ -16,7 +16,7 @@ def shipped(name: str) -> Path:
 
 
 def copy_examples(folder: Path) -> list[Path]:
-    return _copy(shipped("examples"), ("*.musicxml",), folder)
+    return _copy(shipped("examples"), ("*.musicxml", "*.abc"), folder)
 
 
 def copy_recipes(folder: Path) -> list[Path]:

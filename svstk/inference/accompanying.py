@@ -45,7 +45,7 @@ class Accompaniment:
         remarks = band.remarks
         if not instruments:
             others = _other_voices(request)
-            instruments = [Instrument(voice.name, _tones(voice)) for voice in others or sung]
+            instruments = [Instrument("Piano", tuple(tone for voice in others or sung for tone in _tones(voice)))]
             remarks = (
                 f"the score has no instruments, so a piano plays {'the other voices' if others else 'what is sung'}",
             )

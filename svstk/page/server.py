@@ -48,7 +48,7 @@ def make_app(workspace: Workspace, token: str, port: int) -> Flask:
     app = Flask(__name__, static_folder=None, template_folder="assets")
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_MB * 2**20
     nonce = secrets.token_urlsafe(16)
-    examples = sorted(shipped("examples").glob("*.musicxml"))
+    examples = sorted(shipped("examples").glob("[!.]*"))
     _guard(app, token, port, nonce)
     _answer_errors(app, workspace)
 

@@ -33,6 +33,9 @@ class _Sung(NamedTuple):
 def read_ultrastar(path: Path, options: ReadOptions) -> list[Part]:
     declared = re.search(rb"(?im)^#ENCODING: *(CP[0-9]+)", read_bytes(path, limit_mb=MAX_SCORE_MB))
     lines = read_text(path, options.encoding or (declared[1].decode() if declared else None)).split("\n")
+    texts = [found[5] or "" for line in lines if (found := _NOTE.fullmatch(line))]
+    if all(text[-1:].isspace() for text in texts) and any(text.startswith(" ") for text in texts):
+        lines = [line.rstrip() for line in lines]  # spaces after every line mark no word
     headers = {found[1].upper(): found[2].strip() for line in lines if (found := re.match(r"\s*#(\w+) *:(.*)", line))}
     if "BPM" not in headers:
         raise SvstkError(f"{path}: not an UltraStar song, as it has no #BPM. If it holds words, give it as --lyrics.")

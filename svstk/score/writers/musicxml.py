@@ -85,13 +85,17 @@ class _PartWriter:
         yield now, self.bar_lines[-1], None
 
     def write(self, part: Element, *, has_tempos: bool) -> None:
-        measures = list(self._measures(part, has_tempos))
+        measures = list(self._measures(part))
+        tempos = [(quarter * _DIVISIONS, bpm) for quarter, bpm in reversed(self.timeline.clock.changes)] * has_tempos
         for start, end, note in self._spans():
             now = start
             while now < end:
                 measure = measures[min(bisect.bisect_right(self.bar_lines, now), len(measures)) - 1]
                 length, value, is_triplet = self._value(now, end)
                 ties = ["stop"] * (now > start) + ["start"] * (now + length < end)
+                while tempos and tempos[-1][0] < now + length - 1e-3:
+                    place, bpm = tempos.pop()
+                    _add_tempo(measure, place - now, bpm, is_shown=place == 0)
                 if note is not None and now == start:
                     _add_dynamics(measure, note)
                 element = add(measure, "note")
@@ -101,11 +105,10 @@ class _PartWriter:
                     self._add_words(element, note)
                 now += length
 
-    def _measures(self, part: Element, has_tempos: bool) -> Iterator[Element]:
+    def _measures(self, part: Element) -> Iterator[Element]:
         timeline = self.timeline
         has_pickup = timeline.place_in_bar(0.0) > 1e-3
         is_low = sorted(note.pitch_midi for note in self.notes)[len(self.notes) // 2] < _LOWEST_TREBLE_MIDI
-        changes = list(reversed(timeline.clock.changes)) * has_tempos
         before = None
         for index, (measure, following) in enumerate(pairwise(timeline.measures)):
             element = add(part, "measure", number=str(index + (not has_pickup)))
@@ -120,9 +123,6 @@ class _PartWriter:
                 add_all(attributes, "clef", {"sign": "GF"[is_low], "line": 2 + 2 * is_low})
             if not len(attributes):
                 element.remove(attributes)
-            while changes and changes[-1][0] < following.start - 1e-6:
-                quarter, bpm = changes.pop()
-                _add_tempo(element, (quarter - measure.start) * _DIVISIONS, bpm, is_shown=quarter == 0)
             before = measure
             yield element
 
@@ -186,7 +186,7 @@ def _add_tempo(measure: Element, offset: float, bpm: float, *, is_shown: bool) -
         add_all(add(direction, "direction-type"), "metronome", {"beat-unit": "quarter", "per-minute": f"{bpm:.4g}"})
     else:
         add(direction, "direction-type/words")
-    if offset > 0:
+    if offset > 1e-3:
         add(direction, "offset", f"{offset:g}", sound="yes")
     add(direction, "sound", tempo=f"{bpm:.8g}")
 
@@ -194,9 +194,9 @@ def _add_tempo(measure: Element, offset: float, bpm: float, *, is_shown: bool) -
 def _add_dynamics(measure: Element, note: Note) -> None:
     for mark in note.marks:
         if mark in LEVELS_DB:
-            add(measure, f"direction/direction-type/dynamics/{mark}")
+            add(add(measure, "direction", placement="above"), f"direction-type/dynamics/{mark}")
         elif mark in _IN_WORDS:
-            add(measure, "direction/direction-type/words", _IN_WORDS[mark])
+            add(add(measure, "direction", placement="above"), "direction-type/words", _IN_WORDS[mark])
 
 
 def _add_length(element: Element, length: int, value: str, is_triplet: bool, ties: list[str]) -> None:
