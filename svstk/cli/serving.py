@@ -12,6 +12,7 @@ from typing import Annotated
 from typer import Argument, Option, get_app_dir
 
 from svstk.cli import song_options as shared
+from svstk.common.allocator import keep_freed_memory
 from svstk.common.console import log
 from svstk.errors import missing_extra
 
@@ -31,14 +32,15 @@ def serve(
     from svstk.page.server import listen
     from svstk.page.workspace import Workspace
 
+    keep_freed_memory()  # each correction makes whole tracks anew
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that uploaded voices are deleted then too
     with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="svstk-") as uploads:
         workspace = Workspace(Path(uploads), Path(get_app_dir("svstk"), "corrections"), model, prompt, soundfont)
         if score is not None:
             workspace.open(score, score.name, is_trusted=True)
-        server, address = listen(workspace, port)
+        server, address, opener = listen(workspace, port)
         print(address, flush=True)
         log("The page is at that address until Ctrl-C. Whoever has the address on this computer can use it.")
         if browser:
-            Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            Thread(target=webbrowser.open, args=(opener,), daemon=True).start()
         server.serve_forever()

@@ -9,7 +9,7 @@ import numpy as np
 
 from svstk.audio.backing import Backing, shifted
 from svstk.audio.io import SAMPLE_RATE
-from svstk.audio.mixing import VOICE_LEVEL, sounding_level
+from svstk.audio.mixing import VOICE_LEVEL, Desk, sounding_level
 from svstk.audio.soundfont import play, read_soundfont
 from svstk.common.console import progress
 from svstk.common.recent import key_of
@@ -37,9 +37,7 @@ class Accompaniment:
         """`sung` are the request's voices, whole."""
         span = request.span(sung)
         if sung[0].recordings and soundfont is None:
-            recorded = _joined(sung[0].recordings, rate, sung[0].source)
-            recorded = recorded.between(span[0] * request.speed, span[1] * request.speed) if span else recorded
-            return Accompaniment(recorded=recorded.at_speed(float(request.speed)))
+            return Accompaniment(recorded=fitted(_joined(sung[0].recordings, rate, sung[0].source), request, sung))
         band = sung[0].band()
         instruments = [instrument.at_speed(request.speed) for instrument in band.instruments]
         remarks = band.remarks
@@ -63,12 +61,14 @@ class Accompaniment:
         nearest = round(math.remainder(semitones, 12))
         return replace(self, instruments=tuple(instrument.transposed(nearest) for instrument in self.instruments))
 
-    def key(self, rate: int, in_stereo: bool) -> bytes:
+    def key(self, desk: Desk) -> bytes:
         """Of all that its samples depend on."""
         font = (self.soundfont, self.soundfont and file_state(self.soundfont))
-        return key_of(self.recorded.channels if self.recorded else 0, repr((self.instruments, font, rate, in_stereo)))
+        return key_of(
+            self.recorded.channels if self.recorded else 0, repr((self.instruments, font, desk.rate, bool(desk.pan)))
+        )
 
-    def samples(self, rate: int, *, in_stereo: bool) -> np.ndarray:
+    def samples(self, desk: Desk) -> np.ndarray:
         """[S], or [S, channels]."""
         if self.recorded is not None:
             channels = self.recorded.channels
@@ -76,9 +76,16 @@ class Accompaniment:
         if not any(instrument.tones for instrument in self.instruments):
             return np.zeros(1, dtype=np.float32)
         with progress("accompaniment", 1):
-            channels = play(self.instruments, read_soundfont(self.soundfont), rate, str(self.soundfont))
-        samples = channels if in_stereo else channels.mean(axis=1)
+            channels = play(self.instruments, read_soundfont(self.soundfont), desk.rate, str(self.soundfont))
+        samples = channels if desk.pan else channels.mean(axis=1)
         return samples * _gain(samples)
+
+
+def fitted(backing: Backing, request: ScoreRequest, sung: Sequence[Score]) -> Backing:
+    """To the request's bars and speed."""
+    if span := request.span(sung):
+        backing = backing.between(span[0] * request.speed, span[1] * request.speed)
+    return backing.at_speed(float(request.speed))
 
 
 def _other_voices(request: ScoreRequest) -> list[Score]:

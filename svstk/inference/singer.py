@@ -1,7 +1,7 @@
 """The public way to sing: `Singer().sing(score, prompt=...).save(path)`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
@@ -12,18 +12,18 @@ from cachetools import LRUCache
 from svstk.audio.backing import Backing
 from svstk.audio.bandwidth import at_rate, check_rate
 from svstk.audio.io import SAMPLE_RATE, fault_in
-from svstk.audio.mixing import ACCOMPANIMENT, VOICE_LEVEL, Desk, mix, sounding_level
+from svstk.audio.mixing import VOICE_LEVEL, Desk, mix, sounding_level
 from svstk.audio.pitch import LabelledNote
 from svstk.audio.world import HOP
 from svstk.common.arguments import checks_types
 from svstk.common.console import track
-from svstk.common.recent import Recent
+from svstk.common.recent import Recent, key_of
 from svstk.common.watching import file_state
 from svstk.errors import SvstkError, suggest
 from svstk.expression.marks import Marks
 from svstk.expression.performance import MOST_EXPRESSION, Directions
-from svstk.inference.accompanying import Accompaniment
-from svstk.inference.choir import arrange, by_voice, find_voice, prompts_by_voice, spread_out
+from svstk.inference.accompanying import Accompaniment, fitted
+from svstk.inference.choir import gains_of, pans_of, prompts_by_voice, voices_in_front, voices_of
 from svstk.inference.durations import time_phonemes
 from svstk.inference.finding import find_model_for
 from svstk.inference.frontend import LOWEST_SUNG_MIDDLE, ScoreRequest, Transpose, VocalLine, fitted_shift
@@ -41,7 +41,6 @@ from svstk.text.lyrics_file import typed_or_read, without_headings
 
 _KEPT_PROMPTS = 8
 _MOST_COUNT_IN = 16
-_GAIN_LIMITS_DB = (-60.0, 24.0)
 _FAR_SEMITONES = 8  # between the middles of a song and of a prompt
 _SEED_STEP = 7919  # between the voices of a choir, or those in unison would sing as one
 
@@ -49,6 +48,21 @@ _SEED_STEP = 7919  # between the voices of a choir, or those in unison would sin
 def check_precision(precision: str) -> None:
     if precision not in get_args(Precision):
         raise SvstkError(f"--precision {precision}: unknown. {suggest(precision, get_args(Precision))}")
+
+
+@dataclass(frozen=True)
+class _Take:
+    """One voice, ready to be sung."""
+
+    line: VocalLine
+    techniques: list[int]  # by note
+    options: PromptOptions
+    prompt: Prompt
+
+    def key(self, semitones: int, directions: Directions) -> bytes:
+        """Of all that its samples depend on."""
+        sung = (self.line.score.notes, self.line.syllables, self.line.words, self.techniques)
+        return key_of(repr((sung, _prompt_key(self.options), semitones, directions)))
 
 
 class Singer:
@@ -133,122 +147,93 @@ class Singer:
             edits=tuple(edits),
         )
         scores = request.read()
-        whole = {score.name or "Voice": VocalLine.of(score, language, request.dictionary) for score in scores}
-        if edits:
-            unedited = replace(request, edits=()).read()
-            whole = {
-                name: replace(line, unedited=each) for (name, line), each in zip(whole.items(), unedited, strict=True)
-            }
-        voices = arrange(whole, intervals, doubles=double)
-        remarks = [remark for voice in voices.values() for remark in voice.line.score.remarks]
-        voices = {
-            name: replace(voice, line=line)
-            for (name, voice), line in zip(
-                voices.items(), request.cut([voice.line for voice in voices.values()]), strict=True
-            )
-        }
+        voices = voices_of(request, scores, intervals, doubles=double)
         lines = {name: voice.line for name, voice in voices.items() if voice.line.score.notes}
         for line in lines.values():
             line.check_languages(self._synthesizer.info.languages)
 
-        recording = None if backing is None else Backing.read(Path(backing), backing_gain, backing_offset, rate)
-        if recording is not None:
-            if span := request.span(scores):
-                recording = recording.between(span[0] * speed, span[1] * speed)
-            recording = recording.at_speed(float(speed))
+        recording = None
+        if backing is not None:
+            recording = fitted(Backing.read(Path(backing), backing_gain, backing_offset, rate), request, scores)
             rate = recording.rate
         font = None if soundfont is None else Path(soundfont)
         band = Accompaniment.of(request, scores, font, rate) if accompaniment or font else None
         rate = band.recorded.rate if band and band.recorded else rate or SAMPLE_RATE
         has_fixed_key = recording is not None or (band is not None and band.recorded is not None)
-
-        tracks = [*voices, *[ACCOMPANIMENT] * (band is not None)]
-        in_front = None if forward is None else voices[find_voice(list(voices), str(forward), "--forward")].part
-        loudest_db = max(line.score.level_db for line in lines.values())
-        gain_db = by_voice(gain or {}, tracks, "--gain", _GAIN_LIMITS_DB)
-        for name, voice in voices.items():
-            own_db = voice.level_db + voice.line.score.level_db - loudest_db
-            gain_db[name] = gain_db.get(name, 0.0) + own_db * (forward is None)
-        pans = (spread_out(voices) if spread else {}) | by_voice(pan or {}, tracks, "--pan", (-1.0, 1.0))
-        desk = Desk(rate, gain_db, pans, reverb, *next(iter(voices.values())).line.score.timeline.count_in(count_in))
+        in_front = voices_in_front(voices, forward)
+        desk = Desk(
+            rate,
+            gains_of(voices, gain or {}, has_band=band is not None, are_even=bool(in_front)),
+            pans_of(voices, pan or {}, has_band=band is not None, spreads=spread),
+            reverb,
+            *next(iter(voices.values())).line.score.timeline.count_in(count_in),
+        )
 
         requests = [technique] if isinstance(technique, str) else technique
         techniques = {name: read_techniques(requests, len(line.score.notes)) for name, line in lines.items()}
         paths = prompts_by_voice(prompt, voices)
-        options = {}
-        for name, line in lines.items():
-            options[name] = PromptOptions(
+        options = {
+            name: PromptOptions(
                 prompt=paths[name],
                 prompt_lyrics=prompt_lyrics and without_headings(typed_or_read(prompt_lyrics, encoding))[0],
                 style=style,
                 style_prompt=None if style_prompt is None else Path(style_prompt),
                 techniques=style_names(int(np.bitwise_or.reduce(techniques[name]))),
+                range_midi=self._range_to_suit(voices[voices[name].source].line, transpose, is_choir=len(scores) > 1),
                 languages=tuple(line.languages),
             )
-            if len(whole) > 1 or (self._synthesizer.info.suits_range and not isinstance(transpose, str)):
-                middle = voices[voices[name].source].line.median_midi  # so that a harmony is the same singer
-                options[name] = replace(
-                    options[name], range_midi=middle + (0 if isinstance(transpose, str) else transpose)
-                )
-        prompts = {name: self._load_prompt(each) for name, each in options.items()}
-        written = {name: line for name, line in lines.items() if name in whole}
-        if isinstance(transpose, str):
-            step = 12 if has_fixed_key else 1
-            semitones = self._transposition(transpose, step, written, lines.values(), prompts, techniques)
-        else:
-            semitones = int(transpose)
-            if not semitones and len(written) == 1 and all(paths[name] for name in written):
-                remarks += self._octave_advice(written, prompts, techniques)
+            for name, line in lines.items()
+        }
+        takes = {
+            name: _Take(lines[name], techniques[name], options[name], self._load_prompt(options[name]))
+            for name in lines
+        }
+        written = [take for name, take in takes.items() if voices[name].source == name]
+        semitones = self._transposition(transpose, written, lines.values(), has_fixed_key)
         for line in lines.values():
             line.check_range(semitones, self._synthesizer.info.lowest_midi, self._synthesizer.info.highest_midi)
 
         played = None
         if band is not None:
             band = band.transposed(semitones)
-            played = self._recent.get(band.key(rate, bool(pans)), partial(band.samples, rate, in_stereo=bool(pans)))
+            played = self._recent.get(band.key(desk), partial(band.samples, desk))
         sung = {name: np.zeros(1, dtype=np.float32) for name in voices}
-        for name in track(lines, "voices", len(lines)) if len(lines) > 1 else lines:
+        for name in track(takes, "voices", len(takes)) if len(takes) > 1 else takes:
             directions = Directions(int(seed) + _SEED_STEP * list(voices).index(name), float(expression))
-            key = (lines[name].score.notes, lines[name].syllables, semitones, techniques[name], directions)
-            take = partial(self._sing_line, lines[name], semitones, prompts[name], techniques[name], directions)
-            samples = self._recent.get(repr((key, _prompt_key(options[name]))), take)
+            samples = self._recent.get(
+                takes[name].key(semitones, directions), partial(self._sing, takes[name], semitones, directions)
+            )
             sung[name] = at_rate(np.pad(samples, (round(voices[name].delay_sec * SAMPLE_RATE), 0)), rate)
-        parts = {name: voice.part for name, voice in voices.items()}
-        mixed = mix(
-            sung,
-            desk,
-            forward=[name for name in parts if parts[name] == in_front],
-            accompaniment=played,
-            backing=recording,
-        )
+        mixed = mix(sung, desk, forward=in_front, accompaniment=played, backing=recording)
 
-        remarks += [
-            *(remark for each in prompts.values() for remark in each.remarks),
-            *self._unsung(lines),
-            *mixed.remarks,
-        ]
-        remarks += band.remarks if band else ()
+        remarks = [remark for voice in voices.values() for remark in voice.line.score.remarks]
+        remarks += [remark for take in takes.values() for remark in take.prompt.remarks]
+        remarks += [*self._unsung(lines), *mixed.remarks, *(band.remarks if band else ())]
+        if transpose == 0 and len(written) == 1 and written[0].options.prompt:
+            remarks += self._octave_advice(written[0])
         if has_fixed_key and semitones % 12:
             remarks.append("--transpose moves only the singing, so the backing must be in the new key already")
         if scores[0].recordings and band is None and backing is None:
             remarks.append("the project has a backing track, which --accompaniment plays")
-        drawn = _notes_to_plot(lines.get(tracks[0]), semitones, mixed.stems.start / rate)
-        sources = [Path(path) for path in (*paths.values(), style_prompt, backing, score) if path is not None]
-        sources += [each.path for each in scores[0].recordings]
-        saved = [
-            replace(line.score, name=name).transposed(semitones) for name, line in lines.items() if parts[name] == name
-        ]
-        arrangement = Arrangement(mixed, parts, saved, band.instruments if band else ())
+        sources = [*paths.values(), style_prompt, backing, score, *(each.path for each in scores[0].recordings)]
+        parts = {name: voice.part for name, voice in voices.items()}
+        saved = [replace(lines[name].score, name=name).transposed(semitones) for name in lines if parts[name] == name]
         return Song(
             mixed.samples,
             rate,
             semitones,
             tuple(dict.fromkeys(remarks)),
-            drawn,
+            _notes_to_plot(lines.get(next(iter(voices))), semitones, mixed.stems.start / rate),
             mixed.stems,
-            _sources=tuple(sources),
-            _arrangement=arrangement,
+            _sources=tuple(Path(path) for path in sources if path is not None),
+            _arrangement=Arrangement(mixed, parts, saved, band.instruments if band else ()),
         )
+
+    def _range_to_suit(self, line: VocalLine, transpose: Transpose, *, is_choir: bool) -> float | None:
+        """A solo that is moved to the voice needs no voice to suit it."""
+        if isinstance(transpose, str):
+            return line.median_midi if is_choir else None
+        return line.median_midi + transpose if is_choir or self._synthesizer.info.suits_range else None
 
     def _load_prompt(self, options: PromptOptions) -> Prompt:
         """A prompt is analysed again only if its options or its files have changed."""
@@ -260,49 +245,40 @@ class Singer:
         return self._prompts[key]
 
     def _transposition(
-        self,
-        kind: Literal["auto", "octave"],
-        step: int,
-        written: Mapping[str, VocalLine],
-        lines: Iterable[VocalLine],
-        prompts: Mapping[str, Prompt],
-        techniques: Mapping[str, list[int]],
+        self, wanted: Transpose, written: Sequence[_Take], lines: Iterable[VocalLine], has_fixed_key: bool = False
     ) -> int:
-        """The semitones that bring the written lines' middles to their prompts', as far as all lines stay in range."""
+        """Unless a number is wanted: what brings the written voices' middles to their prompts', within range."""
+        if not isinstance(wanted, str):
+            return int(wanted)
         info = self._synthesizer.info
         shifts = []
-        for name, line in written.items():
-            labels = time_phonemes(line.score.notes, line.syllables, holds_pitch=True)
-            target = self._synthesizer.target_pitch(prompts[name], labels.phrase(line.score.notes, techniques[name]))
-            shifts.append((max(target, LOWEST_SUNG_MIDDLE) if kind == "octave" else target) - line.median_midi)
-        return fitted_shift(
-            float(np.mean(shifts)), lines, info.lowest_midi, info.highest_midi, 12 if kind == "octave" else step
-        )
+        for take in written:
+            notes = take.line.score.notes
+            phrase = time_phonemes(notes, take.line.syllables, holds_pitch=True).phrase(notes, take.techniques)
+            target = self._synthesizer.target_pitch(take.prompt, phrase)
+            shifts.append((max(target, LOWEST_SUNG_MIDDLE) if wanted == "octave" else target) - take.line.median_midi)
+        step = 12 if wanted == "octave" or has_fixed_key else 1
+        return fitted_shift(float(np.mean(shifts)), lines, info.lowest_midi, info.highest_midi, step)
 
-    def _octave_advice(
-        self, written: Mapping[str, VocalLine], prompts: Mapping[str, Prompt], techniques: Mapping[str, list[int]]
-    ) -> list[str]:
-        distance = self._transposition("auto", 1, written, written.values(), prompts, techniques)
-        if abs(distance) < _FAR_SEMITONES or not self._transposition(
-            "octave", 12, written, written.values(), prompts, techniques
-        ):
+    def _octave_advice(self, take: _Take) -> list[str]:
+        distance = self._transposition("auto", [take], [take.line])
+        if abs(distance) < _FAR_SEMITONES or not self._transposition("octave", [take], [take.line]):
             return []
         return [
             f"the song lies {abs(distance)} semitones {'above' if distance < 0 else 'below'} the prompt's voice; "
             "--transpose octave moves it there, and keeps the key"
         ]
 
-    def _sing_line(
-        self, line: VocalLine, semitones: int, voice: Prompt, techniques: list[int], directions: Directions
-    ) -> np.ndarray:
+    def _sing(self, take: _Take, semitones: int, directions: Directions) -> np.ndarray:
         """Returns [S] samples: at VOICE_LEVEL but for the score's dynamics, whatever the prompt's level."""
+        line = take.line
         notes = [as_sung(note) for note in line.score.transposed(semitones).notes]
         labels = time_phonemes(notes, line.syllables, holds_pitch=True)
         marks = Marks.of(notes, 2 * labels.num_frames)
         request = SynthesisRequest(
-            labels, labels.phrase(notes, techniques), line.words, replace(directions, marks=marks)
+            labels, labels.phrase(notes, take.techniques), line.words, replace(directions, marks=marks)
         )
-        samples = self._synthesizer.synthesize(request, voice)
+        samples = self._synthesizer.synthesize(request, take.prompt)
         if fault := fault_in(samples):
             raise SvstkError(f"{self._folder}: this model is damaged, as its singing {fault}. Restore its files.")
         unmarked = samples

@@ -10,7 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from zipfile import ZipFile
 
-from flask import Flask, Response, abort, render_template, request, send_file
+from flask import Flask, Response, abort, redirect, render_template, request, send_file
+from flask.typing import ResponseReturnValue
 from pydantic import TypeAdapter, ValidationError
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import BaseWSGIServer, make_server
@@ -28,8 +29,11 @@ _FILES = {"wav": Song.save, "mp3": Song.save, **dict.fromkeys(("musicxml", "mid"
 _FOLDERS = {"stems": Song.save_stems, "rehearsal": Song.save_rehearsal}
 
 
-def listen(workspace: Workspace, port: int) -> tuple[BaseWSGIServer, str]:
-    """The server, not yet serving, and the page's address."""
+def listen(workspace: Workspace, port: int) -> tuple[BaseWSGIServer, str, str]:
+    """The server, not yet serving; the page's address; and one that leads to it once.
+
+    That one is for the browser's command line, which other users of the computer can read.
+    """
     logging.getLogger("werkzeug").setLevel(logging.ERROR)  # its lines would show the token
     try:
         listener = socket.create_server((_LOOPBACK, port))
@@ -39,17 +43,19 @@ def listen(workspace: Workspace, port: int) -> tuple[BaseWSGIServer, str]:
         ) from None
     with listener:
         port = listener.getsockname()[1]
-        token = secrets.token_urlsafe(24)
-        server = make_server(_LOOPBACK, port, make_app(workspace, token, port), threaded=True, fd=listener.fileno())
-    return server, f"http://{_LOOPBACK}:{port}/?token={token}"
+        token, ticket = secrets.token_urlsafe(24), secrets.token_urlsafe(24)
+        server = make_server(
+            _LOOPBACK, port, make_app(workspace, token, port, {ticket}), threaded=True, fd=listener.fileno()
+        )
+    return server, f"http://{_LOOPBACK}:{port}/?token={token}", f"http://{_LOOPBACK}:{port}/?ticket={ticket}"
 
 
-def make_app(workspace: Workspace, token: str, port: int) -> Flask:
+def make_app(workspace: Workspace, token: str, port: int, tickets: set[str]) -> Flask:
     app = Flask(__name__, static_folder=None, template_folder="assets")
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_MB * 2**20
     nonce = secrets.token_urlsafe(16)
     examples = sorted(shipped("examples").glob("[!.]*"))
-    _guard(app, token, port, nonce)
+    _guard(app, token, tickets, port, nonce)
     _answer_errors(app, workspace)
 
     @app.get("/")
@@ -137,18 +143,22 @@ def make_app(workspace: Workspace, token: str, port: int) -> Flask:
     return app
 
 
-def _guard(app: Flask, token: str, port: int, nonce: str) -> None:
+def _guard(app: Flask, token: str, tickets: set[str], port: int, nonce: str) -> None:
     """Another site in the user's browser, or another user of this computer, must get nothing."""
     hosts = (f"{_LOOPBACK}:{port}", f"localhost:{port}")
 
     @app.before_request
-    def check() -> None:
+    def check() -> ResponseReturnValue | None:
         host = request.headers.get("Host")
         if host not in hosts or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             abort(403, "This request does not come from svstk's own page.")
+        if request.args.get("ticket") in tickets:
+            tickets.clear()
+            return redirect(f"/?token={token}")
         given = request.headers.get("X-Token") or request.args.get("token", "")
         if not secrets.compare_digest(given.encode(errors="replace"), token.encode()):
             abort(403, "This address lacks its token, or is of an earlier run. Open the one that svstk serve printed.")
+        return None
 
     @app.after_request
     def protect(response: Response) -> Response:

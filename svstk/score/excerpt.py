@@ -54,6 +54,8 @@ def within(note: Note, start_sec: float, end_sec: float) -> Note:
 def at_speed(score: Score, speed: float) -> Score:
     if not SPEEDS[0] <= speed <= SPEEDS[1]:
         raise SvstkError(f"--speed {speed:g}: expected {SPEEDS[0]:g} to {SPEEDS[1]:g}, as in 0.8 for a fifth slower.")
+    if speed == 1:
+        return score
     if score.notes[-1].end_sec / speed > MAX_SONG_SEC:
         raise SvstkError(f"--speed {speed:g}: {score.source} would pass the limit of {MAX_SONG_SEC // 3600} hours.")
     notes = (

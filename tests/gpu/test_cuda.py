@@ -29,6 +29,7 @@ from svstk.training.loading import to_device
 from svstk.training.trainer import train
 from tests.builders import TINY, write_gtsinger
 from tests.signals import tune
+from tests.soulx import write_checkpoint
 from tests.training.runs import short_run
 
 pytestmark = [pytest.mark.gpu, pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")]
@@ -72,7 +73,7 @@ def distance(first, second):
     return np.linalg.norm(one - other) / np.linalg.norm(one)
 
 
-@pytest.mark.parametrize("system", [BASE_SYSTEM, "spsinger", "tcsinger", "tcsinger2", "yingmusic"])
+@pytest.mark.parametrize("system", [BASE_SYSTEM, "spsinger", "tcsinger", "tcsinger2", "yingmusic", "soulx"])
 def test_each_systems_steps_and_singing_are_the_cpus(tokenized, tmp_path, monkeypatch, system):
     compared = []
 
@@ -88,9 +89,12 @@ def test_each_systems_steps_and_singing_are_the_cpus(tokenized, tmp_path, monkey
         return train(objective, examples, held_out, run)
 
     monkeypatch.setattr(phases, "train", checked_train)
-    experiment = open_experiment(shutil.copytree(tokenized, tmp_path / "work"), system=system, jobs=1)
+    monkeypatch.setenv("SVSTK_CACHE", str(tmp_path / "cache"))
+    released = [f"soulx.checkpoint={write_checkpoint(tmp_path / 'weights')}"] if system == "soulx" else []
+    work = shutil.copytree(tokenized, tmp_path / "work")
+    experiment = open_experiment(work, system=system, assignments=released, jobs=1)
     model = train_system(experiment)[1]
-    assert len(compared) >= 2 and run_decode(experiment)["seen"] > 0
+    assert len(compared) >= 2 - bool(released) and run_decode(experiment)["seen"] > 0
     write_audio(tmp_path / "tune.wav", tune((57, 60, 62)))
 
     def perform():

@@ -22,7 +22,7 @@ def workspace(tmp_path):
 
 @pytest.fixture
 def address(workspace):
-    server, address = listen(workspace, 0)
+    server, address, _ = listen(workspace, 0)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     yield address
     server.shutdown()

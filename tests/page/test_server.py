@@ -24,7 +24,7 @@ HOME = "http://127.0.0.1:1234"
 
 
 def client_of(workspace):
-    app = make_app(workspace, "secret", 1234)
+    app = make_app(workspace, "secret", 1234, {"once"})
     app.config["SERVER_NAME"] = "127.0.0.1:1234"
     client = app.test_client()
     client.environ_base["HTTP_X_TOKEN"] = "secret"
@@ -63,6 +63,11 @@ def test_every_route_refuses_a_stranger(client, headers):
     for rule in client.application.url_map.iter_rules():
         method = "POST" if "POST" in rule.methods else "GET"
         assert client.open(rule.rule, method=method, headers={"X-Token": "secret"} | headers).status_code == 403
+
+
+def test_the_browsers_ticket_leads_to_the_page_once(client):
+    client.environ_base.clear()
+    assert [client.get("/?ticket=once").location for _ in range(2)] == ["/?token=secret", None]
 
 
 def test_no_request_can_name_a_file(client, score, tmp_path):

@@ -40,8 +40,9 @@ function change(request) {
       const answer = await request();
       fail(null);
       numChanges++;
-      adopt(answer);
-      sing();
+      state = answer;
+      sing(); // first, so that svstk works while the roll is drawn
+      adopt();
     } catch (error) {
       show();
       fail(error);
@@ -49,9 +50,8 @@ function change(request) {
   });
 }
 
-function adopt(answer) {
+function adopt() {
   const isNew = chosen.part === null;
-  state = answer;
   if (state.score) {
     const edited = new Set(state.edits.map((edit) => `${edit.note} ${edit.part}`));
     for (const part of partNames()) {

@@ -138,5 +138,16 @@ class _Tune:
             measures = [measure for measure in voice.measures if measure.find("note") is not None]
             if measures and measures[-1] is not voice.measures[-1]:  # a jump may follow the last bar line
                 measures[-1].extend(voice.measures[-1].findall("direction"))
+            for bar, measure in enumerate(measures, not self._has_pickup()):
+                measure.set("number", str(int(bar)))
             add(root, "part", id=str(number)).extend(measures)
         return root
+
+    def _has_pickup(self) -> bool:
+        """Which is bar 0."""
+        first = next(iter(self.voices.values())).measures[0]
+        quarters = sum(
+            float(note.findtext("duration", "0")) for note in first.iter("note") if note.find("chord") is None
+        )
+        meter = self.start and self.start.meter
+        return meter is not None and quarters < 4 * meter[0] / meter[1] - 1e-3
