@@ -45,7 +45,8 @@ def test_every_command_and_option_exists(page):
         words = shlex.split(re.sub(r"[\[\]]", " ", line), comments=True)
         if words and (words[0] == "svstk" or words[0].endswith("run.sh")):
             command = commands[words[1] if words[0] == "svstk" else "check"]
-            known = {flag for parameter in command.params for flag in parameter.opts} | {"--stage", "--stop-stage"}
+            known = {flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts}
+            known |= {"--stage", "--stop-stage"}
             assert {word for word in words if re.match("--?[a-z]", word)} <= known, line
 
 

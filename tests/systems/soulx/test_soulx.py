@@ -123,7 +123,8 @@ def test_the_prompt_is_labelled_from_its_lyrics_or_by_ear_or_is_sung_by_the_base
     assert aligned == list(zip(["zh_xiao", "zh_mao", "zh_kan", "zh_da", "zh_hai"], [60, 62, 64, 65, 67], strict=True))
     assert set(heard) & set(aligned) and {pitch for _, pitch in heard} <= {60, 62, 64, 65, 67}
     assert abs(np.median([pitch for _, pitch in own]) - 51) <= 2
-    assert not remarks[0] and "guessed" in remarks[1][0] and "bundled base sings one" in remarks[2][0]
+    assert ["guessed" in " ".join(said) for said in remarks] == [False, True, False]
+    assert "--transpose octave" in remarks[0][0] and "bundled base sings one" in remarks[2][0]
 
 
 def test_a_drawn_pitch_and_an_edit_use_melody_mode(folder, asked, tmp_path):
