@@ -1,21 +1,25 @@
 """As a program, with a listening socket as its input: runs each command that client.py sends, in a process of its own.
 
 Importing torch and its kin takes longer than a tiny stage does, so each process is forked from one that has imported
-them and computed nothing. svstk itself is imported anew each time.
+them and computed nothing. A command with a PYTHONPATH of its own imports svstk anew, as it may name another copy.
 """
 
 import gc
 import importlib
 import json
+import multiprocessing
 import os
+import pkgutil
 import socket
 import sys
 
 LIBRARIES = (
     "accelerate",
+    "av",
     "diffusers.schedulers.scheduling_ddpm",
     "matplotlib.figure",
     "peft",
+    "pypinyin",
     "scipy.signal",
     "scipy.stats",
     "torch._dynamo",
@@ -30,9 +34,12 @@ def run_command(request, streams):
         os.dup2(stream, number)
         os.close(stream)
     os.chdir(request["cwd"])
+    if request["environment"]["PYTHONPATH"] != os.environ["PYTHONPATH"]:
+        sys.path[:0] = request["environment"]["PYTHONPATH"].split(os.pathsep)
+        for name in [name for name in sys.modules if name.split(".")[0] == "svstk"]:
+            del sys.modules[name]
     os.environ.clear()
     os.environ.update(request["environment"])
-    sys.path[:0] = os.environ["PYTHONPATH"].split(os.pathsep)
     sys.argv = ["svstk", *request["arguments"]]
     importlib.import_module("svstk.cli.main").main()
 
@@ -40,18 +47,22 @@ def run_command(request, streams):
 def serve():
     for name in LIBRARIES:
         importlib.import_module(name)
+    for module in pkgutil.walk_packages(importlib.import_module("svstk").__path__, "svstk."):
+        if module.name != "svstk.__main__":
+            importlib.import_module(module.name)
     gc.freeze()
     listener = socket.socket(fileno=os.dup(0))
     while True:
         with listener.accept()[0] as connection:
             streams = socket.recv_fds(connection, 1, 3)[1]
             request = json.loads(connection.makefile().readline())
-            child = os.fork()
-            if not child:
-                return run_command(request, streams)
+            # Such a process ends without taking torch's modules apart, which would take half a second.
+            child = multiprocessing.get_context("fork").Process(target=run_command, args=(request, streams))
+            child.start()
             for stream in streams:
                 os.close(stream)
-            connection.sendall(b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+            child.join()
+            connection.sendall(b"%d\n" % child.exitcode)
 
 
 if __name__ == "__main__":
