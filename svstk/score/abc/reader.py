@@ -149,5 +149,5 @@ class _Tune:
         quarters = sum(
             float(note.findtext("duration", "0")) for note in first.iter("note") if note.find("chord") is None
         )
-        meter = self.start and self.start.meter
+        meter = self.start.meter if self.start else None
         return meter is not None and quarters < 4 * meter[0] / meter[1] - 1e-3

@@ -21,15 +21,17 @@ def batches(tokens, config, count):
     ]
 
 
-def trained_loss(tokens, term, *, hears_pitch, config):
+def trained_loss(tokens, term, *, hears_pitch, config, steps=60):
     """The term on new batches, after training on nothing else."""
     torch.manual_seed(0)
-    s2a = S2a(tiny_s2a(1).config)  # its pitch table starts at zero, as when fine-tuning begins
+    s2a = S2a(tiny_s2a(1).config)
     s2a.pitch_emb.requires_grad_(hears_pitch)
+    if hears_pitch:  # from a table of zeros, so small a network takes hundreds of steps to notice pitch, if it does
+        torch.nn.init.normal_(s2a.pitch_emb.weight)
     objective = MelodyObjective(s2a, None, config)
-    optimizer = torch.optim.Adam(s2a.parameters(), 0.01)
+    optimizer = torch.optim.Adam(s2a.parameters(), 0.003)
     drawn = batches(tokens, config, 70)
-    for batch in drawn[:60]:
+    for batch in drawn[:steps]:
         optimizer.zero_grad()
         objective(batch)[term].backward()
         optimizer.step()
@@ -38,16 +40,19 @@ def trained_loss(tokens, term, *, hears_pitch, config):
 
 def test_without_pitch_the_sequence_contrast_stays_at_chance(tokens):
     config = LossConfig(sequence_share=0.5)
-    assert trained_loss(tokens, "sequence", hears_pitch=False, config=config) == pytest.approx(math.log(4), abs=1e-3)
-    assert trained_loss(tokens, "sequence", hears_pitch=True, config=config) < 0.7 * math.log(4)
+    chance = math.log(4)
+    assert trained_loss(tokens, "sequence", hears_pitch=False, config=config) == pytest.approx(chance, abs=1e-3)
+    untrained = trained_loss(tokens, "sequence", hears_pitch=True, config=config, steps=0)
+    assert trained_loss(tokens, "sequence", hears_pitch=True, config=config) < 0.5 * min(chance, untrained)
     # With other utterances as the negatives, the words give the answer away.
     distinct = LossConfig(sequence_share=0.5, sequence_batch="distinct")
-    assert trained_loss(tokens, "sequence", hears_pitch=False, config=distinct) < 0.7 * math.log(4)
+    assert trained_loss(tokens, "sequence", hears_pitch=False, config=distinct) < 0.5 * chance
 
 
 def test_without_pitch_the_frame_contrast_stays_above_what_pitch_reaches(tokens):
     blind, hearing = (trained_loss(tokens, "frame", hears_pitch=flag, config=LossConfig()) for flag in (False, True))
-    assert hearing < 0.9 * blind
+    untrained = trained_loss(tokens, "frame", hears_pitch=True, config=LossConfig(), steps=0)
+    assert hearing < 0.5 * min(blind, untrained)
 
 
 def test_svt_judges_the_picks_and_not_the_true_codes_around_them(tokens):
