@@ -1,6 +1,6 @@
 """Self-attention with rotary positions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
@@ -8,6 +8,8 @@ from torch.nn import functional
 
 _MOST_UNFUSED = {True: 256, False: 1024}  # positions, in training and out of it: more would take too much memory
 _CACHED_SCORES = 2**20
+_FLASH_MULTIPLE = 8  # of a head's width
+_PADDING_SCORE = -3e4  # fits in fp16
 
 
 @dataclass(frozen=True)
@@ -16,11 +18,17 @@ class AttentionContext:
 
     cos: Tensor  # [B or 1, 1, T, d]
     sin: Tensor  # [B or 1, 1, T, d], negated on the first half
-    is_key: Tensor | None  # [B, 1, 1 or T, T]. Only without a mask can a GPU use flash attention
+    is_key: Tensor | None  # [B, 1, 1, T]; None if nothing is padding
+    is_causal: bool  # no position attends to a later one
 
     @staticmethod
     def of(
-        is_valid: Tensor, head_width: int, *, skip_padding: bool = False, is_padded: bool = True
+        is_valid: Tensor,
+        head_width: int,
+        *,
+        skip_padding: bool = False,
+        is_padded: bool = True,
+        is_causal: bool = False,
     ) -> "AttentionContext":
         """From [B, T] flags. Positions count every slot, as in MaskGCT; with `skip_padding`, only the valid ones."""
         device = is_valid.device
@@ -30,13 +38,7 @@ class AttentionContext:
         cos = angles.cos()
         sin = angles.sin()
         is_key = is_valid[:, None, None, :] if is_padded else None
-        return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_key)
-
-    def causal(self) -> "AttentionContext":
-        """Lets each position attend only to itself and to the valid ones before it."""
-        assert self.is_key is not None
-        places = torch.arange(self.is_key.shape[-1], device=self.is_key.device)
-        return replace(self, is_key=(self.is_key & (places < places[:, None])) | (places == places[:, None]))
+        return AttentionContext(torch.cat([cos, cos], -1), torch.cat([-sin, sin], -1), is_key, is_causal)
 
     def rotate(self, heads: Tensor) -> Tensor:
         """Applies rotary positions to [B, H, T, d].
@@ -78,11 +80,33 @@ class SelfAttention(nn.Module):
             key = torch.cat([keys, key], dim=2)
             value = torch.cat([values, value], dim=2)
             is_key = None if is_key is None else functional.pad(is_key, (keys.shape[2], 0), value=True)
-        mixed = _attend(context.rotate(query), key, value, is_key)
+        mixed = _attend(context.rotate(query), key, value, is_key, is_causal=context.is_causal)
         return self.o_proj(mixed.transpose(1, 2).flatten(2))
 
 
-def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor | None) -> Tensor:
+def attend_without_mask(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor, *, is_causal: bool) -> Tensor:
+    """Attention over [B, H, T, d] heads that leaves padding out with no mask, as flash attention takes none.
+
+    Each head gets a spare channel. It is 1 in every query, and so low in a padding key that its weight is 0.
+    """
+    width = query.shape[-1]
+    spare = _FLASH_MULTIPLE - width % _FLASH_MULTIPLE
+    penalty = torch.where(is_key.mT, 0.0, _PADDING_SCORE).to(key.dtype).expand(-1, key.shape[1], -1, -1)
+    query = functional.pad(query, (0, spare), value=1.0)
+    key = torch.cat([key, functional.pad(penalty, (0, spare - 1))], dim=-1)
+    value = functional.pad(value, (0, spare))
+    mixed = functional.scaled_dot_product_attention(query, key, value, is_causal=is_causal, scale=width**-0.5)
+    return mixed[..., :width]
+
+
+def _attend(query: Tensor, key: Tensor, value: Tensor, is_key: Tensor | None, *, is_causal: bool) -> Tensor:
+    if is_key is not None and query.is_cuda and value.dtype != torch.float32:  # flash attention has no fp32
+        return attend_without_mask(query, key, value, is_key, is_causal=is_causal)
+    if is_causal:
+        places = torch.arange(key.shape[2], device=key.device)
+        is_earlier = places < places[:, None]
+        # Padding attends to itself too, so that no row is empty.
+        is_key = (is_earlier if is_key is None else is_earlier & is_key) | (places == places[:, None])
     is_training = torch.is_grad_enabled()
     # On a CPU, the fused kernel takes twice as long in bf16 as plain products do.
     if query.is_cpu and value.dtype == torch.bfloat16 and key.shape[2] <= _MOST_UNFUSED[is_training]:

@@ -54,9 +54,8 @@ class Transformer(Checkpointable):
 
     def forward(self, hidden: Tensor, is_valid: Tensor, *style: Tensor) -> Tensor:
         """[B, T, D] and [B, T] flags to [B, T, D]. Padding may lie anywhere, and takes up no position."""
-        context = AttentionContext.of(is_valid, self.head_width, skip_padding=True)
+        context = AttentionContext.of(is_valid, self.head_width, skip_padding=True, is_causal=self.is_causal)
         hidden = hidden.float()
-        context = context.causal() if self.is_causal else context
         for layer in self.layers:
             hidden = self.run(layer, hidden, context, is_valid, *style)
         return self.norm(hidden)

@@ -26,7 +26,7 @@ class TrainConfig:
     warmup_steps: int = 100
     clip_norm: float = 1.0  # 0 turns clipping off
     precision: Literal["auto", "no", "bf16", "fp16"] = "auto"
-    even_lengths: bool | Auto = "auto"  # CoMelSinger crops a batch to one length, and needs no mask; on a GPU
+    even_lengths: bool | Auto = "auto"  # CoMelSinger crops a batch to one length, to need no padding; on a GPU
     # These two change how a step is computed and not its result, so stamps leave them out.
     gradient_checkpointing: bool | Auto = field(default="auto", compare=False)  # where a GPU's memory needs it
     compile: bool | Auto = field(default="auto", compare=False)  # the layers, in a long phase on a GPU

@@ -9,13 +9,16 @@ import numpy as np
 import pytest
 import torch
 from scipy.signal import spectrogram
+from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from svstk import Singer
 from svstk.audio.io import resample, write_audio
 from svstk.common.devices import resolve_precision
 from svstk.editing.editor import Editor
 from svstk.evaluation.speaker import load_speaker_encoder
+from svstk.nn.config import TransformerConfig
 from svstk.nn.noise import training_noise
+from svstk.nn.transformer import Transformer
 from svstk.recipe import phases
 from svstk.recipe.experiment import open_experiment
 from svstk.recipe.stages.decode import run_decode
@@ -111,6 +114,21 @@ def test_the_bundled_base_sings_in_every_precision_as_on_the_cpu():
     expected = Singer().sing(**TUNE).samples
     for precision in ("fp32", resolve_precision("auto")):
         assert distance(expected, Singer(precision=precision).sing(**TUNE).samples) < 0.3, precision
+
+
+@pytest.mark.parametrize("is_causal", [False, True])
+def test_a_padded_batch_runs_on_flash_attention_alone(is_causal):
+    if torch.cuda.get_device_capability() < (8, 0):
+        pytest.skip("this GPU has no flash attention")
+    torch.manual_seed(0)
+    network = Transformer(TransformerConfig(hidden_size=128, num_layers=2, num_heads=2), is_causal=is_causal)
+    hidden, is_valid = torch.randn(3, 200, 128), torch.rand(3, 200) < 0.6
+    expected = network(hidden, is_valid).detach()
+    with sdpa_kernel(SDPBackend.FLASH_ATTENTION), torch.autocast("cuda", torch.bfloat16):
+        found = network.cuda()(hidden.cuda(), is_valid.cuda())
+    found.square().sum().backward()
+    torch.testing.assert_close(found.float().cpu()[is_valid], expected[is_valid], atol=0.05, rtol=0)
+    assert all(weight.grad.isfinite().all() for weight in network.parameters())
 
 
 def test_speaker_embeddings_and_training_noise_are_the_cpus():
