@@ -100,6 +100,46 @@ def test_full_width_punctuation_in_a_config_is_read_or_named(tmp_path):
         load_recipe_config(str(tmp_path / "my.yaml"))
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("\tmin_sec: 1", "tab"),
+        ("  min_sec:\xa01", "no-break"),
+        ("\xa0 min_sec: 1", "no-break"),
+        ("　min_sec: 1", "full"),
+    ],
+)
+def test_a_space_that_yaml_does_not_take_is_named(tmp_path, line, cause):
+    (tmp_path / "my.yaml").write_text(f"data:\n{line}\n", "utf-8")
+    with pytest.raises(SvstkError, match=f"line 2: .*{cause}"):
+        load_recipe_config(str(tmp_path / "my.yaml"))
+
+
+def test_an_include_that_names_nothing_is_refused(tmp_path):
+    (tmp_path / "my.yaml").write_text("include:\nseed: 1\n", "utf-8")
+    with pytest.raises(SvstkError, match="include names no config"):
+        load_recipe_config(str(tmp_path / "my.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('[\n{"id": "a"}\n]', "one object on each line"),
+        ('{"format": "svstk-manifest", "format_version": "1"}', "quotes"),
+    ],
+)
+def test_a_manifest_of_another_shape_is_told_what_to_change(tmp_path, text, cause):
+    (tmp_path / "my.jsonl").write_text(text, "utf-8")
+    with pytest.raises(SvstkError, match=cause):
+        read_corpora({"manifest": tmp_path / "my.jsonl"})
+
+
+def test_a_missing_number_is_called_missing(tmp_path):
+    (tmp_path / "my.ust").write_text(SCORES[".ust"].replace("NoteNum=61\n", "", 1), "utf-8")
+    with pytest.raises(SvstkError, match=r"\[#0000\]: NoteNum is missing"):
+        read_score(tmp_path / "my.ust")
+
+
 @pytest.fixture
 def every_corpus(tmp_path):
     return write_corpora(tmp_path) | {

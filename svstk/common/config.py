@@ -19,6 +19,11 @@ Config = TypeVar("Config")
 _TEXT_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MAX_ALIASED = 100_000  # values that aliases may add
 _MAX_INCLUDES = 100
+_HARD_TO_SEE = {
+    r"\s*\w+：": 'the key ends in a full-width colon. Type ": " instead.',
+    r" *\t\s*\w": "it is indented with a tab, which YAML does not allow. Indent it with spaces.",
+    r" *(\w+: *|- *)?[\xa0\u3000]\s*\S": "it has a no-break or full-width space. Type plain spaces instead.",
+}
 _EXPECTED = {"bool": "true or false", "int": "a whole number", "string": "text", "tuple": "a list"}
 _EXPECTED |= {"float": "a number", "finite": "a number", "dict": "a section of keys", "dataclass": "a section of keys"}
 
@@ -137,14 +142,17 @@ def _read_with_includes(
         )
     text = read_text(path, limit_mb=1)
     for number, line in enumerate(text.split("\n"), 1):
-        if re.match(r"\s*\w+：", line):
-            raise SvstkError(f'{path}, line {number}: the key ends in a full-width colon. Type ": " instead.')
+        for pattern, message in _HARD_TO_SEE.items():
+            if re.match(pattern, line):
+                raise SvstkError(f"{path}, line {number}: {message}")
     values = parse_yaml(text, path) or {}
     if not isinstance(values, dict):
         raise SvstkError(f"{path}: expected `key: value` lines. See the shipped configs for examples.")
     for system in SYSTEMS:
         if path.parent == system_folder(system):  # its keys are those of the system's section
             return {system: values}
+    if values.get("include", []) is None:
+        raise SvstkError(f"{path}: include names no config. Give one, as in `include: small`, or remove the line.")
     for included in reversed(_included_files(values.pop("include", []), path.parent)):
         values = merge(_read_with_includes(included, instead, (*parents, path), all_read), values)
     return values

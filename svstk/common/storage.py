@@ -149,7 +149,9 @@ def check_header(document: Any, kind: str, path: Path) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != f"svstk-{kind}":
         raise SvstkError(f"{path}: not an svstk {kind} file. Check the path.")
     version = document.get("format_version")
-    if not isinstance(version, int) or version > FORMAT_VERSIONS[kind]:
+    if not isinstance(version, int):
+        raise SvstkError(f"{path}: format_version must be a whole number, as in 1. Write it with no quotes or point.")
+    if version > FORMAT_VERSIONS[kind]:
         raise SvstkError(
             f"{path}: {kind} format version {version}, but this svstk reads up to {FORMAT_VERSIONS[kind]}. "
             "Upgrade svstk."

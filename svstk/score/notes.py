@@ -108,6 +108,8 @@ def pitch_name(pitch_midi: int) -> str:
 
 
 def parse_number(value: object, what: str, place: str) -> float:
+    if value is None:
+        raise SvstkError(f"{place}: {what} is missing. Give it a number.")
     try:
         number = float(value) if isinstance(value, str | int | float) else math.nan
     except (ValueError, OverflowError):

@@ -43,6 +43,8 @@ def read(root: Path) -> Records:
         names = set()
         for number, line in enumerate(read_lines(path), 1):
             place = f"{path}, line {number}"
+            if line.lstrip().startswith("["):
+                raise SvstkError(f"{place}: a JSON list. Write one object on each line, with no list around them.")
             values = parse_json(line, path, number) if line.strip() else None
             if isinstance(values, dict) and "format" in values:
                 check_header(values, "manifest", path)
